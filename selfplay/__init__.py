@@ -1,0 +1,1 @@
+"""Teach programs to play board games by temporal-difference learning."""

@@ -1,0 +1,1 @@
+"""What every role shares: games, value functions, search, episodes and their transport."""

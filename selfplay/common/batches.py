@@ -1,0 +1,115 @@
+"""Episodes as Arrow record batches: the one schema of the stream, the archive and `import`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from selfplay.common.episodes import Episodes
+from selfplay.common.errors import SelfplayError, excerpt
+from selfplay.common.games.interface import Game
+
+FORMAT = 1
+RECORDS = "records"  # the source of games that were read from files
+SELFPLAY = "selfplay"  # the source of games that actors played
+
+_COLUMNS = pa.schema(
+    [
+        ("start", pa.list_(pa.int64())),
+        ("moves", pa.list_(pa.int32())),
+        ("rolls", pa.list_(pa.uint8())),
+        ("explored", pa.list_(pa.bool_())),
+        ("result", pa.float32()),
+        ("source", pa.string()),
+        ("version", pa.int64()),
+        ("producer", pa.int64()),
+        ("sequence", pa.int64()),
+    ]
+)
+
+
+@dataclass(frozen=True)
+class Batch:
+    episodes: Episodes
+    source: str
+    version: int = 0  # of the weights that played the games
+    producer: int = 0
+    sequence: int = 0  # how many games the producer had sent before these
+
+
+def schema_for(game: Game) -> pa.Schema:
+    return _COLUMNS.with_metadata({"selfplay.format": str(FORMAT), "selfplay.game": game.name})
+
+
+def check_schema(game: Game, schema: pa.Schema) -> None:
+    metadata = {
+        key: value.decode(errors="replace") for key, value in (schema.metadata or {}).items()
+    }
+    if (version := metadata.get(b"selfplay.format")) is None:
+        raise SelfplayError("it is not a table of selfplay episodes")
+    if version != str(FORMAT):
+        raise SelfplayError(f"it has format {excerpt(version)}; this release reads {FORMAT}")
+    if (name := metadata.get(b"selfplay.game", "")) != game.name:
+        raise SelfplayError(f"it holds games of {excerpt(name)}, not {game.name}")
+    if not schema.equals(_COLUMNS):
+        raise SelfplayError("its columns are not those of selfplay episodes")
+
+
+def to_arrow(game: Game, batch: Batch) -> pa.RecordBatch:
+    episodes, games = batch.episodes, batch.episodes.games
+    offsets = pa.array(episodes.offsets)
+    start_offsets = np.arange(games + 1, dtype=np.int32) * game.words
+    columns = [
+        pa.ListArray.from_arrays(start_offsets, episodes.starts.ravel()),
+        pa.ListArray.from_arrays(offsets, episodes.moves),
+        pa.ListArray.from_arrays(offsets, episodes.rolls),
+        pa.ListArray.from_arrays(offsets, episodes.explored),
+        pa.array(episodes.results, mask=np.isnan(episodes.results)),
+        pa.repeat(batch.source, games),
+        np.full(games, batch.version, np.int64),
+        np.full(games, batch.producer, np.int64),
+        np.arange(batch.sequence, batch.sequence + games, dtype=np.int64),
+    ]
+    return pa.RecordBatch.from_arrays(columns, schema=schema_for(game))
+
+
+def episodes_from_arrow(game: Game, table: pa.RecordBatch) -> Episodes:
+    """Copy the games out, with shapes that agree. Their moves are not checked here."""
+    lists = [table.column(name) for name in ("start", "moves", "rolls", "explored")]
+    values = [column.flatten() for column in lists]
+    if any(array.null_count for array in lists + values):
+        raise SelfplayError("it has missing values")
+    offsets = [column.offsets.to_numpy() for column in lists]
+    words, plies, *others = (each - each[0] for each in offsets)
+    if (np.diff(words) != game.words).any() or any((other != plies).any() for other in others):
+        raise SelfplayError("the lengths of its lists disagree")
+    starts, moves, rolls, explored, results = (
+        array.to_numpy(zero_copy_only=False, writable=True)
+        for array in (*values, table.column("result"))
+    )
+    return Episodes(starts.reshape(-1, game.words), results, plies, moves, rolls, explored)
+
+
+def encode(game: Game, batch: Batch) -> bytes:
+    """One stream entry, in Arrow's IPC stream format."""
+    table = to_arrow(game, batch)
+    sink = pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, table.schema) as writer:
+        writer.write_batch(table)
+    data: bytes = sink.getvalue().to_pybytes()
+    return data
+
+
+def decode(game: Game, data: bytes) -> Batch:
+    try:
+        table = pa.ipc.open_stream(data).read_next_batch()
+        check_schema(game, table.schema)
+        table.validate(full=True)
+    except (pa.ArrowException, OSError, StopIteration, UnicodeError) as error:
+        raise SelfplayError("it is not an Arrow record batch") from error
+    if not table.num_rows:
+        raise SelfplayError("it has no games")
+    origin = [table.column(key)[0].as_py() for key in ("source", "version", "producer", "sequence")]
+    if None in origin or origin[0] not in (RECORDS, SELFPLAY):
+        raise SelfplayError("it does not say where it came from")
+    return Batch(episodes_from_arrow(game, table), *origin)

@@ -1,0 +1,21 @@
+"""The one exception that users are meant to see."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class SelfplayError(Exception):
+    """A mistake or a failure that the user can act on. The message is one line."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """End an error message with the nearest known word, or else with all of them."""
+    choices = sorted(known)
+    if nearest := get_close_matches(word.lower(), choices, n=1):
+        return f"did you mean {nearest[0]!r}?"
+    return f"choose from {', '.join(choices)}"
+
+
+def excerpt(text: str, most: int = 40) -> str:
+    """Quote a user's text so that it is short, on one line, and free of control characters."""
+    return repr(text if len(text) <= most else text[:most] + "…")

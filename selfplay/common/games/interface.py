@@ -1,0 +1,119 @@
+"""What a game provides: compiled rules, plain-Python notation, and a few facts about itself."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from selfplay.common.arrays import Ints
+from selfplay.common.jit import interface
+from selfplay.common.rng import split
+
+# A game's own NamedTuple of a few signed 64-bit words. It holds all that the rules need.
+State = Any
+
+# The only legal move of a side that cannot move. Every other move is from 0 to 2³¹ − 1.
+PASS = -1
+
+
+@interface
+class Rules(Protocol):
+    """Pure functions over a State, compiled by numba. Those with a body are optional.
+
+    A turn is: chance, if the state has `outcomes`; then one of the `legal_moves`. The sides are 0
+    and 1, and need not alternate.
+    """
+
+    @abstractmethod
+    def initial(self) -> State: ...
+
+    @abstractmethod
+    def to_move(self, state: State) -> int: ...
+
+    @abstractmethod
+    def legal_moves(self, state: State, out: Ints) -> int:
+        """Write the moves of an unfinished game to `out`, and return their number: at least 1."""
+
+    @abstractmethod
+    def play(self, state: State, move: int) -> State: ...
+
+    @abstractmethod
+    def is_over(self, state: State) -> bool: ...
+
+    @abstractmethod
+    def score(self, state: State) -> int:
+        """The points that side 0 has won in a finished game: negative for a loss, 0 for a draw."""
+
+    @abstractmethod
+    def is_sound(self, state: State) -> bool:
+        """Whether words from outside are a state between turns on which every method is safe."""
+
+    @abstractmethod
+    def heuristic(self, state: State, which: int) -> float:
+        """How good any state is for the side to move, by one of `Game.heuristics`."""
+
+    def allows(self, state: State, move: int) -> bool:
+        """A quick way to accept a move from outside without generating all the legal ones.
+
+        It may be true of an illegal move, so long as playing it leaves a sound state.
+        """
+        return False
+
+    def outcomes(self, state: State) -> int:
+        """In how many ways chance can act before the next move; 0 if it does not."""
+        return 0
+
+    def probability(self, state: State, outcome: int) -> float:
+        return 1.0
+
+    def roll(self, state: State, outcome: int) -> State:
+        """The state once chance has acted."""
+        return state
+
+    def planes(self, state: State, side: int) -> tuple[int, ...]:
+        """For n-tuples: a bitboard for each kind of piece, as `side` sees them. None overlap."""
+        return (0,)
+
+    def position_key(self, state: State) -> int:
+        """For tables: a hash that is equal for states that are the same position."""
+        key = 0
+        for part in state:
+            key = split(key ^ part, 0)
+        return key
+
+
+class Notation(Protocol):
+    """Positions and moves as people write them."""
+
+    def parse_position(self, text: str) -> State:
+        """Raise SelfplayError, with the cause, for text that is no position."""
+
+    def format_position(self, state: State) -> str: ...
+
+    def format_move(self, state: State, move: int) -> str: ...
+
+
+@dataclass(frozen=True)
+class Board:
+    """The cells of `Rules.planes`, for games that n-tuples can learn."""
+
+    cells: tuple[str, ...]  # names, by bit number
+    planes: int
+    symmetries: tuple[tuple[int, ...], ...]  # where each one sends each cell; the identity first
+
+
+@dataclass(frozen=True)
+class Game:
+    name: str
+    rules: Any  # a NamedTuple with the methods of Rules; its fields are parameters and tables
+    notation: Notation
+    state_type: Any  # the State's class
+    max_moves: int  # legal in one turn
+    max_plies: int  # a longer game is cut off, unfinished
+    max_score: int
+    heuristics: Mapping[str, int]  # name and default depth, in the order of `which`
+    board: Board | None = None
+
+    @property
+    def words(self) -> int:
+        return len(self.state_type._fields)

@@ -1,0 +1,120 @@
+"""A game's compiled rules, one call at a time, for plain Python."""
+
+import numpy as np
+
+from selfplay.common.arrays import Ints
+from selfplay.common.errors import SelfplayError, excerpt
+from selfplay.common.games.interface import PASS, Game, Rules, State
+from selfplay.common.jit import compiled, kernel
+
+MAX_PERFT_DEPTH = 64
+
+
+class Referee:
+    def __init__(self, game: Game) -> None:
+        self.game = game
+        self._moves = np.empty(game.max_moves, np.int32)
+
+    def initial(self) -> State:
+        return _initial(self.game.rules)
+
+    def to_move(self, state: State) -> int:
+        return _facts(self.game.rules, state)[0]
+
+    def score(self, state: State) -> int | None:
+        """Side 0's points, or None while the game goes on."""
+        _, over, score, _ = _facts(self.game.rules, state)
+        return score if over else None
+
+    def chances(self, state: State) -> list[tuple[float, State]]:
+        """What chance can do next: by outcome, its probability and the state it leaves."""
+        outcomes = _facts(self.game.rules, state)[3]
+        return [_roll(self.game.rules, state, outcome) for outcome in range(outcomes)]
+
+    def legal_moves(self, state: State) -> list[int]:
+        """No moves in a finished game; PASS alone for a side that cannot move."""
+        count = _legal_moves(self.game.rules, state, self._moves)
+        moves: list[int] = self._moves[:count].tolist()
+        return moves
+
+    def play(self, state: State, move: int) -> State:
+        return _play(self.game.rules, state, move)
+
+    def parse_move(self, state: State, text: str) -> int:
+        for move in self.legal_moves(state):
+            if self.game.notation.format_move(state, move).lower() == text.strip().lower():
+                return move
+        raise SelfplayError(f"{excerpt(text)} is not a legal move")
+
+    def must_pass(self, state: State) -> bool:
+        return self.legal_moves(state) == [PASS]
+
+    def perft(self, state: State, depth: int) -> int:
+        """Count the lines of play `depth` plies long.
+
+        A pass is a ply, a finished game is a leaf, and each outcome of chance is its own branch.
+        """
+        if not 0 <= depth <= MAX_PERFT_DEPTH:
+            raise SelfplayError(f"the depth must be from 0 to {MAX_PERFT_DEPTH}, not {depth}")
+        if depth > _UNINTERRUPTED_DEPTH and self.score(state) is None:
+            states = [rolled for _, rolled in self.chances(state)] or [state]
+            return sum(
+                self.perft(self.play(parent, move), depth - 1)
+                for parent in states
+                for move in self.legal_moves(parent)
+            )
+        buffers = np.empty((depth + 1, self.game.max_moves), np.int32)
+        return _perft(self.game.rules, state, depth, buffers)
+
+
+# Python takes the plies above this depth, so that it can answer Ctrl-C.
+_UNINTERRUPTED_DEPTH = 7
+
+
+@kernel
+def _initial(rules: Rules) -> State:
+    return rules.initial()
+
+
+@kernel
+def _facts(rules: Rules, state: State) -> tuple[int, bool, int, int]:
+    over = rules.is_over(state)
+    return rules.to_move(state), over, rules.score(state), 0 if over else rules.outcomes(state)
+
+
+@kernel
+def _roll(rules: Rules, state: State, outcome: int) -> tuple[float, State]:
+    return rules.probability(state, outcome), rules.roll(state, outcome)
+
+
+@kernel
+def _legal_moves(rules: Rules, state: State, out: Ints) -> int:
+    return 0 if rules.is_over(state) else rules.legal_moves(state, out)
+
+
+@kernel
+def _play(rules: Rules, state: State, move: int) -> State:
+    return rules.play(state, move)
+
+
+@kernel
+def _perft(rules: Rules, state: State, depth: int, buffers: Ints) -> int:
+    return _count_leaves(rules, state, depth, buffers)
+
+
+@compiled
+def _count_leaves(rules: Rules, state: State, depth: int, buffers: Ints) -> int:
+    if depth == 0 or rules.is_over(state):
+        return 1
+    leaves = 0
+    moves = buffers[depth]
+    outcomes = rules.outcomes(state)
+    for outcome in range(max(outcomes, 1)):
+        parent = rules.roll(state, outcome) if outcomes else state
+        count = rules.legal_moves(parent, moves)
+        if depth == 1:
+            leaves += count
+            continue
+        for i in range(count):
+            leaves += _count_leaves(rules, rules.play(parent, moves[i]), depth - 1, buffers)
+    return leaves

@@ -1,0 +1,108 @@
+"""Playing games between two players: the one loop behind training and matches."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from selfplay.common.arrays import Bytes, Flags, Floats, Ints, Words
+from selfplay.common.episodes import Episodes, offsets_of
+from selfplay.common.games.interface import Game, Rules, State
+from selfplay.common.intrinsics import load, store
+from selfplay.common.jit import inline, kernel
+from selfplay.common.rng import split, uniform
+from selfplay.common.search.choice import choose
+from selfplay.common.search.player import OUTSIDE, Player
+
+
+class Sheets(NamedTuple):
+    """A score sheet for each of several games: how it is set up, and what has been played."""
+
+    starts: Words  # [game, word]
+    seats: Bytes  # [game]: the side that the first player takes
+    luck: Words  # [game]: the key for dice and random openings, which a pair of games shares
+    keys: Words  # [game]: the key for the players' own choices
+    random_plies: Ints  # [game]: how many plies at the start are random
+    lengths: Ints  # [game]: plies written so far
+    moves: Ints  # [game, ply]
+    rolls: Bytes  # [game, ply]
+    explored: Flags  # [game, ply]
+    states: Words  # [game, word]: where play stopped, with the dice rolled
+    results: Floats  # [game]: side 0's points; NaN if unfinished
+
+    def write_move(self, g: int, move: int) -> None:
+        """Add a legal move that was chosen outside the kernel."""
+        self.moves[g, self.lengths[g]] = move
+        self.lengths[g] += 1
+
+    def episodes(self) -> Episodes:
+        longest = self.lengths.max()
+        played = np.arange(longest) < self.lengths[:, None]
+        return Episodes(
+            self.starts,
+            self.results,
+            offsets_of(self.lengths),
+            self.moves[:, :longest][played],
+            self.rolls[:, :longest][played],
+            self.explored[:, :longest][played],
+        )
+
+
+def blank_sheets(game: Game, start: State, games: int, rng: np.random.Generator) -> Sheets:
+    plies = (games, game.max_plies)
+    return Sheets(
+        starts=np.tile(np.array(start, np.int64), (games, 1)),
+        seats=rng.integers(2, size=games, dtype=np.uint8),
+        luck=rng.integers(1 << 63, size=games),
+        keys=rng.integers(1 << 63, size=games),
+        random_plies=np.zeros(games, np.int32),
+        lengths=np.zeros(games, np.int32),
+        moves=np.empty(plies, np.int32),
+        rolls=np.zeros(plies, np.uint8),
+        explored=np.zeros(plies, np.bool_),
+        states=np.empty((games, game.words), np.int64),
+        results=np.empty(games, np.float32),
+    )
+
+
+@kernel
+def play_games(
+    rules: Rules, first: Player, second: Player, sheets: Sheets, begin: int, end: int
+) -> None:
+    """Replay what sheets `begin` up to `end` hold, and play on.
+
+    A game stops when it is over, when its sheet is full, or when an OUTSIDE player is to move.
+    """
+    for g in range(begin, end):
+        state = load(rules.initial(), sheets.starts[g])
+        ply = 0
+        while ply < sheets.moves.shape[1] and not rules.is_over(state):
+            luck = split(sheets.luck[g], ply)
+            if rules.outcomes(state):
+                sheets.rolls[g, ply] = _sample_outcome(rules, state, uniform(luck))
+                state = rules.roll(state, sheets.rolls[g, ply])
+            if ply >= sheets.lengths[g]:
+                blind = ply < sheets.random_plies[g]
+                key = luck if blind else split(sheets.keys[g], ply)
+                firsts_turn = rules.to_move(state) == sheets.seats[g]
+                if not blind and (first.depth if firsts_turn else second.depth) == OUTSIDE:
+                    break
+                if firsts_turn:
+                    move, explored = choose(rules, first, state, key, blind)
+                else:
+                    move, explored = choose(rules, second, state, key, blind)
+                sheets.moves[g, ply], sheets.explored[g, ply] = move, explored
+            state = rules.play(state, sheets.moves[g, ply])
+            ply += 1
+        sheets.lengths[g] = ply
+        sheets.results[g] = rules.score(state) if rules.is_over(state) else np.nan
+        store(state, sheets.states[g])
+
+
+@inline
+def _sample_outcome(rules: Rules, state: State, draw: float) -> int:
+    last = rules.outcomes(state) - 1
+    for outcome in range(last):
+        draw -= rules.probability(state, outcome)
+        if draw < 0:
+            return outcome
+    return last

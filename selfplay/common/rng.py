@@ -1,0 +1,33 @@
+"""Random numbers without state: each is a pure function of a key.
+
+A game's dice and choices then depend on its seed alone, whatever was played before it.
+"""
+
+from selfplay.common.intrinsics import shift_down, word
+from selfplay.common.jit import inline
+
+# The increment and the two multipliers of the SplitMix64 generator.
+_GOLDEN_RATIO = word(0x9E3779B97F4A7C15)
+_FIRST_MIX = word(0xBF58476D1CE4E5B9)
+_SECOND_MIX = word(0x94D049BB133111EB)
+
+
+@inline
+def split(key: int, branch: int) -> int:
+    """A new key, independent of `key` and of its other branches."""
+    bits = key + (branch + 1) * _GOLDEN_RATIO
+    bits = (bits ^ shift_down(bits, 30)) * _FIRST_MIX
+    bits = (bits ^ shift_down(bits, 27)) * _SECOND_MIX
+    return bits ^ shift_down(bits, 31)
+
+
+@inline
+def uniform(key: int) -> float:
+    """A number in [0, 1)."""
+    return shift_down(key, 11) * 2.0**-53
+
+
+@inline
+def below(key: int, limit: int) -> int:
+    """An integer in [0, limit)."""
+    return (shift_down(key, 33) * limit) >> 31

@@ -1,0 +1,92 @@
+"""Valuing the moves of a position, and picking one."""
+
+import math
+
+from selfplay.common.games.interface import Rules, State
+from selfplay.common.jit import compiled, inline, kernel
+from selfplay.common.rng import below, split, uniform
+from selfplay.common.search.alphabeta import alphabeta
+from selfplay.common.search.player import RANDOM, Player
+
+_EPSILON, _RANDOM_MOVE, _TIES, _NOISE, _SOFTMAX = range(5)  # branches of a turn's key
+_TIE_MARGIN = 1e-4  # below the best, so that an equal move is searched exactly
+
+
+@inline
+def value_moves(rules: Rules, player: Player, state: State, count: int, exact: bool) -> None:
+    """Fill `player.worths`. Unless `exact`, a move worse than the best may get an upper bound."""
+    side, best = rules.to_move(state), -math.inf
+    player.value.approach(rules, state)
+    for i in range(count):
+        child = rules.play(state, player.moves[0, i])
+        again = rules.to_move(child) == side
+        if player.depth == 1 or rules.is_over(child):
+            worth = player.value.judge(rules, child)
+        else:
+            floor = -math.inf if exact else best - _TIE_MARGIN * (1 + abs(best))
+            low, high = (floor, math.inf) if again else (-math.inf, -floor)
+            worth = alphabeta(rules, player, child, player.depth - 1, low, high)
+        player.worths[i] = worth if again else -worth
+        best = max(best, player.worths[i])
+
+
+@inline
+def _best(player: Player, count: int, key: int) -> int:
+    """The index of the highest worth; of equal ones, any with equal chance."""
+    best, ties = 0, 1
+    for i in range(1, count):
+        if player.worths[i] == player.worths[best]:
+            ties += 1
+            best = i if below(split(key, i), ties) == 0 else best
+        elif player.worths[i] > player.worths[best]:
+            best, ties = i, 1
+    return best
+
+
+@inline
+def _softmax(player: Player, count: int, key: int) -> int:
+    """Sample by the Gumbel-max rule, which needs no sum."""
+    chosen, highest = 0, -math.inf
+    for i in range(count):
+        gumbel = -math.log(-math.log(uniform(split(key, i))))
+        draw = player.worths[i] + player.exploration.temperature * gumbel
+        if draw > highest:
+            chosen, highest = i, draw
+    return chosen
+
+
+@compiled
+def choose(rules: Rules, player: Player, state: State, key: int, blind: bool) -> tuple[int, bool]:
+    """A move, and whether it was exploratory. `blind` asks for a random one.
+
+    Noise does not count as exploration: it mostly reorders moves of nearly equal worth.
+    """
+    moves = player.moves[0]
+    count = rules.legal_moves(state, moves)
+    if count == 1:
+        return moves[0], False
+    epsilon, temperature, noise = player.exploration
+    explores = blind or uniform(split(key, _EPSILON)) < epsilon
+    if explores or player.depth == RANDOM:
+        return moves[below(split(key, _RANDOM_MOVE), count)], explores
+    value_moves(rules, player, state, count, temperature > 0 or noise > 0)
+    if noise > 0:
+        for i in range(count):
+            player.worths[i] += noise * uniform(split(split(key, _NOISE), i))
+    best = _best(player, count, split(key, _TIES))
+    chosen = _softmax(player, count, split(key, _SOFTMAX)) if temperature > 0 else best
+    return moves[chosen], player.worths[chosen] < player.worths[best]
+
+
+@kernel
+def _value_all(rules: Rules, player: Player, state: State) -> int:
+    count = 0 if rules.is_over(state) else rules.legal_moves(state, player.moves[0])
+    value_moves(rules, player, state, count, True)
+    return count
+
+
+def rank_moves(rules: Rules, player: Player, state: State) -> list[tuple[int, float]]:
+    """Every legal move with its worth to the mover, best first."""
+    count = _value_all(rules, player, state)
+    pairs = zip(player.moves[0, :count].tolist(), player.worths[:count].tolist(), strict=True)
+    return sorted(pairs, key=lambda pair: -pair[1])

@@ -1,0 +1,1 @@
+"""Value functions: what a position is worth, and the weights that say so."""

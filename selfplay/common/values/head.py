@@ -1,0 +1,79 @@
+"""What a value function's outputs mean. They are always for the side to move.
+
+LINEAR and TANH have one output: the expected reward. PROBABILITIES, for a game that is won by 1 to
+M points, has 2M − 1: a win, wins by at least 2 … M, and losses by at least 2 … M.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from selfplay.common.arrays import Floats
+from selfplay.common.jit import inline
+
+LINEAR, TANH, PROBABILITIES = range(3)
+ONE = np.float32(1)
+
+
+class Head(NamedTuple):
+    kind: int
+    cap: float  # on the points that count: 1 makes every win alike
+    scale: float  # reward for each point
+
+
+@inline
+def sigmoid(x: np.float32) -> np.float32:
+    return ONE / (ONE + np.float32(math.exp(-x)))
+
+
+@inline
+def activate(head: Head, outputs: Floats) -> None:
+    if head.kind == TANH:
+        outputs[0] = 2 * sigmoid(outputs[0] + outputs[0]) - 1
+    elif head.kind == PROBABILITIES:
+        for k in range(len(outputs)):
+            outputs[k] = sigmoid(outputs[k])
+
+
+@inline
+def slope(head: Head, output: float) -> float:
+    """How an error reaches the sum behind an output. Cross-entropy cancels a sigmoid's slope."""
+    return 1 - output * output if head.kind == TANH else 1.0
+
+
+@inline
+def equity(head: Head, outputs: Floats) -> float:
+    """The expected reward."""
+    if head.kind != PROBABILITIES:
+        return float(outputs[0])
+    levels = len(outputs) // 2
+    total = 2.0 * outputs[0] - 1
+    for k in range(1, levels + 1):
+        total += outputs[k] - outputs[k + levels]
+    return float(total)
+
+
+@inline
+def turn_around(head: Head, outputs: Floats) -> None:
+    """The same prospects, seen by the other side."""
+    if head.kind != PROBABILITIES:
+        outputs[0] = -outputs[0]
+        return
+    levels = len(outputs) // 2
+    outputs[0] = 1 - outputs[0]
+    for k in range(1, levels + 1):
+        outputs[k], outputs[k + levels] = outputs[k + levels], outputs[k]
+
+
+@inline
+def settle(head: Head, points: float, outputs: Floats) -> None:
+    """The outputs that are certain of this result."""
+    if head.kind != PROBABILITIES:
+        outputs[0] = head.scale * min(max(points, -head.cap), head.cap)
+        return
+    levels = len(outputs) // 2
+    outputs[0] = 1.0 if points > 0 else 0.0 if points < 0 else 0.5
+    for k in range(1, levels + 1):
+        outputs[k] = points > k
+        outputs[k + levels] = points < -k

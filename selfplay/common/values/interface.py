@@ -1,0 +1,88 @@
+"""What search asks of a value, and what learning asks of a model."""
+
+from abc import abstractmethod
+from typing import Any, NamedTuple, Protocol
+
+from selfplay.common.arrays import Floats
+from selfplay.common.games.interface import Rules, State
+from selfplay.common.intrinsics import unsigned
+from selfplay.common.jit import interface
+from selfplay.common.values.head import Head, activate, equity, settle
+from selfplay.common.vectors import add_scaled
+
+
+@interface
+class Sink(Protocol):
+    """Where a model sends its gradient: straight into the weights, or through a learning rule."""
+
+    @abstractmethod
+    def nudge(self, index: int, amount: float) -> None: ...
+
+    def nudge_row(self, start: int, row: Floats, factor: float) -> None:
+        """Nudge the weights from `start` on by factor × row. The row is whole vectors long."""
+        for i in range(len(row)):
+            self.nudge(start + i, factor * row[i])
+
+
+class Direct(NamedTuple):
+    weights: Floats
+
+    def nudge(self, index: int, amount: float) -> None:
+        self.weights[unsigned(index)] += amount
+
+    def nudge_row(self, start: int, row: Floats, factor: float) -> None:
+        weights = self.weights[start : start + len(row)]
+        add_scaled(weights, weights, row, factor)
+
+
+@interface
+class Model(Protocol):
+    """A function of one flat float32 vector, `weights`, with its scratch space: one per thread."""
+
+    def anchor(self, rules: Rules, state: State, side: int) -> None:
+        """Prepare for states close to this one in which `side` is to move.
+
+        Call it after the weights change and before `forward`, which is then right for any state.
+        """
+
+    @abstractmethod
+    def forward(self, rules: Rules, state: State, sums: Floats) -> None:
+        """Write the outputs for the side to move, before the head squashes them."""
+
+    @abstractmethod
+    def backward(self, steps: Floats, sink: Sink) -> None:
+        """Send Σ steps[k] ∇sums[k] to `sink`, for the anchor, just passed to `forward`."""
+
+
+@interface
+class Value(Protocol):
+    def approach(self, rules: Rules, parent: State) -> None:
+        """Prepare to judge the children of `parent`."""
+
+    @abstractmethod
+    def judge(self, rules: Rules, state: State) -> float:
+        """The worth of a state, finished or not, to its side to move."""
+
+
+class Learned(NamedTuple):
+    model: Any  # a NamedTuple with the methods of Model
+    head: Head
+    outputs: Floats  # of the state last judged
+
+    def approach(self, rules: Rules, parent: State) -> None:
+        self.model.anchor(rules, parent, 1 - rules.to_move(parent))
+
+    def judge(self, rules: Rules, state: State) -> float:
+        if rules.is_over(state):
+            settle(self.head, rules.score(state) * (1 - 2 * rules.to_move(state)), self.outputs)
+        else:
+            self.model.forward(rules, state, self.outputs)
+            activate(self.head, self.outputs)
+        return equity(self.head, self.outputs)
+
+
+class Heuristic(NamedTuple):
+    which: int
+
+    def judge(self, rules: Rules, state: State) -> float:
+        return rules.heuristic(state, self.which)

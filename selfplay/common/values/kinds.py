@@ -1,0 +1,10 @@
+"""The kinds of value function that `value.kind` chooses among."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from selfplay.common.values.ntuple import NTupleSpec
+from selfplay.common.values.table import TableSpec
+
+AnyValueSpec = Annotated[NTupleSpec | TableSpec, Field(discriminator="kind")]

@@ -1,0 +1,62 @@
+"""A table with one value for each position, found by the position's hash.
+
+Slot i is weights[2i], a tag from the hash (0 while the slot is free), and weights[2i + 1], the
+value. A tag is an integer that float32 holds exactly, so the table travels like any other weights.
+"""
+
+from typing import Annotated, Literal, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from selfplay.common.arrays import Floats, Words
+from selfplay.common.errors import SelfplayError
+from selfplay.common.games.interface import Game, Rules, State
+from selfplay.common.rng import below
+from selfplay.common.values.interface import Sink
+from selfplay.common.values.spec import ValueSpec
+
+TAG_MASK = (1 << 24) - 1
+MAX_PROBES = 256
+MAX_LOAD = 0.9
+
+
+class Table(NamedTuple):
+    weights: Floats
+    found: Words  # the slot (−1 if there is no room) and the tag of the state last evaluated
+
+    def forward(self, rules: Rules, state: State, sums: Floats) -> None:
+        key = rules.position_key(state)
+        slots = len(self.weights) // 2
+        slot, tag = below(key, slots), 1 + (key & TAG_MASK)
+        sums[0], self.found[0], self.found[1] = 0, -1, tag
+        for _ in range(MAX_PROBES):
+            if self.weights[2 * slot] == tag or self.weights[2 * slot] == 0:
+                sums[0], self.found[0] = self.weights[2 * slot + 1], slot
+                return
+            slot = slot + 1 if slot + 1 < slots else 0
+
+    def backward(self, steps: Floats, sink: Sink) -> None:
+        if (slot := self.found[0]) >= 0:
+            self.weights[2 * slot] = self.found[1]
+            sink.nudge(2 * slot + 1, steps[0])
+
+
+class TableSpec(ValueSpec):
+    kind: Literal["table"] = "table"
+    capacity: Annotated[int, Field(ge=16)] = 1 << 16
+    """Slots for positions. The run stops, with its weights saved, when nine tenths are taken."""
+
+    def size(self, game: Game) -> int:
+        self._require_one_output(game, "a table")
+        return 2 * self.capacity
+
+    def model(self, game: Game, weights: Floats) -> Table:
+        return Table(weights, np.zeros(2, np.int64))
+
+    def check_room(self, weights: Floats) -> None:
+        if (used := np.count_nonzero(weights[::2])) > MAX_LOAD * self.capacity:
+            raise SelfplayError(
+                f"the table is full, with {used:,} positions: start a run with a larger "
+                "value.capacity, or with a value function that generalises"
+            )

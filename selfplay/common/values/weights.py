@@ -1,0 +1,108 @@
+"""The weights file: safetensors, with a description and a checksum in its metadata."""
+
+import hashlib
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import safetensors
+import safetensors.numpy
+from pydantic import NonNegativeInt
+
+from selfplay.common.arrays import Floats
+from selfplay.common.errors import SelfplayError
+from selfplay.common.games import load_game
+from selfplay.common.games.interface import Game
+from selfplay.common.settings import Settings
+from selfplay.common.values.interface import Learned
+from selfplay.common.values.kinds import AnyValueSpec
+from selfplay.common.values.spec import MAX_WEIGHTS
+
+FORMAT = 1
+MAX_BYTES = 4 * 4 * MAX_WEIGHTS  # a checkpoint may hold a few vectors
+
+
+class Description(Settings):
+    game: str
+    value: AnyValueSpec
+    version: NonNegativeInt = 0
+    games: NonNegativeInt = 0
+
+
+@dataclass(frozen=True)
+class Weights:
+    about: Description
+    vector: Floats
+    training: dict[str, Any] = field(default_factory=dict)  # what a checkpoint adds
+
+    @property
+    def game(self) -> Game:
+        return load_game(self.about.game)
+
+    def value(self) -> Learned:
+        return self.about.value.value(self.game, self.vector)
+
+    def for_play(self) -> "Weights":
+        return Weights(self.about, self.vector)
+
+    def encode(self) -> bytes:
+        header = {"format": FORMAT, **self.about.model_dump(mode="json")}
+        if self.training:
+            header["training"] = self.training
+        tensors = {"weights": self.vector}
+        header["sha256"] = _checksum(header, tensors)
+        # One key, because safetensors writes several in a random order.
+        return safetensors.numpy.save(tensors, {"selfplay": json.dumps(header)})
+
+
+def decode_weights(data: bytes) -> Weights:
+    try:
+        tensors = safetensors.numpy.load(data)
+        length = int.from_bytes(data[:8], "little")
+        text = json.loads(data[8 : 8 + length]).get("__metadata__", {}).get("selfplay")
+        header = None if text is None else dict(json.loads(text))
+    except (safetensors.SafetensorError, ValueError, KeyError, TypeError) as error:
+        raise SelfplayError("it is damaged, or is not a weights file") from error
+    if header is None:
+        raise SelfplayError("it is a safetensors file, but not one of selfplay's")
+    if header.get("format") != FORMAT:
+        raise SelfplayError(f"it has format {header.get('format')!r}; this release reads {FORMAT}")
+    if header.pop("sha256", None) != _checksum(header, tensors):
+        raise SelfplayError("it is damaged: its checksum does not match")
+    del header["format"]
+    training = header.pop("training", {})
+    about = Description.parse(header)
+    game = load_game(about.game)
+    about.value.check(game)
+    vector = tensors.get("weights", np.empty(0))
+    if vector.dtype != np.float32 or vector.shape != (about.value.size(game),):
+        raise SelfplayError("it is damaged: its weights do not fit its value function")
+    if not np.isfinite(vector).all():
+        raise SelfplayError("it is damaged: some weights are not finite")
+    return Weights(about, np.require(vector, requirements=["W", "A"]), training)
+
+
+def read_weights(path: Path, game: Game | None = None) -> Weights:
+    try:
+        if path.stat().st_size > MAX_BYTES:
+            raise SelfplayError(f"it is over the limit of {MAX_BYTES // 10**6:,} MB")
+        with path.open("rb") as file:
+            start = file.read(9)
+            # Every safetensors header is JSON; this spares reading on in a device or a pipe.
+            weights = decode_weights(start + file.read() if start.endswith(b"{") else start)
+        if game and weights.about.game != game.name:
+            raise SelfplayError(f"these weights are for {weights.about.game}, not {game.name}")
+    except OSError as error:
+        raise SelfplayError(f"{path}: {error.strerror}") from error
+    except SelfplayError as error:
+        raise SelfplayError(f"{path}: {error}") from error
+    return weights
+
+
+def _checksum(header: dict[str, Any], tensors: dict[str, Any]) -> str:
+    digest = hashlib.sha256(json.dumps(header, sort_keys=True).encode())
+    for name in sorted(tensors):
+        digest.update(tensors[name])
+    return digest.hexdigest()

@@ -1,0 +1,1 @@
+"""The central learner: the update rule, the loop around it, and checkpoints."""
