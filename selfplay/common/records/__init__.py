@@ -1,0 +1,1 @@
+"""Game records: reading other programs' files, and our own Parquet."""

@@ -1,0 +1,66 @@
+"""`selfplay import`: game records in, one Parquet file out."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from selfplay.common.batches import RECORDS, Batch, to_arrow
+from selfplay.common.errors import SelfplayError
+from selfplay.common.games.interface import PASS, Game
+from selfplay.common.records.parquet import write_parquet
+from selfplay.common.records.reading import read_games
+from selfplay.common.records.sources import walk
+
+
+@dataclass(frozen=True)
+class ImportSummary:
+    games: int = 0
+    moves: int = 0  # turns in which something moved
+    passes: int = 0
+    skipped: int = 0
+    unfinished: int = 0  # among `games`
+
+
+def import_records(
+    game: Game, paths: Sequence[Path], output: Path, report: Callable[[str], None]
+) -> ImportSummary:
+    """Write the games of `read_games` to `output`, which is left as it was after an error."""
+    counts: Counter[str] = Counter()
+
+    def skip(line: str) -> None:
+        counts["skipped"] += 1
+        report(line)
+
+    def batches() -> Iterator[pa.RecordBatch]:
+        for episodes in read_games(game, paths, skip):
+            yield to_arrow(game, Batch(episodes, RECORDS, sequence=counts["games"]))
+            passes = int((episodes.moves == PASS).sum())
+            counts.update(
+                games=episodes.games,
+                moves=len(episodes.moves) - passes,
+                passes=passes,
+                unfinished=int(np.isnan(episodes.results).sum()),
+            )
+
+    try:
+        _refuse_to_overwrite(paths, output)
+        write_parquet(game, output, batches())
+    except OSError as error:
+        raise SelfplayError(f"cannot write {output}: {error.strerror or error}") from error
+    return ImportSummary(**counts)
+
+
+def _refuse_to_overwrite(paths: Sequence[Path], output: Path) -> None:
+    if not output.exists():
+        return
+    for path in paths:
+        with suppress(OSError):  # reading will report it
+            if any(output.samefile(file) for file in walk(path) if file.exists()):
+                raise SelfplayError(
+                    f"{output} is also an input, and would be overwritten: choose another output"
+                )

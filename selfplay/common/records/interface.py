@@ -1,0 +1,71 @@
+"""What a game's readers provide. They only parse: `replay` checks the moves."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from selfplay.common.arrays import Ints
+from selfplay.common.errors import SelfplayError
+from selfplay.common.games.interface import Rules, State
+from selfplay.common.jit import interface
+from selfplay.common.records.sources import Source
+
+NO_SUCH_MOVE = -2
+CUT_OFF = "it is cut off"
+
+Numbers = NDArray[np.integer[Any]]
+
+
+@dataclass(slots=True)
+class Record:
+    """A game as it is written. Forced passes may be left out, unless they follow a roll."""
+
+    moves: Numbers  # each as the readers' Spelling understands it, or PASS
+    sides: Numbers | None = None  # who is said to make each move
+    rolls: Numbers | None = None
+    start: State | None = None
+    finished: bool = False  # it must reach the end of the game, or else it was cut off
+
+
+# A game's first line (0 in a binary file), and the game or the reason why it cannot be read.
+Entry = tuple[int, Record | str]
+
+
+def attempt(parse: Callable[..., Record], *arguments: Any) -> Record | str:
+    try:
+        return parse(*arguments)
+    except SelfplayError as error:
+        return str(error)
+
+
+@interface
+class Spelling(Protocol):
+    """How a written move, packed into one word, picks out a legal move. Compiled by numba."""
+
+    def find_move(self, rules: Rules, state: State, written: int, legal: Ints) -> int:
+        """The one of `legal` that is meant, or NO_SUCH_MOVE."""
+        for move in legal:
+            if move == written:
+                return written
+        return NO_SUCH_MOVE
+
+
+class Literal(NamedTuple):
+    """The spelling of games whose written moves are the rules' own numbers."""
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    recognises: Callable[[Source], bool]  # from the head alone
+    read: Callable[[Source], Iterator[Entry]]
+
+
+@dataclass(frozen=True)
+class Readers:
+    formats: Sequence[Format]  # tried in this order
+    describe: Callable[[int], str] = str  # a written move, for messages
+    spelling: Any = field(default_factory=Literal)  # a NamedTuple with the methods of Spelling

@@ -1,0 +1,181 @@
+"""Reading games from files and folders, whatever their format."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from selfplay.common.episodes import FAULTS, SOUND, Episodes, find_faults
+from selfplay.common.errors import SelfplayError
+from selfplay.common.games.interface import Game
+from selfplay.common.records import parquet
+from selfplay.common.records.interface import Entry, Readers, Record
+from selfplay.common.records.limits import MAX_FALSE_STARTS, DamageError, LimitError
+from selfplay.common.records.readers import load_readers
+from selfplay.common.records.replay import replay
+from selfplay.common.records.sources import Source, unpack, walk
+
+_OTHER_ARCHIVES = {
+    "bzip2": rb"BZh\d1AY",
+    "zstd": rb"\x28\xb5\x2f\xfd",
+    "xz": rb"\xfd7zXZ",
+    "7z": rb"7z\xbc\xaf",
+    "RAR": rb"Rar!\x1a",
+    "tar": rb"(?s).{257}ustar",
+}
+
+
+@dataclass(frozen=True)
+class _Skip:
+    file: str
+    cause: str
+    number: int = 0  # of the game in its file; 0 for the file as a whole
+    line: int = 0
+
+    def __str__(self) -> str:
+        game = f"game {self.number}" + (f" (line {self.line})" if self.line else "")
+        return _one_line(": ".join([self.file, *([game] if self.number else []), self.cause]))
+
+
+def read_games(
+    game: Game, paths: Sequence[Path], report: Callable[[str], None]
+) -> Iterator[Episodes]:
+    """The sound games in these files and folders, in order, a batch at a time.
+
+    `report` gets a line for each game that is skipped. A path that gives no game, or is past a
+    limit, raises SelfplayError.
+    """
+    for path in paths:  # before the long work on the others
+        try:
+            path.stat()
+        except OSError as error:
+            raise SelfplayError(_one_line(f"{path}: {error.strerror}")) from error
+    readers = load_readers(game)
+    for path in paths:
+        items = _read_path(game, readers, path)
+        # Reports wait for a good game, so that a useless file gets one line and not thousands.
+        held: list[_Skip] = []
+        for item in items:
+            if isinstance(item, Episodes):
+                break
+            held.append(item)
+            if len(held) == MAX_FALSE_STARTS:
+                raise _no_games(game, readers, path, held)
+        else:
+            raise _no_games(game, readers, path, held)
+        for skip in held:
+            report(str(skip))
+        yield item
+        for item in items:
+            if isinstance(item, Episodes):
+                yield item
+            else:
+                report(str(item))
+
+
+def _no_games(game: Game, readers: Readers, path: Path, skips: list[_Skip]) -> SelfplayError:
+    if not skips:
+        names = ", ".join([*(each.name for each in readers.formats), "Parquet"])
+        cause = f"found no {game.name} games in a known format ({names})"
+    else:
+        cause = str(skips[0]).removeprefix(_one_line(str(path))).lstrip(":/ ")
+        if len(skips) > 1:
+            among = "the first " if len(skips) == MAX_FALSE_STARTS else ""
+            cause = f"no usable game among {among}{len(skips):,}: {cause}"
+        elif skips[0].number:
+            cause = f"no usable game: {cause}"
+    return SelfplayError(_one_line(f"{path}: {cause}"))
+
+
+def _one_line(text: str) -> str:
+    """File names, above all those in an archive, can hold any character."""
+    return "".join(mark if mark.isprintable() else ascii(mark)[1:-1] for mark in text)
+
+
+def _read_path(game: Game, readers: Readers, path: Path) -> Iterator[Episodes | _Skip]:
+    for file in walk(path):
+        try:
+            for source in unpack(file):
+                if source.label == str(path) and not source.head and not source.damage:
+                    yield _Skip(source.label, "the file is empty")
+                for item in _read_source(game, readers, source):
+                    if isinstance(item, _Skip) or item.games:
+                        yield item
+        except LimitError as error:
+            raise SelfplayError(_one_line(f"{file}: {error}")) from error
+
+
+def _read_source(game: Game, readers: Readers, source: Source) -> Iterator[Episodes | _Skip]:
+    if source.head.startswith(parquet.MAGIC):
+        yield from _read_parquet(game, source)
+    elif others := [name for name, mark in _OTHER_ARCHIVES.items() if re.match(mark, source.head)]:
+        yield _Skip(source.label, f"{others[0]} files cannot be read: unpack it first")
+    elif known := next((each for each in readers.formats if each.recognises(source)), None):
+        yield from _read_records(game, readers, source.label, known.read(source))
+    elif source.damage:
+        yield _Skip(source.label, str(source.damage))
+
+
+def _read_records(
+    game: Game, readers: Readers, file: str, entries: Iterator[Entry]
+) -> Iterator[Episodes | _Skip]:
+    first = 1
+    for batch in _batches(game, entries):
+        causes = {i: entry for i, (_, entry) in enumerate(batch) if isinstance(entry, str)}
+        records = {i: entry for i, (_, entry) in enumerate(batch) if isinstance(entry, Record)}
+        found = []
+        if records:
+            episodes, faults = replay(game, readers, list(records.values()))
+            indices = list(records)
+            causes |= {indices[g]: cause for g, cause in faults.items()}
+            found = [episodes]
+        yield from (_Skip(file, causes[i], first + i, batch[i][0]) for i in sorted(causes))
+        yield from found
+        first += len(batch)
+
+
+def _batches(game: Game, entries: Iterator[Entry]) -> Iterator[list[Entry]]:
+    batch: list[Entry] = []
+    try:
+        for line, entry in entries:
+            if isinstance(entry, Record) and len(entry.moves) > game.max_plies:
+                entry = f"it has more than {game.max_plies} moves"
+            batch.append((line, entry))
+            if len(batch) == parquet.GROUP_GAMES:
+                yield batch
+                batch = []
+    except DamageError as error:
+        batch.append((0, str(error)))
+    yield batch
+
+
+def _read_parquet(game: Game, source: Source) -> Iterator[Episodes | _Skip]:
+    try:
+        with source.whole() as stream:
+            file = parquet.EpisodeFile(game, stream)
+            first = 1
+            for group, size in enumerate(file.sizes):
+                yield from _read_group(game, source.label, file, group, first)
+                first += size
+    except LimitError:
+        raise
+    except SelfplayError as error:
+        yield _Skip(source.label, str(error))
+
+
+def _read_group(
+    game: Game, name: str, file: parquet.EpisodeFile, group: int, first: int
+) -> Iterator[Episodes | _Skip]:
+    try:
+        episodes = file.read(group)
+    except SelfplayError as error:
+        yield from (_Skip(name, str(error), first + g) for g in range(file.sizes[group]))
+        return
+    faults = find_faults(game, episodes, thorough=True)
+    for g in np.flatnonzero(faults).tolist():
+        yield _Skip(name, FAULTS[faults[g]], first + g)
+    sound = np.flatnonzero(faults == SOUND)
+    for begin in range(0, len(sound), parquet.GROUP_GAMES):
+        yield episodes.pick(sound[begin : begin + parquet.GROUP_GAMES])

@@ -1,0 +1,165 @@
+"""Turning written games into episodes: every move is checked, and forced passes are filled in."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from selfplay.common.arrays import Bytes, Floats, Ints, Words
+from selfplay.common.episodes import BAD_START, FAULTS, Episodes, offsets_of
+from selfplay.common.games.interface import PASS, Game, Rules
+from selfplay.common.games.referee import Referee
+from selfplay.common.intrinsics import load
+from selfplay.common.jit import inline, kernel
+from selfplay.common.records.interface import (
+    CUT_OFF,
+    NO_SUCH_MOVE,
+    Numbers,
+    Readers,
+    Record,
+    Spelling,
+)
+
+_ANY_SIDE = 2
+_SOUND, _BAD_START, _EMPTY, _TOO_LONG, _BAD_ROLL, _WRONG_SIDE, _ILLEGAL, _AFTER_END = range(8)
+_CAUSES = {
+    _BAD_START: FAULTS[BAD_START],
+    _EMPTY: "it has no moves",
+    _TOO_LONG: "it is longer than a game can be",
+    _BAD_ROLL: "{move} follows an impossible roll",
+    _WRONG_SIDE: "{move} is made out of turn",
+    _ILLEGAL: "{move} is illegal",
+    _AFTER_END: "{move} comes after the end of the game",
+}
+
+
+class _Written(NamedTuple):
+    starts: Words  # [game, word]
+    offsets: Ints  # [game + 1]
+    moves: Words  # [written move]
+    sides: Bytes  # [written move]
+    rolls: Bytes  # [written move]
+
+
+class _Played(NamedTuple):
+    moves: Ints  # [game, ply]
+    rolls: Bytes  # [game, ply]
+    lengths: Ints  # [game]
+    results: Floats  # [game]
+    faults: Bytes  # [game]
+    reached: Ints  # [game]: which of its written moves has the fault
+
+
+def replay(
+    game: Game, readers: Readers, records: Sequence[Record]
+) -> tuple[Episodes, dict[int, str]]:
+    """The sound games, and what is wrong with each of the others, by its index."""
+    games = len(records)
+    written = _gather(game, records)
+    played = _Played(
+        moves=np.empty((games, game.max_plies), np.int32),
+        rolls=np.zeros((games, game.max_plies), np.uint8),
+        lengths=np.zeros(games, np.int32),
+        results=np.full(games, np.nan, np.float32),
+        faults=np.empty(games, np.uint8),
+        reached=np.zeros(games, np.int32),
+    )
+    _replay(game.rules, readers.spelling, written, played, np.empty(game.max_moves, np.int32))
+
+    causes = {}
+    for g in np.flatnonzero(played.faults | np.isnan(played.results)).tolist():
+        if fault := played.faults[g]:
+            causes[g] = _CAUSES[fault].format(move=_name(readers, records[g], played.reached[g]))
+        elif records[g].finished:
+            causes[g] = CUT_OFF
+    played.lengths[list(causes)] = 0
+    sound = played.lengths > 0
+    plies = np.arange(game.max_plies) < played.lengths[:, None]
+    offsets = offsets_of(played.lengths[sound])
+    episodes = Episodes(
+        written.starts[sound],
+        played.results[sound],
+        offsets,
+        played.moves[plies],
+        played.rolls[plies],
+        np.zeros(offsets[-1], np.bool_),
+    )
+    return episodes, causes
+
+
+def _name(readers: Readers, record: Record, index: int) -> str:
+    if index >= len(record.moves):
+        return ""
+    move = int(record.moves[index])
+    return f"move {index + 1} ({'pass' if move == PASS else readers.describe(move)})"
+
+
+def _gather(game: Game, records: Sequence[Record]) -> _Written:
+    starts = np.tile(np.array(Referee(game).initial(), np.int64), (len(records), 1))
+    for g, record in enumerate(records):
+        if record.start is not None:
+            starts[g] = record.start
+    lengths = [len(record.moves) for record in records]
+
+    def column(parts: list[Numbers | None], default: int) -> Bytes:
+        blank = np.full(max(lengths), default, np.uint8)
+        filled = [blank[:n] if p is None else p for p, n in zip(parts, lengths, strict=True)]
+        return np.concatenate(filled, dtype=np.uint8, casting="unsafe")
+
+    return _Written(
+        starts,
+        offsets_of(np.array(lengths, np.int32)),
+        np.concatenate([record.moves for record in records], dtype=np.int64),
+        column([record.sides for record in records], _ANY_SIDE),
+        column([record.rolls for record in records], 0),
+    )
+
+
+@kernel
+def _replay(
+    rules: Rules, spelling: Spelling, written: _Written, played: _Played, legal: Ints
+) -> None:
+    for g in range(len(played.faults)):
+        played.faults[g] = _replay_game(rules, spelling, written, played, legal, g)
+
+
+@inline
+def _replay_game(
+    rules: Rules, spelling: Spelling, written: _Written, played: _Played, legal: Ints, g: int
+) -> int:
+    state = load(rules.initial(), written.starts[g])
+    if not rules.is_sound(state):
+        return _BAD_START
+    at, ply, moved = written.offsets[g], 0, False
+    while at < written.offsets[g + 1]:
+        played.reached[g] = at - written.offsets[g]
+        if rules.is_over(state):
+            if written.moves[at] != PASS:  # some programs end a game with passes
+                return _AFTER_END
+            at += 1
+            continue
+        if ply == played.moves.shape[1]:
+            return _TOO_LONG
+        outcomes = rules.outcomes(state)
+        if outcomes:
+            if written.rolls[at] >= outcomes:
+                return _BAD_ROLL
+            played.rolls[g, ply] = written.rolls[at]
+            state = rules.roll(state, written.rolls[at])
+        count = rules.legal_moves(state, legal)
+        move = PASS
+        if outcomes or legal[0] != PASS or written.moves[at] == PASS:
+            if written.sides[at] != _ANY_SIDE and written.sides[at] != rules.to_move(state):
+                return _WRONG_SIDE
+            move = spelling.find_move(rules, state, written.moves[at], legal[:count])
+            if move == NO_SUCH_MOVE:
+                return _ILLEGAL
+            at += 1
+        moved |= move != PASS
+        played.moves[g, ply] = move
+        state = rules.play(state, move)
+        ply += 1
+    played.lengths[g] = ply
+    if rules.is_over(state):
+        played.results[g] = rules.score(state)
+    return _SOUND if moved else _EMPTY

@@ -1,0 +1,201 @@
+"""From paths to streams of bytes: folders are walked, and archives unpacked within limits."""
+
+import gzip
+import io
+import os
+import re
+import shutil
+import tempfile
+import zipfile
+import zlib
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property, partial
+from pathlib import Path
+from typing import IO, Any
+
+from selfplay.common.records import limits, text
+from selfplay.common.records.limits import DamageError, LimitError
+
+CHUNK = 1 << 16
+_DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {b"\x1f\x8b": gzip.open}
+_ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+# zipfile has no one exception: bad names, versions and offsets each raise their own.
+_FAILURES = (
+    *(OSError, EOFError, ValueError, OverflowError, RuntimeError),
+    *(zlib.error, zipfile.BadZipFile),
+)
+_ENCRYPTED = 1
+# These can hold a line that reads as a game: an example, or a process id.
+_NEVER_RECORDS = re.compile(r"\..*|__MACOSX|readme(\.\w+)?|(.*\.)?(md|lock|pid)", re.IGNORECASE)
+
+
+@dataclass
+class _Budget:
+    """What one file on disk has cost so far."""
+
+    size: int  # 0 for a pipe
+    read: int = 0
+    unpacked: int = 0
+    members: int = 0
+
+    def check(self, promised: int = 0) -> None:
+        packed, unpacked = max(self.size, self.read), self.unpacked + promised
+        if max(packed, unpacked) > limits.MAX_BYTES:
+            raise LimitError(f"it holds more than the limit of {limits.MAX_BYTES >> 30} GiB")
+        if unpacked > max(limits.FREE_BYTES, limits.MAX_EXPANSION * packed):
+            raise LimitError(f"it unpacks past the limit of {limits.MAX_EXPANSION} times its size")
+        if self.members > limits.MAX_MEMBERS:
+            raise LimitError(f"it holds more than the limit of {limits.MAX_MEMBERS:,} files")
+
+
+class Source(io.RawIOBase):
+    """One file's bytes, to be read once. Damage is raised only when reading reaches it."""
+
+    def __init__(self, name: str, opener: Callable[[], Any], budget: _Budget, depth: int) -> None:
+        self.label, self.budget, self.depth = name, budget, depth
+        self.damage: DamageError | None = None
+        self._opener = opener
+        self._stream: Any = None
+        self._ahead: deque[bytes] = deque()
+        # Unpacking is far quicker than parsing, so reading ahead finds a bomb at once.
+        for _ in range(1 + (limits.FREE_BYTES // CHUNK if depth else 0)):
+            if not (chunk := self._fetch()):
+                break
+            self._ahead.append(chunk)
+        self.head = self._ahead[0] if self._ahead else b""
+
+    @cached_property
+    def head_text(self) -> str:
+        """The start of the file as text; empty if it is binary."""
+        head = "".join(text.decode([self.head]))
+        return text.plain(head) if text.is_text(head) else ""
+
+    def text(self) -> Iterator[str]:
+        return map(text.plain, text.decode(iter(partial(self.read, CHUNK), b"")))
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        chunk = self._ahead.popleft() if self._ahead else self._fetch()
+        if not chunk and self.damage:
+            raise self.damage
+        if len(chunk) > len(buffer):
+            self._ahead.appendleft(chunk[len(buffer) :])
+            chunk = chunk[: len(buffer)]
+        buffer[: len(chunk)] = chunk
+        return len(chunk)
+
+    @contextmanager
+    def whole(self) -> Iterator[IO[bytes]]:
+        """The bytes as a file that can seek, for formats that keep their index at the end."""
+        if self.depth == 0 and self._stream.seekable():
+            yield self._stream
+            return
+        with tempfile.TemporaryFile() as copy:
+            shutil.copyfileobj(self, copy)
+            yield copy
+
+    def close(self) -> None:
+        if self._stream is not None:
+            self._stream.close()
+        super().close()
+
+    def _fetch(self) -> bytes:
+        chunk = b""
+        try:
+            if self._stream is None and not self.damage:
+                self._stream = self._opener()
+            # Unlike `read`, `read1` hands over what came before any damage.
+            while not self.damage and (more := self._stream.read1(CHUNK - len(chunk))):
+                chunk += more
+                if len(chunk) == CHUNK:
+                    break
+        except DamageError as error:
+            self.damage = error
+        except _FAILURES as error:
+            self.damage = _damage(error)
+        if self.depth:
+            self.budget.unpacked += len(chunk)
+        else:
+            self.budget.read += len(chunk)
+        self.budget.check()
+        return chunk
+
+
+def _damage(error: Exception) -> DamageError:
+    if isinstance(error, EOFError):
+        return DamageError("the file is cut off")
+    if isinstance(error, OSError) and error.strerror:
+        return DamageError(error.strerror)
+    return DamageError("the archive is damaged or cut off")
+
+
+def walk(path: Path) -> Iterator[Path]:
+    """`path` itself, or the files that may be records anywhere in that folder, in order."""
+    if not path.is_dir():
+        yield path
+        return
+    seen = set()
+    unreadable: list[OSError] = []
+    for folder, folders, names in os.walk(path, onerror=unreadable.append, followlinks=True):
+        seen.add(Path(folder).resolve())
+        folders[:] = sorted(
+            name
+            for name in folders
+            if not _NEVER_RECORDS.fullmatch(name) and Path(folder, name).resolve() not in seen
+        )
+        files = (Path(folder, name) for name in sorted(names) if not _NEVER_RECORDS.fullmatch(name))
+        yield from filter(os.path.isfile, files)  # a pipe would never end
+    yield from (Path(error.filename) for error in unreadable)  # opening them will say why
+
+
+def unpack(file: Path) -> Iterator[Source]:
+    """The file itself, or all that is packed in it. Each source is closed before the next."""
+    try:
+        size = file.stat().st_size
+    except OSError:
+        size = 0  # opening it will say why
+    return _unpack(str(file), partial(file.open, "rb"), _Budget(size), 0)
+
+
+def _unpack(name: str, opener: Callable[[], Any], budget: _Budget, depth: int) -> Iterator[Source]:
+    if depth > limits.MAX_NESTING:
+        raise LimitError(f"its archives are nested past the limit of {limits.MAX_NESTING} deep")
+    with Source(name, opener, budget, depth) as source:
+        for magic, decompress in _DECOMPRESSORS.items():
+            if source.head.startswith(magic):
+                yield from _unpack(name, partial(decompress, source), budget, depth + 1)
+                return
+        if not source.head.startswith(_ZIP):
+            yield source
+            return
+        try:
+            with source.whole() as file, zipfile.ZipFile(file) as archive:
+                yield from _members(source, archive)
+        except (DamageError, *_FAILURES) as error:
+            source.head, source.damage = b"", _damage(error)
+            yield source
+
+
+def _members(source: Source, archive: zipfile.ZipFile) -> Iterator[Source]:
+    budget, members = source.budget, archive.infolist()
+    budget.members += len(members)
+    budget.check(promised=sum(member.file_size for member in members))
+    for member in members:
+        parts = [part for part in re.split(r"[/\\]", member.filename) if part.strip(".")]
+        if not member.filename.endswith("/") and not any(map(_NEVER_RECORDS.fullmatch, parts)):
+            name = f"{source.label}/{member.filename}"
+            yield from _unpack(name, partial(_open, archive, member), budget, source.depth + 1)
+
+
+def _open(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> IO[bytes]:
+    if member.flag_bits & _ENCRYPTED:
+        raise DamageError("it needs a password")
+    # zipfile puts no bound on what one read of the other methods unpacks to.
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise DamageError("it is packed by a method other than deflate: unpack it first")
+    return archive.open(member)
