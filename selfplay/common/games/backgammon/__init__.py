@@ -1,0 +1,18 @@
+"""Backgammon: cubeless money play, in which a gammon counts 2 and a backgammon 3."""
+
+from selfplay.common.games.backgammon.board import Position
+from selfplay.common.games.backgammon.notation import BackgammonNotation
+from selfplay.common.games.backgammon.plays import MAX_PLAYS
+from selfplay.common.games.backgammon.rules import Backgammon
+from selfplay.common.games.interface import Game
+
+GAME = Game(
+    name="backgammon",
+    rules=Backgammon(),
+    notation=BackgammonNotation(),
+    state_type=Position,
+    max_moves=MAX_PLAYS,
+    max_plies=600,
+    max_score=3,
+    heuristics={"heuristic": 2},
+)

@@ -1,0 +1,94 @@
+"""The rules as the rest of the package asks for them. Side 0 is whoever wins the opening roll."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from selfplay.common.arrays import Ints
+from selfplay.common.games.backgammon.board import (
+    ALL_ROLLS,
+    BAR,
+    CHECKERS,
+    HOME,
+    IN_PLAY,
+    OFF,
+    PLACES,
+    PLAIN_ROLLS,
+    POINTS,
+    START,
+    TO_OPEN,
+    WAITING,
+    Position,
+    checkers_on,
+    facing,
+    from_counts,
+    occupied,
+    turned,
+)
+from selfplay.common.games.backgammon.plays import can_be_made, list_plays, make_play
+from selfplay.common.games.backgammon.tactics import rule_of_thumb
+from selfplay.common.jit import inline
+
+OPENING = from_counts(START, START, dice=TO_OPEN)
+FAR_END = 1 << BAR | HOME << 18  # the bar and the other side's home board
+
+
+@inline
+def _points_lost(state: Position) -> int:
+    """What the mover loses if the waiting side has borne off its last checker, or else 0."""
+    places = occupied(state)
+    if places & IN_PLAY << WAITING:
+        return 0
+    return 1 if places & 1 << OFF else 3 if places & FAR_END else 2
+
+
+class Backgammon(NamedTuple):
+    def initial(self) -> Position:
+        return OPENING
+
+    def to_move(self, state: Position) -> int:
+        return state.side
+
+    def outcomes(self, state: Position) -> int:
+        return 0 if state.dice >= 0 else PLAIN_ROLLS if state.dice == TO_OPEN else ALL_ROLLS
+
+    def probability(self, state: Position, outcome: int) -> float:
+        if state.dice == TO_OPEN:
+            return 1 / PLAIN_ROLLS
+        return 2 / 36 if outcome < PLAIN_ROLLS else 1 / 36
+
+    def roll(self, state: Position, outcome: int) -> Position:
+        ones, twos, fours, eights, side, _ = state
+        return Position(ones, twos, fours, eights, side, np.int64(outcome))  # type: ignore[arg-type]
+
+    def legal_moves(self, state: Position, out: Ints) -> int:
+        return list_plays(state, out)
+
+    def allows(self, state: Position, move: int) -> bool:
+        return can_be_made(state, move)
+
+    def play(self, state: Position, move: int) -> Position:
+        return turned(make_play(state, move))
+
+    def is_over(self, state: Position) -> bool:
+        places = occupied(state)
+        return places & IN_PLAY << WAITING == 0 or places & IN_PLAY == 0
+
+    def score(self, state: Position) -> int:
+        return (_points_lost(turned(state)) - _points_lost(state)) * (1 - 2 * state.side)
+
+    def is_sound(self, state: Position) -> bool:
+        places = occupied(state)
+        return (
+            places & ~(PLACES | PLACES << WAITING) == 0
+            and places & (IN_PLAY | IN_PLAY << WAITING) != 0
+            and places & facing(places) & POINTS == 0
+            and checkers_on(state, PLACES) == checkers_on(state, PLACES << WAITING) == CHECKERS
+            and 0 <= state.side <= 1
+            and TO_OPEN <= state.dice < ALL_ROLLS
+        )
+
+    def heuristic(self, state: Position, which: int) -> float:
+        if self.is_over(state):
+            return float(self.score(state) * (1 - 2 * state.side))
+        return rule_of_thumb(state)

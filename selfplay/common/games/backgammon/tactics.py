@@ -1,0 +1,107 @@
+"""Measures of a position that follow from the rules, and the heuristic that weighs them."""
+
+import numpy as np
+
+from selfplay.common.arrays import Bytes
+from selfplay.common.games.backgammon.board import (
+    BAR,
+    HOME,
+    IN_PLAY,
+    OFF,
+    POINTS,
+    Position,
+    checkers_on,
+    facing,
+    made,
+    occupied,
+    pips,
+    turned,
+)
+from selfplay.common.games.backgammon.plays import open_points
+from selfplay.common.intrinsics import count_bits, leading_zeros, unsigned
+from selfplay.common.jit import inline
+
+REACH = 12  # of a roll, leaving out the last two steps of a double
+GOOD_POINTS = sum(1 << point for point in (4, 5, 6, 7, 8, 18, 20, 21))  # to block, and to anchor
+DEEP_POINTS = 1 << 1 | 1 << 2  # where a checker is out of the fight
+
+
+def _escape_table() -> Bytes:
+    """For each set of blocks 12 to 1 points ahead, the rolls that a checker can play whole."""
+    free = [~np.arange(1 << REACH) >> REACH - distance & 1 for distance in range(REACH + 1)]
+    dice = range(1, 7)
+    return np.array(sum((free[a] | free[b]) & free[a + b] for a in dice for b in dice), np.uint8)
+
+
+_ESCAPES = _escape_table()
+
+
+@inline
+def back_checker(state: Position) -> int:
+    return 63 - leading_zeros(occupied(state) & IN_PLAY | 1)
+
+
+@inline
+def in_contact(state: Position) -> bool:
+    return facing(occupied(state)) & (1 << back_checker(state)) - 1 != 0
+
+
+@inline
+def escapes(state: Position) -> int:
+    """How many rolls of 36 the mover's back checker can play whole."""
+    blocks = facing(made(state)) & POINTS
+    return int(_ESCAPES[unsigned(blocks << REACH >> back_checker(state) & (1 << REACH) - 1)])
+
+
+@inline
+def dances(state: Position) -> int:
+    """How many rolls of 36 would fail to enter a checker of the mover's from the bar."""
+    closed = count_bits(made(turned(state)) & HOME)
+    return closed * closed
+
+
+@inline
+def shots(state: Position, targets: int) -> int:
+    """How many rolls of 36 let the mover hit a blot on one of these points."""
+    landings, mine = open_points(state), occupied(state) & IN_PLAY
+    blots = facing(occupied(state)) & landings & targets
+    on_bar = checkers_on(state, 1 << BAR)
+    starters = 1 << BAR if on_bar else mine
+    total = 0
+    for a in range(1, 7):
+        after_a = starters >> a & landings
+        for b in range(1, a):
+            after_b = starters >> b & landings
+            reached = after_a | after_b
+            if on_bar < 2:
+                reached |= (after_a | mine if after_a else 0) >> b
+                reached |= (after_b | mine if after_b else 0) >> a
+            total += 2 * (reached & blots != 0)
+        reached = after_a
+        for taken in range(1, 4):
+            if after_a and taken >= on_bar:
+                reached |= (reached | mine) >> a & landings
+        total += reached & blots != 0
+    return total
+
+
+@inline
+def _standing(state: Position) -> float:
+    """The mover's assets, in pips."""
+    total = 2.0 * checkers_on(state, 1 << OFF) - pips(state)
+    if not in_contact(state):
+        return total - 2.0 * checkers_on(state, IN_PLAY & ~HOME)
+    points = made(state)
+    total += 4 * count_bits(points & HOME) + 4 * count_bits(points & GOOD_POINTS)
+    total += 0.5 * escapes(state) - 2 * count_bits(occupied(state) & ~points & POINTS)
+    total -= checkers_on(state, 1 << BAR) * (4 + dances(state) / 3)
+    return total - 3 * checkers_on(state, DEEP_POINTS)
+
+
+@inline
+def rule_of_thumb(state: Position) -> float:
+    """The mover's prospects in an unfinished game, between −1 and 1."""
+    other = turned(state)
+    lead = 4 + _standing(state) - _standing(other)  # the roll is worth half of its 8 pips
+    lead += shots(state, POINTS) * (12 + dances(other) / 2) / 36
+    return lead / (abs(lead) + 40)
