@@ -2,11 +2,14 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, Protocol
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
 
-from selfplay.common.arrays import Ints
-from selfplay.common.jit import interface
+import numpy as np
+
+from selfplay.common.arrays import Floats, Ints
+from selfplay.common.intrinsics import unsigned
+from selfplay.common.jit import inline, interface
 from selfplay.common.rng import split
 
 # A game's own NamedTuple of a few signed 64-bit words. It holds all that the rules need.
@@ -14,6 +17,22 @@ State = Any
 
 # The only legal move of a side that cannot move. Every other move is from 0 to 2³¹ − 1.
 PASS = -1
+
+
+class Changes(NamedTuple):
+    """A list of the features in which one state differs from another."""
+
+    before: Floats  # [feature]
+    indices: Ints  # [change]
+    amounts: Floats  # [change]
+
+
+@inline
+def note(changes: Changes, count: int, index: int, value: float) -> int:
+    """Add a feature to a list of `count` if its value is new, and return the list's length."""
+    amount = np.float32(value) - changes.before[unsigned(index)]
+    changes.indices[unsigned(count)], changes.amounts[unsigned(count)] = index, amount
+    return count + int(amount != 0)
 
 
 @interface
@@ -74,6 +93,20 @@ class Rules(Protocol):
         """For n-tuples: a bitboard for each kind of piece, as `side` sees them. None overlap."""
         return (0,)
 
+    def features(self, state: State, side: int, which: int, out: Floats) -> None:
+        """For linear functions and networks: one of `Game.feature_sets`, as `side` sees the state.
+
+        `out` is all zeros, and may be longer than the set. Values near 1 in size learn best.
+        """
+
+    def feature_changes(self, near: State, state: State, which: int, changes: Changes) -> int:
+        """A faster way to `features`, from those of a state nearby. −1 means that there is none.
+
+        Both are seen by the side to move in `state`. Pass each feature that may differ to `note`,
+        once, and return the count.
+        """
+        return -1
+
     def position_key(self, state: State) -> int:
         """For tables: a hash that is equal for states that are the same position."""
         key = 0
@@ -113,6 +146,8 @@ class Game:
     max_score: int
     heuristics: Mapping[str, int]  # name and default depth, in the order of `which`
     board: Board | None = None
+    # Each set's name and its features' names, in the order of `which`. The first is the default.
+    feature_sets: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     @property
     def words(self) -> int:

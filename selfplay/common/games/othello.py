@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from selfplay.common.arrays import Ints
+from selfplay.common.arrays import Floats, Ints
 from selfplay.common.errors import SelfplayError
 from selfplay.common.games.grid import format_cells, list_cells, parse_cells, square_board
 from selfplay.common.games.interface import PASS, Game
@@ -174,6 +174,11 @@ class Othello(NamedTuple):
     def planes(self, state: Discs, side: int) -> tuple[int, int]:
         return (state.mine, state.theirs) if side == state.side else (state.theirs, state.mine)
 
+    def features(self, state: Discs, side: int, which: int, out: Floats) -> None:
+        mine, theirs = self.planes(state, side)
+        for square in range(64):
+            out[square] = (mine >> square & 1) - (theirs >> square & 1)
+
 
 class OthelloNotation:
     def parse_position(self, text: str) -> Discs:
@@ -201,4 +206,5 @@ GAME = Game(
     max_score=64,
     heuristics={"heuristic": 2, "squares": 1},
     board=BOARD,
+    feature_sets={"discs": BOARD.cells},
 )

@@ -1,6 +1,7 @@
 """Backgammon: cubeless money play, in which a gammon counts 2 and a backgammon 3."""
 
 from selfplay.common.games.backgammon.board import Position
+from selfplay.common.games.backgammon.features import FEATURE_SETS
 from selfplay.common.games.backgammon.notation import BackgammonNotation
 from selfplay.common.games.backgammon.plays import MAX_PLAYS
 from selfplay.common.games.backgammon.rules import Backgammon
@@ -15,4 +16,5 @@ GAME = Game(
     max_plies=600,
     max_score=3,
     heuristics={"heuristic": 2},
+    feature_sets=FEATURE_SETS,
 )

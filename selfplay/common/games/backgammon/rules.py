@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from selfplay.common.arrays import Ints
+from selfplay.common.arrays import Floats, Ints
 from selfplay.common.games.backgammon.board import (
     ALL_ROLLS,
     BAR,
@@ -25,8 +25,10 @@ from selfplay.common.games.backgammon.board import (
     occupied,
     turned,
 )
+from selfplay.common.games.backgammon.features import list_changes, write_features
 from selfplay.common.games.backgammon.plays import can_be_made, list_plays, make_play
 from selfplay.common.games.backgammon.tactics import rule_of_thumb
+from selfplay.common.games.interface import Changes
 from selfplay.common.jit import inline
 
 OPENING = from_counts(START, START, dice=TO_OPEN)
@@ -92,3 +94,11 @@ class Backgammon(NamedTuple):
         if self.is_over(state):
             return float(self.score(state) * (1 - 2 * state.side))
         return rule_of_thumb(state)
+
+    def features(self, state: Position, side: int, which: int, out: Floats) -> None:
+        write_features(state if side == state.side else turned(state), which, out)
+
+    def feature_changes(self, near: Position, state: Position, which: int, changes: Changes) -> int:
+        return list_changes(
+            near if near.side == state.side else turned(near), state, which, changes
+        )

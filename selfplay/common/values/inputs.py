@@ -1,0 +1,98 @@
+"""A game's features as a model's inputs: a list of the anchor's, and of how a state's differ.
+
+After the game's features comes one input that is always 1. Its weights are the biases.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from selfplay.common.arrays import Floats, Words
+from selfplay.common.errors import SelfplayError, excerpt, suggestion
+from selfplay.common.games.interface import Changes, Game, Rules, State, note
+from selfplay.common.intrinsics import load, store, unsigned
+from selfplay.common.jit import inline
+from selfplay.common.values.spec import ValueSpec
+
+
+class Inputs(NamedTuple):
+    which: int
+    anchor_state: Words  # [word]
+    anchor_side: Words  # [1]; −1 until there is an anchor
+    active: Changes  # from all zeros to the anchor
+    active_count: Words  # [1]
+    changes: Changes  # from the anchor to the state last evaluated
+    fresh: Floats  # [input]: room for one state's inputs
+
+
+@inline
+def anchor_inputs(rules: Rules, inputs: Inputs, state: State, side: int) -> int:
+    """Fill `inputs.active`, and return its length."""
+    store(state, inputs.anchor_state)
+    inputs.anchor_side[0] = side
+    count = _compare(rules, state, side, inputs.which, inputs.changes.before, inputs.active)
+    inputs.active_count[0] = count
+    return count
+
+
+@inline
+def changed_inputs(rules: Rules, inputs: Inputs, state: State) -> int:
+    """Fill `inputs.changes`, and return its length."""
+    side, near = rules.to_move(state), load(state, inputs.anchor_state)
+    if side == inputs.anchor_side[0]:
+        count = (
+            0 if near == state else rules.feature_changes(near, state, inputs.which, inputs.changes)
+        )
+        if count >= 0:
+            return count
+    return _compare(rules, state, side, inputs.which, inputs.fresh, inputs.changes)
+
+
+@inline
+def _compare(
+    rules: Rules, state: State, side: int, which: int, values: Floats, changes: Changes
+) -> int:
+    for i in range(len(values)):
+        values[unsigned(i)] = 0
+    rules.features(state, side, which, values)
+    values[-1] = 1
+    count = 0
+    for i in range(len(values)):
+        count = note(changes, count, i, values[unsigned(i)])
+    return count
+
+
+class FeatureSpec(ValueSpec):
+    features: str = ""
+    """Which of the game's sets of features to use. By default, its first."""
+
+    def input_names(self, game: Game) -> tuple[str, ...]:
+        return (*game.feature_sets[self._feature_set(game)], "bias")
+
+    def _inputs(self, game: Game) -> Inputs:
+        size = len(self.input_names(game))
+        active, changes = (
+            Changes(
+                np.zeros(size, np.float32), np.zeros(size, np.int32), np.zeros(size, np.float32)
+            )
+            for _ in range(2)
+        )
+        return Inputs(
+            which=list(game.feature_sets).index(self._feature_set(game)),
+            anchor_state=np.zeros(game.words, np.int64),
+            anchor_side=np.full(1, -1),
+            active=active,
+            active_count=np.zeros(1, np.int64),
+            changes=changes,
+            fresh=np.zeros(size, np.float32),
+        )
+
+    def _feature_set(self, game: Game) -> str:
+        if not game.feature_sets:
+            raise SelfplayError(f"{game.name} has no features for a linear function or a network")
+        if self.features and self.features not in game.feature_sets:
+            raise SelfplayError(
+                f"value.features: {game.name} has no set {excerpt(self.features)}: "
+                f"{suggestion(self.features, game.feature_sets)}"
+            )
+        return self.features or next(iter(game.feature_sets))

@@ -1,0 +1,169 @@
+"""A multilayer perceptron on a game's features.
+
+The first layer's weights have a row for each input, so a state costs one row for each input in
+which it differs from the anchor. Each later layer has a row for each of its own units, and then its
+biases. Rows are padded to whole vectors with units that are always 0.
+"""
+
+from itertools import pairwise
+from typing import Annotated, Literal, NamedTuple
+
+import numpy as np
+from pydantic import Field, PositiveFloat, field_validator
+
+from selfplay.common.arrays import Floats, Words
+from selfplay.common.games.interface import Game, Rules, State
+from selfplay.common.intrinsics import unsigned
+from selfplay.common.jit import inline
+from selfplay.common.values.inputs import FeatureSpec, Inputs, anchor_inputs, changed_inputs
+from selfplay.common.values.interface import Sink
+from selfplay.common.vectors import add_rows, add_scaled, dot, padded, rectify, whole_vectors
+
+ZERO, ONE = np.float32(0), np.float32(1)
+_SATURATED = np.float32(16)  # a sigmoid is within 2⁻²³ of 0 or 1 beyond this
+_EXP_TERMS = tuple(np.float32(-1 / (32 * n)) for n in range(7, 0, -1))
+_RARER = -2.0  # the initial bias for each point by which a result is larger than a plain one
+_Units = Annotated[int, Field(ge=1, le=65536)]
+
+
+class MLP(NamedTuple):
+    weights: Floats
+    inputs: Inputs
+    layers: Words  # [layer]: its units, their padded number, and where its weights and biases begin
+    sigmoid: bool
+    output_step: np.float32
+    zeros: Floats  # [unit]
+    anchor_sums: Floats  # [unit] of the first layer
+    units: Floats  # [layer, unit]: of the state last evaluated
+    errors: Floats  # [layer, unit]: the gradient with respect to the units' sums
+
+    def anchor(self, rules: Rules, state: State, side: int) -> None:
+        count = anchor_inputs(rules, self.inputs, state, side)
+        _, indices, values = self.inputs.active
+        add_rows(self.anchor_sums, self.zeros, self.weights, indices, values, count)
+
+    def forward(self, rules: Rules, state: State, sums: Floats) -> None:
+        count = changed_inputs(rules, self.inputs, state)
+        _, indices, amounts = self.inputs.changes
+        below = self.units[0][: len(self.anchor_sums)]
+        add_rows(below, self.anchor_sums, self.weights, indices, amounts, count)
+        for layer in range(1, len(self.layers)):
+            _activate(below, self.layers[layer - 1, 0], self.sigmoid)
+            size, start, biases = _layer(self, layer)
+            above = sums if layer == len(self.units) else self.units[layer][: self.layers[layer, 1]]
+            for k in range(size):
+                total = dot(below, self.weights, start + k * len(below))
+                above[unsigned(k)] = total + self.weights[unsigned(biases + k)]
+            below = above
+
+    def backward(self, steps: Floats, sink: Sink) -> None:
+        above, rate = steps, self.output_step
+        for layer in range(len(self.layers) - 1, 0, -1):
+            size, start, biases = _layer(self, layer)
+            width = self.layers[layer - 1, 1]
+            units, errors = self.units[layer - 1][:width], self.errors[layer - 1][:width]
+            for k in range(size):
+                first = start + k * width
+                row = self.weights[first : first + width]
+                add_scaled(errors, errors if k else self.zeros, row, above[k])
+                sink.nudge_row(first, units, rate * above[k])
+                sink.nudge(biases + k, rate * above[k])
+            _apply_slopes(errors, units, self.sigmoid)
+            above, rate = errors, ONE
+        _, indices, values = self.inputs.active
+        for i in range(self.inputs.active_count[0]):
+            sink.nudge_row(indices[i] * len(above), above, values[i])
+
+
+@inline
+def _layer(net: MLP, layer: int) -> tuple[int, int, int]:
+    return net.layers[layer, 0], net.layers[layer, 2], net.layers[layer, 3]
+
+
+@inline
+def _activate(units: Floats, size: int, sigmoid: bool) -> None:
+    if not sigmoid:
+        rectify(units)
+        return
+    for i in range(len(units)):
+        units[unsigned(i)] = _sigmoid(units[unsigned(i)]) * np.float32(i < size)
+
+
+@inline
+def _sigmoid(x: np.float32) -> np.float32:
+    """A call to exp would not vectorise. This takes exp(−x / 32) by its series, and squares it."""
+    x = _SATURATED if x > _SATURATED else x
+    x = -_SATURATED if x < -_SATURATED else x
+    power = ONE
+    for term in _EXP_TERMS:
+        power = ONE + power * (term * x)
+    for _ in range(5):
+        power *= power
+    return ONE / (ONE + power)
+
+
+@inline
+def _apply_slopes(errors: Floats, units: Floats, sigmoid: bool) -> None:
+    for i in range(len(units)):
+        unit = units[unsigned(i)]
+        errors[unsigned(i)] *= unit * (ONE - unit) if sigmoid else np.float32(unit > ZERO)
+
+
+class MLPSpec(FeatureSpec):
+    kind: Literal["mlp"] = "mlp"
+    hidden: Annotated[tuple[_Units, ...], Field(min_length=1, max_length=16)] = (64,)
+    """The number of units in each hidden layer."""
+    activation: Literal["relu", "sigmoid"] = "relu"
+    """Of the hidden units."""
+    output_step: PositiveFloat = 1.0
+    """The output layer's step size, as a share of the other layers'."""
+    initial_spread: tuple[PositiveFloat, PositiveFloat] = (0.1, 0.1)
+    """The standard deviation of the initial weights: in the first layer, and in the later ones."""
+
+    @field_validator("hidden", mode="before")
+    @classmethod
+    def _one_number_is_one_layer(cls, hidden: object) -> object:
+        return [hidden] if isinstance(hidden, int) else hidden
+
+    def size(self, game: Game) -> int:
+        _, width, _, biases = self._layers(game)[-1]
+        return int(biases + width)
+
+    def initial_weights(self, game: Game, seed: int) -> Floats:
+        rng = np.random.default_rng(seed)
+        weights = padded((self.size(game),), np.float32)
+        layers = self._layers(game)
+        size, width, _, biases = layers[0]
+        rows = weights[:biases].reshape(-1, width)[:, :size]
+        rows[:] = rng.normal(0, self.initial_spread[0], rows.shape)
+        for (size, width, _, _), (_, _, start, biases) in pairwise(layers):
+            rows = weights[start:biases].reshape(-1, width)[:, :size]
+            rows[:] = rng.normal(0, self.initial_spread[1], rows.shape)
+        levels = self.outputs(game) // 2
+        weights[biases + 1 : biases + 1 + 2 * levels] = np.tile(
+            _RARER * np.arange(1, levels + 1), 2
+        )
+        return weights
+
+    def model(self, game: Game, weights: Floats) -> MLP:
+        shape = (len(self.hidden), max(self.hidden))
+        return MLP(
+            weights=weights,
+            inputs=self._inputs(game),
+            layers=self._layers(game),
+            sigmoid=self.activation == "sigmoid",
+            output_step=np.float32(self.output_step),
+            zeros=padded(shape[1:], np.float32),
+            anchor_sums=padded((self.hidden[0],), np.float32),
+            units=padded(shape, np.float32),
+            errors=padded(shape, np.float32),
+        )
+
+    def _layers(self, game: Game) -> Words:
+        width = whole_vectors(self.hidden[0])
+        layers = [(self.hidden[0], width, 0, (len(self.input_names(game)) - 1) * width)]
+        for size in (*self.hidden[1:], self.outputs(game)):
+            _, width, _, biases = layers[-1]
+            start = biases + width
+            layers.append((size, whole_vectors(size), start, start + size * width))
+        return np.array(layers, np.int64)
