@@ -10,8 +10,8 @@ from selfplay.common.games.interface import Game, Rules, State
 from selfplay.common.intrinsics import load, store
 from selfplay.common.jit import inline, kernel
 from selfplay.common.rng import split, uniform
-from selfplay.common.search.choice import choose
-from selfplay.common.search.player import OUTSIDE, Player
+from selfplay.common.search.choice import ASK_OUTSIDE, choose
+from selfplay.common.search.player import Player
 
 
 class Sheets(NamedTuple):
@@ -28,6 +28,12 @@ class Sheets(NamedTuple):
     explored: Flags  # [game, ply]
     states: Words  # [game, word]: where play stopped, with the dice rolled
     results: Floats  # [game]: side 0's points; NaN if unfinished
+
+    def write_opening(self, g: int, opening: Episodes) -> None:
+        self.starts[g], self.lengths[g] = opening.starts[0], len(opening.moves)
+        self.moves[g, : len(opening.moves)] = opening.moves
+        self.rolls[g, : len(opening.moves)] = opening.rolls
+        self.random_plies[g] += len(opening.moves)
 
     def write_move(self, g: int, move: int) -> None:
         """Add a legal move that was chosen outside the kernel."""
@@ -70,26 +76,27 @@ def play_games(
 ) -> None:
     """Replay what sheets `begin` up to `end` hold, and play on.
 
-    A game stops when it is over, when its sheet is full, or when an OUTSIDE player is to move.
+    A game stops when it is over, when its sheet is full, or when an OUTSIDE player must choose.
     """
     for g in range(begin, end):
         state = load(rules.initial(), sheets.starts[g])
         ply = 0
         while ply < sheets.moves.shape[1] and not rules.is_over(state):
             luck = split(sheets.luck[g], ply)
+            unwritten = ply >= sheets.lengths[g]
             if rules.outcomes(state):
-                sheets.rolls[g, ply] = _sample_outcome(rules, state, uniform(luck))
+                if unwritten:
+                    sheets.rolls[g, ply] = _sample_outcome(rules, state, uniform(luck))
                 state = rules.roll(state, sheets.rolls[g, ply])
-            if ply >= sheets.lengths[g]:
+            if unwritten:
                 blind = ply < sheets.random_plies[g]
                 key = luck if blind else split(sheets.keys[g], ply)
-                firsts_turn = rules.to_move(state) == sheets.seats[g]
-                if not blind and (first.depth if firsts_turn else second.depth) == OUTSIDE:
-                    break
-                if firsts_turn:
+                if rules.to_move(state) == sheets.seats[g]:
                     move, explored = choose(rules, first, state, key, blind)
                 else:
                     move, explored = choose(rules, second, state, key, blind)
+                if move == ASK_OUTSIDE:
+                    break
                 sheets.moves[g, ply], sheets.explored[g, ply] = move, explored
             state = rules.play(state, sheets.moves[g, ply])
             ply += 1

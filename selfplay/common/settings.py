@@ -13,20 +13,24 @@ class _UnknownKeyError(ValueError):
 
 
 class Settings(BaseModel):
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, serialize_by_alias=True)
 
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, table: Any) -> Any:
         for key in table if isinstance(table, dict) else ():
-            if key not in cls.model_fields:
+            if key not in cls._names():
                 raise _UnknownKeyError(str(key), cls.keys())
         return table
 
     @classmethod
+    def _names(cls) -> list[str]:
+        return [field.alias or name for name, field in cls.model_fields.items()]
+
+    @classmethod
     def keys(cls) -> list[str]:
         """The names of the settings here and in the tables below, with dots between."""
-        keys = list(cls.model_fields)
+        keys = cls._names()
         for name, field in cls.model_fields.items():
             if isinstance(field.default, Settings):
                 keys += [f"{name}.{key}" for key in field.default.keys()]  # noqa: SIM118

@@ -6,8 +6,9 @@ from selfplay.common.games.interface import Rules, State
 from selfplay.common.jit import compiled, inline, kernel
 from selfplay.common.rng import below, split, uniform
 from selfplay.common.search.alphabeta import alphabeta
-from selfplay.common.search.player import RANDOM, Player
+from selfplay.common.search.player import OUTSIDE, RANDOM, Player
 
+ASK_OUTSIDE = -2  # in place of a move
 _EPSILON, _RANDOM_MOVE, _TIES, _NOISE, _SOFTMAX = range(5)  # branches of a turn's key
 _TIE_MARGIN = 1e-4  # below the best, so that an equal move is searched exactly
 
@@ -69,6 +70,8 @@ def choose(rules: Rules, player: Player, state: State, key: int, blind: bool) ->
     explores = blind or uniform(split(key, _EPSILON)) < epsilon
     if explores or player.depth == RANDOM:
         return moves[below(split(key, _RANDOM_MOVE), count)], explores
+    if player.depth == OUTSIDE:
+        return ASK_OUTSIDE, False
     value_moves(rules, player, state, count, temperature > 0 or noise > 0)
     if noise > 0:
         for i in range(count):

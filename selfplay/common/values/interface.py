@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, Protocol
 from selfplay.common.arrays import Floats
 from selfplay.common.games.interface import Rules, State
 from selfplay.common.intrinsics import unsigned
-from selfplay.common.jit import interface
-from selfplay.common.values.head import Head, activate, equity, settle
+from selfplay.common.jit import interface, kernel
+from selfplay.common.values.head import Head, activate, equity, settle, turn_around
 from selfplay.common.vectors import add_scaled
 
 
@@ -86,3 +86,12 @@ class Heuristic(NamedTuple):
 
     def judge(self, rules: Rules, state: State) -> float:
         return rules.heuristic(state, self.which)
+
+
+@kernel
+def outputs_for(rules: Rules, value: Learned, state: State, side: int) -> None:
+    """Leave the state's outputs in `value.outputs`, as `side` sees them."""
+    value.model.anchor(rules, state, rules.to_move(state))
+    value.judge(rules, state)
+    if rules.to_move(state) != side:
+        turn_around(value.head, value.outputs)

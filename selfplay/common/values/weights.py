@@ -84,7 +84,7 @@ def decode_weights(data: bytes) -> Weights:
     return Weights(about, np.require(vector, requirements=["W", "A"]), training)
 
 
-def read_weights(path: Path, game: Game | None = None) -> Weights:
+def read_weights(path: Path) -> Weights:
     try:
         if path.stat().st_size > MAX_BYTES:
             raise SelfplayError(f"it is over the limit of {MAX_BYTES // 10**6:,} MB")
@@ -92,8 +92,6 @@ def read_weights(path: Path, game: Game | None = None) -> Weights:
             start = file.read(9)
             # Every safetensors header is JSON; this spares reading on in a device or a pipe.
             weights = decode_weights(start + file.read() if start.endswith(b"{") else start)
-        if game and weights.about.game != game.name:
-            raise SelfplayError(f"these weights are for {weights.about.game}, not {game.name}")
     except OSError as error:
         raise SelfplayError(f"{path}: {error.strerror}") from error
     except SelfplayError as error:

@@ -1,0 +1,1 @@
+"""The roles that feed and measure the learner."""

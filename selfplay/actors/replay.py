@@ -1,0 +1,98 @@
+"""The replay actor: it feeds the run's game records into the stream, shuffled, epoch by epoch.
+
+The epochs form one fixed sequence of games. The learner takes them strictly in order and announces
+how many it has, so after any loss this actor goes back to that point.
+"""
+
+import math
+import time
+
+import numpy as np
+
+from selfplay.common.batches import RECORDS, Batch, encode
+from selfplay.common.channels.interface import Bulletin, Channel
+from selfplay.common.episodes import Episodes, join
+from selfplay.common.pacing import MAX_BATCH, pacing
+from selfplay.common.records.parquet import EpisodeFile
+from selfplay.common.roles import Job, Role
+
+WINDOW_GROUPS = 32  # row groups shuffled together, which bounds the memory
+RESEND_SECONDS = 3.0
+SOLO_BATCH = MAX_BATCH // 8  # without self-play there is no lag to keep small
+IN_FLIGHT = 2  # batches
+
+
+class Epochs:
+    """The endless sequence of a file's games, in a new order each time round."""
+
+    def __init__(self, file: EpisodeFile, seed: int) -> None:
+        self._file, self._seed = file, seed
+        self._window: Episodes | None = None
+        self._epoch, self._number, self._first = -1, 0, 0  # of that window
+
+    def read(self, position: int, most: int) -> Episodes:
+        """At least one game, from `position` on."""
+        epoch, offset = divmod(position, self._file.games)
+        if self._window is None or epoch != self._epoch or offset < self._first:
+            self._epoch, self._number, self._first = epoch, 0, 0
+            self._window = self._load()
+        while offset >= self._first + self._window.games:
+            self._number, self._first = self._number + 1, self._first + self._window.games
+            self._window = self._load()
+        begin = offset - self._first
+        return self._window.between(begin, min(begin + most, self._window.games))
+
+    def _load(self) -> Episodes:
+        groups = np.random.default_rng([self._seed, self._epoch]).permutation(self._file.groups)
+        chosen = groups[self._number * WINDOW_GROUPS :][:WINDOW_GROUPS].tolist()
+        window = join([self._file.read(group) for group in chosen])
+        rng = np.random.default_rng([self._seed, self._epoch, self._number + 1])
+        return window.pick(rng.permutation(window.games))
+
+
+class ReplayActor(Role):
+    name = "replay"
+
+    def __init__(self, job: Job, channel: Channel) -> None:
+        super().__init__(job, channel)
+        assert job.records
+        file = EpisodeFile(self.game, job.records)
+        self._epochs = Epochs(file, self.config.seed)
+        self._total = file.games * self.config.records.epochs
+        self._next = self._confirmed = self._games_seen = 0
+        self._heard = time.monotonic()
+
+    def step(self) -> bool:
+        news = self.channel.poll()
+        if (bulletin := news.bulletin) is None:
+            return False
+        self._catch_up(bulletin, news.backlog)
+        pace = pacing(self.config.learner.lag, bulletin.published_at, news.producers)
+        size = pace.batch if self.config.plays else SOLO_BATCH
+        games = min(size, self._total - self._next, self._allowance(bulletin))
+        if games <= 0 or self._next - self._confirmed >= IN_FLIGHT * size:
+            return False
+        episodes = self._epochs.read(self._next, games)
+        self.channel.send(encode(self.game, Batch(episodes, RECORDS, sequence=self._next)))
+        self._next += episodes.games
+        self._heard = time.monotonic()
+        return True
+
+    def _catch_up(self, bulletin: Bulletin, backlog: int) -> None:
+        replayed, now = bulletin.replayed, time.monotonic()
+        # Silence means loss only if the learner is at work on other games, or has none waiting.
+        alive = backlog == 0 or bulletin.games != self._games_seen
+        lost = alive and not self.job.serial and now - self._heard > RESEND_SECONDS
+        if lost or not self._confirmed <= replayed <= self._next:
+            self._next = replayed
+        if lost or replayed != self._confirmed:
+            self._confirmed, self._heard = replayed, now
+        self._games_seen = bulletin.games
+
+    def _allowance(self, bulletin: Bulletin) -> int:
+        """How many more games keep the records within their share."""
+        if not self.config.plays:
+            return self._total
+        share = self.config.records.share
+        played = bulletin.games - bulletin.replayed
+        return math.ceil(played * share / (1 - share)) - self._next

@@ -1,0 +1,95 @@
+"""The self-play actor: it plays batches of games with recent weights, and sends them."""
+
+import time
+from collections.abc import Mapping
+
+import numpy as np
+
+from selfplay.common.batches import SELFPLAY, Batch, encode
+from selfplay.common.channels.interface import Bulletin, Channel
+from selfplay.common.config import SELF, scheduled
+from selfplay.common.episodes import Episodes
+from selfplay.common.games.referee import Referee
+from selfplay.common.pacing import Pacing, pacing
+from selfplay.common.play import blank_sheets, play_games
+from selfplay.common.roles import Job, Role
+from selfplay.common.search.player import Exploration, make_player
+from selfplay.common.vectors import padded
+from selfplay.matches.players import Contestant
+
+BATCH_SECONDS = 0.5  # slow players send smaller batches
+
+
+class SelfPlayActor(Role):
+    name = "actor"
+
+    def __init__(
+        self, job: Job, channel: Channel, index: int, opponents: Mapping[str, Contestant]
+    ) -> None:
+        super().__init__(job, channel)
+        self._index = index
+        size = self.config.value.size(self.game)
+        self._weights = padded((size,), np.float32)[:size]
+        value = self.config.value.value(self.game, self._weights)
+        self._agent = make_player(self.game, value, self.config.play.depth)
+        self._opponents = {name: one.player(self.game) for name, one in opponents.items()}
+        self._start = Referee(self.game).initial()
+        self._version, self._published_at = -1, 0
+        self._rng: np.random.Generator | None = None
+        self._producer = self._sent = 0
+        self._unsent: bytes | None = None
+        self._affordable = 1  # games in BATCH_SECONDS
+
+    def step(self) -> bool:
+        if self._unsent is None:
+            news = self.channel.poll()
+            if (bulletin := news.bulletin) is None:
+                return False
+            pace = pacing(self.config.learner.lag, bulletin.published_at, news.producers)
+            if news.backlog >= pace.seats or not self._may_play(bulletin, pace):
+                return False
+            self._unsent = self._play_batch(bulletin, pace.batch)
+        self.channel.send(self._unsent)  # if this fails, the next step sends the same batch
+        self._unsent = None
+        return True
+
+    def _may_play(self, bulletin: Bulletin, pace: Pacing) -> bool:
+        if self._index >= pace.publish_every or (
+            bulletin.progress >= 1 and not self.config.endless
+        ):
+            return False
+        if self._version != bulletin.version:
+            if (label := self.channel.fetch(self._weights, often=True)) is None:
+                return False
+            self._version, self._published_at = label
+        return bulletin.games - self._published_at <= pace.budget // 2
+
+    def _play_batch(self, bulletin: Bulletin, games: int) -> bytes:
+        if self._rng is None:  # seeded by the version too, so that a restart plays new games
+            self._rng = np.random.default_rng([self.config.seed, self._index, self._version])
+            self._producer = int(self._rng.integers(1 << 63))
+        games = games if self.job.serial else min(games, self._affordable)
+        started = time.monotonic()
+        episodes = self._play(games, bulletin.progress, self._rng)
+        self._affordable = 1 + int(games * BATCH_SECONDS / (time.monotonic() - started))
+        batch = Batch(episodes, SELFPLAY, self._version, self._producer, self._sent)
+        self._sent += games
+        return encode(self.game, batch)
+
+    def _play(self, games: int, progress: float, rng: np.random.Generator) -> Episodes:
+        play = self.config.play
+        schedules = play.epsilon, play.temperature, play.noise
+        exploration = Exploration(*(scheduled(schedule, progress) for schedule in schedules))
+        agent = self._agent._replace(exploration=exploration)
+        sheets = blank_sheets(self.game, self._start, games, rng)
+        sheets.random_plies[:] = rng.integers(play.random_plies + 1, size=games)
+        shares = np.array(list(play.opponents.values()))
+        begin = 0
+        for name, count in zip(
+            play.opponents, rng.multinomial(games, shares / shares.sum()), strict=True
+        ):
+            opponent = agent if name == SELF else self._opponents[name]
+            # Even for no games, so that all compiling is done before the run's clock starts.
+            play_games(self.game.rules, agent, opponent, sheets, begin, begin + int(count))
+            begin += int(count)
+        return sheets.episodes()

@@ -1,0 +1,1 @@
+"""How roles talk: through Redis, or within one process."""

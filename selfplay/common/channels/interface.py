@@ -1,0 +1,58 @@
+"""What passes between roles. A channel may lose all of it at any time; the roles then rebuild it."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from selfplay.common.arrays import Floats
+from selfplay.common.settings import Settings
+
+
+class ChannelError(Exception):
+    """The channel is away or full. Try again later."""
+
+
+class Bulletin(Settings):
+    """The learner's announcement, renewed after each update."""
+
+    version: int  # of the published weights
+    published_at: int  # games learned by those weights
+    games: int  # games learned by now
+    replayed: int  # of them, from the current records
+    progress: float
+
+
+@dataclass(frozen=True)
+class News:
+    bulletin: Bulletin | None
+    backlog: int  # batches not yet learned
+    producers: int
+
+
+class Channel(Protocol):
+    def poll(self) -> News: ...
+
+    def set_producers(self, count: int) -> None: ...
+
+    def send(self, batch: bytes) -> None: ...
+
+    def receive(self) -> list[bytes]:
+        """The next few batches. They count as backlog until `acknowledge`."""
+
+    def await_batches(self, seconds: float) -> None: ...
+
+    def acknowledge(self) -> None:
+        """Delete the batches received so far."""
+
+    def announce(self, bulletin: Bulletin) -> None: ...
+
+    def publish(self, version: int, games: int, weights: Floats) -> None: ...
+
+    def fetch(self, into: Floats, *, often: bool) -> tuple[int, int] | None:
+        """Copy recent weights, and return their version and games.
+
+        A caller that says `often` soon gets every version. Others get one every second or so.
+        """
+
+    def submit(self, evaluation: bytes, weights: bytes) -> None: ...
+
+    def collect(self) -> list[tuple[bytes, bytes]]: ...

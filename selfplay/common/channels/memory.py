@@ -1,0 +1,51 @@
+"""The channel of a serial run."""
+
+from selfplay.common.arrays import Floats
+from selfplay.common.channels.interface import Bulletin, News
+
+
+class MemoryChannel:
+    def __init__(self) -> None:
+        self._bulletin: Bulletin | None = None
+        self._producers = 1
+        self._batches: list[bytes] = []
+        self._published: tuple[int, int, Floats] | None = None
+        self._evaluations: list[tuple[bytes, bytes]] = []
+
+    def poll(self) -> News:
+        return News(self._bulletin, len(self._batches), self._producers)
+
+    def set_producers(self, count: int) -> None:
+        self._producers = count
+
+    def send(self, batch: bytes) -> None:
+        self._batches.append(batch)
+
+    def receive(self) -> list[bytes]:
+        batches, self._batches = self._batches, []
+        return batches
+
+    def await_batches(self, seconds: float) -> None:
+        """Nobody else runs meanwhile."""
+
+    def acknowledge(self) -> None:
+        """Batches are gone once received."""
+
+    def announce(self, bulletin: Bulletin) -> None:
+        self._bulletin = bulletin
+
+    def publish(self, version: int, games: int, weights: Floats) -> None:
+        self._published = version, games, weights.copy()
+
+    def fetch(self, into: Floats, *, often: bool) -> tuple[int, int] | None:
+        if self._published is None:
+            return None
+        version, games, into[:] = self._published
+        return version, games
+
+    def submit(self, evaluation: bytes, weights: bytes) -> None:
+        self._evaluations.append((evaluation, weights))
+
+    def collect(self) -> list[tuple[bytes, bytes]]:
+        evaluations, self._evaluations = self._evaluations, []
+        return evaluations

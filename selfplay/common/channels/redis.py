@@ -1,0 +1,156 @@
+"""The channel of a distributed run. Every key starts with the run's own prefix."""
+
+import struct
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import redis
+from pydantic import ValidationError
+
+from selfplay.common.arrays import Floats
+from selfplay.common.channels.interface import Bulletin, ChannelError, News
+from selfplay.common.channels.mirror import Mirror
+
+KEYS = ("episodes", "bulletin", "producers", "weights", "wanted", "evaluations")
+_EXPIRY = 3600  # seconds until the keys of a killed run go
+_WANTED = 10  # seconds for which a fetch from afar keeps every version going to Redis
+_REFRESH = 1.0  # seconds between versions in Redis otherwise
+_MOST_BATCHES = 64
+_MOST_EVALUATIONS = 8
+_LABEL = struct.Struct("<qq")
+
+
+@dataclass(frozen=True)
+class RedisAddress:
+    url: str = field(repr=False)  # it may hold a password
+    prefix: str = "selfplay"
+    mirror: Path | None = None
+
+    def connect(self) -> Any:
+        return redis.Redis.from_url(self.url, socket_timeout=10, socket_connect_timeout=3)
+
+
+class RedisChannel:
+    def __init__(self, address: RedisAddress) -> None:
+        self._redis = address.connect()
+        self._keys = {name: f"{address.prefix}:{name}" for name in KEYS}
+        self._mirror = Mirror.reach(address.mirror, address.prefix)
+        self._unread: list[tuple[bytes, bytes]] = []
+        self._received: list[bytes] = []
+        self._refreshed = -_REFRESH
+
+    @contextmanager
+    def _commands(self, replies: list[Any] | None = None) -> Iterator[Any]:
+        """Send the commands given to the pipeline in one round trip."""
+        pipeline = self._redis.pipeline(transaction=False)
+        yield pipeline
+        try:
+            answers = pipeline.execute(raise_on_error=False)
+            if refusals := [answer for answer in answers if isinstance(answer, Exception)]:
+                raise refusals[0]
+        except redis.OutOfMemoryError:
+            raise ChannelError("Redis is full") from None
+        except redis.RedisError as error:
+            raise ChannelError(f"Redis does not answer: {error}") from None
+        if replies is not None:
+            replies += answers
+
+    def poll(self) -> News:
+        replies: list[Any] = []
+        with self._commands(replies) as commands:
+            commands.mget(self._keys["bulletin"], self._keys["producers"])
+            commands.xlen(self._keys["episodes"])
+        (text, producers), backlog = replies
+        try:
+            return News(Bulletin.model_validate_json(text or b""), backlog, int(producers or 1))
+        except (ValidationError, ValueError):
+            return News(None, backlog, 1)
+
+    def set_producers(self, count: int) -> None:
+        with self._commands() as commands:
+            commands.set(self._keys["producers"], count, ex=_EXPIRY)
+
+    def send(self, batch: bytes) -> None:
+        with self._commands() as commands:
+            commands.xadd(self._keys["episodes"], {"batch": batch})
+            commands.expire(self._keys["episodes"], _EXPIRY)
+
+    def receive(self) -> list[bytes]:
+        if not self._unread:
+            self._read(None)
+        entries, self._unread = self._unread, []
+        self._received += [key for key, _ in entries]
+        return [batch for _, batch in entries]
+
+    def await_batches(self, seconds: float) -> None:
+        self._read(round(seconds * 1000))
+
+    def _read(self, milliseconds: int | None) -> None:
+        # What was learned is deleted first, so the stream is always read from its start.
+        self.acknowledge()
+        replies: list[Any] = []
+        with self._commands(replies) as commands:
+            commands.xread({self._keys["episodes"]: 0}, _MOST_BATCHES, milliseconds)
+        entries = replies[0][0][1] if replies[0] else []
+        self._unread = [(key, fields.get(b"batch", b"")) for key, fields in entries]
+
+    def acknowledge(self) -> None:
+        if self._received:
+            with self._commands() as commands:
+                commands.xdel(self._keys["episodes"], *self._received)
+            self._received = []
+
+    def announce(self, bulletin: Bulletin) -> None:
+        with self._commands() as commands:
+            commands.set(self._keys["bulletin"], bulletin.model_dump_json(), ex=_EXPIRY)
+
+    def publish(self, version: int, games: int, weights: Floats) -> None:
+        if self._mirror:
+            self._mirror.write(version, games, weights)
+            replies: list[Any] = []
+            with self._commands(replies) as commands:
+                commands.exists(self._keys["wanted"])
+            if not replies[0] and time.monotonic() - self._refreshed < _REFRESH:
+                return
+        labelled = b"".join([_LABEL.pack(version, games), weights.data])
+        with self._commands() as commands:
+            commands.set(self._keys["weights"], labelled, ex=_EXPIRY)
+        self._refreshed = time.monotonic()
+
+    def fetch(self, into: Floats, *, often: bool) -> tuple[int, int] | None:
+        if self._mirror:
+            return self._mirror.read(into)
+        replies: list[Any] = []
+        with self._commands(replies) as commands:
+            commands.get(self._keys["weights"])
+            if often:
+                commands.set(self._keys["wanted"], 1, ex=_WANTED)
+        if len(replies[0] or b"") != _LABEL.size + into.nbytes:
+            return None
+        into[:] = np.frombuffer(replies[0], np.float32, offset=_LABEL.size)
+        version, games = _LABEL.unpack_from(replies[0])
+        return version, games
+
+    def submit(self, evaluation: bytes, weights: bytes) -> None:
+        key, fields = self._keys["evaluations"], {"evaluation": evaluation, "weights": weights}
+        with self._commands() as commands:
+            commands.xadd(key, fields, maxlen=_MOST_EVALUATIONS, approximate=False)
+            commands.expire(key, _EXPIRY)
+
+    def collect(self) -> list[tuple[bytes, bytes]]:
+        replies: list[Any] = []
+        with self._commands(replies) as commands:
+            commands.xrange(self._keys["evaluations"])
+        if entries := replies[0]:
+            with self._commands() as commands:
+                commands.xdel(self._keys["evaluations"], *(key for key, _ in entries))
+        return [(row.get(b"evaluation", b""), row.get(b"weights", b"")) for _, row in entries]
+
+    def clear(self) -> None:
+        with self._commands() as commands:
+            commands.delete(*self._keys.values())

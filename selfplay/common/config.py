@@ -1,0 +1,132 @@
+"""Every setting of a run. The value function's own are in `values`."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from selfplay.common.games import load_game
+from selfplay.common.search.player import MAX_DEPTH
+from selfplay.common.settings import Settings
+from selfplay.common.values.kinds import AnyValueSpec
+
+
+def _as_pair(given: Any) -> Any:
+    if not isinstance(given, list | tuple):
+        return given, given
+    if len(given) != 2:
+        raise ValueError("give one number, or two: [at the start, at the end]")
+    return given
+
+
+Fraction = Annotated[float, Field(ge=0, le=1)]
+Depth = Annotated[int, Field(ge=1, le=MAX_DEPTH)]
+Plies = Annotated[int, Field(ge=0, le=1000)]
+# One number, or the values at the start and at the end of the budget.
+Schedule = Annotated[tuple[NonNegativeFloat, NonNegativeFloat], BeforeValidator(_as_pair)]
+FractionSchedule = Annotated[tuple[Fraction, Fraction], BeforeValidator(_as_pair)]
+
+SELF = "self"
+
+
+def scheduled(schedule: tuple[float, float], progress: float) -> float:
+    start, end = schedule
+    return start + (end - start) * min(progress, 1.0)
+
+
+class LearnerConfig(Settings):
+    step_size: Schedule = (0.01, 0.001)
+    """The step size α."""
+    lam: Annotated[FractionSchedule, Field(alias="lambda")] = (0.5, 0.5)
+    """0 is one-step TD, and 1 is Monte Carlo."""
+    lag: Annotated[int, Field(ge=4, le=1_000_000)] = 1000
+    """How many games may be learned between the weights that play a game and its update."""
+    threads: Annotated[int, Field(ge=1, le=256)] = 1
+    """Threads that update the weights without locks. `--serial` uses one."""
+    checkpoint_seconds: PositiveFloat = 10.0
+    """The time between checkpoints."""
+
+
+class PlayConfig(Settings):
+    actors: Annotated[int, Field(ge=0, le=4096)] | None = None
+    """Self-play actors. Unset: one for each CPU, up to 8 unless `--ray` is given."""
+    opponents: dict[str, NonNegativeFloat] = Field(default={SELF: 1.0})
+    """Whom the agent plays, in these proportions: `self`, or any player but an outside engine."""
+    depth: Depth = 1
+    """Plies that the agent looks ahead."""
+    epsilon: FractionSchedule = (0.0, 0.0)
+    """The chance of a random move."""
+    temperature: Schedule = (0.0, 0.0)
+    """Of a softmax over the moves' values; 0 takes the best."""
+    noise: Schedule = (0.0, 0.0)
+    """Up to this much is added at random to each move's value."""
+    random_plies: Plies = 0
+    """A game opens with from 0 to this many random plies."""
+
+    @model_validator(mode="after")
+    def _someone_to_play(self) -> Self:
+        if not sum(self.opponents.values()):
+            raise ValueError("some opponent must have a share above 0")
+        return self
+
+
+class RecordsConfig(Settings):
+    files: list[str] = Field(default=[])
+    """Game records to learn from: files or folders."""
+    epochs: Annotated[int, Field(ge=1)] = 1
+    """How many times each recorded game is learned."""
+    share: Annotated[float, Field(gt=0, lt=1)] = 0.5
+    """Beside self-play, the most that records make up of the games learned, until they run out."""
+
+
+class EvaluationConfig(Settings):
+    actors: Annotated[int, Field(ge=0, le=256)] = 1
+    """Evaluation actors."""
+    opponents: Annotated[list[str], Field(min_length=1)] = ["random", "heuristic"]
+    """Players to measure against. `best` has the highest mean score against them."""
+    games: Annotated[int, Field(ge=2, le=1_000_000)] = 400
+    """In each match."""
+    depth: Depth = 1
+    """Plies that the agent looks ahead."""
+    random_plies: Plies = 0
+    """Each pair of games opens with this many random plies."""
+    seconds: NonNegativeFloat = 5.0
+    """The least time between one evaluator's rounds of matches."""
+    share: Annotated[float, Field(gt=0, le=1)] = 0.05
+    """The most of one CPU that an evaluator takes."""
+
+
+class ArchiveConfig(Settings):
+    megabytes: NonNegativeFloat = 0.0
+    """Keep the most recent self-play games as Parquet, up to this size; 0 keeps none."""
+
+
+class Config(Settings):
+    game: str
+    """The game's name."""
+    seed: Annotated[int, Field(ge=0, lt=1 << 63)] = 0
+    """Of everything random."""
+    minutes: PositiveFloat | None = None
+    """The budget in time, from the first game learned, over all the times the run was resumed."""
+    games: Annotated[int, Field(ge=1)] | None = None
+    """The budget in games learned. With both budgets, the first to run out ends the run."""
+    endless: bool = False
+    """Go on after the budget, with the schedules' last values, until stopped."""
+    value: AnyValueSpec
+    learner: LearnerConfig = LearnerConfig()
+    play: PlayConfig = PlayConfig()
+    records: RecordsConfig = RecordsConfig()
+    evaluation: EvaluationConfig = EvaluationConfig()
+    archive: ArchiveConfig = ArchiveConfig()
+
+    @property
+    def plays(self) -> bool:
+        return self.play.actors != 0
+
+    @model_validator(mode="after")
+    def _can_run(self) -> Self:
+        self.value.check(load_game(self.game))
+        if not self.plays and not self.records.files:
+            raise ValueError("with no actors and no records there is nothing to learn from")
+        if self.plays and self.minutes is None and self.games is None:
+            raise ValueError("the run needs a budget: set minutes or games")
+        return self

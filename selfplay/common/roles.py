@@ -1,0 +1,85 @@
+"""What the learner, the actors and the evaluators have in common.
+
+A role is a plain object with a `step`. It runs the same in a Ray actor and in a serial loop.
+"""
+
+import time
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+
+from selfplay.common.channels.interface import Channel
+from selfplay.common.config import Config
+from selfplay.common.games import load_game
+
+
+@dataclass(frozen=True)
+class Job:
+    """What every role is told. Only roles on the run folder's node may use the paths."""
+
+    config: Config
+    folder: Path
+    records: Path | None = None  # the run's own copy of its game records
+    serial: bool = False  # then no clock may sway what is learned
+
+
+@dataclass(frozen=True)
+class Standing:
+    """How far the learner has come."""
+
+    version: int = 0
+    games: int = 0
+    seconds: float = 0.0
+    progress: float = 0.0  # the part of the budget that is spent
+    finished: bool = False
+
+
+@dataclass
+class Report:
+    """What a role has to tell since its last report."""
+
+    counts: dict[tuple[str, str], float] = field(default_factory=partial(defaultdict, float))
+    levels: dict[str, float] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    standing: Standing | None = None
+
+    def count(self, metric: str, label: str = "", amount: float = 1) -> None:
+        self.counts[metric, label] += amount
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+
+class Role(ABC):
+    name: str
+
+    def __init__(self, job: Job, channel: Channel) -> None:
+        self.job, self.config, self.channel = job, job.config, channel
+        self.game = load_game(job.config.game)
+        self.report = Report()
+        self._idle_since = time.monotonic()
+
+    @abstractmethod
+    def step(self) -> bool:
+        """Do a short piece of work, or return False if there is none."""
+
+    def timed_step(self) -> bool:
+        started = time.monotonic()
+        if worked := self.step():
+            self._idle_since = time.monotonic()
+            self.report.count("busy_seconds", self.name, self._idle_since - started)
+        return worked
+
+    def wait(self) -> None:
+        """Pause after an empty step: briefly at first, then longer."""
+        time.sleep(min(0.0005 + (time.monotonic() - self._idle_since) / 4, 0.1))
+
+    def close(self) -> None:  # noqa: B027
+        """Finish up. Any role may also be killed without this."""
+
+    def take_report(self) -> Report:
+        report, self.report = self.report, Report()
+        return report

@@ -1,0 +1,117 @@
+"""The run folder: all that is needed to resume a run or to use its results.
+
+Nothing here imports numba, so that `selfplay status` answers at once.
+"""
+
+import fcntl
+import json
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from selfplay.common.errors import SelfplayError
+from selfplay.common.files import write_whole
+
+FORMAT = 1
+ACTIVE = ("starting", "running")
+
+
+class RunFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.settings = path / "run.json"
+        self.status = path / "status.json"
+        self.results = path / "results.jsonl"
+        self.log = path / "log.txt"
+        self.latest = path / "latest.safetensors"
+        self.best = path / "best.safetensors"
+        self.checkpoints = path / "checkpoints"
+        self.archive = path / "archive"
+
+    def checkpoint(self, version: int) -> Path:
+        return self.checkpoints / f"{version:09d}.safetensors"
+
+    def versions(self) -> list[int]:
+        """Of the kept checkpoints, oldest first."""
+        names = (path.stem for path in self.checkpoints.glob("*.safetensors"))
+        return sorted(int(name) for name in names if name.isdecimal())
+
+    def require_run(self) -> None:
+        if not self.settings.is_file():
+            raise SelfplayError(f"{self.path} is not a run folder: it has no {self.settings.name}")
+
+    def read_settings(self) -> dict[str, Any]:
+        self.require_run()
+        return _read_json(self.settings)
+
+    def write_settings(self, settings: dict[str, Any]) -> None:
+        _write_json(self.settings, settings)
+
+    def read_status(self) -> dict[str, Any]:
+        """What the trainer last wrote, put right if the trainer has since been killed."""
+        self.require_run()
+        alive = self.is_locked("trainer")
+        status = _read_json(self.status)
+        if status.get("state") in ACTIVE and not alive:
+            status |= {"state": "interrupted", "processes": [], "pid": None, "url": None}
+        return status
+
+    def write_status(self, status: dict[str, Any]) -> None:
+        _write_json(self.status, status)
+
+    def last_status(self) -> dict[str, Any]:
+        """The status, or nothing if it is missing or damaged: no run depends on it."""
+        try:
+            return self.read_status()
+        except SelfplayError:
+            return {}
+
+    @contextmanager
+    def locked(self, holder: str, patience: float) -> Iterator[None]:
+        """Be the only `holder`. The system frees the lock when its process ends."""
+        self.path.mkdir(parents=True, exist_ok=True)
+        deadline = time.monotonic() + patience
+        with (self.path / f".{holder}.lock").open("a") as file:
+            while True:
+                with suppress(BlockingIOError):
+                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    break
+                if time.monotonic() > deadline:
+                    raise SelfplayError(f"another {holder} is using {self.path}")
+                time.sleep(0.05)
+            yield
+
+    def is_locked(self, holder: str) -> bool:
+        try:
+            with (self.path / f".{holder}.lock").open() as file:
+                fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except OSError as error:
+            return isinstance(error, BlockingIOError)
+        return False
+
+
+def append_line(path: Path, line: str) -> None:
+    """Add a line, on a line of its own even if the last one was cut short."""
+    with path.open("a+b") as file:
+        if file.tell():
+            file.seek(-1, 1)
+            line = line if file.read(1) == b"\n" else f"\n{line}"
+        file.write(f"{line}\n".encode(errors="backslashreplace"))
+
+
+def _write_json(path: Path, content: dict[str, Any]) -> None:
+    write_whole(path, json.dumps({"format": FORMAT, **content}, indent=2).encode() + b"\n")
+
+
+def _read_json(path: Path) -> dict[str, Any]:
+    try:
+        content = dict(json.loads(path.read_bytes()))
+    except OSError as error:
+        raise SelfplayError(f"{path}: {error.strerror}") from error
+    except (ValueError, TypeError) as error:
+        raise SelfplayError(f"{path} is damaged: it is not a JSON object") from error
+    if (version := content.pop("format", None)) != FORMAT:
+        raise SelfplayError(f"{path} has format {version!r}; this release reads {FORMAT}")
+    return content

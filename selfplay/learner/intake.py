@@ -1,0 +1,69 @@
+"""Which batches from the stream are learned: those that are sound, fresh and new."""
+
+from dataclasses import replace
+
+from selfplay.common.batches import RECORDS, Batch, decode
+from selfplay.common.episodes import FAULTS, find_faults
+from selfplay.common.errors import SelfplayError
+from selfplay.common.games.interface import Game
+from selfplay.common.pacing import FAR_PAST, Pacing
+
+MALFORMED, STALE, DUPLICATE, OUT_OF_ORDER = REASONS = (
+    "malformed",
+    "stale",
+    "duplicate",
+    "out_of_order",
+)
+_MOST_PRODUCERS = 16_384
+
+
+class DroppedError(Exception):
+    def __init__(self, reason: str, detail: str = "") -> None:
+        self.reason, self.detail = reason, detail
+
+
+class Intake:
+    def __init__(self, game: Game) -> None:
+        self._game = game
+        self._published: dict[int, int] = {}  # version: the games it had learned
+        self._next: dict[int, int] = {}  # producer: the sequence number that is due
+
+    def note_published(self, version: int, games: int, pace: Pacing) -> None:
+        self._published[version] = games
+        while (
+            games - self._published[oldest := next(iter(self._published))] > FAR_PAST * pace.budget
+        ):
+            del self._published[oldest]
+
+    def admit(self, entry: bytes, games: int, replayed: int, pace: Pacing) -> tuple[Batch, int]:
+        """The games to learn and their lag, given how many are learned already."""
+        try:
+            batch = decode(self._game, entry)
+        except SelfplayError as error:
+            raise DroppedError(MALFORMED, str(error)) from error
+        if fault := find_faults(self._game, batch.episodes, thorough=False).max():
+            raise DroppedError(MALFORMED, FAULTS[fault])
+        if batch.source == RECORDS:
+            return _next_records(batch, replayed), 0
+
+        if batch.sequence < self._next.get(batch.producer, 0):
+            raise DroppedError(DUPLICATE)
+        self._next.pop(batch.producer, None)  # so that the longest silent comes first
+        self._next[batch.producer] = batch.sequence + batch.episodes.games
+        if len(self._next) > _MOST_PRODUCERS:
+            del self._next[next(iter(self._next))]
+        published = self._published.get(batch.version)
+        if published is None or games - published > FAR_PAST * pace.budget:
+            raise DroppedError(STALE)
+        return batch, games - published
+
+
+def _next_records(batch: Batch, replayed: int) -> Batch:
+    """Records are learned strictly in order, so one number says which have been."""
+    known = replayed - batch.sequence
+    if known < 0:
+        raise DroppedError(OUT_OF_ORDER)
+    if known >= batch.episodes.games:
+        raise DroppedError(DUPLICATE)
+    episodes = batch.episodes.between(known, batch.episodes.games)
+    return replace(batch, episodes=episodes, sequence=replayed)

@@ -1,0 +1,218 @@
+"""The learner: it takes batches from the stream, updates the weights, publishes and saves them."""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
+
+import numpy as np
+
+from selfplay.common.batches import RECORDS, SELFPLAY, Batch
+from selfplay.common.channels.interface import Bulletin, Channel, ChannelError
+from selfplay.common.config import scheduled
+from selfplay.common.episodes import join
+from selfplay.common.errors import SelfplayError
+from selfplay.common.files import remove_partial_files
+from selfplay.common.pacing import Pacing, pacing
+from selfplay.common.records.parquet import EpisodeFile
+from selfplay.common.roles import Job, Report, Role, Standing
+from selfplay.common.run_folder import RunFolder
+from selfplay.common.values.weights import Description, Weights
+from selfplay.learner import checkpoints
+from selfplay.learner.archive import Archive
+from selfplay.learner.budget import Budget
+from selfplay.learner.intake import MALFORMED, DroppedError, Intake
+from selfplay.learner.updater import Updater
+
+PUBLISH_SECONDS = 1.0  # at least this often: for evaluators, and for a Redis that came back empty
+DIVERGED = 1000.0  # times the largest reward
+
+
+class Learner(Role):
+    name = "learner"
+
+    def __init__(self, job: Job, channel: Channel) -> None:
+        super().__init__(job, channel)
+        self._folder = RunFolder(job.folder)
+        self._lock = ExitStack()
+        # The learner of a killed trainer may take a while to notice and go.
+        self._lock.enter_context(self._folder.locked("learner", patience=90))
+        try:
+            self._restore()
+        except BaseException:
+            self._lock.close()
+            raise
+        threads = 1 if job.serial else self.config.learner.threads
+        self._updater = Updater(self.config, self.weights, threads)
+        self._intake = Intake(self.game)
+        cap = round(self.config.archive.megabytes * 1e6)
+        self._archive = Archive(self.game, self._folder.archive, cap) if cap else None
+        self._published: tuple[int, int] | None = None  # version, games
+        self._published_time = self._saved_time = -math.inf
+        self._healthy = True
+
+    def _restore(self) -> None:
+        remove_partial_files(self._folder.checkpoints)
+        saved = checkpoints.newest(self._folder, self.report.warn)
+        records = EpisodeFile(self.game, self.job.records) if self.job.records else None
+        self._records_name = self.job.records.name if self.job.records else None
+        self.budget = Budget(self.config, records.games if records else 0)
+        if saved is None:
+            self.weights = self.config.value.initial_weights(self.game, self.config.seed)
+            self.version, self._saved_version = 0, -1
+            return
+        self.weights, self._saved_version = saved.vector, saved.about.version
+        same_records = saved.training["records"] == self._records_name
+        replayed = saved.training["replayed"] if same_records else 0
+        self.budget.resume(saved.about.games, replayed, saved.training["seconds"])
+        # A version that was lost with a killed learner must not be used again for other weights.
+        used = [*self._folder.versions(), self._folder.last_status().get("version", 0)]
+        with suppress(ChannelError):
+            used += [bulletin.version] if (bulletin := self.channel.poll().bulletin) else []
+        self.version = max(used) + (max(used) > saved.about.version)
+
+    def step(self) -> bool:
+        due = time.monotonic() - self._saved_time >= self.config.learner.checkpoint_seconds
+        if due or self.budget.finished:
+            with self._surviving_disk_errors():
+                self._save()
+        progress = self.budget.progress
+        batches = [] if self.budget.finished or not self._published else self._admit()
+        if batches:
+            self._learn(batches, progress)
+        self._broadcast(learned=bool(batches))
+        return bool(batches)
+
+    def wait(self) -> None:
+        if self.budget.finished:
+            super().wait()
+        else:
+            self.channel.await_batches(0.1)
+
+    def close(self) -> None:
+        with self._lock:
+            if self._healthy:
+                self._save()
+
+    def _pace(self) -> Pacing:
+        return pacing(self.config.learner.lag, self.budget.games)
+
+    def _admit(self) -> list[Batch]:
+        batches = []
+        for entry in self.channel.receive():
+            budget = self.budget
+            if budget.games_left == 0:
+                break
+            try:
+                batch, lag = self._intake.admit(entry, budget.games, budget.replayed, self._pace())
+            except DroppedError as dropped:
+                self.report.count("dropped_batches", dropped.reason)
+                if dropped.reason == MALFORMED:
+                    self.report.warn(f"dropped a batch from the stream: {dropped.detail}")
+                continue
+            episodes = batch.episodes.between(0, min(batch.episodes.games, budget.games_left))
+            budget.count(episodes.games, replayed=batch.source == RECORDS)
+            batches.append(replace(batch, episodes=episodes))
+            self.report.count("games", batch.source, episodes.games)
+            self.report.count("positions", batch.source, len(episodes.moves))
+            self.report.count("lag", "sum", lag * episodes.games)
+        return batches
+
+    def _learn(self, batches: list[Batch], progress: float) -> None:
+        episodes = join([batch.episodes for batch in batches])
+        self._healthy = False  # until the update is known to be whole and sane
+        squares, updates = self._updater.learn(episodes, progress)
+        largest_reward = max(1.0, self.game.max_score / self.config.value.reward_scale)
+        if not squares <= updates * (DIVERGED * largest_reward) ** 2:
+            raise self._diverged()
+        self._healthy = True
+        self.version += 1
+        self.budget.tick()
+        self.report.count("td_error", "squares", squares)
+        self.report.count("td_error", "updates", updates)
+        for batch in batches:
+            if self._archive and batch.source == SELFPLAY:
+                with self._surviving_disk_errors():
+                    self._archive.add(batch)
+
+    def _diverged(self) -> SelfplayError:
+        self._healthy = False
+        return SelfplayError(
+            f"training diverged after {self.budget.games:,} games: lower learner.step_size; "
+            "the checkpoints are from before that"
+        )
+
+    def _broadcast(self, learned: bool) -> None:
+        games, pace = self.budget.games, self._pace()
+        if self._published is None:
+            due = True
+        else:
+            behind = games - self._published[1]
+            every = pacing(self.config.learner.lag, self._published[1]).publish_every
+            overdue = time.monotonic() - self._published_time >= PUBLISH_SECONDS
+            # Weights that nobody plays with may go out at any time.
+            timed = overdue and not (self.job.serial and self.config.plays)
+            due = timed or (behind > 0 and self.budget.finished)
+            due |= self.config.plays and behind >= every
+        try:
+            if due:
+                started = time.monotonic()
+                self.channel.publish(self.version, games, self.weights)
+                self._intake.note_published(self.version, games, pace)
+                self._published, self._published_time = (self.version, games), time.monotonic()
+                self.report.count("publish_seconds", "", self._published_time - started)
+            if self._published and (due or learned):
+                version, published_at = self._published
+                self.channel.announce(
+                    Bulletin(
+                        version=version,
+                        published_at=published_at,
+                        games=games,
+                        replayed=self.budget.replayed,
+                        progress=self.budget.progress,
+                    )
+                )
+        finally:  # last, so that a waiting actor wakes to the new weights; and even in a full Redis
+            self.channel.acknowledge()
+
+    def _save(self) -> None:
+        if self._saved_version == self.version:
+            return
+        self._saved_time = time.monotonic()
+        if not np.isfinite(self.weights).all():
+            raise self._diverged()
+        about = Description(
+            game=self.game.name,
+            value=self.config.value,
+            version=self.version,
+            games=self.budget.games,
+        )
+        training = {
+            "seconds": self.budget.seconds,
+            "records": self._records_name,
+            "replayed": self.budget.replayed,
+        }
+        checkpoints.save(self._folder, Weights(about, self.weights, training))
+        self._saved_version = self.version
+        self.report.levels["checkpoint_timestamp_seconds"] = time.time()
+        if self._archive:
+            self._archive.flush()
+        self.config.value.check_room(self.weights)
+
+    @contextmanager
+    def _surviving_disk_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self.report.count("write_failures")
+            self.report.warn(f"cannot write in {self._folder.path}: {error.strerror or error}")
+
+    def take_report(self) -> Report:
+        budget, report = self.budget, super().take_report()
+        report.standing = Standing(
+            self.version, budget.games, budget.seconds, budget.progress, budget.finished
+        )
+        report.levels["step_size"] = scheduled(self.config.learner.step_size, budget.progress)
+        report.levels["lag_budget_games"] = self._pace().budget
+        return report

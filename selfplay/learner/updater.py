@@ -1,0 +1,34 @@
+"""Applying the update rule to episodes, on one thread or on several without locks."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+from selfplay.common.arrays import Floats
+from selfplay.common.config import Config, scheduled
+from selfplay.common.episodes import Episodes
+from selfplay.common.games import load_game
+from selfplay.learner.update import learn_episodes, make_scratch
+
+
+class Updater:
+    """Threads share the weights. Now and then one overwrites another's step, which does no harm."""
+
+    def __init__(self, config: Config, weights: Floats, threads: int) -> None:
+        self._settings, self._game = config.learner, load_game(config.game)
+        self._values = [config.value.value(self._game, weights) for _ in range(threads)]
+        self._scratch = [make_scratch(self._game, value) for value in self._values]
+        self._pool = ThreadPoolExecutor(threads)
+
+    def learn(self, episodes: Episodes, progress: float) -> tuple[float, int]:
+        """Returns the sum of the squared errors, and the number of updates."""
+        step = scheduled(self._settings.step_size, progress)
+        lam = scheduled(self._settings.lam, progress)
+        threads = len(self._values)
+
+        def learn_share(i: int) -> tuple[float, int]:
+            share = episodes.between(*(episodes.games * k // threads for k in (i, i + 1)))
+            rules, value, scratch = self._game.rules, self._values[i], self._scratch[i]
+            return learn_episodes(rules, value, share, step, lam, scratch)
+
+        others = [self._pool.submit(learn_share, i) for i in range(1, threads)]
+        squares, updates = zip(learn_share(0), *(other.result() for other in others), strict=True)
+        return sum(squares), sum(updates)

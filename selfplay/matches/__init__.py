@@ -1,0 +1,1 @@
+"""Players as users name them, and matches between them."""

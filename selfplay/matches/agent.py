@@ -1,0 +1,66 @@
+"""A player that answers questions about positions written as text."""
+
+from typing import NotRequired, TypedDict
+
+from selfplay.common.errors import SelfplayError
+from selfplay.common.games.interface import PASS, Game, State
+from selfplay.common.games.referee import Referee
+from selfplay.common.search.choice import rank_moves
+from selfplay.common.search.player import RANDOM
+from selfplay.common.values.interface import outputs_for
+from selfplay.matches.players import Contestant
+
+
+class RankedMove(TypedDict):
+    move: str
+    value: float
+    """For the side that makes the move."""
+    after: str
+    """The position that the move leaves."""
+    probabilities: NotRequired[list[float]]
+    """Where the weights predict them: a win, wins by 2 or more…, then losses by 2 or more…"""
+
+
+class Agent:
+    """Get one from `selfplay.load`. It is for one thread at a time."""
+
+    def __init__(self, game: Game, contestant: Contestant) -> None:
+        if contestant.is_engine:
+            raise SelfplayError("an outside engine gives no values: name weights or a heuristic")
+        self._game, self._referee = game, Referee(game)
+        self._player = contestant.player(game)
+        weights = contestant.weights
+        self._has_probabilities = bool(weights and weights.about.value.output == "probabilities")
+
+    @property
+    def game(self) -> str:
+        return self._game.name
+
+    def rank(self, position: str) -> list[RankedMove]:
+        """Every legal move, best first; none if the game is over or the mover must pass."""
+        state = self._game.notation.parse_position(position)
+        if self._referee.chances(state):
+            raise SelfplayError("the position needs its roll")
+        if self._player.depth == RANDOM:
+            ranked = [(move, 0.0) for move in self._referee.legal_moves(state)]
+        else:
+            ranked = rank_moves(self._game.rules, self._player, state)
+        return [self._describe(state, move, value) for move, value in ranked if move != PASS]
+
+    def best_move(self, position: str) -> str | None:
+        """The first move of `rank`, or None if there is none."""
+        ranked = self.rank(position)
+        return ranked[0]["move"] if ranked else None
+
+    def _describe(self, state: State, move: int, value: float) -> RankedMove:
+        notation, after = self._game.notation, self._referee.play(state, move)
+        ranked = RankedMove(
+            move=notation.format_move(state, move),
+            value=round(value, 6) + 0.0,  # adding 0.0 turns −0.0 into 0.0
+            after=notation.format_position(after),
+        )
+        if self._has_probabilities:
+            value_function = self._player.value
+            outputs_for(self._game.rules, value_function, after, self._referee.to_move(state))
+            ranked["probabilities"] = [round(p, 6) for p in value_function.outputs.tolist()]
+        return ranked
