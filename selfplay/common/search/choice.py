@@ -5,30 +5,10 @@ import math
 from selfplay.common.games.interface import Rules, State
 from selfplay.common.jit import compiled, inline, kernel
 from selfplay.common.rng import below, split, uniform
-from selfplay.common.search.alphabeta import alphabeta
 from selfplay.common.search.player import OUTSIDE, RANDOM, Player
 
 ASK_OUTSIDE = -2  # in place of a move
 _EPSILON, _RANDOM_MOVE, _TIES, _NOISE, _SOFTMAX = range(5)  # branches of a turn's key
-_TIE_MARGIN = 1e-4  # below the best, so that an equal move is searched exactly
-
-
-@inline
-def value_moves(rules: Rules, player: Player, state: State, count: int, exact: bool) -> None:
-    """Fill `player.worths`. Unless `exact`, a move worse than the best may get an upper bound."""
-    side, best = rules.to_move(state), -math.inf
-    player.value.approach(rules, state)
-    for i in range(count):
-        child = rules.play(state, player.moves[0, i])
-        again = rules.to_move(child) == side
-        if player.depth == 1 or rules.is_over(child):
-            worth = player.value.judge(rules, child)
-        else:
-            floor = -math.inf if exact else best - _TIE_MARGIN * (1 + abs(best))
-            low, high = (floor, math.inf) if again else (-math.inf, -floor)
-            worth = alphabeta(rules, player, child, player.depth - 1, low, high)
-        player.worths[i] = worth if again else -worth
-        best = max(best, player.worths[i])
 
 
 @inline
@@ -72,7 +52,7 @@ def choose(rules: Rules, player: Player, state: State, key: int, blind: bool) ->
         return moves[below(split(key, _RANDOM_MOVE), count)], explores
     if player.depth == OUTSIDE:
         return ASK_OUTSIDE, False
-    value_moves(rules, player, state, count, temperature > 0 or noise > 0)
+    player.search.value_moves(rules, player, state, count, temperature > 0 or noise > 0)
     if noise > 0:
         for i in range(count):
             player.worths[i] += noise * uniform(split(split(key, _NOISE), i))
@@ -84,7 +64,7 @@ def choose(rules: Rules, player: Player, state: State, key: int, blind: bool) ->
 @kernel
 def _value_all(rules: Rules, player: Player, state: State) -> int:
     count = 0 if rules.is_over(state) else rules.legal_moves(state, player.moves[0])
-    value_moves(rules, player, state, count, True)
+    player.search.value_moves(rules, player, state, count, True)
     return count
 
 

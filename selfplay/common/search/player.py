@@ -1,29 +1,18 @@
 """A compiled player: a value, how far it looks ahead, and how it explores."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from selfplay.common.arrays import Floats, Ints
 from selfplay.common.games.interface import Game
+from selfplay.common.search.alphabeta import AlphaBeta
+from selfplay.common.search.expectimax import WIDTH, Expectimax
+from selfplay.common.search.interface import Exploration as Exploration
+from selfplay.common.search.interface import Player as Player
 
 RANDOM = 0  # the depth of a player that does not look at all
 OUTSIDE = -1  # the depth of a player whose moves come from Python
 MAX_DEPTH = 64
-
-
-class Exploration(NamedTuple):
-    epsilon: float = 0.0  # the chance of a random move
-    temperature: float = 0.0  # of a softmax over the moves' values
-    noise: float = 0.0  # up to this much is added to each move's value
-
-
-class Player(NamedTuple):
-    value: Any  # a NamedTuple with the methods of Value
-    depth: int
-    exploration: Exploration
-    moves: Ints  # [plies left, move]; row 0 is for the root
-    worths: Floats  # [move]: of the root's moves, to the mover
 
 
 def make_player(
@@ -31,4 +20,7 @@ def make_player(
 ) -> Player:
     moves = np.zeros((max(depth, 1), game.max_moves), np.int32)
     worths = np.zeros(game.max_moves, np.float32)
-    return Player(value, depth, exploration or Exploration(), moves, worths)
+    # The search is part of the player's type, so a game compiles only the one that it needs.
+    has_chance = hasattr(game.rules, "outcomes")
+    search = Expectimax(WIDTH, np.zeros(moves.shape, np.float32)) if has_chance else AlphaBeta()
+    return Player(value, search, depth, exploration or Exploration(), moves, worths)

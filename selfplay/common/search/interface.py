@@ -1,0 +1,35 @@
+"""What a search is given, and what it provides."""
+
+from abc import abstractmethod
+from typing import Any, NamedTuple, Protocol
+
+from selfplay.common.arrays import Floats, Ints
+from selfplay.common.games.interface import Rules, State
+from selfplay.common.jit import interface
+
+
+class Exploration(NamedTuple):
+    epsilon: float = 0.0  # the chance of a random move
+    temperature: float = 0.0  # of a softmax over the moves' values
+    noise: float = 0.0  # up to this much is added to each move's value
+
+
+class Player(NamedTuple):
+    value: Any  # a NamedTuple with the methods of Value
+    search: Any  # a NamedTuple with the methods of Search
+    depth: int
+    exploration: Exploration
+    moves: Ints  # [level of the search, move]; row 0 is for the root
+    worths: Floats  # [move]: of the root's moves, to the mover
+
+
+@interface
+class Search(Protocol):
+    @abstractmethod
+    def value_moves(
+        self, rules: Rules, player: Player, state: State, count: int, exact: bool
+    ) -> None:
+        """Fill `player.worths` for the first `count` of the root's moves.
+
+        Unless `exact`, a move that is not the best may get any worth below the best's.
+        """

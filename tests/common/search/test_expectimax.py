@@ -1,0 +1,83 @@
+import pytest
+
+from selfplay.common.games.backgammon import GAME
+from selfplay.common.games.referee import Referee
+from selfplay.common.jit import kernel
+from selfplay.common.search.choice import choose, rank_moves
+from selfplay.common.search.expectimax import WIDTH
+from selfplay.common.search.player import make_player
+from selfplay.common.values.interface import Heuristic
+from selfplay.common.values.mlp import MLPSpec
+from tests.support import random_episodes, turns
+
+REFEREE = Referee(GAME)
+SPEC = MLPSpec(hidden=[16], output="probabilities", reward="score")
+NETWORK = SPEC.value(GAME, SPEC.initial_weights(GAME, 0))
+
+
+@kernel
+def judge(rules, value, state):
+    value.approach(rules, state)
+    return value.judge(rules, state)
+
+
+@kernel
+def pick(rules, player, state):
+    return choose(rules, player, state, 0, False)[0]
+
+
+def slow_worth(value, state, move, depth, width):
+    """`width` is for the replies."""
+    child = REFEREE.play(state, move)
+    if depth == 1 or REFEREE.score(child) is not None:
+        return -judge(GAME.rules, value, child)
+    return -sum(
+        chance * max(slow_worths(value, rolled, depth - 1, width).values())
+        for chance, rolled in REFEREE.chances(child)
+    )
+
+
+def slow_worths(value, state, depth, width):
+    moves = REFEREE.legal_moves(state)
+    if depth > 1:
+        moves = sorted(moves, key=lambda move: -slow_worth(value, state, move, 1, 0))[:width]
+    return {move: slow_worth(value, state, move, depth, max(width // 2, 1)) for move in moves}
+
+
+@pytest.fixture(scope="module")
+def states():
+    return [rolled for _, rolled, _, _ in turns(GAME, random_episodes(GAME, 1, seed=3), 0)]
+
+
+def check_ranking(value, state, depth, player, width):
+    ranked = rank_moves(GAME.rules, player, state)
+    expected = {
+        move: slow_worth(value, state, move, depth, width) for move in REFEREE.legal_moves(state)
+    }
+    assert dict(ranked) == pytest.approx(expected, abs=1e-5)
+    assert [worth for _, worth in ranked] == pytest.approx(
+        sorted(expected.values())[::-1], abs=1e-5
+    )
+
+
+@pytest.mark.parametrize("depth", [1, 2])
+@pytest.mark.parametrize("value", [Heuristic(0), NETWORK], ids=["heuristic", "network"])
+def test_every_move_is_ranked_by_its_expected_worth(states, value, depth):
+    for state in [*states[::30], *states[-3:]]:
+        check_ranking(value, state, depth, make_player(GAME, value, depth), 1)
+
+
+def test_depth_three_with_and_without_pruning(states):
+    player = make_player(GAME, NETWORK, 3)
+    unpruned = player._replace(search=player.search._replace(width=2 * GAME.max_moves))
+    for state in states[-5:]:
+        check_ranking(NETWORK, state, 3, player, WIDTH // 2)
+        check_ranking(NETWORK, state, 3, unpruned, GAME.max_moves)
+
+
+def test_play_takes_the_best_of_the_moves_that_survive_pruning(states):
+    player = make_player(GAME, NETWORK, 2)
+    for state in states[::12]:
+        survivors = slow_worths(NETWORK, state, 2, WIDTH)
+        chosen = pick(GAME.rules, player, state)
+        assert survivors[chosen] == pytest.approx(max(survivors.values()), abs=1e-5)
