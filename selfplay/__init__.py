@@ -1,1 +1,24 @@
-"""Teach programs to play board games by temporal-difference learning."""
+"""Teach programs to play board games by temporal-difference learning.
+
+These names are the whole public API. They load on first use, so that the command line starts fast.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from selfplay.common.errors import SelfplayError
+
+if TYPE_CHECKING:
+    from selfplay.api import Agent, Run, load, train
+
+__all__ = ["Agent", "Run", "SelfplayError", "load", "train"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module("selfplay.api"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,9 +1,11 @@
-"""The evaluation actor: it plays recent weights against the baselines, in a bounded share of time."""
+"""The evaluation actor: it plays recent weights against baselines, in a bounded share of time."""
 
 import time
 from collections.abc import Mapping
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from selfplay.common.channels.interface import Channel
 from selfplay.common.roles import Job, Role
@@ -18,7 +20,7 @@ class Evaluation(Settings):
     version: int
     games: int
     """Learned by these weights."""
-    matches: dict[str, MatchResult]
+    matches: Annotated[dict[str, MatchResult], Field(min_length=1)]
 
     @property
     def score(self) -> float:

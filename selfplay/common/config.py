@@ -81,7 +81,7 @@ class RecordsConfig(Settings):
 class EvaluationConfig(Settings):
     actors: Annotated[int, Field(ge=0, le=256)] = 1
     """Evaluation actors."""
-    opponents: Annotated[list[str], Field(min_length=1)] = ["random", "heuristic"]
+    opponents: list[str] = Field(default=["random", "heuristic"], min_length=1)
     """Players to measure against. `best` has the highest mean score against them."""
     games: Annotated[int, Field(ge=2, le=1_000_000)] = 400
     """In each match."""

@@ -53,6 +53,17 @@ class Episodes(NamedTuple):
         )
 
 
+def no_episodes(game: Game) -> Episodes:
+    return Episodes(
+        starts=np.empty((0, game.words), np.int64),
+        results=np.empty(0, np.float32),
+        offsets=np.zeros(1, np.int32),
+        moves=np.empty(0, np.int32),
+        rolls=np.empty(0, np.uint8),
+        explored=np.empty(0, np.bool_),
+    )
+
+
 def offsets_of(lengths: Ints) -> Ints:
     offsets = np.zeros(len(lengths) + 1, np.int32)
     np.cumsum(lengths, out=offsets[1:])

@@ -19,3 +19,16 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 def excerpt(text: str, most: int = 40) -> str:
     """Quote a user's text so that it is short, on one line, and free of control characters."""
     return repr(text if len(text) <= most else text[:most] + "…")
+
+
+def one_line(error: Exception) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        text = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    else:
+        text = str(error)
+    return printable(text)
+
+
+def printable(text: str) -> str:
+    """Spell out line breaks and terminal codes, which a file's name may hold."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)

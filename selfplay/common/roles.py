@@ -6,6 +6,8 @@ A role is a plain object with a `step`. It runs the same in a Ray actor and in a
 import time
 from abc import ABC, abstractmethod
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -51,6 +53,15 @@ class Report:
     def warn(self, message: str) -> None:
         if message not in self.warnings:
             self.warnings.append(message)
+
+    @contextmanager
+    def surviving_disk_errors(self) -> Iterator[None]:
+        """Training goes on through a full disk, and writes again when there is room."""
+        try:
+            yield
+        except OSError as error:
+            self.count("write_failures")
+            self.warn(f"cannot write in the run folder: {error.strerror or error}")
 
 
 class Role(ABC):

@@ -2,20 +2,34 @@
 
 import sys
 import time
+from typing import Any
 
-from selfplay.common.config import Config
+from selfplay.common.games import load_game
+from selfplay.common.records.parquet import EpisodeFile
+from selfplay.common.roles import Job, Standing
+from selfplay.common.values.weights import Weights
 
 
 class Budget:
-    def __init__(self, config: Config, recorded_games: int) -> None:
-        self._config = config
-        self._replay_total = recorded_games * config.records.epochs
-        self.games = self.replayed = 0
-        self.seconds = 0.0
+    def __init__(self, job: Job, checkpoint: Weights | None) -> None:
+        self._config = config = job.config
+        self._records = job.records.name if job.records else None
+        recorded = EpisodeFile(load_game(config.game), job.records).games if job.records else 0
+        self._replay_total = recorded * config.records.epochs
+        saved = checkpoint.training if checkpoint else {}
+        self.games = checkpoint.about.games if checkpoint else 0
+        self.seconds: float = saved.get("seconds", 0.0)
+        # Other records than last time start from their beginning.
+        self.replayed: int = (
+            saved.get("replayed", 0) if saved.get("records") == self._records else 0
+        )
         self._last_tick: float | None = None
 
-    def resume(self, games: int, replayed: int, seconds: float) -> None:
-        self.games, self.replayed, self.seconds = games, replayed, seconds
+    def saved(self) -> dict[str, Any]:
+        return {"seconds": self.seconds, "records": self._records, "replayed": self.replayed}
+
+    def standing(self, version: int) -> Standing:
+        return Standing(version, self.games, self.seconds, self.progress, self.finished)
 
     def count(self, games: int, *, replayed: bool) -> None:
         self.games += games

@@ -2,8 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -11,12 +10,11 @@ import numpy as np
 from selfplay.common.batches import RECORDS, SELFPLAY, Batch
 from selfplay.common.channels.interface import Bulletin, Channel, ChannelError
 from selfplay.common.config import scheduled
-from selfplay.common.episodes import join
+from selfplay.common.episodes import find_faults, join, no_episodes
 from selfplay.common.errors import SelfplayError
 from selfplay.common.files import remove_partial_files
 from selfplay.common.pacing import Pacing, pacing
-from selfplay.common.records.parquet import EpisodeFile
-from selfplay.common.roles import Job, Report, Role, Standing
+from selfplay.common.roles import Job, Report, Role
 from selfplay.common.run_folder import RunFolder
 from selfplay.common.values.weights import Description, Weights
 from selfplay.learner import checkpoints
@@ -50,22 +48,17 @@ class Learner(Role):
         self._archive = Archive(self.game, self._folder.archive, cap) if cap else None
         self._published: tuple[int, int] | None = None  # version, games
         self._published_time = self._saved_time = -math.inf
-        self._healthy = True
+        self._healthy, self._compiled = True, False
 
     def _restore(self) -> None:
         remove_partial_files(self._folder.checkpoints)
         saved = checkpoints.newest(self._folder, self.report.warn)
-        records = EpisodeFile(self.game, self.job.records) if self.job.records else None
-        self._records_name = self.job.records.name if self.job.records else None
-        self.budget = Budget(self.config, records.games if records else 0)
+        self.budget = Budget(self.job, saved)
         if saved is None:
             self.weights = self.config.value.initial_weights(self.game, self.config.seed)
             self.version, self._saved_version = 0, -1
             return
         self.weights, self._saved_version = saved.vector, saved.about.version
-        same_records = saved.training["records"] == self._records_name
-        replayed = saved.training["replayed"] if same_records else 0
-        self.budget.resume(saved.about.games, replayed, saved.training["seconds"])
         # A version that was lost with a killed learner must not be used again for other weights.
         used = [*self._folder.versions(), self._folder.last_status().get("version", 0)]
         with suppress(ChannelError):
@@ -75,7 +68,7 @@ class Learner(Role):
     def step(self) -> bool:
         due = time.monotonic() - self._saved_time >= self.config.learner.checkpoint_seconds
         if due or self.budget.finished:
-            with self._surviving_disk_errors():
+            with self.report.surviving_disk_errors():
                 self._save()
         progress = self.budget.progress
         batches = [] if self.budget.finished or not self._published else self._admit()
@@ -87,6 +80,10 @@ class Learner(Role):
     def wait(self) -> None:
         if self.budget.finished:
             super().wait()
+        elif not self._compiled:  # while the actors compile theirs
+            find_faults(self.game, no_episodes(self.game), thorough=False)
+            self._updater.learn(no_episodes(self.game), 0.0)
+            self._compiled = True
         else:
             self.channel.await_batches(0.1)
 
@@ -116,7 +113,7 @@ class Learner(Role):
             batches.append(replace(batch, episodes=episodes))
             self.report.count("games", batch.source, episodes.games)
             self.report.count("positions", batch.source, len(episodes.moves))
-            self.report.count("lag", "sum", lag * episodes.games)
+            self.report.count("lag", "", lag * episodes.games)
         return batches
 
     def _learn(self, batches: list[Batch], progress: float) -> None:
@@ -129,11 +126,11 @@ class Learner(Role):
         self._healthy = True
         self.version += 1
         self.budget.tick()
-        self.report.count("td_error", "squares", squares)
-        self.report.count("td_error", "updates", updates)
+        self.report.count("td_error_squares", "", squares)
+        self.report.count("td_error_updates", "", updates)
         for batch in batches:
             if self._archive and batch.source == SELFPLAY:
-                with self._surviving_disk_errors():
+                with self.report.surviving_disk_errors():
                     self._archive.add(batch)
 
     def _diverged(self) -> SelfplayError:
@@ -188,31 +185,16 @@ class Learner(Role):
             version=self.version,
             games=self.budget.games,
         )
-        training = {
-            "seconds": self.budget.seconds,
-            "records": self._records_name,
-            "replayed": self.budget.replayed,
-        }
-        checkpoints.save(self._folder, Weights(about, self.weights, training))
+        checkpoints.save(self._folder, Weights(about, self.weights, self.budget.saved()))
         self._saved_version = self.version
         self.report.levels["checkpoint_timestamp_seconds"] = time.time()
         if self._archive:
             self._archive.flush()
         self.config.value.check_room(self.weights)
 
-    @contextmanager
-    def _surviving_disk_errors(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            self.report.count("write_failures")
-            self.report.warn(f"cannot write in {self._folder.path}: {error.strerror or error}")
-
     def take_report(self) -> Report:
         budget, report = self.budget, super().take_report()
-        report.standing = Standing(
-            self.version, budget.games, budget.seconds, budget.progress, budget.finished
-        )
+        report.standing = budget.standing(self.version)
         report.levels["step_size"] = scheduled(self.config.learner.step_size, budget.progress)
         report.levels["lag_budget_games"] = self._pace().budget
         return report

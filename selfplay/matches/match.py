@@ -3,13 +3,16 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
-from selfplay.common.episodes import Episodes
+from selfplay.common.episodes import Episodes, join
+from selfplay.common.errors import SelfplayError
 from selfplay.common.games.interface import Game
 from selfplay.common.games.referee import Referee
 from selfplay.common.play import Sheets, blank_sheets, play_games
+from selfplay.common.records.reading import read_games
 from selfplay.common.search.player import Player
 from selfplay.matches.engine import Engine
 from selfplay.matches.players import Contestant
@@ -27,6 +30,13 @@ class Terms:
     random_plies: int = 0
     epsilon: float = 0.0  # each side's chance of a random move
     seat: int | None = None  # the side that the first player always takes; then there are no pairs
+
+
+def read_openings(game: Game, path: Path, report: Callable[[str], None]) -> Episodes:
+    records = join(list(read_games(game, [path], report)))
+    if not len(unfinished := np.flatnonzero(np.isnan(records.results))):
+        raise SelfplayError(f"{path} has no openings: all its games are finished")
+    return records.pick(unfinished)
 
 
 def play_match(

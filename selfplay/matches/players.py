@@ -26,7 +26,7 @@ ENGINES = {"gtp": "gtp:GtpEngine", "gnubg": "gnubg:Gnubg", "pubeval": "gnubg:Pub
 _OPTIONS = re.compile(r"(.+?):(\w+=[^/]*)")
 
 
-class _Options(Settings):
+class PlayerOptions(Settings):
     depth: Depth | None = None
     epsilon: Fraction = 0.0
 
@@ -73,7 +73,7 @@ def parse_player(game: Game, text: str) -> Contestant:
     match = None if os.path.exists(text) else _OPTIONS.fullmatch(text)  # noqa: PTH110
     name = match[1] if match else text
     try:
-        options = _Options.parse(parse_options(match[2]) if match else {})
+        options = PlayerOptions.parse(parse_options(match[2]) if match else {})
     except SelfplayError as error:
         raise SelfplayError(f"player {excerpt(text, 200)}: {error}") from None
     if name == "random":

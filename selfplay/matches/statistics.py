@@ -24,6 +24,10 @@ class MatchResult(Settings):
     ppg_interval: tuple[float, float]
     points: dict[int, int]  # how many games ended with each number of points
 
+    def rate(self, points: int) -> float:
+        """The share of games won by at least this many points; lost, for a negative number."""
+        return sum(count for end, count in self.points.items() if end / points >= 1) / self.games
+
 
 def interval(
     samples: NDArray[np.float64], independent: int, low: float, high: float

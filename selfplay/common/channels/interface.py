@@ -1,4 +1,4 @@
-"""What passes between roles. A channel may lose all of it at any time; the roles then rebuild it."""
+"""What passes between roles. A channel may lose all of it at any time; the roles rebuild it."""
 
 from dataclasses import dataclass
 from typing import Protocol

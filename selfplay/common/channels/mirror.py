@@ -1,7 +1,7 @@
 """The published weights in shared memory, for roles on the learner's node. Linux only.
 
 The memory has no name in any folder, so it vanishes with the processes, however they end. There is
-no lock: a reader may get a mix of two versions, which is at least as new as the label it read first.
+no lock: a reader may get a mix of two versions, at least as new as the label that it read first.
 """
 
 import mmap

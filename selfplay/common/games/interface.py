@@ -145,6 +145,7 @@ class Game:
     max_plies: int  # a longer game is cut off, unfinished
     max_score: int
     heuristics: Mapping[str, int]  # name and default depth, in the order of `which`
+    big_wins: tuple[str, ...] = ()  # the names of wins by 2, 3, … points, if they have any
     board: Board | None = None
     # Each set's name and its features' names, in the order of `which`. The first is the default.
     feature_sets: Mapping[str, tuple[str, ...]] = field(default_factory=dict)

@@ -37,7 +37,8 @@ class Table(NamedTuple):
             slot = slot + 1 if slot + 1 < slots else 0
 
     def backward(self, steps: Floats, sink: Sink) -> None:
-        if (slot := self.found[0]) >= 0:
+        slot = self.found[0]
+        if slot >= 0:
             self.weights[2 * slot] = self.found[1]
             sink.nudge(2 * slot + 1, steps[0])
 

@@ -15,6 +15,7 @@ GAME = Game(
     max_moves=MAX_PLAYS,
     max_plies=600,
     max_score=3,
+    big_wins=("gammon", "backgammon"),
     heuristics={"heuristic": 2},
     feature_sets=FEATURE_SETS,
 )

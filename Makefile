@@ -1,0 +1,48 @@
+# `make train` and `make test` need only Python 3.11+ and make. Options go in ARGS.
+PYTHON ?= python3
+VENV ?= .venv
+PRESET ?= othello
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+.PHONY: help train test test-faults lint oracles clean
+.DEFAULT_GOAL := help
+
+help: ## List these targets
+	@grep -hE '^[a-z-]+:.*## ' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 14
+
+train: $(VENV)/.runtime ## Train PRESET on this machine, e.g. ARGS="--minutes 1"
+	@$(BIN)/selfplay train $(PRESET) $(ARGS)
+
+test: $(VENV)/.dev ## Run the tests
+	$(BIN)/python -m pytest $(ARGS)
+
+test-faults: $(VENV)/.dev ## Run the long scenarios in which processes are killed
+	$(BIN)/python -m pytest -m faults $(ARGS)
+
+lint: $(VENV)/.dev ## Check style, types and the direction of imports
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+oracles: $(VENV)/.dev ## Add the independent programs that tests and benchmarks compare with
+	$(INSTALL) -e '.[oracles]'
+
+clean: ## Remove the virtual environment; runs are kept
+	rm -rf $(VENV)
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("selfplay needs Python 3.11 or later: name one, as in make train PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV) || { rm -f $@; exit 1; }
+
+$(VENV)/.runtime: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing selfplay in $(VENV), which takes about a minute." >&2
+	@$(INSTALL) -e .
+	@touch $@
+
+$(VENV)/.dev: $(VENV)/.runtime
+	$(INSTALL) -e '.[dev]'
+	@touch $@
+
+-include deploy/deploy.mk

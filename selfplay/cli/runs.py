@@ -1,0 +1,139 @@
+"""The verbs that start a run, look at it, and take its weights."""
+
+import shlex
+import sys
+from pathlib import Path
+from shutil import which
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option
+
+import selfplay
+from selfplay.cli.output import AsJson, note, report
+from selfplay.common.errors import SelfplayError
+from selfplay.common.files import write_whole
+from selfplay.common.run_folder import RunFolder
+from selfplay.service.display import clock, describe
+
+_INTERRUPTED = 130  # the shell's code for Ctrl-C
+
+
+def train(
+    preset: Annotated[
+        str, Argument(metavar="PRESET|FILE.toml", help="Each game's name is a preset.")
+    ],
+    run: Annotated[Path | None, Option(metavar="DIR", help="The run folder [runs/PRESET].")] = None,
+    minutes: Annotated[float | None, Option(help="The whole run's budget in time.")] = None,
+    games: Annotated[int | None, Option(help="The whole run's budget in games.")] = None,
+    seed: Annotated[int | None, Option(help="Of everything random.")] = None,
+    actors: Annotated[int | None, Option(help="Self-play actors; 0 for records alone.")] = None,
+    records: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="Games to learn from.")
+    ] = None,
+    assignments: Annotated[
+        list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a setting.")
+    ] = None,
+    serial: Annotated[bool, Option("--serial", help="One process, without Ray or Redis.")] = False,
+    port: Annotated[int | None, Option(help="Serve /metrics and /weights; 0 picks a port.")] = None,
+    host: Annotated[str, Option(help="Where --port listens.")] = "127.0.0.1",
+    ray: Annotated[str | None, Option(metavar="ADDRESS", help="An existing Ray cluster.")] = None,
+    redis: Annotated[str | None, Option(metavar="URL", help="An existing Redis.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Start a run, or resume one."""
+    from selfplay.service.presets import parse_assignment
+    from selfplay.service.trainer import Interrupted
+
+    try:
+        ended = selfplay.train(
+            preset,
+            run=run,
+            minutes=minutes,
+            games=games,
+            seed=seed,
+            actors=actors,
+            records=records or (),
+            settings=dict(map(parse_assignment, assignments or ())),
+            serial=serial,
+            host=host,
+            port=port,
+            ray=ray,
+            redis=redis,
+        )
+    except Interrupted as interrupted:
+        report(as_json, interrupted.status, *_farewell(interrupted.status))
+        raise Exit(_INTERRUPTED) from None
+    report(as_json, ended.status, *_farewell(ended.status))
+
+
+def _farewell(status: dict[str, Any]) -> list[str]:
+    folder = RunFolder(_near(Path(status["run"])))
+    lines = _summary(status)
+    if folder.latest.exists():
+        lines += ["", f"The weights are in {folder.latest}"]
+    if status["state"] != "finished":
+        return [*lines, "The same command resumes the run."]
+    # `make train` runs a copy that is not on the PATH.
+    on_path = which("selfplay") == sys.argv[0] or Path(sys.argv[0]).name != "selfplay"
+    program = "selfplay" if on_path else shlex.quote(str(_near(Path(sys.argv[0]))))
+    game, run = status["game"], shlex.quote(str(folder.path))
+    return [
+        *lines,
+        "Try next:",
+        f"  {program} eval {game} {run} heuristic --epsilon 0.1",
+        f"  {program} pull --run {run} --version best -o {game}.safetensors",
+    ]
+
+
+def _near(path: Path) -> Path:
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+
+
+def _summary(status: dict[str, Any]) -> list[str]:
+    heading = f"{status['game']}: {status['state']} at {clock(status['seconds'])}"
+    return [f"{heading}, version {status['version']:,}", *describe(status)]
+
+
+def status(
+    run: Annotated[Path, Option(metavar="DIR", help="The run folder.")], as_json: AsJson = False
+) -> None:
+    """Show how a run is going, or how it ended."""
+    facts = RunFolder(run).read_status()
+    try:
+        lines = _summary(facts) + [facts[key] for key in ("error", "url") if facts[key]]
+        lines += [
+            f"  {one['role']:<9} {one['node']} pid {one['pid']}" for one in facts["processes"]
+        ]
+    except (KeyError, TypeError, ValueError) as error:
+        raise SelfplayError(f"{RunFolder(run).status} is damaged") from error
+    report(as_json, facts, *lines)
+
+
+def pull(
+    output: Annotated[Path, Option("-o", "--output", metavar="FILE", help="The file to write.")],
+    run: Annotated[Path | None, Option(metavar="DIR", help="A run folder.")] = None,
+    url: Annotated[str | None, Option("--from", metavar="URL", help="A run's --port.")] = None,
+    version: Annotated[str, Option(metavar="latest|best|N")] = "latest",
+    as_json: AsJson = False,
+) -> None:
+    """Copy a run's weights to one self-describing file, also while it trains."""
+    from selfplay.learner import checkpoints
+    from selfplay.service.download import download
+
+    if run and not url:
+        weights = checkpoints.find(RunFolder(run), version, lambda line: note(f"warning: {line}"))
+    elif url and not run:
+        weights = download(url, version)
+    else:
+        raise SelfplayError("give either --run DIR or --from URL")
+    write_whole(output, weights.encode())
+    about = weights.about
+    facts = {
+        "file": str(output),
+        "game": about.game,
+        "version": about.version,
+        "games": about.games,
+    }
+    report(
+        as_json, facts, f"{output}: {about.game}, version {about.version}, {about.games:,} games"
+    )

@@ -1,0 +1,176 @@
+"""Starting a private Ray, or joining an existing one. Every use of Ray's internals is here.
+
+Left to itself, Ray finds its address by way of a public DNS server, listens on the real interface,
+and probes three cloud metadata services. A private Ray does none of that; a test traces it.
+"""
+
+import logging
+import os
+import secrets
+import site
+import socket
+import sys
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from selfplay.common.errors import SelfplayError, excerpt
+from selfplay.common.jit import cache_environment
+from selfplay.service.network import is_loopback
+
+_QUIET = {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_USAGE_STATS_REPORT_URL": "disabled://",
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+    "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
+}
+_LOOPBACK_ONLY = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}  # despite its name, on Linux too
+_PRIVATE = {
+    "RAY_AUTH_MODE": "token",
+    "RAY_worker_niceness": "0",
+    "RAY_enable_worker_prestart": "0",  # idle workers only take memory
+    "RAY_task_events_report_interval_ms": "0",  # a history of calls would grow with the run
+    "RAY_local_fs_capacity_threshold": "1",  # nothing is spilled to disk, however full it is
+    "RAY_memory_monitor_refresh_ms": "0",  # other programs' memory is no reason to kill a role
+    "OPENBLAS_NUM_THREADS": "1",
+}
+_OBJECT_STORE_BYTES = 100 << 20  # roles exchange only small reports through Ray
+_EXIT_SECONDS = 3
+
+
+@contextmanager
+def private_ray(cpus: int, scratch: Path) -> Iterator[None]:
+    """A Ray on loopback that ends with the block. `scratch` is a folder with a short path."""
+    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
+        raise SelfplayError('this program has already started Ray: pass ray="auto" to train on it')
+    # An empty cluster file in Ray's home folder is what stops the probes.
+    (scratch / "ray_bootstrap_config.yaml").write_text("{}")
+    environment = {
+        **_QUIET,
+        **_LOOPBACK_ONLY,
+        **_PRIVATE,
+        **cache_environment(),
+        "HOME": str(scratch),
+        "PYTHONUSERBASE": site.getuserbase(),  # or the new HOME would hide `pip install --user`
+        "RAY_TMPDIR": str(scratch),
+        "RAY_AUTH_TOKEN": secrets.token_hex(32),
+    }
+    with _environment(environment), _ray_imported(loopback=True) as ray:
+        try:
+            _init(
+                ray,
+                address="local",
+                num_cpus=cpus,
+                num_gpus=0,
+                resources={"TPU": 0},
+                include_dashboard=False,
+                object_store_memory=_OBJECT_STORE_BYTES,
+            )
+            yield
+        finally:
+            ours = _processes_using(scratch)
+            ray.shutdown()
+            for process in ours:  # Ray's agents would linger for up to a minute
+                with suppress(psutil.Error):
+                    process.kill()
+            psutil.wait_procs(ours, timeout=_EXIT_SECONDS)
+
+
+@contextmanager
+def existing_ray(address: str) -> Iterator[None]:
+    """Join the cluster at HOST:PORT, or the one on this machine with `auto`."""
+    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
+        yield
+        return
+    environment, loopback = dict(_QUIET), False
+    if _has_token():
+        environment["RAY_AUTH_MODE"] = "token"
+    if address != "auto":
+        host, _, port = address.rpartition(":")
+        if not host or "/" in host or not port.isdecimal() or int(port) > 65535:
+            raise SelfplayError(f"--ray takes HOST:PORT or auto, not {excerpt(address)}")
+        _require_token_off_loopback(host)
+        try:
+            socket.create_connection((host.strip("[]"), int(port)), timeout=3).close()
+        except (OSError, UnicodeError) as error:
+            raise SelfplayError(f"Ray at {address} cannot be reached: {error}") from None
+        loopback = is_loopback(host)
+    with _environment(environment), _ray_imported(loopback=loopback) as ray:
+        try:
+            _init(ray, address=address)
+            _require_token_off_loopback(ray.get_runtime_context().gcs_address.rpartition(":")[0])
+            yield
+        finally:
+            ray.shutdown()
+
+
+def node_addresses() -> set[str]:
+    return {node["NodeManagerAddress"] for node in sys.modules["ray"].nodes() if node["Alive"]}
+
+
+def _has_token() -> bool:
+    named = os.environ.get("RAY_AUTH_TOKEN") or os.environ.get("RAY_AUTH_TOKEN_PATH")
+    return bool(named) or os.environ.get("RAY_AUTH_MODE") == "token"
+
+
+def _require_token_off_loopback(host: str) -> None:
+    if not is_loopback(host) and not _has_token():
+        raise SelfplayError(
+            f"Ray at {host} is not on loopback, so it needs its token: set RAY_AUTH_TOKEN, here "
+            "and (with RAY_AUTH_MODE=token) on its nodes"
+        )
+
+
+def _init(ray: Any, **options: Any) -> None:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            ray.init(logging_level=logging.CRITICAL, log_to_driver=False, **options)
+    except Exception as error:  # Ray raises many kinds, each with a page of advice
+        cause = (str(error).strip() or type(error).__name__).splitlines()[0]
+        raise SelfplayError(f"Ray did not start: {cause}") from error
+
+
+@contextmanager
+def _ray_imported(*, loopback: bool) -> Iterator[Any]:
+    """Ray reads some settings once, so put them right in case it was imported before."""
+    import ray
+    from ray._private import ray_constants
+    from ray._raylet import AuthenticationTokenLoader, Config
+
+    Config.initialize("")
+    AuthenticationTokenLoader.instance().reset_cache()
+    usual = ray_constants.ENABLE_RAY_CLUSTER
+    ray_constants.ENABLE_RAY_CLUSTER = not loopback
+    try:
+        yield ray
+    finally:
+        ray_constants.ENABLE_RAY_CLUSTER = usual
+
+
+@contextmanager
+def _environment(values: Mapping[str, str]) -> Iterator[None]:
+    before = {name: os.environ.get(name) for name in values}
+    os.environ.update(values)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                del os.environ[name]
+            else:
+                os.environ[name] = value
+
+
+def _processes_using(scratch: Path) -> list[psutil.Process]:
+    """Our own children that were started with this folder, and their descendants."""
+    found = []
+    for child in psutil.Process().children():
+        with suppress(psutil.Error):
+            if f"{scratch}/ray" in " ".join(child.cmdline()):
+                found += [child, *child.children(recursive=True)]
+    return found

@@ -1,0 +1,91 @@
+"""Which roles a run has, as recipes that can be sent to the processes that will run them."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+from typing import Protocol
+
+from selfplay.actors.evaluator import Evaluator
+from selfplay.actors.replay import ReplayActor
+from selfplay.actors.self_play import SelfPlayActor
+from selfplay.common.channels.interface import Channel
+from selfplay.common.config import SELF, Config
+from selfplay.common.errors import SelfplayError, excerpt
+from selfplay.common.games import load_game
+from selfplay.common.roles import Job, Report, Role
+from selfplay.learner.learner import Learner
+from selfplay.matches.players import Contestant, parse_player
+
+ROLES = (Learner.name, SelfPlayActor.name, ReplayActor.name, Evaluator.name)
+
+
+@dataclass(frozen=True)
+class Post:
+    role: str
+    build: Callable[[Channel], Role]
+
+    @property
+    def needs_folder(self) -> bool:
+        return self.role in (Learner.name, ReplayActor.name)
+
+
+@dataclass(frozen=True)
+class Process:
+    role: str
+    node: str
+    pid: int
+
+
+@dataclass(frozen=True)
+class Opponents:
+    """Read once, by the trainer, so that no other node needs their files."""
+
+    training: dict[str, Contestant]
+    evaluation: dict[str, Contestant]
+
+    @classmethod
+    def load(cls, config: Config) -> "Opponents":
+        game = load_game(config.game)
+
+        def parse(names: Iterable[str]) -> dict[str, Contestant]:
+            return {name: parse_player(game, name) for name in names}
+
+        training = parse(name for name in config.play.opponents if name != SELF)
+        for name, opponent in training.items():
+            if opponent.is_engine:
+                raise SelfplayError(
+                    f"play.opponents cannot hold an outside engine: {excerpt(name)}"
+                )
+        return cls(training, parse(config.evaluation.opponents))
+
+
+def standing_posts(job: Job, opponents: Opponents) -> list[Post]:
+    """The learner, then all others but the self-play actors, whose number may change."""
+    posts = [Post(Learner.name, partial(Learner, job))]
+    if job.records:
+        posts.append(Post(ReplayActor.name, partial(ReplayActor, job)))
+    for index in range(job.config.evaluation.actors):
+        build = partial(Evaluator, job, index=index, opponents=opponents.evaluation)
+        posts.append(Post(Evaluator.name, build))
+    return posts
+
+
+def actor_post(job: Job, opponents: Opponents, index: int) -> Post:
+    build = partial(SelfPlayActor, job, index=index, opponents=opponents.training)
+    return Post(SelfPlayActor.name, build)
+
+
+class Crew(Protocol):
+    """The roles at work."""
+
+    channel: Channel
+
+    def advance(self) -> list[Report]:
+        """Let the roles work for a moment. Raises SelfplayError if the run cannot go on."""
+
+    def processes(self) -> list[Process]: ...
+
+    def wanted_actors(self) -> int: ...
+
+    def close(self, role: str) -> list[Report]:
+        """Have one of this role finish up, and wait for it."""

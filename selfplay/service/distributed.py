@@ -1,0 +1,75 @@
+"""Bringing up Redis, Ray and the crew for a run, and taking them down in order."""
+
+import os
+import secrets
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from pathlib import Path
+
+from selfplay.common.channels.interface import ChannelError
+from selfplay.common.channels.mirror import shared_memory
+from selfplay.common.channels.redis import RedisAddress, RedisChannel
+from selfplay.common.errors import SelfplayError
+from selfplay.common.games import load_game
+from selfplay.common.roles import Job, Report
+from selfplay.service import cluster
+from selfplay.service.crew import Crew, Opponents
+from selfplay.service.redis_server import EmbeddedRedis, is_local
+
+MAX_LOCAL_ACTORS = 8  # about what one learner thread absorbs; each takes memory
+_MAX_SCRATCH_PARENT = 24  # characters, so that Ray's socket paths fit the system's limit
+
+
+@contextmanager
+def distributed_crew(
+    job: Job, opponents: Opponents, ray_address: str | None, redis_url: str | None
+) -> Iterator[Crew]:
+    with ExitStack() as stack:
+        parent = (
+            tempfile.gettempdir() if len(tempfile.gettempdir()) <= _MAX_SCRATCH_PARENT else "/tmp"
+        )
+        scratch = Path(
+            stack.enter_context(
+                tempfile.TemporaryDirectory(prefix="sp-", dir=parent, ignore_cleanup_errors=True)
+            )
+        )
+        embedded = None
+        if redis_url is None:
+            embedded = stack.enter_context(closing(EmbeddedRedis(scratch)))
+            redis_url = embedded.url
+        if ray_address is None:
+            actors = job.config.play.actors
+            cpus = min(_cpus(), MAX_LOCAL_ACTORS) if actors is None else actors
+            stack.enter_context(cluster.private_ray(cpus, scratch))
+        else:
+            stack.enter_context(cluster.existing_ray(ray_address))
+            if len(cluster.node_addresses()) > 1 and is_local(redis_url):
+                raise SelfplayError(
+                    "the cluster has other nodes: give --redis an address they reach"
+                )
+
+        prefix = f"selfplay-{secrets.token_hex(8)}"
+        size = job.config.value.size(load_game(job.config.game))
+        address = RedisAddress(redis_url, prefix, stack.enter_context(shared_memory(prefix, size)))
+        stack.callback(_clear_keys, address)
+
+        def upkeep(report: Report) -> None:
+            if embedded and embedded.revive():
+                report.count("restarts", "redis")
+                report.warn("restarting the embedded Redis: its process died")
+
+        from selfplay.service.ray_crew import RayCrew  # only now is it safe to import Ray
+
+        crew = RayCrew(job, opponents, address, upkeep)
+        stack.callback(crew.dismiss)
+        yield crew
+
+
+def _cpus() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _clear_keys(address: RedisAddress) -> None:
+    with suppress(ChannelError):  # then they expire
+        RedisChannel(address).clear()

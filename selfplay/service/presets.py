@@ -1,0 +1,136 @@
+"""From a preset or a TOML file, a saved run and the user's options, to the run's settings."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from copy import deepcopy
+from pathlib import Path
+from typing import Any
+
+from selfplay.common.config import Config
+from selfplay.common.errors import SelfplayError, excerpt, suggestion
+from selfplay.common.records.text import read_text
+from selfplay.common.run_folder import RunFolder
+from selfplay.common.values.spec import ValueSpec
+
+Table = dict[str, Any]
+PRESETS = Path(__file__).parent.parent / "presets"
+MAX_FILE_BYTES = 1 << 20
+_BUDGETS = {"minutes", "games"}
+_FIXED = ("game", "seed", "value")  # for the life of a run
+
+
+def preset_names() -> list[str]:
+    return sorted(path.stem for path in PRESETS.glob("*.toml"))
+
+
+def parse_assignment(text: str) -> tuple[str, Any]:
+    """KEY=VALUE, with the value in TOML. What is not TOML is taken as a string."""
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise SelfplayError(f"--set takes KEY=VALUE, not {excerpt(text)}")
+    try:
+        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+    except (ValueError, RecursionError):
+        return key.strip(), value.strip()
+
+
+def configure(source: str, options: Mapping[str, Any], folder: RunFolder | None = None) -> Config:
+    """Each overrides the last: the preset, the run saved in `folder`, the file, the options."""
+    preset, written = _read_source(source)
+    saved = folder.read_settings() if folder and folder.settings.exists() else None
+    table = _preset(preset)
+    if folder and saved:
+        if saved.get("preset") != preset:
+            raise SelfplayError(
+                f"{folder.path} holds a run of {saved.get('preset')}, not {preset}: "
+                "choose another folder with --run"
+            )
+        before = Config.parse(saved.get("config"))
+        table = before.model_dump(mode="json")
+    table = _with_options(_merged(table, written), options)
+    if isinstance(play := table.get("play"), dict) and play.get("actors") == 0:
+        # Records alone run for their epochs, not for the preset's budget.
+        for budget in () if saved else _BUDGETS - {*written, *options}:
+            table[budget] = None
+    config = _with_absolute_paths(Config.parse(table))
+    for key in _FIXED if folder and saved else ():
+        if folder and getattr(config, key) != getattr(before, key):
+            raise SelfplayError(
+                f"the run in {folder.path} cannot change its {key} settings: "
+                "choose another folder with --run"
+            )
+    return config
+
+
+def preset_of(source: str) -> str:
+    return _read_source(source)[0]
+
+
+def _read_source(source: str) -> tuple[str, Table]:
+    """The preset to start from, and the settings of a file that builds on it."""
+    if source in preset_names():
+        return source, {}
+    if not source.lower().endswith(".toml") and not os.path.isfile(source):  # noqa: PTH113
+        raise SelfplayError(
+            f"unknown preset {excerpt(source)}: {suggestion(source, preset_names())}"
+        )
+    try:
+        table = tomllib.loads(read_text(Path(source), MAX_FILE_BYTES))
+    except (ValueError, RecursionError) as error:
+        raise SelfplayError(f"{source} is not TOML: {error}") from None
+    if not isinstance(preset := table.pop("preset", table.get("game")), str):
+        raise SelfplayError(f'{source} must say what it builds on, as in: game = "othello"')
+    if preset not in preset_names():
+        hint = suggestion(preset, preset_names())
+        raise SelfplayError(f"{source}: unknown game or preset {excerpt(preset)}: {hint}")
+    if isinstance(records := table.get("records"), dict) and isinstance(records.get("files"), list):
+        folder = Path(source).parent
+        records["files"] = [str(folder / Path(str(file)).expanduser()) for file in records["files"]]
+    return preset, table
+
+
+def _preset(name: str) -> Table:
+    table = tomllib.loads((PRESETS / f"{name}.toml").read_text(encoding="utf-8"))
+    return _merged(_preset(table.pop("preset")), table) if "preset" in table else table
+
+
+def _merged(base: Table, changes: Table) -> Table:
+    """Sections are merged key by key. A table within a section is replaced whole."""
+    table = deepcopy(base)
+    if _BUDGETS & {*changes}:
+        table |= dict.fromkeys(_BUDGETS)
+    for key, change in changes.items():
+        section = table.get(key)
+        if isinstance(section, dict) and isinstance(change, dict):
+            if change.get("kind", section.get("kind")) != section.get("kind"):
+                section = {
+                    name: section[name] for name in ValueSpec.model_fields if name in section
+                }
+            change = section | change
+        table[key] = change
+    return table
+
+
+def _with_options(table: Table, options: Mapping[str, Any]) -> Table:
+    changes: Table = {}
+    for dotted, value in options.items():
+        match dotted.split(".", 2):
+            case [key]:
+                changes[key] = value
+            case [section, key]:
+                changes[section] = _as_table(changes.get(section)) | {key: value}
+            case [section, key, entry]:  # one entry of a table; the others stay
+                given = _as_table(table.get(section)) | _as_table(changes.get(section))
+                entries = _as_table(given.get(key)) | {entry.strip('"'): value}
+                changes[section] = _as_table(changes.get(section)) | {key: entries}
+    return _merged(table, changes)
+
+
+def _as_table(value: Any) -> Table:
+    return value if isinstance(value, dict) else {}
+
+
+def _with_absolute_paths(config: Config) -> Config:
+    files = [str(Path(file).expanduser().absolute()) for file in config.records.files]
+    return config.model_copy(update={"records": config.records.model_copy(update={"files": files})})

@@ -1,0 +1,43 @@
+"""Turning Ctrl-C and SIGTERM into a request that the trainer answers between steps."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import FrameType
+
+_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_INSISTENCE = 3  # make and the terminal may each pass on the same Ctrl-C
+
+
+class StopRequest:
+    def __init__(self) -> None:
+        self.signal: int | None = None
+        self._count = 0
+        self._heard = [number for number in _SIGNALS if signal.getsignal(number) != signal.SIG_IGN]
+        if signal.SIGINT not in self._heard:  # a shell ignores it for `train &`; nohup is respected
+            self._heard.append(signal.SIGINT)
+
+    def listen(self) -> None:
+        """Call again after starting Ray, which takes SIGTERM for itself."""
+        if threading.current_thread() is threading.main_thread():
+            for number in self._heard:
+                signal.signal(number, self._note)
+
+    def _note(self, number: int, frame: FrameType | None) -> None:
+        self.signal, self._count = self.signal or number, self._count + 1
+        if self._count >= _INSISTENCE:
+            raise KeyboardInterrupt
+
+
+@contextmanager
+def stop_requests() -> Iterator[StopRequest]:
+    before = {number: signal.getsignal(number) for number in _SIGNALS}
+    request = StopRequest()
+    request.listen()
+    try:
+        yield request
+    finally:
+        for number, handler in before.items():
+            if signal.getsignal(number) is not handler:
+                signal.signal(number, handler)

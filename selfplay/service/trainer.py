@@ -1,0 +1,126 @@
+"""One sitting of a run, from its settings to its last checkpoint."""
+
+import signal
+from collections.abc import Mapping
+from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from selfplay.actors.evaluator import Evaluator
+from selfplay.common.errors import SelfplayError, one_line
+from selfplay.common.files import remove_partial_files
+from selfplay.common.roles import Job
+from selfplay.common.run_folder import RunFolder
+from selfplay.learner import checkpoints
+from selfplay.learner.budget import Budget
+from selfplay.learner.learner import Learner
+from selfplay.service.crew import Crew, Opponents
+from selfplay.service.display import Display, describe, progress_display
+from selfplay.service.distributed import distributed_crew
+from selfplay.service.journal import Journal
+from selfplay.service.monitor import Monitor
+from selfplay.service.prepare import choose_folder, gather_records, require_usable
+from selfplay.service.presets import configure, preset_of
+from selfplay.service.redis_server import checked_url
+from selfplay.service.serial import SerialCrew
+from selfplay.service.signals import StopRequest, stop_requests
+from selfplay.service.web import WebServer
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where a run works this time. None of it is saved with the run."""
+
+    serial: bool = False
+    ray: str | None = None
+    redis: str | None = field(default=None, repr=False)
+    host: str = "127.0.0.1"
+    port: int | None = None
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C, passed on once the run is saved."""
+
+    def __init__(self, status: dict[str, Any]) -> None:
+        self.status = status
+
+
+def run_training(
+    source: str, run: Path | None, options: Mapping[str, Any], where: Placement, quiet: bool = False
+) -> dict[str, Any]:
+    """Returns the run's last status."""
+    if where.serial and (where.ray or where.redis):
+        raise SelfplayError("--serial uses neither Ray nor Redis")
+    folder = choose_folder(run, source)
+    require_usable(folder)
+    config = configure(source, options, folder)
+    opponents = Opponents.load(config)
+    where = replace(where, redis=checked_url(where.redis) if where.redis else None)
+    with ExitStack() as stack:
+        stack.enter_context(folder.locked("trainer", patience=1))
+        server = (
+            None if where.port is None else stack.enter_context(WebServer(where.host, where.port))
+        )
+        display = stack.enter_context(progress_display(quiet))
+        journal = Journal(folder.log, display.say)
+        remove_partial_files(folder.path)
+        job = Job(config, folder.path, gather_records(folder, config, journal.say), where.serial)
+        monitor = _open_monitor(job, folder, journal)
+        if monitor.standing.finished:
+            journal.say("the run's budget is already spent: raise --minutes or --games to go on")
+            return monitor.publish("finished")
+        if server:
+            stack.enter_context(server.serving(folder, monitor.metrics.registry))
+            monitor.url = server.url
+            journal.say(f"serving {server.url}/metrics and {server.url}/weights/latest")
+
+        stop = stack.enter_context(stop_requests())
+        folder.write_settings(
+            {"preset": preset_of(source), "config": config.model_dump(mode="json")}
+        )
+        try:
+            display.show(monitor.publish("starting"))
+            with _assemble(job, opponents, where) as crew:
+                stop.listen()
+                _supervise(crew, monitor, display, stop)
+        except (SelfplayError, OSError) as error:
+            journal.record(f"failed: {one_line(error)}")
+            monitor.publish("failed", error=one_line(error))
+            raise
+        status = monitor.publish("finished" if monitor.standing.finished else "stopped")
+        journal.record(f"{status['state']}: {'; '.join(describe(status))}")
+        if stop.signal == signal.SIGINT:
+            raise Interrupted(status)
+        return status
+
+
+def _open_monitor(job: Job, folder: RunFolder, journal: Journal) -> Monitor:
+    saved = checkpoints.newest(folder, journal.warn)
+    standing = Budget(job, saved).standing(saved.about.version if saved else 0)
+    if not standing.finished:
+        verb = f"resuming after {standing.games:,} games of" if standing.games else "training"
+        journal.say(f"{verb} {job.config.game} in {folder.path}")
+    return Monitor(folder, job.config, journal, standing)
+
+
+def _assemble(job: Job, opponents: Opponents, where: Placement) -> AbstractContextManager[Crew]:
+    if where.serial:
+        return nullcontext(SerialCrew(job, opponents))
+    return distributed_crew(job, opponents, where.ray, where.redis)
+
+
+def _supervise(crew: Crew, monitor: Monitor, display: Display, stop: StopRequest) -> None:
+    try:
+        while not monitor.standing.finished and stop.signal is None:
+            monitor.absorb(crew.advance())
+            monitor.survey(crew)
+            display.show(monitor.publish("running" if monitor.learning else "starting", crew))
+    except BaseException:
+        with suppress(SelfplayError, OSError):  # the first trouble is the one to tell
+            monitor.absorb(crew.close(Learner.name))
+        raise
+    monitor.absorb(crew.close(Learner.name))
+    if stop.signal is None:
+        monitor.absorb(crew.close(Evaluator.name))
+    monitor.survey(crew)

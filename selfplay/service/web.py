@@ -1,0 +1,154 @@
+"""The run's read-only HTTP face: metrics, health and weights."""
+
+import hashlib
+import hmac
+import json
+import os
+import socket
+import socketserver
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler
+from typing import Any
+
+import prometheus_client
+
+from selfplay.common.errors import SelfplayError, one_line
+from selfplay.common.run_folder import RunFolder
+from selfplay.learner import checkpoints
+from selfplay.service.download import CHECKSUM_HEADER, TOKEN_VARIABLE
+from selfplay.service.network import is_loopback
+
+prometheus_client.disable_created_metrics()  # type: ignore[no-untyped-call]
+_CLIENT_SECONDS = 60
+
+
+@dataclass
+class _Answer:
+    status: HTTPStatus
+    body: bytes
+    headers: dict[str, str] = field(default_factory=dict)
+
+
+def _text(status: HTTPStatus, text: str, **headers: str) -> _Answer:
+    return _Answer(
+        status, f"{text}\n".encode(), {"Content-Type": "text/plain; charset=utf-8", **headers}
+    )
+
+
+class WebServer(socketserver.ThreadingTCPServer):
+    """Not http.server's own, which looks its host name up in the DNS."""
+
+    allow_reuse_address = True
+    daemon_threads = True
+    folder: RunFolder
+    registry: prometheus_client.CollectorRegistry
+
+    def __init__(self, host: str, port: int) -> None:
+        """Take the port, so that a mistake shows before anything else starts."""
+        self.token = os.environ.get(TOKEN_VARIABLE, "").strip()
+        if not self.token and not is_loopback(host):
+            raise SelfplayError(f"serving weights on {host} needs a token: set {TOKEN_VARIABLE}")
+        self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        try:
+            super().__init__((host, port), _Handler)
+        except (OSError, OverflowError, TypeError) as error:
+            raise SelfplayError(f"cannot listen on {host} port {port}: {one_line(error)}") from None
+        self.url = f"http://{f'[{host}]' if ':' in host else host}:{self.server_address[1]}"
+
+    @contextmanager
+    def serving(
+        self, folder: RunFolder, registry: prometheus_client.CollectorRegistry
+    ) -> Iterator[None]:
+        self.folder, self.registry = folder, registry
+        threading.Thread(target=self.serve_forever, args=(0.1,), daemon=True).start()
+        try:
+            yield
+        finally:
+            self.shutdown()
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: WebServer
+    timeout = _CLIENT_SECONDS
+    server_version, sys_version = "selfplay", ""
+
+    def handle(self) -> None:
+        with suppress(OSError):  # the client went away
+            super().handle()
+
+    def do_GET(self) -> None:
+        self._send(self._answer())
+
+    def do_POST(self) -> None:
+        self._send(
+            _text(HTTPStatus.METHOD_NOT_ALLOWED, "this service is read-only", Allow="GET, HEAD")
+        )
+
+    do_HEAD = do_GET  # noqa: N815
+    do_PUT = do_DELETE = do_PATCH = do_POST  # noqa: N815
+
+    def _answer(self) -> _Answer:
+        match self.path.partition("?")[0].strip("/").split("/"):
+            case ["metrics"]:
+                page = prometheus_client.generate_latest(self.server.registry)
+                kind = prometheus_client.CONTENT_TYPE_PLAIN_0_0_4
+                return _Answer(HTTPStatus.OK, page, {"Content-Type": kind})
+            case ["healthz"]:
+                return _text(HTTPStatus.OK, "ok")
+            case ["weights", *_] if not self._authorised():
+                challenge = {"WWW-Authenticate": "Bearer"}
+                return _text(
+                    HTTPStatus.UNAUTHORIZED, "the weights need the bearer token", **challenge
+                )
+            case ["weights"]:
+                listing = json.dumps({"versions": self.server.folder.versions()})
+                return _Answer(
+                    HTTPStatus.OK, listing.encode(), {"Content-Type": "application/json"}
+                )
+            case ["weights", version]:
+                return self._weights(version)
+        return _text(
+            HTTPStatus.NOT_FOUND, "try /metrics, /weights, /weights/latest or /weights/best"
+        )
+
+    def _authorised(self) -> bool:
+        scheme, _, given = self.headers.get("Authorization", "").partition(" ")
+        matches = hmac.compare_digest(given.strip().encode(), self.server.token.encode())
+        return not self.server.token or (scheme.lower() == "bearer" and matches)
+
+    def _weights(self, version: str) -> _Answer:
+        try:
+            weights = checkpoints.find(self.server.folder, version)
+        except SelfplayError as error:
+            return _text(
+                HTTPStatus.NOT_FOUND, str(error).replace(str(self.server.folder.path), "the run")
+            )
+        body = weights.encode()
+        digest = hashlib.sha256(body).hexdigest()
+        name = f"{weights.about.game}-{weights.about.version}.safetensors"
+        headers = {
+            "Content-Type": "application/octet-stream",
+            "Content-Disposition": f'attachment; filename="{name}"',
+            "Cache-Control": "no-cache",
+            "ETag": f'"{digest}"',
+            CHECKSUM_HEADER: digest,
+        }
+        known = self.headers.get("If-None-Match", "")
+        unchanged = headers["ETag"] in known or known == "*"
+        return _Answer(HTTPStatus.NOT_MODIFIED if unchanged else HTTPStatus.OK, body, headers)
+
+    def _send(self, answer: _Answer) -> None:
+        self.send_response(answer.status)
+        extra = {"Content-Length": str(len(answer.body)), "X-Content-Type-Options": "nosniff"}
+        for name, value in (answer.headers | extra).items():
+            self.send_header(name, value)
+        self.end_headers()
+        if self.command != "HEAD" and answer.status != HTTPStatus.NOT_MODIFIED:
+            self.wfile.write(answer.body)
+
+    def log_message(self, format: str, *args: Any) -> None:
+        """Requests are not logged: Prometheus would fill the log."""
