@@ -7,12 +7,13 @@ import numpy as np
 
 from selfplay.common.batches import SELFPLAY, Batch, encode
 from selfplay.common.channels.interface import Bulletin, Channel
-from selfplay.common.config import SELF, scheduled
+from selfplay.common.config import SELF
 from selfplay.common.episodes import Episodes
 from selfplay.common.games.referee import Referee
 from selfplay.common.pacing import Pacing, pacing
 from selfplay.common.play import blank_sheets, play_games
 from selfplay.common.roles import Job, Role
+from selfplay.common.schedules import scheduled
 from selfplay.common.search.player import Exploration, make_player
 from selfplay.common.vectors import padded
 from selfplay.matches.players import Contestant

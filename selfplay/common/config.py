@@ -1,43 +1,23 @@
 """Every setting of a run. The value function's own are in `values`."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
-from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from selfplay.common.games import load_game
+from selfplay.common.rule import RuleConfig
+from selfplay.common.schedules import FractionSchedule, Schedule
 from selfplay.common.search.player import MAX_DEPTH
 from selfplay.common.settings import Settings
 from selfplay.common.values.kinds import AnyValueSpec
 
-
-def _as_pair(given: Any) -> Any:
-    if not isinstance(given, list | tuple):
-        return given, given
-    if len(given) != 2:
-        raise ValueError("give one number, or two: [at the start, at the end]")
-    return given
-
-
-Fraction = Annotated[float, Field(ge=0, le=1)]
 Depth = Annotated[int, Field(ge=1, le=MAX_DEPTH)]
 Plies = Annotated[int, Field(ge=0, le=1000)]
-# One number, or the values at the start and at the end of the budget.
-Schedule = Annotated[tuple[NonNegativeFloat, NonNegativeFloat], BeforeValidator(_as_pair)]
-FractionSchedule = Annotated[tuple[Fraction, Fraction], BeforeValidator(_as_pair)]
 
 SELF = "self"
 
 
-def scheduled(schedule: tuple[float, float], progress: float) -> float:
-    start, end = schedule
-    return start + (end - start) * min(progress, 1.0)
-
-
-class LearnerConfig(Settings):
-    step_size: Schedule = (0.01, 0.001)
-    """The step size α."""
-    lam: Annotated[FractionSchedule, Field(alias="lambda")] = (0.5, 0.5)
-    """0 is one-step TD, and 1 is Monte Carlo."""
+class LearnerConfig(RuleConfig):
     lag: Annotated[int, Field(ge=4, le=1_000_000)] = 1000
     """How many games may be learned between the weights that play a game and its update."""
     threads: Annotated[int, Field(ge=1, le=256)] = 1
@@ -124,7 +104,9 @@ class Config(Settings):
 
     @model_validator(mode="after")
     def _can_run(self) -> Self:
-        self.value.check(load_game(self.game))
+        game = load_game(self.game)
+        self.value.check(game)
+        self.learner.check(game, self.value)
         if not self.plays and not self.records.files:
             raise ValueError("with no actors and no records there is nothing to learn from")
         if self.plays and self.minutes is None and self.games is None:

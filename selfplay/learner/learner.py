@@ -9,13 +9,13 @@ import numpy as np
 
 from selfplay.common.batches import RECORDS, SELFPLAY, Batch
 from selfplay.common.channels.interface import Bulletin, Channel, ChannelError
-from selfplay.common.config import scheduled
 from selfplay.common.episodes import find_faults, join, no_episodes
 from selfplay.common.errors import SelfplayError
 from selfplay.common.files import remove_partial_files
 from selfplay.common.pacing import Pacing, pacing
 from selfplay.common.roles import Job, Report, Role
 from selfplay.common.run_folder import RunFolder
+from selfplay.common.schedules import scheduled
 from selfplay.common.values.weights import Description, Weights
 from selfplay.learner import checkpoints
 from selfplay.learner.archive import Archive
@@ -37,12 +37,13 @@ class Learner(Role):
         # The learner of a killed trainer may take a while to notice and go.
         self._lock.enter_context(self._folder.locked("learner", patience=90))
         try:
-            self._restore()
+            saved = checkpoints.newest(self._folder, self.report.warn)
+            self._restore(saved)
         except BaseException:
             self._lock.close()
             raise
         threads = 1 if job.serial else self.config.learner.threads
-        self._updater = Updater(self.config, self.weights, threads)
+        self._updater = Updater(self.config, self.weights, threads, saved.memory if saved else {})
         self._intake = Intake(self.game)
         cap = round(self.config.archive.megabytes * 1e6)
         self._archive = Archive(self.game, self._folder.archive, cap) if cap else None
@@ -50,9 +51,8 @@ class Learner(Role):
         self._published_time = self._saved_time = -math.inf
         self._healthy, self._compiled = True, False
 
-    def _restore(self) -> None:
+    def _restore(self, saved: Weights | None) -> None:
         remove_partial_files(self._folder.checkpoints)
-        saved = checkpoints.newest(self._folder, self.report.warn)
         self.budget = Budget(self.job, saved)
         if saved is None:
             self.weights = self.config.value.initial_weights(self.game, self.config.seed)
@@ -185,7 +185,9 @@ class Learner(Role):
             version=self.version,
             games=self.budget.games,
         )
-        checkpoints.save(self._folder, Weights(about, self.weights, self.budget.saved()))
+        checkpoints.save(
+            self._folder, Weights(about, self.weights, self.budget.saved(), self._updater.memory)
+        )
         self._saved_version = self.version
         self.report.levels["checkpoint_timestamp_seconds"] = time.time()
         if self._archive:

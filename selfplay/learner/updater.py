@@ -1,18 +1,24 @@
 """Applying the update rule to episodes, on one thread or on several without locks."""
 
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 
 from selfplay.common.arrays import Floats
-from selfplay.common.config import Config, scheduled
+from selfplay.common.config import Config
 from selfplay.common.episodes import Episodes
 from selfplay.common.games import load_game
+from selfplay.common.schedules import scheduled
 from selfplay.learner.update import learn_episodes, make_scratch
 
 
 class Updater:
     """Threads share the weights. Now and then one overwrites another's step, which does no harm."""
 
-    def __init__(self, config: Config, weights: Floats, threads: int) -> None:
+    def __init__(
+        self, config: Config, weights: Floats, threads: int, saved: Mapping[str, Floats]
+    ) -> None:
+        # What the rule keeps beside the weights. Checkpoints store it, and `saved` is from one.
+        self.memory: dict[str, Floats] = {}
         self._settings, self._game = config.learner, load_game(config.game)
         self._values = [config.value.value(self._game, weights) for _ in range(threads)]
         self._scratch = [make_scratch(self._game, value) for value in self._values]

@@ -9,10 +9,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from selfplay.common.config import Depth, Fraction
+from selfplay.common.config import Depth
 from selfplay.common.errors import SelfplayError, excerpt, suggestion
 from selfplay.common.games.interface import Game
 from selfplay.common.run_folder import RunFolder
+from selfplay.common.schedules import Fraction
 from selfplay.common.search.player import OUTSIDE, RANDOM, Exploration, Player, make_player
 from selfplay.common.settings import Settings
 from selfplay.common.values.interface import Heuristic
@@ -22,7 +23,12 @@ from selfplay.matches.engine import Engine
 
 # Engines by name, as "module:class" in this package. Each class takes the game and the text after
 # the colon. They are imported only when asked for, because some need an optional extra.
-ENGINES = {"gtp": "gtp:GtpEngine", "gnubg": "gnubg:Gnubg", "pubeval": "gnubg:Pubeval"}
+ENGINES = {
+    "gtp": "gtp:GtpEngine",
+    "gnubg": "gnubg:Gnubg",
+    "pubeval": "gnubg:Pubeval",
+    "perfect": "perfect:Perfect",
+}
 _OPTIONS = re.compile(r"(.+?):(\w+=[^/]*)")
 
 

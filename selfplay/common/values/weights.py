@@ -35,7 +35,9 @@ class Description(Settings):
 class Weights:
     about: Description
     vector: Floats
-    training: dict[str, Any] = field(default_factory=dict)  # what a checkpoint adds
+    # What a checkpoint adds, in order to resume: facts, and further vectors.
+    training: dict[str, Any] = field(default_factory=dict)
+    memory: dict[str, Floats] = field(default_factory=dict)
 
     @property
     def game(self) -> Game:
@@ -51,7 +53,7 @@ class Weights:
         header = {"format": FORMAT, **self.about.model_dump(mode="json")}
         if self.training:
             header["training"] = self.training
-        tensors = {"weights": self.vector}
+        tensors = {"weights": self.vector, **self.memory}
         header["sha256"] = _checksum(header, tensors)
         # One key, because safetensors writes several in a random order.
         return safetensors.numpy.save(tensors, {"selfplay": json.dumps(header)})
@@ -76,12 +78,12 @@ def decode_weights(data: bytes) -> Weights:
     about = Description.parse(header)
     game = load_game(about.game)
     about.value.check(game)
-    vector = tensors.get("weights", np.empty(0))
+    vector = tensors.pop("weights", np.empty(0))
     if vector.dtype != np.float32 or vector.shape != (about.value.size(game),):
         raise SelfplayError("it is damaged: its weights do not fit its value function")
     if not np.isfinite(vector).all():
         raise SelfplayError("it is damaged: some weights are not finite")
-    return Weights(about, np.require(vector, requirements=["W", "A"]), training)
+    return Weights(about, np.require(vector, requirements=["W", "A"]), training, tensors)
 
 
 def read_weights(path: Path) -> Weights:
