@@ -13,7 +13,7 @@ from selfplay.common.games.interface import Rules, State
 from selfplay.common.jit import interface
 from selfplay.common.records.sources import Source
 
-NO_SUCH_MOVE = -2
+NO_SUCH_MOVE, AMBIGUOUS = -2, -3
 CUT_OFF = "it is cut off"
 
 Numbers = NDArray[np.integer[Any]]
@@ -46,7 +46,7 @@ class Spelling(Protocol):
     """How a written move, packed into one word, picks out a legal move. Compiled by numba."""
 
     def find_move(self, rules: Rules, state: State, written: int, legal: Ints) -> int:
-        """The one of `legal` that is meant, or NO_SUCH_MOVE."""
+        """The one of `legal` that is meant; or NO_SUCH_MOVE, or AMBIGUOUS."""
         for move in legal:
             if move == written:
                 return written

@@ -12,6 +12,7 @@ from selfplay.common.games.referee import Referee
 from selfplay.common.intrinsics import load
 from selfplay.common.jit import inline, kernel
 from selfplay.common.records.interface import (
+    AMBIGUOUS,
     CUT_OFF,
     NO_SUCH_MOVE,
     Numbers,
@@ -21,7 +22,8 @@ from selfplay.common.records.interface import (
 )
 
 _ANY_SIDE = 2
-_SOUND, _BAD_START, _EMPTY, _TOO_LONG, _BAD_ROLL, _WRONG_SIDE, _ILLEGAL, _AFTER_END = range(8)
+_SOUND, _BAD_START, _EMPTY, _TOO_LONG = range(4)
+_BAD_ROLL, _WRONG_SIDE, _ILLEGAL, _AMBIGUOUS, _AFTER_END = range(4, 9)
 _CAUSES = {
     _BAD_START: FAULTS[BAD_START],
     _EMPTY: "it has no moves",
@@ -29,6 +31,7 @@ _CAUSES = {
     _BAD_ROLL: "{move} follows an impossible roll",
     _WRONG_SIDE: "{move} is made out of turn",
     _ILLEGAL: "{move} is illegal",
+    _AMBIGUOUS: "{move} is ambiguous",
     _AFTER_END: "{move} comes after the end of the game",
 }
 
@@ -152,7 +155,11 @@ def _replay_game(
             if written.sides[at] != _ANY_SIDE and written.sides[at] != rules.to_move(state):
                 return _WRONG_SIDE
             move = spelling.find_move(rules, state, written.moves[at], legal[:count])
+            if move == AMBIGUOUS:
+                return _AMBIGUOUS
             if move == NO_SUCH_MOVE:
+                if written.moves[at] == PASS and at + 1 == written.offsets[g + 1]:
+                    break  # a last turn without a move is a resignation
                 return _ILLEGAL
             at += 1
         moved |= move != PASS

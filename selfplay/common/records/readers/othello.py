@@ -131,7 +131,8 @@ _SQUARES = re.compile(r"(?:[a-h][1-8])++")
 _SIGNED_START = re.compile(r"[+-] *[a-h]\d *[-+:]")
 _SIGNED = re.compile(r"(?:[+-][a-h][1-8])*+")
 _NUMBERS = r"[-+\d\s.,;:|\"'()*/]*+"  # a game's number before its moves, or its score after them
-_TRANSCRIPT = re.compile(rf"{_NUMBERS}((?:(?:{_MOVE})(?:[\s,;.|\"]|-(?!-)|\d++\.)*+)*+){_NUMBERS}")
+_TRANSCRIPT = re.compile(rf"{_NUMBERS}((?:(?:{_MOVE})(?:[\s,;.|\"]|-(?!-)|\d++\.)*+)*+)")
+_SCORE = re.compile(_NUMBERS)
 _TRANSCRIPT_MOVE = re.compile(_MOVE)
 # A square's two characters as one little-endian number.
 _SQUARE_CODES = np.zeros(1 << 16, np.int8)
@@ -148,14 +149,17 @@ def _parse_line(line: str) -> Record:
         return Record(_squares(line.encode()))
     if _SIGNED_START.match(line):
         return _parse_logistello(line)
-    _check_read(_TRANSCRIPT.match(line), line)
-    return Record(_moves(_TRANSCRIPT_MOVE.findall(line.lstrip("-").rstrip("-"))))
+    _, moves, rest = _TRANSCRIPT.split(line, maxsplit=1)
+    if not _SCORE.fullmatch(rest):
+        raise _not_a_move(rest)
+    return Record(_moves(_TRANSCRIPT_MOVE.findall(moves)))
 
 
 def _parse_logistello(line: str) -> Record:
     text, colon, _ = line.partition(":")
     text = "".join(text.split())
-    _check_read(_SIGNED.match(text), text)
+    if rest := _SIGNED.split(text, maxsplit=1)[1]:
+        raise _not_a_move(rest)
     moves = text.encode()
     return Record(
         _squares(moves.translate(None, b"+-")),
@@ -164,10 +168,9 @@ def _parse_logistello(line: str) -> Record:
     )
 
 
-def _check_read(match: re.Match[str] | None, line: str) -> None:
-    if rest := line[match.end() if match else 0 :]:
-        half_a_move = re.fullmatch("[+-]?[a-h]?", rest)
-        raise SelfplayError(CUT_OFF if half_a_move else f"{excerpt(rest, 20)} is not a move")
+def _not_a_move(rest: str) -> SelfplayError:
+    half_a_move = re.fullmatch("[+-]?[a-h]?", rest)
+    return SelfplayError(CUT_OFF if half_a_move else f"there is no move at {excerpt(rest, 20)}")
 
 
 READERS = Readers(

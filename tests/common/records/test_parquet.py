@@ -1,0 +1,103 @@
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from selfplay.common.batches import SELFPLAY, Batch, to_arrow
+from selfplay.common.episodes import join
+from selfplay.common.errors import SelfplayError
+from selfplay.common.games import load_game
+from selfplay.common.records import parquet
+from selfplay.common.records.parquet import EpisodeFile, write_parquet
+from tests.common.records import samples
+from tests.common.records.samples import GAMES, OTHELLO, read_paths, same_episodes, zipped
+from tests.support import random_episodes
+
+VERSION_1 = Path(__file__).parents[2] / "formats/episodes_v1.parquet"
+TICTACTOE = load_game("tictactoe")
+
+
+def write(path, game, *parts):
+    write_parquet(game, path, (to_arrow(game, Batch(part, SELFPLAY)) for part in parts))
+    return path
+
+
+def test_a_version_1_file_still_opens():
+    reading = read_paths(OTHELLO, VERSION_1)
+    assert reading.games == GAMES
+    np.testing.assert_equal(reading.episodes.results, [64, np.nan, np.nan])
+    assert np.flatnonzero(reading.episodes.explored).tolist() == [2]
+
+
+def test_batches_of_any_size_become_even_row_groups(tmp_path):
+    episodes = random_episodes(OTHELLO, 5000)
+    parts = [episodes.between(*ends) for ends in [(0, 3), (3, 4500), (4500, 5000)]]
+    file = EpisodeFile(OTHELLO, write(tmp_path / "a", OTHELLO, *parts))
+    assert (file.games, file.groups, file.sizes) == (5000, 3, [2048, 2048, 904])
+    assert same_episodes(join([file.read(group) for group in range(3)]), episodes)
+
+
+def test_an_error_while_writing_leaves_the_old_file(tmp_path):
+    def batches():
+        yield to_arrow(OTHELLO, Batch(random_episodes(OTHELLO, 3000), SELFPLAY))
+        raise KeyboardInterrupt
+
+    (tmp_path / "a").write_text("old")
+    with pytest.raises(KeyboardInterrupt):
+        write_parquet(OTHELLO, tmp_path / "a", batches())
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_game_without_readers_reads_a_folder_of_parquet(tmp_path):
+    episodes = random_episodes(TICTACTOE, 10)
+    episodes.explored[::3] = False
+    write(tmp_path / "1", TICTACTOE, episodes.between(0, 4))
+    second = write(tmp_path / "2", TICTACTOE, episodes.between(4, 10))
+    second.write_bytes(zipped({"inner": second.read_bytes()}))
+    assert same_episodes(read_paths(TICTACTOE, tmp_path).episodes, episodes)
+
+
+def test_stored_games_are_checked_like_any_others(tmp_path):
+    episodes = random_episodes(OTHELLO, 3)
+    episodes.moves[0], episodes.results[2] = 0, 99
+    reading = read_paths(OTHELLO, write(tmp_path / "a", OTHELLO, episodes))
+    assert same_episodes(reading.episodes, episodes.between(1, 2))
+    assert reading.reports == [
+        "game 1: it has an illegal move",
+        "game 3: its result does not follow from its moves",
+    ]
+
+
+def test_a_damaged_row_group_loses_only_its_own_games(tmp_path, monkeypatch):
+    monkeypatch.setattr(parquet, "GROUP_GAMES", 2)
+    episodes = random_episodes(OTHELLO, 4)
+    path = write(tmp_path / "a", OTHELLO, episodes)
+    moves = pq.read_metadata(path).row_group(0).column(1)
+    data = bytearray(path.read_bytes())
+    data[moves.dictionary_page_offset + moves.total_compressed_size - 1] ^= 1
+    path.write_bytes(data)
+    reading = read_paths(OTHELLO, path)
+    assert same_episodes(reading.episodes, episodes.between(2, 4))
+    assert [line.partition(":")[0] for line in reading.reports] == ["game 1", "game 2"]
+
+
+@pytest.mark.parametrize("opener", [EpisodeFile, read_paths])
+def test_other_files_are_refused_with_the_cause(tmp_path, monkeypatch, opener):
+    pq.write_table(pa.table({"x": [1]}), tmp_path / "foreign")
+    (tmp_path / "cut").write_bytes(VERSION_1.read_bytes()[:-10])
+    monkeypatch.setattr(parquet, "MAX_GROUP_PLIES", 10)
+    for game, path, cause in [
+        (TICTACTOE, VERSION_1, "it holds games of 'othello', not tictactoe"),
+        (OTHELLO, tmp_path / "foreign", "it is not a table of selfplay episodes"),
+        (OTHELLO, tmp_path / "cut", "the Parquet file is damaged or cut off"),
+        (OTHELLO, tmp_path / "absent", "No such file"),
+        (OTHELLO, VERSION_1, "a row group is past the limit"),
+    ]:
+        with pytest.raises(SelfplayError, match=f"^{path}: {cause}"):
+            opener(game, path)
+
+
+def test_damaged_files_never_crash_the_reader(tmp_path):
+    samples.fuzz(OTHELLO, tmp_path, VERSION_1.read_bytes(), rounds=400)

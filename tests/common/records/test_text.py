@@ -1,0 +1,38 @@
+import re
+
+import pytest
+
+from selfplay.common.errors import SelfplayError
+from selfplay.common.records.text import decode, lines, read_text, sections
+
+TEXT = 'name = "Zoë – café"\nsteps = 3\n'
+
+
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize(
+    "encoding",
+    ["utf-8", "utf-8-sig", "cp1252"]
+    + [f"utf-{bits}{order}" for bits in (16, 32) for order in ("", "-le", "-be")],
+)
+def test_text_is_the_same_however_it_is_saved_and_wherever_it_is_cut(tmp_path, encoding, ending):
+    data = TEXT.replace("\n", ending).encode(encoding)
+    (tmp_path / "file").write_bytes(data)
+    assert read_text(tmp_path / "file", limit=len(data)) == TEXT
+    assert "".join(decode([data[:8], *(bytes([byte]) for byte in data[8:])])) == TEXT
+
+
+def test_a_large_or_missing_file_is_refused_by_name(tmp_path):
+    (tmp_path / "large").write_text("12345")
+    with pytest.raises(SelfplayError, match="large: it is larger than the limit of 4 bytes"):
+        read_text(tmp_path / "large", limit=4)
+    with pytest.raises(SelfplayError, match="absent: No such file"):
+        read_text(tmp_path / "absent", limit=4)
+
+
+@pytest.mark.parametrize("size", [1, 2, 5, 100])
+def test_lines_and_sections_keep_their_numbers_across_pieces(size):
+    text = "title\n\ngame a\n b \ngame c"
+    pieces = [text[at : at + size] for at in range(0, len(text), size)]
+    assert list(lines(pieces)) == [(1, "title"), (3, "game a"), (4, "b"), (5, "game c")]
+    parts = [(1, "title\n\n"), (3, "game a\n b \n"), (5, "game c")]
+    assert list(sections(pieces, re.compile("game"))) == parts
