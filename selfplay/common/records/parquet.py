@@ -1,5 +1,6 @@
 """Episodes in Parquet files: what `import` writes and the archive keeps."""
 
+import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -52,7 +53,7 @@ class EpisodeFile:
         self._prefix = f"{path}: " if isinstance(path, Path) else ""
         with self._explaining():
             # An open file, because Arrow would take a name such as "s3://…" for an address.
-            source = pa.OSFile(str(path)) if isinstance(path, Path) else path
+            source = pa.OSFile(os.fsencode(path)) if isinstance(path, Path) else path
             self._file = pq.ParquetFile(source, page_checksum_verification=True, pre_buffer=False)
             check_schema(game, self._file.schema_arrow)
             groups = [self._file.metadata.row_group(g) for g in range(self._file.num_row_groups)]
@@ -75,10 +76,10 @@ class EpisodeFile:
             yield
         except SelfplayError as error:
             raise type(error)(f"{self._prefix}{error}") from error
-        except FileNotFoundError as error:
-            raise SelfplayError(f"{self._prefix}No such file or directory") from error
         except (pa.ArrowException, OSError, ValueError) as error:
-            raise SelfplayError(f"{self._prefix}the Parquet file is damaged or cut off") from error
+            code = getattr(error, "errno", None)
+            cause = os.strerror(code) if code else "the Parquet file is damaged or cut off"
+            raise SelfplayError(f"{self._prefix}{cause}") from error
 
 
 def _checked_size(group: pq.RowGroupMetaData) -> int:

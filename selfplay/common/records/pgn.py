@@ -77,7 +77,7 @@ def _split(pieces: Iterable[str]) -> Iterator[PgnGame]:
                 game, size = PgnGame(number), len(line)
             numbered = True
         # A tag that is not well formed is no move either.
-        if game and line and (game.text or line[0] not in "[%;"):
+        if game and line and (in_comment or line[0] not in "[%;"):
             game.text.append(line)
             if "{" in line or "}" in line:
                 in_comment = line.rfind("{") > line.rfind("}")

@@ -3,10 +3,10 @@
 import codecs
 import io
 import re
-import unicodedata
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from pathlib import Path
+from string import ascii_letters, digits
 
 from selfplay.common.errors import SelfplayError
 from selfplay.common.records.limits import MAX_TEXT, MIB, LimitError
@@ -29,6 +29,8 @@ _SAMPLE = 4096
 _CONTROLS = re.compile(r"[\x00-\x08\x0e-\x1f]+")
 # What word processors and web pages leave in text, and the marks of files that were joined.
 _PLAIN = str.maketrans("−–\u2010“”", '---""', "\ufeff\u200b\u200e\u200f\u2060\xad")
+_PLAIN |= dict.fromkeys(map(ord, "\xa0\u2002\u2003\u2009\u202f\u3000"), ord(" "))
+_PLAIN |= {ord(mark) + 0xFEE0: ord(mark) for mark in ascii_letters + digits}  # full-width forms
 _DOS_END = "\x1a"
 
 
@@ -82,9 +84,9 @@ def is_text(text: str) -> bool:
 
 
 def plain(text: str) -> str:
-    """Turn typographic spaces, dashes, quotes and digits into ASCII ones."""
+    """Turn typographic spaces, dashes, quotes, letters and digits into ASCII ones."""
     if not text.isascii():
-        text = unicodedata.normalize("NFKC", text).translate(_PLAIN)
+        text = text.translate(_PLAIN)
     return text.replace(_DOS_END, "")
 
 

@@ -76,6 +76,7 @@ def test_joined_files_may_each_have_a_byte_order_mark(read, write):
         "17. d3c3b3b2f5a3a1c1e3 33-31",
         '1050,-1,"d3c3b3b2f5a3a1c1e3"',
         "d3c3b3b2f5a3a1c1e3  # a pass",
+        '[Event "?"]\n[Site home]\nd3c3b3b2 f5-a3 a1c1e3',
         "1. d3 c3 2. b3 b2\n3. f5 a3 4. a1 c1 5. -- e3",
     ],
 )
@@ -123,6 +124,16 @@ def test_a_bad_game_does_not_harm_its_neighbours(read, write, bad, cause):
     [report] = reading.reports
     assert report.startswith("game 2 (line ")
     assert report.endswith(cause)
+
+
+def test_a_bad_first_line_is_not_taken_for_a_title(read):
+    [report] = read("f5d6z9\n" + transcripts(GAMES)).reports
+    assert report == "game 1 (line 1): there is no move at 'z9'"
+
+
+def test_wide_characters_are_moves_in_a_transcript_and_text_in_a_name(read):
+    assert read("\uff26\uff15\u3000d6c3d3").games == [OPENING]
+    assert read(ggf([OPENING]).replace("Zoë", "\uff3b名人\uff3d 1")).games == [OPENING]
 
 
 def test_passes_after_the_end_are_passed_over(read):

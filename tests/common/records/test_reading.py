@@ -30,7 +30,8 @@ from tests.common.records.samples import (
 
 LINES = transcripts(GAMES).encode()
 NOT_RECORDS = {
-    "WTHOR.JOU": bytes([20, 24, 1, 1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 0, 0, 0]) + b"???".ljust(20, b"\0"),
+    "WTHOR.JOU": bytes([20, 24, 1, 1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 0, 0, 0])
+    + b"???".ljust(20, b"\0"),
     "LICENSE": "Permission is granted.\n",
     "README.txt": "A game looks like\nf5d6c3d3\n",
     "empty": "",
@@ -159,7 +160,8 @@ def test_damaged_archives_never_crash_the_reader(tmp_path, content):
 
 def test_one_games_readers_load_no_others():
     script = (
-        "import sys; from selfplay.common import games; from selfplay.common.records import reading;"
+        "import sys; from selfplay.common import games;"
+        "from selfplay.common.records import reading;"
         "reading.load_readers(games.load_game('othello'));"
         "print(*(name for name in sys.modules if '.records.readers.' in name))"
     )

@@ -102,6 +102,7 @@ def _parse_ggf(properties: Properties) -> Record:
 
 _UNTAGGED_PGN = re.compile(r"^[ \t]*+1\. *[a-h]\d +[a-h]\d\s+2\. *[a-h]\d", re.I | re.MULTILINE)
 _RESULT = re.compile(r"\*|\d+[-:]\d+|1/2-1/2")
+_RUN_TOGETHER = re.compile(r"(?<=[a-h][1-8])-?(?=[a-h][1-8])", re.IGNORECASE)
 _DISC_COUNTS = re.compile(r"\d\d-\d+|\d+-\d\d")
 _STANDARD = ("", "?", "-", "standard", "normal", "othello", "reversi", "xot", "from position")
 
@@ -113,7 +114,8 @@ def _is_pgn(source: Source) -> bool:
 def _parse_pgn(game: PgnGame) -> Record:
     if (variant := game.tags.get("variant", "")).lower() not in _STANDARD:
         raise _other_variant(f"the variant {excerpt(variant)}")
-    names, ended = game.main_line(_RESULT)
+    words, ended = game.main_line(_RESULT)
+    names = [name for word in words for name in _RUN_TOGETHER.split(word)]
     # Many files end no game with its result, so only the disc count shows that moves are missing.
     counted = bool(_DISC_COUNTS.fullmatch(game.tags.get("result", "")))
     return Record(
@@ -126,7 +128,10 @@ def _parse_pgn(game: PgnGame) -> Record:
 # One game a line: a transcript, f5d6c3…, or Logistello's +d3-c3+c4…: -04 10
 
 _MOVE = r"[a-h][1-8]|pass|pa|ps|--"
-_RESEMBLES = re.compile(r"(?:[a-h]\d[-+,;\s]*+(?:\d++\.\s*+)?){4}|^\W*+(?:[a-h]\d\W*+)++[a-h]?$")
+# Four moves in a row, or two at the start, or one alone. A title may name a square or two.
+_RESEMBLES = re.compile(
+    r"(?:[a-h]\d[-+,;\s]*+(?:\d++\.\s*+)?){4}|^\W*+[a-h]\d\W*+(?:[a-h]\d|[a-h]?$)"
+)
 _SQUARES = re.compile(r"(?:[a-h][1-8])++")
 _SIGNED_START = re.compile(r"[+-] *[a-h]\d *[-+:]")
 _SIGNED = re.compile(r"(?:[+-][a-h][1-8])*+")

@@ -1,0 +1,242 @@
+"""Backgammon records: Jellyfish's `.mat` layout, as many programs write it, and gnubg's SGF.
+
+The cube and the match score are passed over. A game that ends early is unfinished.
+"""
+
+import re
+from collections.abc import Iterator
+from functools import lru_cache, partial
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from selfplay.common.arrays import Ints
+from selfplay.common.errors import SelfplayError, excerpt
+from selfplay.common.games.backgammon.board import (
+    BAR,
+    CHECKERS,
+    OFF,
+    PLACES,
+    POINTS,
+    WAITING,
+    Position,
+    from_counts,
+    occupied,
+    outcome_of,
+    step,
+)
+from selfplay.common.games.backgammon.plays import make_play, open_points
+from selfplay.common.games.interface import PASS, Rules
+from selfplay.common.jit import inline
+from selfplay.common.records.interface import (
+    AMBIGUOUS,
+    NO_SUCH_MOVE,
+    Entry,
+    Format,
+    Readers,
+    Record,
+    attempt,
+)
+from selfplay.common.records.sgf import Properties, is_sgf, read_sgf
+from selfplay.common.records.sources import Source
+from selfplay.common.records.text import sections
+
+# A written play is up to four hops, back checker first, each two places of five bits.
+_PLACE_BITS, _PLACE_MASK = 5, 31
+_HOP_BITS, _MOST_HOPS = 2 * _PLACE_BITS, 4
+
+
+def _pack(hops: list[tuple[int, int]], text: str) -> int:
+    if len(hops) > _MOST_HOPS or not all(OFF <= target < source <= BAR for source, target in hops):
+        raise SelfplayError(f"{excerpt(text)} is not a play")
+    words = [source | target << _PLACE_BITS for source, target in sorted(hops, reverse=True)]
+    return sum(word << k * _HOP_BITS for k, word in enumerate(words)) if hops else PASS
+
+
+def _describe(written: int) -> str:
+    hops = [written >> k * _HOP_BITS for k in range(_MOST_HOPS)]
+    return " ".join(
+        f"{hop & _PLACE_MASK}/{hop >> _PLACE_BITS & _PLACE_MASK}" for hop in hops if hop
+    )
+
+
+@inline
+def _differences(one: Position, other: Position) -> int:
+    low = one.ones ^ other.ones | one.twos ^ other.twos
+    return low | one.fours ^ other.fours | one.eights ^ other.eights
+
+
+class Hops(NamedTuple):
+    """Plays are matched by the position they leave, so order and hit marks do not matter."""
+
+    def find_move(self, rules: Rules, state: Position, written: int, legal: Ints) -> int:
+        if written == PASS or legal[0] == PASS:
+            return PASS if written == legal[0] else NO_SUCH_MOVE
+        meant, landings = state, open_points(state) | 1 << OFF
+        while written:
+            source, target = written & _PLACE_MASK, written >> _PLACE_BITS & _PLACE_MASK
+            if not occupied(meant) >> source & landings >> target & 1:
+                return NO_SUCH_MOVE
+            meant = step(meant, source, source - target)
+            written >>= _HOP_BITS
+        found = NO_SUCH_MOVE
+        for i in range(len(legal)):
+            play: int = legal[i]
+            after = make_play(state, play)
+            if not _differences(after, meant):
+                return play
+            # A hop such as 24/13 may have no way that does not hit in passing.
+            spared = occupied(after) & ~occupied(meant) & POINTS << WAITING
+            if not _differences(after, meant) & PLACES and not spared:
+                found = play if found == NO_SUCH_MOVE else AMBIGUOUS
+        return found
+
+
+def _other_variant(name: str) -> SelfplayError:
+    return SelfplayError(f"it is the variant {excerpt(name)}, not standard backgammon")
+
+
+#  Game 1
+#  Ann : 0                      Bob : 0
+#   1)                          65: 24/13
+#   2) 53: Bar/20 13/10*         Doubles => 2
+
+_GAME = re.compile(r"^[ \t]*+game[ \t]*+\d++[ \t]*+$", re.IGNORECASE | re.MULTILINE)
+_ROW = re.compile(r"^[ \t]*+(\d{1,4})\)([^;#\n]*+)", re.MULTILINE)
+_ACTION = re.compile(
+    r"(?<![\w/])([1-6][1-6](?= *:)|doubles|redoubles|takes|accepts|beavers|raccoons|drops|passes"
+    r"|rejects|wins|losses|loses|resigns)"
+)
+_ENDING = re.compile(r"\b(?:wins|losses|loses|resigns|drops|passes)\b")
+_PATH = re.compile(r"((?:bar|\d\d?)(?:\*?/(?:off|\d\d?))+)\*?(?:\(([1-4])\))?\*?")
+_PLACES = {"bar": BAR, "off": OFF}
+_VARIATION = re.compile(r'\[\s*+(?:variation|variant)\s*+"([^"\n]*+)"', re.IGNORECASE)
+_MATCH = re.compile(r"\d[ \t]+point match", re.IGNORECASE)
+
+
+def _is_mat(source: Source) -> bool:
+    head = source.head_text
+    return bool(_GAME.search(head) and (_MATCH.search(head) or _ROW.search(head)))
+
+
+def _read_mat(source: Source) -> Iterator[Entry]:
+    variant = ""
+    for index, (line, text) in enumerate(sections(source.text(), _GAME)):
+        if index:
+            yield line, attempt(_parse_mat, text.lower(), variant)
+        # A match's header comes before its first game, and so after the last of another match.
+        if named := _VARIATION.search(text):
+            variant = named[1].strip()
+        elif _MATCH.search(text):
+            variant = ""
+
+
+def _parse_mat(text: str, variant: str) -> Record:
+    if variant.lower() not in ("", "backgammon", "standard"):
+        raise _other_variant(variant)
+    turns = list(_turns(text))
+    if turns and "?" in turns[-1][1]:  # a roll, and then a resignation
+        turns.pop()
+    ended = bool(_ENDING.search(text)) or text.rstrip(" \t").endswith("\n")
+    return Record(
+        np.array([_parse_play(play) for _, play in turns], np.int64),
+        rolls=np.array([outcome_of(*map(int, roll)) for roll, _ in turns], np.uint8),
+        finished=not ended,
+    )
+
+
+def _turns(text: str) -> Iterator[tuple[str, str]]:
+    """Each roll with its play. Rolls alternate whatever the cube does, so columns can vary."""
+    rows = [(int(number), _ACTION.split(row)) for number, row in _ROW.findall(text)]
+    for (number, _), (following, _) in pairwise([(0, []), *rows]):
+        if following != number + 1:
+            raise SelfplayError(f"row {number + 1} is missing")
+    after_roll, gap = False, 0
+    for number, (stray, *parts) in rows:
+        if stray.strip():
+            raise SelfplayError(f"row {number}: cannot read {excerpt(stray.strip(), 20)}")
+        for action, play in zip(parts[::2], parts[1::2], strict=True):
+            if action.isdigit():
+                if gap:
+                    raise SelfplayError(f"row {gap} lacks a turn")
+                yield action, play.strip().removeprefix(":").strip()
+        if after_roll and len(parts) <= 2:
+            gap = gap or number
+        after_roll = bool(parts) and parts[-2].isdigit()
+
+
+@lru_cache(maxsize=1 << 14)
+def _parse_path(word: str) -> list[tuple[int, int]]:
+    if not (path := _PATH.fullmatch(word)):
+        raise SelfplayError(f"{excerpt(word)} is not a play")
+    names = path[1].replace("*", "").split("/")[: _MOST_HOPS + 2]
+    places = [_PLACES[name] if name in _PLACES else int(name) for name in names]
+    return list(pairwise(places)) * int(path[2] or 1)
+
+
+def _parse_play(text: str) -> int:
+    words = text.replace(",", " ").split()
+    if words in (["cannot", "move"], ["can't", "move"], ["no", "move"], ["no", "play"]):
+        return PASS
+    return _pack([hop for word in words for hop in _parse_path(word[:40])], text)
+
+
+# (;GM[6]RU[Crawford];B[41lpab];W[double]…): a to x are White's points 1 to 24, y the bar, z off.
+
+_SGF_TURN = re.compile(r"([1-6])([1-6])((?:[a-z]{2})*)")
+_SGF_CUBE = ("double", "take", "drop")
+_SGF_RULES = ("", "crawford", "crawfordgame", "jacoby", "nocube", "standard", "backgammon")
+_SGF_PLACES = {
+    colour: {"y": BAR, "z": OFF} | dict(zip("abcdefghijklmnopqrstuvwx", points, strict=True))
+    for colour, points in (("W", range(1, BAR)), ("B", range(BAR - 1, 0, -1)))
+}
+
+
+def _parse_sgf(properties: Properties) -> Record:
+    facts = dict(properties)
+    if (kind := facts.get("GM", "1")) != "6":
+        raise SelfplayError(f"it is a game of {excerpt(kind)} (GM), and backgammon is 6")
+    for rule in facts.get("RU", "").split(":"):
+        if rule.lower() not in _SGF_RULES:
+            raise _other_variant(rule)
+    colours, rolls = [], []
+    plays: list[int] = []
+    for name, value in properties:
+        if name in ("AB", "AW", "AE") and plays:
+            raise SelfplayError(f"its board is edited after move {len(plays)}")
+        if name in _SGF_PLACES and value.lower() not in _SGF_CUBE:
+            if not (turn := _SGF_TURN.fullmatch(value.lower())):
+                raise SelfplayError(f"{excerpt(value)} is not a play")
+            places = [_SGF_PLACES[name][letter] for letter in turn[3]]
+            colours.append(name)
+            rolls.append(outcome_of(int(turn[1]), int(turn[2])))
+            plays.append(_pack(list(zip(places[::2], places[1::2], strict=True)), value))
+    set_up = plays and ("AB" in facts or "AW" in facts)
+    return Record(
+        np.array(plays, np.int64),
+        sides=np.array([colour != colours[0] for colour in colours], np.uint8),
+        rolls=np.array(rolls, np.uint8),
+        start=_sgf_position(properties, colours[0]) if set_up else None,
+    )
+
+
+def _sgf_position(properties: Properties, mover: str) -> Position:
+    counts = []
+    for colour in sorted(_SGF_PLACES, key=lambda colour: colour != mover):
+        letters = [value.lower() for name, value in properties if name == f"A{colour}"]
+        if len(letters) > CHECKERS or not set(letters) <= set(_SGF_PLACES[colour]):
+            raise SelfplayError("its start is not a position")
+        places = [_SGF_PLACES[colour][letter] for letter in letters]
+        counts.append([places.count(place) for place in range(1, BAR + 1)])
+    return from_counts(counts[0], counts[1])
+
+
+READERS = Readers(
+    formats=(
+        Format("SGF", is_sgf, partial(read_sgf, parse=_parse_sgf)),
+        Format(".mat", _is_mat, _read_mat),
+    ),
+    describe=_describe,
+    spelling=Hops(),
+)
