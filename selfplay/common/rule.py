@@ -15,6 +15,8 @@ class RuleConfig(Settings):
     """The step size α."""
     lam: Annotated[FractionSchedule, Field(alias="lambda")] = (0.5, 0.5)
     """0 is one-step TD, and 1 is Monte Carlo."""
+    coherence: Annotated[float, Field(ge=0, le=16)] = 0.0
+    """β of temporal coherence, which slows a weight whose changes cancel. 0 is off; 2.7 is usual."""
 
     def check(self, game: Game, value: ValueSpec) -> None:
         """Raise SelfplayError if the rule makes no sense for this game and value function."""

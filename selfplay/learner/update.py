@@ -10,7 +10,7 @@ from selfplay.common.games.interface import Game, Rules, State
 from selfplay.common.intrinsics import load, store
 from selfplay.common.jit import inline, kernel
 from selfplay.common.values.head import activate, equity, settle, slope, turn_around
-from selfplay.common.values.interface import Direct, Learned
+from selfplay.common.values.interface import Learned, Sink
 
 
 class Scratch(NamedTuple):
@@ -26,14 +26,20 @@ def make_scratch(game: Game, value: Learned) -> Scratch:
 
 @kernel
 def learn_episodes(
-    rules: Rules, value: Learned, episodes: Episodes, step: float, lam: float, scratch: Scratch
+    rules: Rules,
+    value: Learned,
+    sink: Sink,
+    episodes: Episodes,
+    step: float,
+    lam: float,
+    scratch: Scratch,
 ) -> tuple[float, int]:
     """Returns the sum of the squared errors in equity, and the number of updates."""
     squares, updates = 0.0, 0
     for g in range(len(episodes.results)):
         last = replay(rules, episodes, g, scratch.states)
         more_squares, more_updates = _learn_episode(
-            rules, value, episodes, g, last, step, lam, scratch
+            rules, value, sink, episodes, g, last, step, lam, scratch
         )
         squares += more_squares
         updates += more_updates
@@ -64,6 +70,7 @@ def _evaluate(rules: Rules, value: Learned, state: State) -> None:
 def _learn_episode(
     rules: Rules,
     value: Learned,
+    sink: Sink,
     episodes: Episodes,
     g: int,
     last: State,
@@ -102,7 +109,7 @@ def _learn_episode(
             updates += 1
             for k in range(len(target)):
                 scratch.steps[k] = step * (target[k] - outputs[k]) * slope(head, outputs[k])
-            value.model.backward(scratch.steps, Direct(value.model.weights))
+            value.model.backward(scratch.steps, sink)
         for k in range(len(target)):
             target[k] = outputs[k] if cut else (1 - lam) * outputs[k] + lam * target[k]
     return squares, updates

@@ -1,0 +1,50 @@
+"""Temporal coherence: a step size for each weight (Beal and Smith, 1999; Bagheri et al., 2016).
+
+A weight keeps N, the sum of the changes recommended for it, and A, the sum of their sizes. Its step
+size is α exp(β (|N| / A − 1)): α while the changes agree, and less as they cancel each other.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from selfplay.common.arrays import Floats
+from selfplay.common.intrinsics import unsigned
+from selfplay.common.jit import inline
+
+ONE = np.float32(1)
+_TINY = np.float32(1e-20)  # makes |N| / A equal to 1 for a weight that has not changed yet
+_EXP_TERMS = tuple(np.float32(1 / (16 * n)) for n in range(4, 0, -1))
+
+
+class Coherent(NamedTuple):
+    """A Sink."""
+
+    weights: Floats
+    tallies: Floats  # N and A of each weight, side by side so that they share a cache line
+    beta: np.float32
+    per_step: np.float32  # 1 / α: the tallies leave α out, so that its decay does not weight them
+
+    def nudge(self, index: int, amount: float) -> None:
+        change = np.float32(amount)
+        net, total = self.tallies[unsigned(2 * index)], self.tallies[unsigned(2 * index + 1)]
+        agreement = (abs(net) + _TINY) / (total + _TINY)
+        agreement = agreement if agreement < ONE else ONE  # another thread may be between N and A
+        self.weights[unsigned(index)] += change * _exp(self.beta * (agreement - ONE))
+        self.tallies[unsigned(2 * index)] = net + change * self.per_step
+        self.tallies[unsigned(2 * index + 1)] = total + abs(change * self.per_step)
+
+
+def coherent(weights: Floats, tallies: Floats, beta: float, step: float) -> Coherent:
+    return Coherent(weights, tallies, np.float32(beta), np.float32(1 / max(step, 1e-20)))
+
+
+@inline
+def _exp(x: np.float32) -> np.float32:
+    """For x from −16 to 0, and faster than a call: exp(x / 16) by its series, to the power 16."""
+    power = ONE
+    for term in _EXP_TERMS:
+        power = ONE + power * (term * x)
+    for _ in range(4):
+        power *= power
+    return power
