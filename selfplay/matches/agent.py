@@ -3,7 +3,7 @@
 from typing import NotRequired, TypedDict
 
 from selfplay.common.errors import SelfplayError
-from selfplay.common.games.interface import PASS, Game, State
+from selfplay.common.games.interface import PASS, Game, State, Transcribed
 from selfplay.common.games.referee import Referee
 from selfplay.common.search.choice import rank_moves
 from selfplay.common.search.player import RANDOM
@@ -45,20 +45,24 @@ class Agent:
             ranked = [(move, 0.0) for move in self._referee.legal_moves(state)]
         else:
             ranked = rank_moves(self._game.rules, self._player, state)
-        return [self._describe(state, move, value) for move, value in ranked if move != PASS]
+        return [
+            self._describe(position, state, move, value) for move, value in ranked if move != PASS
+        ]
 
     def best_move(self, position: str) -> str | None:
         """The first move of `rank`, or None if there is none."""
         ranked = self.rank(position)
         return ranked[0]["move"] if ranked else None
 
-    def _describe(self, state: State, move: int, value: float) -> RankedMove:
+    def _describe(self, position: str, state: State, move: int, value: float) -> RankedMove:
         notation, after = self._game.notation, self._referee.play(state, move)
         ranked = RankedMove(
             move=notation.format_move(state, move),
             value=round(value, 6) + 0.0,  # adding 0.0 turns −0.0 into 0.0
             after=notation.format_position(after),
         )
+        if isinstance(notation, Transcribed):
+            ranked["after"] = notation.append_move(position, ranked["move"])
         if self._has_probabilities:
             value_function = self._player.value
             outputs_for(self._game.rules, value_function, after, self._referee.to_move(state))

@@ -1,21 +1,28 @@
-"""What games of X and O on a square grid share. Cell a1 is bit 0, b1 is bit 1, and so on."""
+"""What games of two colours on a grid share. Cell a1 is bit 0, b1 is bit 1, and so on."""
 
 from string import ascii_lowercase
 
 import numpy as np
 
-from selfplay.common.arrays import Ints
+from selfplay.common.arrays import Floats, Ints
 from selfplay.common.errors import SelfplayError, excerpt
 from selfplay.common.games.interface import Board
 from selfplay.common.intrinsics import lowest_bit, word
 from selfplay.common.jit import inline
 
 
+def cell_names(columns: int, rows: int) -> tuple[str, ...]:
+    return tuple(
+        f"{letter}{row + 1}" for row in range(rows) for letter in ascii_lowercase[:columns]
+    )
+
+
 def square_board(size: int) -> Board:
-    names = tuple(f"{column}{row + 1}" for row in range(size) for column in ascii_lowercase[:size])
     cells = np.arange(size * size).reshape(size, size)
     images = [np.rot90(face, turns) for face in (cells, cells.T) for turns in range(4)]
-    return Board(names, 2, tuple(tuple(image.ravel().tolist()) for image in images))
+    return Board(
+        cell_names(size, size), 2, tuple(tuple(image.ravel().tolist()) for image in images)
+    )
 
 
 def parse_cells(text: str, cells: int) -> tuple[int, int]:
@@ -46,3 +53,14 @@ def list_cells(bits: int, out: Ints) -> int:
         bits &= bits - 1
         count += 1
     return count
+
+
+def mark_features(board: Board) -> tuple[str, ...]:
+    """The names of what `write_marks` writes."""
+    return tuple(f"{who} {cell}" for who in ("own", "other") for cell in board.cells)
+
+
+@inline
+def write_marks(mine: int, theirs: int, cells: int, out: Floats) -> None:
+    for cell in range(cells):
+        out[cell], out[cells + cell] = mine >> cell & 1, theirs >> cell & 1

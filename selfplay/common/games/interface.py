@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -124,6 +124,13 @@ class Notation(Protocol):
     def format_position(self, state: State) -> str: ...
 
     def format_move(self, state: State, move: int) -> str: ...
+
+
+@runtime_checkable
+class Transcribed(Protocol):
+    """A Notation in which a position is the moves played, so that it has many spellings."""
+
+    def append_move(self, position: str, move: str) -> str: ...
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,6 @@
-"""Tic-tac-toe. X is side 0 and starts. A move is the number of its cell.
+"""Tic-tac-toe on a square board. X is side 0 and starts, and a full line wins.
+
+A move is the number of its cell:
 
   a b c
 1 0 1 2
@@ -6,19 +8,24 @@
 3 6 7 8
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
-from selfplay.common.arrays import Ints
+import numpy as np
+
+from selfplay.common.arrays import Floats, Ints, Words
 from selfplay.common.errors import SelfplayError
-from selfplay.common.games.grid import format_cells, list_cells, parse_cells, square_board
-from selfplay.common.games.interface import Game
+from selfplay.common.games.grid import (
+    format_cells,
+    list_cells,
+    mark_features,
+    parse_cells,
+    square_board,
+    write_marks,
+)
+from selfplay.common.games.interface import Board, Game
 from selfplay.common.intrinsics import count_bits
 from selfplay.common.jit import inline
-
-BOARD = square_board(3)
-FULL = 0o777  # one octal digit is one row
-CENTRE = 0o020
-LINES = (0o007, 0o070, 0o700, 0o111, 0o222, 0o444, 0o421, 0o124)
 
 
 class Marks(NamedTuple):
@@ -27,14 +34,18 @@ class Marks(NamedTuple):
 
 
 @inline
-def lines_within(cells: int) -> int:
+def lines_within(lines: tuple[int, ...], cells: int) -> int:
     count = 0
-    for line in LINES:
+    for line in lines:
         count += cells & line == line
     return count
 
 
 class TicTacToe(NamedTuple):
+    full: int
+    centre: int
+    lines: tuple[int, ...]
+
     def initial(self) -> Marks:
         return Marks(0, 0)
 
@@ -42,7 +53,7 @@ class TicTacToe(NamedTuple):
         return count_bits(state.crosses | state.noughts) & 1
 
     def legal_moves(self, state: Marks, out: Ints) -> int:
-        return list_cells(FULL & ~(state.crosses | state.noughts), out)
+        return list_cells(self.full & ~(state.crosses | state.noughts), out)
 
     def play(self, state: Marks, move: int) -> Marks:
         if self.to_move(state) == 0:
@@ -50,52 +61,82 @@ class TicTacToe(NamedTuple):
         return Marks(state.crosses, state.noughts | 1 << move)
 
     def is_over(self, state: Marks) -> bool:
-        return state.crosses | state.noughts == FULL or self.score(state) != 0
+        return state.crosses | state.noughts == self.full or self.score(state) != 0
 
     def score(self, state: Marks) -> int:
-        return 1 if lines_within(state.crosses) else -1 if lines_within(state.noughts) else 0
+        if lines_within(self.lines, state.crosses):
+            return 1
+        return -1 if lines_within(self.lines, state.noughts) else 0
 
     def is_sound(self, state: Marks) -> bool:
-        return state.crosses & state.noughts == 0 and (state.crosses | state.noughts) & ~FULL == 0
+        crosses, noughts = state
+        return crosses & noughts == 0 and (crosses | noughts) & ~self.full == 0
 
     def heuristic(self, state: Marks, which: int) -> float:
-        """Lines still open, and the centre."""
+        """Lines still open, and the centre. Always less than a win."""
         side = self.to_move(state)
         if self.is_over(state):
             return float(self.score(state) * (1 - 2 * side))
         mine, theirs = self.planes(state, side)
-        centre = count_bits(mine & CENTRE) - count_bits(theirs & CENTRE)
-        return (lines_within(~theirs) - lines_within(~mine) + centre) / 10
+        lines = lines_within(self.lines, ~theirs) - lines_within(self.lines, ~mine)
+        centre = count_bits(mine & self.centre) - count_bits(theirs & self.centre)
+        return (lines + centre) / (len(self.lines) + count_bits(self.centre) + 1)
 
     def planes(self, state: Marks, side: int) -> tuple[int, int]:
         return (state.noughts, state.crosses) if side else (state.crosses, state.noughts)
 
+    def features(self, state: Marks, side: int, which: int, out: Floats) -> None:
+        mine, theirs = self.planes(state, side)
+        cells, size = count_bits(self.full), count_bits(self.lines[0])
+        write_marks(mine, theirs, cells, out)
+        if which == 0:
+            for line in self.lines:
+                own, other = count_bits(mine & line), count_bits(theirs & line)
+                if own and not other:
+                    out[2 * cells + own - 1] += 0.5
+                elif other and not own:
+                    out[2 * cells + size + other - 1] += 0.5
 
+
+@dataclass(frozen=True)
 class TicTacToeNotation:
+    board: Board
+    lines: tuple[int, ...]
+
     def parse_position(self, text: str) -> Marks:
-        crosses, noughts = parse_cells(text.strip(), 9)
+        crosses, noughts = parse_cells(text.strip(), len(self.board.cells))
         lead = crosses.bit_count() - noughts.bit_count()
         if lead not in (0, 1):
             raise SelfplayError("X starts, so it has as many marks as O or one more")
-        if any((noughts if lead else crosses) & line == line for line in LINES):
+        if any((noughts if lead else crosses) & line == line for line in self.lines):
             raise SelfplayError("a move was made after the game was won")
         return Marks(crosses, noughts)
 
     def format_position(self, state: Marks) -> str:
-        return format_cells(state.crosses, state.noughts, 9)
+        return format_cells(state.crosses, state.noughts, len(self.board.cells))
 
     def format_move(self, state: Marks, move: int) -> str:
-        return BOARD.cells[move]
+        return self.board.cells[move]
 
 
-GAME = Game(
-    name="tictactoe",
-    rules=TicTacToe(),
-    notation=TicTacToeNotation(),
-    state_type=Marks,
-    max_moves=9,
-    max_plies=9,
-    max_score=1,
-    heuristics={"heuristic": 2},
-    board=BOARD,
-)
+def make_game(name: str, size: int) -> Game:
+    board = square_board(size)
+    bits: Words = 1 << np.arange(size * size).reshape(size, size)
+    diagonals = bits.diagonal(), np.fliplr(bits).diagonal()
+    lines = tuple(int(line.sum()) for line in (*bits, *bits.T, *diagonals))
+    counts = tuple(f"{who} lines of {n + 1}" for who in ("own", "other") for n in range(size))
+    return Game(
+        name=name,
+        rules=TicTacToe(int(bits.sum()), int(bits[1:-1, 1:-1].sum()), lines),
+        notation=TicTacToeNotation(board, lines),
+        state_type=Marks,
+        max_moves=size * size,
+        max_plies=size * size,
+        max_score=1,
+        heuristics={"heuristic": 2},
+        board=board,
+        feature_sets={"lines": mark_features(board) + counts, "marks": mark_features(board)},
+    )
+
+
+GAME = make_game("tictactoe", 3)

@@ -1,0 +1,67 @@
+import random
+
+import pytest
+
+from selfplay.common.errors import SelfplayError
+from selfplay.common.games import load_game
+from selfplay.common.games.referee import Referee
+from selfplay.matches.agent import Agent
+from selfplay.matches.players import parse_player
+from tests.common.games.support import features
+from tests.support import oracle
+
+SMALL, LARGE = load_game("tictactoe"), load_game("tictactoe4")
+
+
+def test_there_are_255168_games_on_three_by_three():
+    referee = Referee(SMALL)
+    assert referee.perft(referee.initial(), 9) == 255_168
+
+
+def test_games_on_four_by_four_agree_with_openspiel():
+    theirs, referee = oracle("pyspiel").load_game("mnk(m=4,n=4,k=4)"), Referee(LARGE)
+    rng, results = random.Random(0), set()
+    for _ in range(300):
+        state, reference = referee.initial(), theirs.new_initial_state()
+        while moves := referee.legal_moves(state):
+            assert moves == reference.legal_actions()
+            move = rng.choice(moves)
+            state = referee.play(state, move)
+            reference.apply_action(move)
+        assert reference.is_terminal()
+        assert referee.score(state) == reference.returns()[0]
+        results.add(referee.score(state))
+    assert results == {-1, 0, 1}
+
+
+@pytest.mark.parametrize(
+    ("game", "values"),
+    [(SMALL, {"a1": 3 / 10, "b1": 2 / 10, "b2": 5 / 10}), (LARGE, {"b1": 2 / 15, "b2": 4 / 15})],
+)
+def test_the_heuristic_counts_open_lines_and_the_centre(game, values):
+    ranked = Agent(game, parse_player(game, "heuristic:depth=1")).rank("-" * game.max_moves)
+    assert {one["move"]: one["value"] for one in ranked if one["move"] in values} == pytest.approx(
+        values, abs=1e-6
+    )
+
+
+def test_features_are_the_marks_and_the_counts_of_open_lines():
+    state = SMALL.notation.parse_position("XX--O----")
+    values = dict(zip(SMALL.feature_sets["lines"], features(SMALL, state, 1, 0), strict=True))
+    assert {name: value for name, value in values.items() if value} == {
+        "own b2": 1,
+        "other a1": 1,
+        "other b1": 1,
+        "own lines of 1": 1,
+        "other lines of 1": 0.5,
+        "other lines of 2": 0.5,
+    }
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [("-" * 9, "16 cells"), ("XX" + "-" * 14, "X starts"), ("XXXXOOO-O-------", "after the game")],
+)
+def test_a_bad_position_is_refused_with_its_cause(text, cause):
+    with pytest.raises(SelfplayError, match=cause):
+        LARGE.notation.parse_position(text)
