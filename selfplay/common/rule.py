@@ -16,7 +16,7 @@ class RuleConfig(Settings):
     lam: Annotated[FractionSchedule, Field(alias="lambda")] = (0.5, 0.5)
     """0 is one-step TD, and 1 is Monte Carlo."""
     coherence: Annotated[float, Field(ge=0, le=16)] = 0.0
-    """β of temporal coherence, which slows a weight whose changes cancel. 0 is off; 2.7 is usual."""
+    """β of temporal coherence, which slows weights whose changes cancel. 0 is off; 2.7 is usual."""
 
     def check(self, game: Game, value: ValueSpec) -> None:
         """Raise SelfplayError if the rule makes no sense for this game and value function."""
