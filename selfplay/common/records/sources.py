@@ -37,15 +37,15 @@ class _Budget:
     """What one file on disk has cost so far."""
 
     size: int  # 0 for a pipe
-    read: int = 0
+    read: int = 0  # expansion is measured against this, so a large bomb is found early too
     unpacked: int = 0
     members: int = 0
 
     def check(self, promised: int = 0) -> None:
-        packed, unpacked = max(self.size, self.read), self.unpacked + promised
-        if max(packed, unpacked) > limits.MAX_BYTES:
+        unpacked = self.unpacked + promised
+        if max(self.size, self.read, unpacked) > limits.MAX_BYTES:
             raise LimitError(f"it holds more than the limit of {limits.MAX_BYTES >> 30} GiB")
-        if unpacked > max(limits.FREE_BYTES, limits.MAX_EXPANSION * packed):
+        if unpacked > max(limits.FREE_BYTES, limits.MAX_EXPANSION * self.read):
             raise LimitError(f"it unpacks past the limit of {limits.MAX_EXPANSION} times its size")
         if self.members > limits.MAX_MEMBERS:
             raise LimitError(f"it holds more than the limit of {limits.MAX_MEMBERS:,} files")
@@ -93,6 +93,7 @@ class Source(io.RawIOBase):
     def whole(self) -> Iterator[IO[bytes]]:
         """The bytes as a file that can seek, for formats that keep their index at the end."""
         if self.depth == 0 and self._stream.seekable():
+            self.budget.read = self.budget.size
             yield self._stream
             return
         with tempfile.TemporaryFile() as copy:

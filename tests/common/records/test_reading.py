@@ -122,7 +122,9 @@ def test_an_endless_device_is_refused():
         read_paths(OTHELLO, Path("/dev/zero"))
 
 
-@pytest.mark.parametrize("pack", [gzip.compress, lambda data: zipped({"a": data})])
+@pytest.mark.parametrize(
+    "pack", [lambda data: gzip.compress(data) * 30, lambda data: zipped({"a": data})]
+)
 def test_a_compression_bomb_is_refused_before_any_game_is_read(tmp_path, pack):
     write_folder(tmp_path, {"bomb": pack(b"f5\n" * (11 * limits.MIB))})
     with pytest.raises(SelfplayError, match="unpacks past the limit of 200 times its size"):
