@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from selfplay.common.channels.interface import Channel
+from selfplay.common.channels.interface import EXPORTED, Channel
 from selfplay.common.roles import Job, Role
 from selfplay.common.settings import Settings
 from selfplay.common.values.weights import Description, Weights
@@ -61,7 +61,7 @@ class Evaluator(Role):
         self._evaluate()
 
     def _evaluate(self) -> bool:
-        label = self.channel.fetch(self._weights, often=False)
+        label = self.channel.fetch(EXPORTED, self._weights)
         if label is None or label[0] == self._version or label[1] == 0:
             return False
         (version, games), config = label, self.config

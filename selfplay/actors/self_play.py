@@ -1,20 +1,21 @@
 """The self-play actor: it plays batches of games with recent weights, and sends them."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Sequence
 
 import numpy as np
 
+from selfplay.actors.opponents import Kin, Opponent
+from selfplay.common.arrays import Floats
 from selfplay.common.batches import SELFPLAY, Batch, encode
-from selfplay.common.channels.interface import Bulletin, Channel
-from selfplay.common.config import SELF
+from selfplay.common.channels.interface import LEAGUE, LIVE, Bulletin, Channel
 from selfplay.common.episodes import Episodes
 from selfplay.common.games.referee import Referee
 from selfplay.common.pacing import Pacing, pacing
 from selfplay.common.play import blank_sheets, play_games
 from selfplay.common.roles import Job, Role
 from selfplay.common.schedules import scheduled
-from selfplay.common.search.player import Exploration, make_player
+from selfplay.common.search.player import Exploration, Player, make_player
 from selfplay.common.vectors import padded
 from selfplay.matches.players import Contestant
 
@@ -25,21 +26,31 @@ class SelfPlayActor(Role):
     name = "actor"
 
     def __init__(
-        self, job: Job, channel: Channel, index: int, opponents: Mapping[str, Contestant]
+        self, job: Job, channel: Channel, index: int, opponents: Sequence[Opponent]
     ) -> None:
         super().__init__(job, channel)
         self._index = index
-        size = self.config.value.size(self.game)
-        self._weights = padded((size,), np.float32)[:size]
+        self._weights = self._room_for_weights()
         value = self.config.value.value(self.game, self._weights)
         self._agent = make_player(self.game, value, self.config.play.depth)
-        self._opponents = {name: one.player(self.game) for name, one in opponents.items()}
+        self._past, self._league = self._room_for_weights(), 0
+        self._opponents = [(self._ready(one), isinstance(one, Kin)) for one in opponents]
         self._start = Referee(self.game).initial()
         self._version, self._published_at = -1, 0
         self._rng: np.random.Generator | None = None
         self._producer = self._sent = 0
         self._unsent: bytes | None = None
         self._affordable = 1  # games in BATCH_SECONDS
+
+    def _room_for_weights(self) -> Floats:
+        size = self.config.value.size(self.game)
+        return padded((size,), np.float32)[:size]
+
+    def _ready(self, opponent: Opponent) -> Player:
+        if isinstance(opponent, Contestant):
+            return opponent.player(self.game)
+        weights = self._past if opponent.from_league else self._weights
+        return make_player(self.game, self.config.value.value(self.game, weights), opponent.depth)
 
     def step(self) -> bool:
         if self._unsent is None:
@@ -60,9 +71,11 @@ class SelfPlayActor(Role):
         ):
             return False
         if self._version != bulletin.version:
-            if (label := self.channel.fetch(self._weights, often=True)) is None:
+            if (label := self.channel.fetch(LIVE, self._weights)) is None:
                 return False
             self._version, self._published_at = label
+        if self._league != bulletin.league and self.channel.fetch(LEAGUE, self._past):
+            self._league = bulletin.league
         return bulletin.games - self._published_at <= pace.budget // 2
 
     def _play_batch(self, bulletin: Bulletin, games: int) -> bytes:
@@ -86,11 +99,10 @@ class SelfPlayActor(Role):
         sheets.random_plies[:] = rng.integers(play.random_plies + 1, size=games)
         shares = np.array(list(play.opponents.values()))
         begin = 0
-        for name, count in zip(
-            play.opponents, rng.multinomial(games, shares / shares.sum()), strict=True
-        ):
-            opponent = agent if name == SELF else self._opponents[name]
+        counts = rng.multinomial(games, shares / shares.sum()).tolist()
+        for (opponent, is_kin), count in zip(self._opponents, counts, strict=True):
+            opponent = opponent._replace(exploration=exploration) if is_kin else opponent
             # Even for no games, so that all compiling is done before the run's clock starts.
-            play_games(self.game.rules, agent, opponent, sheets, begin, begin + int(count))
-            begin += int(count)
+            play_games(self.game.rules, agent, opponent, sheets, begin, begin + count)
+            begin += count
         return sheets.episodes()

@@ -6,7 +6,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from selfplay.common.games import load_game
 from selfplay.common.rule import RuleConfig
-from selfplay.common.schedules import FractionSchedule, Schedule
+from selfplay.common.schedules import Fraction, FractionSchedule, Schedule
 from selfplay.common.search.player import MAX_DEPTH
 from selfplay.common.settings import Settings
 from selfplay.common.values.kinds import AnyValueSpec
@@ -14,7 +14,7 @@ from selfplay.common.values.kinds import AnyValueSpec
 Depth = Annotated[int, Field(ge=1, le=MAX_DEPTH)]
 Plies = Annotated[int, Field(ge=0, le=1000)]
 
-SELF = "self"
+SELF, LEAGUE = "self", "league"
 
 
 class LearnerConfig(RuleConfig):
@@ -22,6 +22,8 @@ class LearnerConfig(RuleConfig):
     """How many games may be learned between the weights that play a game and its update."""
     threads: Annotated[int, Field(ge=1, le=256)] = 1
     """Threads that update the weights without locks. `--serial` uses one."""
+    average: Fraction = 0.0
+    """Evaluate and export a moving average, over this part of the games learned; 0 for none."""
     checkpoint_seconds: PositiveFloat = 10.0
     """The time between checkpoints."""
 
@@ -30,7 +32,9 @@ class PlayConfig(Settings):
     actors: Annotated[int, Field(ge=0, le=4096)] | None = None
     """Self-play actors. Unset: one for each CPU, up to 8 unless `--ray` is given."""
     opponents: dict[str, NonNegativeFloat] = Field(default={SELF: 1.0})
-    """Whom the agent plays, in these proportions: `self`, or any player but an outside engine."""
+    """Whom the agent plays, in these proportions: `self`, `league` or a player."""
+    league: Annotated[int, Field(ge=1, le=64)] = 6
+    """How many earlier weights the `league` opponent takes turns among."""
     depth: Depth = 1
     """Plies that the agent looks ahead."""
     epsilon: FractionSchedule = (0.0, 0.0)
@@ -41,6 +45,10 @@ class PlayConfig(Settings):
     """Up to this much is added at random to each move's value."""
     random_plies: Plies = 0
     """A game opens with from 0 to this many random plies."""
+
+    @property
+    def has_league(self) -> bool:
+        return any(name.partition(":")[0] == LEAGUE for name in self.opponents)
 
     @model_validator(mode="after")
     def _someone_to_play(self) -> Self:

@@ -6,7 +6,8 @@ from selfplay.common.batches import RECORDS, Batch, decode
 from selfplay.common.episodes import FAULTS, find_faults
 from selfplay.common.errors import SelfplayError
 from selfplay.common.games.interface import Game
-from selfplay.common.pacing import FAR_PAST, Pacing
+from selfplay.common.pacing import FAR_PAST, pacing
+from selfplay.learner.budget import Budget
 
 MALFORMED, STALE, DUPLICATE, OUT_OF_ORDER = REASONS = (
     "malformed",
@@ -23,20 +24,12 @@ class DroppedError(Exception):
 
 
 class Intake:
-    def __init__(self, game: Game) -> None:
-        self._game = game
-        self._published: dict[int, int] = {}  # version: the games it had learned
+    def __init__(self, game: Game, lag: int) -> None:
+        self._game, self._lag = game, lag
         self._next: dict[int, int] = {}  # producer: the sequence number that is due
 
-    def note_published(self, version: int, games: int, pace: Pacing) -> None:
-        self._published[version] = games
-        while (
-            games - self._published[oldest := next(iter(self._published))] > FAR_PAST * pace.budget
-        ):
-            del self._published[oldest]
-
-    def admit(self, entry: bytes, games: int, replayed: int, pace: Pacing) -> tuple[Batch, int]:
-        """The games to learn and their lag, given how many are learned already."""
+    def admit(self, entry: bytes, budget: Budget, published: dict[int, int]) -> tuple[Batch, int]:
+        """The games to learn and their lag. `published` has the games of each recent version."""
         try:
             batch = decode(self._game, entry)
         except SelfplayError as error:
@@ -44,7 +37,7 @@ class Intake:
         if fault := find_faults(self._game, batch.episodes, thorough=False).max():
             raise DroppedError(MALFORMED, FAULTS[fault])
         if batch.source == RECORDS:
-            return _next_records(batch, replayed), 0
+            return _next_records(batch, budget.replayed), 0
 
         if batch.sequence < self._next.get(batch.producer, 0):
             raise DroppedError(DUPLICATE)
@@ -52,10 +45,12 @@ class Intake:
         self._next[batch.producer] = batch.sequence + batch.episodes.games
         if len(self._next) > _MOST_PRODUCERS:
             del self._next[next(iter(self._next))]
-        published = self._published.get(batch.version)
-        if published is None or games - published > FAR_PAST * pace.budget:
+        if batch.version not in published:
             raise DroppedError(STALE)
-        return batch, games - published
+        lag = budget.games - published[batch.version]
+        if lag > FAR_PAST * pacing(self._lag, budget.games).budget:
+            raise DroppedError(STALE)
+        return batch, lag
 
 
 def _next_records(batch: Batch, replayed: int) -> Batch:

@@ -8,22 +8,23 @@ from dataclasses import replace
 import numpy as np
 
 from selfplay.common.batches import RECORDS, SELFPLAY, Batch
-from selfplay.common.channels.interface import Bulletin, Channel, ChannelError
+from selfplay.common.channels.interface import Channel, ChannelError
 from selfplay.common.episodes import find_faults, join, no_episodes
 from selfplay.common.errors import SelfplayError
 from selfplay.common.files import remove_partial_files
-from selfplay.common.pacing import Pacing, pacing
+from selfplay.common.pacing import pacing
 from selfplay.common.roles import Job, Report, Role
 from selfplay.common.run_folder import RunFolder
 from selfplay.common.schedules import scheduled
 from selfplay.common.values.weights import Description, Weights
 from selfplay.learner import checkpoints
 from selfplay.learner.archive import Archive
+from selfplay.learner.broadcast import Broadcaster
 from selfplay.learner.budget import Budget
+from selfplay.learner.history import History, live_weights
 from selfplay.learner.intake import MALFORMED, DroppedError, Intake
 from selfplay.learner.updater import Updater
 
-PUBLISH_SECONDS = 1.0  # at least this often: for evaluators, and for a Redis that came back empty
 DIVERGED = 1000.0  # times the largest reward
 
 
@@ -44,11 +45,12 @@ class Learner(Role):
             raise
         threads = 1 if job.serial else self.config.learner.threads
         self._updater = Updater(self.config, self.weights, threads, saved.memory if saved else {})
-        self._intake = Intake(self.game)
+        self._history = History(self.config, self.weights, saved)
+        self._intake = Intake(self.game, self.config.learner.lag)
         cap = round(self.config.archive.megabytes * 1e6)
         self._archive = Archive(self.game, self._folder.archive, cap) if cap else None
-        self._published: tuple[int, int] | None = None  # version, games
-        self._published_time = self._saved_time = -math.inf
+        self._broadcaster = Broadcaster(job, channel, self.weights, self._history)
+        self._saved_time = -math.inf
         self._healthy, self._compiled = True, False
 
     def _restore(self, saved: Weights | None) -> None:
@@ -58,7 +60,7 @@ class Learner(Role):
             self.weights = self.config.value.initial_weights(self.game, self.config.seed)
             self.version, self._saved_version = 0, -1
             return
-        self.weights, self._saved_version = saved.vector, saved.about.version
+        self.weights, self._saved_version = live_weights(saved), saved.about.version
         # A version that was lost with a killed learner must not be used again for other weights.
         used = [*self._folder.versions(), self._folder.last_status().get("version", 0)]
         with suppress(ChannelError):
@@ -71,14 +73,19 @@ class Learner(Role):
             with self.report.surviving_disk_errors():
                 self._save()
         progress = self.budget.progress
-        batches = [] if self.budget.finished or not self._published else self._admit()
+        batches = self._admit() if self._broadcaster.published and not self.budget.finished else []
         if batches:
             self._learn(batches, progress)
-        self._broadcast(learned=bool(batches))
+        started = time.monotonic()
+        try:
+            self._broadcaster.broadcast(self.version, self.budget, changed=bool(batches))
+        finally:  # last, so that a waiting actor wakes to the new weights; and even in a full Redis
+            self.report.count("publish_seconds", "", time.monotonic() - started)
+            self.channel.acknowledge()
         return bool(batches)
 
     def wait(self) -> None:
-        if self.budget.finished:
+        if self.budget.finished or not self._broadcaster.published:
             super().wait()
         elif not self._compiled:  # while the actors compile theirs
             find_faults(self.game, no_episodes(self.game), thorough=False)
@@ -92,17 +99,13 @@ class Learner(Role):
             if self._healthy:
                 self._save()
 
-    def _pace(self) -> Pacing:
-        return pacing(self.config.learner.lag, self.budget.games)
-
     def _admit(self) -> list[Batch]:
-        batches = []
+        batches, budget, published = [], self.budget, self._broadcaster.published
         for entry in self.channel.receive():
-            budget = self.budget
             if budget.games_left == 0:
                 break
             try:
-                batch, lag = self._intake.admit(entry, budget.games, budget.replayed, self._pace())
+                batch, lag = self._intake.admit(entry, budget, published)
             except DroppedError as dropped:
                 self.report.count("dropped_batches", dropped.reason)
                 if dropped.reason == MALFORMED:
@@ -126,6 +129,7 @@ class Learner(Role):
         self._healthy = True
         self.version += 1
         self.budget.tick()
+        self._history.note(self.budget.games)
         self.report.count("td_error_squares", "", squares)
         self.report.count("td_error_updates", "", updates)
         for batch in batches:
@@ -140,39 +144,6 @@ class Learner(Role):
             "the checkpoints are from before that"
         )
 
-    def _broadcast(self, learned: bool) -> None:
-        games, pace = self.budget.games, self._pace()
-        if self._published is None:
-            due = True
-        else:
-            behind = games - self._published[1]
-            every = pacing(self.config.learner.lag, self._published[1]).publish_every
-            overdue = time.monotonic() - self._published_time >= PUBLISH_SECONDS
-            # Weights that nobody plays with may go out at any time.
-            timed = overdue and not (self.job.serial and self.config.plays)
-            due = timed or (behind > 0 and self.budget.finished)
-            due |= self.config.plays and behind >= every
-        try:
-            if due:
-                started = time.monotonic()
-                self.channel.publish(self.version, games, self.weights)
-                self._intake.note_published(self.version, games, pace)
-                self._published, self._published_time = (self.version, games), time.monotonic()
-                self.report.count("publish_seconds", "", self._published_time - started)
-            if self._published and (due or learned):
-                version, published_at = self._published
-                self.channel.announce(
-                    Bulletin(
-                        version=version,
-                        published_at=published_at,
-                        games=games,
-                        replayed=self.budget.replayed,
-                        progress=self.budget.progress,
-                    )
-                )
-        finally:  # last, so that a waiting actor wakes to the new weights; and even in a full Redis
-            self.channel.acknowledge()
-
     def _save(self) -> None:
         if self._saved_version == self.version:
             return
@@ -185,9 +156,9 @@ class Learner(Role):
             version=self.version,
             games=self.budget.games,
         )
-        checkpoints.save(
-            self._folder, Weights(about, self.weights, self.budget.saved(), self._updater.memory)
-        )
+        memory = {**self._updater.memory, **self._history.memory()}
+        weights = Weights(about, self._history.exported, self.budget.saved(), memory)
+        checkpoints.save(self._folder, weights)
         self._saved_version = self.version
         self.report.levels["checkpoint_timestamp_seconds"] = time.time()
         if self._archive:
@@ -198,5 +169,5 @@ class Learner(Role):
         budget, report = self.budget, super().take_report()
         report.standing = budget.standing(self.version)
         report.levels["step_size"] = scheduled(self.config.learner.step_size, budget.progress)
-        report.levels["lag_budget_games"] = self._pace().budget
+        report.levels["lag_budget_games"] = pacing(self.config.learner.lag, budget.games).budget
         return report

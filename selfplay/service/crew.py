@@ -1,16 +1,16 @@
 """Which roles a run has, as recipes that can be sent to the processes that will run them."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Protocol
 
 from selfplay.actors.evaluator import Evaluator
+from selfplay.actors.opponents import Opponent, parse_opponent
 from selfplay.actors.replay import ReplayActor
 from selfplay.actors.self_play import SelfPlayActor
 from selfplay.common.channels.interface import Channel
-from selfplay.common.config import SELF, Config
-from selfplay.common.errors import SelfplayError, excerpt
+from selfplay.common.config import Config
 from selfplay.common.games import load_game
 from selfplay.common.roles import Job, Report, Role
 from selfplay.learner.learner import Learner
@@ -40,23 +40,16 @@ class Process:
 class Opponents:
     """Read once, by the trainer, so that no other node needs their files."""
 
-    training: dict[str, Contestant]
+    training: list[Opponent]
     evaluation: dict[str, Contestant]
 
     @classmethod
     def load(cls, config: Config) -> "Opponents":
         game = load_game(config.game)
-
-        def parse(names: Iterable[str]) -> dict[str, Contestant]:
-            return {name: parse_player(game, name) for name in names}
-
-        training = parse(name for name in config.play.opponents if name != SELF)
-        for name, opponent in training.items():
-            if opponent.is_engine:
-                raise SelfplayError(
-                    f"play.opponents cannot hold an outside engine: {excerpt(name)}"
-                )
-        return cls(training, parse(config.evaluation.opponents))
+        return cls(
+            [parse_opponent(config, name) for name in config.play.opponents],
+            {name: parse_player(game, name) for name in config.evaluation.opponents},
+        )
 
 
 def standing_posts(job: Job, opponents: Opponents) -> list[Post]:

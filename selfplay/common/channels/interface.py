@@ -6,6 +6,9 @@ from typing import Protocol
 from selfplay.common.arrays import Floats
 from selfplay.common.settings import Settings
 
+# Slots for weights: those being learned, those to evaluate, and an opponent from the past.
+LIVE, EXPORTED, LEAGUE = SLOTS = ("live", "exported", "league")
+
 
 class ChannelError(Exception):
     """The channel is away or full. Try again later."""
@@ -14,8 +17,9 @@ class ChannelError(Exception):
 class Bulletin(Settings):
     """The learner's announcement, renewed after each update."""
 
-    version: int  # of the published weights
+    version: int  # of the LIVE weights
     published_at: int  # games learned by those weights
+    league: int  # changes with the weights in the LEAGUE slot; 0 while there are none
     games: int  # games learned by now
     replayed: int  # of them, from the current records
     progress: float
@@ -45,13 +49,11 @@ class Channel(Protocol):
 
     def announce(self, bulletin: Bulletin) -> None: ...
 
-    def publish(self, version: int, games: int, weights: Floats) -> None: ...
+    def publish(self, slot: str, version: int, games: int, weights: Floats) -> None:
+        """Replace the weights in a slot."""
 
-    def fetch(self, into: Floats, *, often: bool) -> tuple[int, int] | None:
-        """Copy recent weights, and return their version and games.
-
-        A caller that says `often` soon gets every version. Others get one every second or so.
-        """
+    def fetch(self, slot: str, into: Floats) -> tuple[int, int] | None:
+        """Copy a slot's weights, and return their version and games."""
 
     def submit(self, evaluation: bytes, weights: bytes) -> None: ...
 

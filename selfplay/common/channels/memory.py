@@ -9,7 +9,7 @@ class MemoryChannel:
         self._bulletin: Bulletin | None = None
         self._producers = 1
         self._batches: list[bytes] = []
-        self._published: tuple[int, int, Floats] | None = None
+        self._slots: dict[str, tuple[int, int, Floats]] = {}
         self._evaluations: list[tuple[bytes, bytes]] = []
 
     def poll(self) -> News:
@@ -34,13 +34,13 @@ class MemoryChannel:
     def announce(self, bulletin: Bulletin) -> None:
         self._bulletin = bulletin
 
-    def publish(self, version: int, games: int, weights: Floats) -> None:
-        self._published = version, games, weights.copy()
+    def publish(self, slot: str, version: int, games: int, weights: Floats) -> None:
+        self._slots[slot] = version, games, weights.copy()
 
-    def fetch(self, into: Floats, *, often: bool) -> tuple[int, int] | None:
-        if self._published is None:
+    def fetch(self, slot: str, into: Floats) -> tuple[int, int] | None:
+        if slot not in self._slots:
             return None
-        version, games, into[:] = self._published
+        version, games, into[:] = self._slots[slot]
         return version, games
 
     def submit(self, evaluation: bytes, weights: bytes) -> None:

@@ -1,7 +1,6 @@
 """The channel of a distributed run. Every key starts with the run's own prefix."""
 
 import struct
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -13,13 +12,12 @@ import redis
 from pydantic import ValidationError
 
 from selfplay.common.arrays import Floats
-from selfplay.common.channels.interface import Bulletin, ChannelError, News
+from selfplay.common.channels.interface import LIVE, SLOTS, Bulletin, ChannelError, News
 from selfplay.common.channels.mirror import Mirror
 
-KEYS = ("episodes", "bulletin", "producers", "weights", "wanted", "evaluations")
+KEYS = ("episodes", "bulletin", "producers", "wanted", "evaluations", *SLOTS)
 _EXPIRY = 3600  # seconds until the keys of a killed run go
-_WANTED = 10  # seconds for which a fetch from afar keeps every version going to Redis
-_REFRESH = 1.0  # seconds between versions in Redis otherwise
+_WANTED = 60  # seconds after a fetch from another node for which live weights go through Redis
 _MOST_BATCHES = 64
 _MOST_EVALUATIONS = 8
 _LABEL = struct.Struct("<qq")
@@ -42,7 +40,6 @@ class RedisChannel:
         self._mirror = Mirror.reach(address.mirror, address.prefix)
         self._unread: list[tuple[bytes, bytes]] = []
         self._received: list[bytes] = []
-        self._refreshed = -_REFRESH
 
     @contextmanager
     def _commands(self, replies: list[Any] | None = None) -> Iterator[Any]:
@@ -109,26 +106,25 @@ class RedisChannel:
         with self._commands() as commands:
             commands.set(self._keys["bulletin"], bulletin.model_dump_json(), ex=_EXPIRY)
 
-    def publish(self, version: int, games: int, weights: Floats) -> None:
-        if self._mirror:
+    def publish(self, slot: str, version: int, games: int, weights: Floats) -> None:
+        if slot == LIVE and self._mirror:
             self._mirror.write(version, games, weights)
             replies: list[Any] = []
             with self._commands(replies) as commands:
                 commands.exists(self._keys["wanted"])
-            if not replies[0] and time.monotonic() - self._refreshed < _REFRESH:
+            if not replies[0]:
                 return
         labelled = b"".join([_LABEL.pack(version, games), weights.data])
         with self._commands() as commands:
-            commands.set(self._keys["weights"], labelled, ex=_EXPIRY)
-        self._refreshed = time.monotonic()
+            commands.set(self._keys[slot], labelled, ex=_EXPIRY)
 
-    def fetch(self, into: Floats, *, often: bool) -> tuple[int, int] | None:
-        if self._mirror:
+    def fetch(self, slot: str, into: Floats) -> tuple[int, int] | None:
+        if slot == LIVE and self._mirror:
             return self._mirror.read(into)
         replies: list[Any] = []
         with self._commands(replies) as commands:
-            commands.get(self._keys["weights"])
-            if often:
+            commands.get(self._keys[slot])
+            if slot == LIVE:
                 commands.set(self._keys["wanted"], 1, ex=_WANTED)
         if len(replies[0] or b"") != _LABEL.size + into.nbytes:
             return None

@@ -1,0 +1,130 @@
+"""What the benchmarks share: running the real command, watching it, and printing figures."""
+
+import argparse
+import json
+import os
+import random
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+from urllib.request import ProxyHandler, build_opener
+
+import psutil
+from prometheus_client.parser import text_string_to_metric_families
+
+from selfplay.common.errors import SelfplayError
+from selfplay.common.run_folder import RunFolder
+
+RUNS = Path("runs/benchmarks")
+COMMAND = [sys.executable, "-m", "selfplay"]
+
+
+def selfplay(*arguments: object) -> dict[str, Any]:
+    """Run a command, and return its JSON."""
+    command = [*COMMAND, *map(str, arguments), "--json"]
+    return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+
+
+def scrape(url: str) -> dict[str, float]:
+    """Each metric by its name, followed by its labels' values: `selfplay_games_total records`."""
+    with build_opener(ProxyHandler({})).open(f"{url}/metrics", timeout=10) as page:
+        families = text_string_to_metric_families(page.read().decode())
+        samples = [sample for family in families for sample in family.samples]
+    return {" ".join([sample.name, *sample.labels.values()]): sample.value for sample in samples}
+
+
+@dataclass
+class Training:
+    folder: Path
+    status: dict[str, Any] = field(default_factory=dict)
+    first_game_seconds: float | None = None  # from the command's start
+    # Every few seconds while it learns: the metrics, and the memory of all its processes.
+    metrics: list[dict[str, float]] = field(default_factory=list)
+    resident_megabytes: list[float] = field(default_factory=list)  # counts shared pages many times
+    proportional_megabytes: list[float] = field(default_factory=list)  # counts them once
+
+
+def train(name: str, preset: str, *options: object, watch_seconds: float = 10) -> Training:
+    """A fresh run in runs/benchmarks/NAME."""
+    training = Training(RUNS / name)
+    shutil.rmtree(training.folder, ignore_errors=True)
+    command = [*COMMAND, "train", preset, "--run", str(training.folder), "--port", "0", "--json"]
+    started = time.monotonic()
+    with subprocess.Popen([*command, *map(str, options)], stdout=subprocess.PIPE) as process:
+        while process.poll() is None:
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(watch_seconds if training.first_game_seconds else 0.2)
+            with suppress(SelfplayError, OSError, psutil.Error):
+                status = RunFolder(training.folder).read_status()
+                if status["state"] == "running":
+                    training.first_game_seconds = (
+                        training.first_game_seconds or time.monotonic() - started
+                    )
+                    _sample(training, status["url"], process.pid)
+        if process.returncode:
+            sys.exit(f"training {name} failed")
+        training.status = json.load(process.stdout)
+    return training
+
+
+def _sample(training: Training, url: str, pid: int) -> None:
+    training.metrics.append(scrape(url))
+    family = [psutil.Process(pid), *psutil.Process(pid).children(recursive=True)]
+    memory = [member.memory_full_info() for member in family]
+    training.resident_megabytes.append(sum(each.rss for each in memory) / 1e6)
+    training.proportional_megabytes.append(
+        sum(getattr(each, "pss", each.uss) for each in memory) / 1e6
+    )
+
+
+def openspiel_rate(game_name: str, seconds: float = 5) -> float:
+    """Random games a second, played from Python."""
+    import pyspiel
+
+    game, choose = pyspiel.load_game(game_name), random.Random(0).choice
+    games, started = 0, time.perf_counter()
+    while (spent := time.perf_counter() - started) < seconds:
+        state = game.new_initial_state()
+        while not state.is_terminal():
+            state.apply_action(choose(state.legal_actions()))
+        games += 1
+    return games / spent
+
+
+def data_folder() -> Path:
+    return Path(os.environ.get("SELFPLAY_TEST_DATA") or sys.exit("set SELFPLAY_TEST_DATA"))
+
+
+def rhino(depth: int) -> str:
+    """Debian's grhino as a PLAYER, without its opening book."""
+    program = shutil.which("gtp-rhino", path=f"{os.environ['PATH']}:/usr/games")
+    if program is None:
+        sys.exit("install grhino")
+    return f"gtp:{program} -b 0 -m {depth} -e {depth} -w {depth}"
+
+
+def with_interval(result: dict[str, Any], key: str = "score") -> str:
+    low, high = result[f"{key}_interval"]
+    return f"{result[key]:.3f} ({low:.3f} to {high:.3f}), {result['games']:,} games"
+
+
+def show(label: str, figure: str) -> None:
+    print(f"| {label} | {figure} |", flush=True)
+
+
+def main(*parts: Callable[[], None]) -> None:
+    """Run the parts that the command line names, or else all of them."""
+    by_name = {part.__name__: part for part in parts}
+    epilog = "\n".join(f"{name}: {part.__doc__}" for name, part in by_name.items())
+    parser = argparse.ArgumentParser(epilog=epilog, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("parts", nargs="*", metavar="PART")
+    for name in parser.parse_args().parts or by_name:
+        if name not in by_name:
+            parser.error(f"choose from {', '.join(by_name)}")
+        by_name[name]()

@@ -1,0 +1,98 @@
+"""Othello: agreement with OpenSpiel, strength, speed and memory."""
+
+import time
+from pathlib import Path
+
+from benchmarks import harness
+from benchmarks.co_cma_es import CoCmaEs
+from benchmarks.harness import RUNS, data_folder, selfplay, show, with_interval
+from selfplay.common.games import load_game
+from selfplay.common.search.player import OUTSIDE
+from selfplay.matches.match import Terms, play_out, read_openings
+from selfplay.matches.players import Contestant, parse_player
+from tests.common.games.test_othello import PERFT, compare_with_openspiel
+
+DEFAULT_RUN = "othello"
+SEED = 1  # for the runs and the matches; the preset was tuned on others
+
+
+def rules() -> None:
+    """Legal moves and results against OpenSpiel's, and the perft table."""
+    show(
+        "Positions that agree with OpenSpiel, in 10,000 games",
+        f"{compare_with_openspiel(10_000):,}",
+    )
+    counts = [selfplay("perft", "othello", depth)["nodes"] for depth in range(1, len(PERFT) + 1)]
+    show(f"Perft 1 to {len(PERFT)} agrees", str(counts == PERFT))
+
+
+def default() -> None:
+    """The default five-minute run."""
+    status = harness.train(DEFAULT_RUN, "othello", "--seed", SEED).status
+    show("Games learned in five minutes", f"{status['games']:,}")
+
+
+def strength() -> None:
+    """The weights of `default`, at 1 ply, against outside players."""
+    play_matches(RUNS / DEFAULT_RUN, SEED)
+
+
+def play_matches(
+    weights: Path, seed: int, games: int = 2000, depths: tuple[int, ...] = (2, 4)
+) -> None:
+    game, data = load_game("othello"), data_folder() / "othello"
+    xot = data / "openings/xot_openingslarge.txt"
+    match = ["eval", "othello", weights, "--seed", seed]
+    for depth in depths:
+        count = games if depth < 4 else games // 5
+        result = selfplay(*match, harness.rhino(depth), "--openings", xot, "--games", count)
+        show(f"Against Rhino at depth {depth}, XOT openings", with_interval(result))
+    players = parse_player(game, str(weights)).player(game), Contestant("", OUTSIDE).player(game)
+    terms = Terms(games, seed, read_openings(game, xot, print))
+    outcome = play_out(game, players, terms, (None, CoCmaEs(data / "players/co-cma-es.player")))
+    show("Against Co-CMA-ES, XOT openings", with_interval(outcome.model_dump()))
+    result = selfplay(*match, "squares", "--epsilon", 0.1, "--games", 10_000)
+    show("Against `squares`, ε 0.1", with_interval(result))
+
+
+def records() -> None:
+    """Importing the Logistello games, and learning from them alone."""
+    book = data_folder() / "othello/logistello/logbook.gam.gz"
+    started = time.monotonic()
+    imported = selfplay("import", "othello", book, "-o", RUNS / "logistello.parquet")
+    show(f"Importing {imported['games']:,} games", f"{time.monotonic() - started:.1f} s")
+    run = harness.train("logistello", "othello", "--records", book, "--actors", 0, "--seed", SEED)
+    result = selfplay("eval", "othello", run.folder, "random", "--games", 10_000, "--seed", SEED)
+    show(f"After {run.status['games']:,} recorded games, against `random`", with_interval(result))
+
+
+def speed() -> None:
+    """The whole service beside --serial and OpenSpiel."""
+    harness.train("warm-up", "othello", "--games", 1000)
+    service = harness.train("service", "othello", "--minutes", 0.75)
+    serial = harness.train("serial", "othello", "--minutes", 0.75, "--serial")
+    peer = harness.openspiel_rate("othello")
+    rate, serial_rate = (run.status["games_per_second"] for run in (service, serial))
+    show(
+        "Service ÷ OpenSpiel's random games",
+        f"{rate / peer:.1f}× ({rate:,.0f} and {peer:,.0f} a second)",
+    )
+    show("Service ÷ `--serial`", f"{rate / serial_rate:.2f}× ({serial_rate:,.0f} a second)")
+    show("First game learned, warm cache", f"{service.first_game_seconds:.1f} s")
+    last = service.metrics[-1]
+    publishing = (
+        last["selfplay_publish_seconds_total"] / last["selfplay_busy_seconds_total learner"]
+    )
+    show("Publishing ÷ the learner's busy time", f"{publishing:.1%}")
+
+
+def memory() -> None:
+    """All the processes of a ten-minute run."""
+    run = harness.train("memory", "othello", "--minutes", 10)
+    for label, sizes in (("PSS", run.proportional_megabytes), ("RSS", run.resident_megabytes)):
+        figures = f"{sizes[6]:,.0f}, {sizes[-1]:,.0f} and {max(sizes):,.0f} MB"
+        show(f"Summed {label} after a minute, at the end and at most", figures)
+
+
+if __name__ == "__main__":
+    harness.main(rules, default, strength, records, speed, memory)

@@ -1,0 +1,35 @@
+"""Whom the agent plays in training."""
+
+from dataclasses import dataclass
+
+from selfplay.common.config import LEAGUE, SELF, Config, Depth
+from selfplay.common.errors import SelfplayError, excerpt
+from selfplay.common.games import load_game
+from selfplay.common.settings import Settings
+from selfplay.matches.players import Contestant, parse_options, parse_player
+
+
+class KinOptions(Settings):
+    depth: Depth | None = None
+
+
+@dataclass(frozen=True)
+class Kin:
+    """An opponent with the agent's own weights, present or past. It explores as the agent does."""
+
+    depth: int
+    from_league: bool
+
+
+Opponent = Kin | Contestant
+
+
+def parse_opponent(config: Config, text: str) -> Opponent:
+    name, _, options = text.partition(":")
+    if name in (SELF, LEAGUE):
+        depth = KinOptions.parse(parse_options(options)).depth
+        return Kin(depth or config.play.depth, from_league=name == LEAGUE)
+    contestant = parse_player(load_game(config.game), text)
+    if contestant.is_engine:
+        raise SelfplayError(f"play.opponents cannot hold an outside engine: {excerpt(text)}")
+    return contestant

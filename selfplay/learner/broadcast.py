@@ -1,0 +1,67 @@
+"""When the learner publishes which weights."""
+
+import math
+import time
+
+from selfplay.common.arrays import Floats
+from selfplay.common.channels.interface import EXPORTED, LEAGUE, LIVE, Bulletin, Channel
+from selfplay.common.pacing import FAR_PAST, pacing
+from selfplay.common.roles import Job
+from selfplay.learner.budget import Budget
+from selfplay.learner.history import History
+
+REFRESH_SECONDS = 1.0  # for evaluators, for new nodes, and for a Redis that came back empty
+REFRESH_SHARE = 0.02  # of the learner's time, at most
+LEAGUE_TURN = 4  # publishes of the live weights, before the league's next member takes over
+
+
+class Broadcaster:
+    def __init__(self, job: Job, channel: Channel, weights: Floats, history: History) -> None:
+        self._job, self._channel, self._weights, self._history = job, channel, weights, history
+        self.published: dict[int, int] = {}  # recent versions, oldest first, and their games
+        self._turns = 0
+        self._refresh_due = -math.inf
+        self._exported = -1
+
+    def broadcast(self, version: int, budget: Budget, *, changed: bool) -> None:
+        config, started = self._job.config, time.monotonic()
+        refresh = started >= self._refresh_due or (budget.finished and self._exported != version)
+        if self._is_due(budget.games, refresh):
+            self._publish(version, budget.games)
+            changed = True
+        if changed or refresh:
+            latest = next(reversed(self.published))
+            bulletin = Bulletin(
+                version=latest,
+                published_at=self.published[latest],
+                league=(self._turns + LEAGUE_TURN - 1) // LEAGUE_TURN,
+                games=budget.games,
+                replayed=budget.replayed,
+                progress=budget.progress,
+            )
+            self._channel.announce(bulletin)
+        if refresh:
+            self._refresh_due = started + REFRESH_SECONDS  # also if the channel is full
+            if config.evaluation.actors:
+                self._channel.publish(EXPORTED, version, budget.games, self._history.exported)
+            self._exported = version
+            spent = time.monotonic() - started
+            self._refresh_due = started + max(REFRESH_SECONDS, min(spent / REFRESH_SHARE, 10))
+
+    def _is_due(self, games: int, refresh: bool) -> bool:
+        if not self.published:
+            return True
+        last = next(reversed(self.published.values()))
+        enough = games - last >= pacing(self._job.config.learner.lag, last).publish_every
+        return self._job.config.plays and (enough or (refresh and not self._job.serial))
+
+    def _publish(self, version: int, games: int) -> None:
+        self._channel.publish(LIVE, version, games, self._weights)
+        horizon = games - FAR_PAST * self._job.config.learner.lag
+        self.published = {old: at for old, at in self.published.items() if at >= horizon}
+        self.published[version] = games
+        if league := self._history.league:
+            turn, within = divmod(self._turns, LEAGUE_TURN)
+            if not within:
+                self._channel.publish(LEAGUE, version, games, league[turn % len(league)])
+            self._turns += 1

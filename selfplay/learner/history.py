@@ -1,0 +1,51 @@
+"""What the learner keeps of its earlier weights: their moving average, and a league of them."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from selfplay.common.arrays import Floats
+from selfplay.common.config import LEAGUE, Config
+from selfplay.common.values.weights import Weights
+
+SAMPLES_IN_SPAN = 25
+LEAGUE_GROWTH = 1.5  # a member joins each time that the games learned have grown by this factor
+_LIVE = "live"
+
+
+def live_weights(checkpoint: Weights) -> Floats:
+    """The weights that were being learned; a checkpoint's main vector is the one to play with."""
+    return checkpoint.memory.get(_LIVE, checkpoint.vector)
+
+
+class History:
+    def __init__(self, config: Config, weights: Floats, saved: Weights | None) -> None:
+        self._weights, self._span = weights, config.learner.average
+        self._league_size = config.play.league if config.play.has_league else 0
+        self._games = self._averaged_at = saved.about.games if saved else 0
+        self.exported = (saved.vector if saved else weights).copy() if self._span else weights
+        memory = saved.memory if saved else {}
+        names = [f"{LEAGUE}.{number}" for number in range(self._league_size)]
+        self.league = [memory[name] for name in names if name in memory]
+
+    def note(self, games: int) -> None:
+        """Call after each update, with the games learned by now."""
+        span, fresh = self._span * games, games - self._averaged_at
+        if span and fresh * SAMPLES_IN_SPAN >= span:
+            rate = np.float32(1 - math.exp(-fresh / span))
+            # A weight's average begins when it is first changed. That also keeps a table's tags.
+            np.copyto(self.exported, self._weights, where=self.exported == 0)
+            self.exported += rate * (self._weights - self.exported)
+            self._averaged_at = games
+        if self._league_size and _generation(games) > _generation(self._games):
+            self.league = [*self.league, self._weights.copy()][-self._league_size :]
+        self._games = games
+
+    def memory(self) -> Mapping[str, Floats]:
+        members = {f"{LEAGUE}.{number}": each for number, each in enumerate(self.league)}
+        return members | ({_LIVE: self._weights} if self._span else {})
+
+
+def _generation(games: int) -> int:
+    return int(math.log(games + 1, LEAGUE_GROWTH))

@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+
+from selfplay.common.errors import SelfplayError
+from selfplay.common.games import load_game
+from selfplay.common.games.interface import PASS
+from selfplay.common.games.referee import Referee
+from selfplay.matches.agent import Agent
+from selfplay.matches.players import parse_player
+from tests.support import oracle, random_episodes, turns
+
+GAME = load_game("othello")
+PERFT = [4, 12, 56, 244, 1396, 8200, 55092, 390216, 3005288, 24571284, 212258800]
+START = "-" * 27 + "OX" + "-" * 6 + "XO" + "-" * 27 + " X"
+
+
+def compare_with_openspiel(games):
+    """Returns the number of positions compared."""
+    theirs, referee = oracle("pyspiel").load_game("othello"), Referee(GAME)
+    episodes = random_episodes(GAME, games)
+    for g in range(games):
+        other = theirs.new_initial_state()
+        for state, _, move, _ in turns(GAME, episodes, g):
+            assert referee.to_move(state) == other.current_player()
+            legal = [64 if each == PASS else each for each in referee.legal_moves(state)]
+            assert legal == other.legal_actions()
+            other.apply_action(64 if move == PASS else move)
+        assert other.is_terminal()
+        assert np.sign(episodes.results[g]) == other.returns()[0]
+    return len(episodes.moves)
+
+
+def test_moves_and_results_agree_with_openspiel():
+    assert compare_with_openspiel(500) > 29_000
+
+
+def test_perft_agrees_with_the_published_table():
+    referee = Referee(GAME)
+    assert [referee.perft(referee.initial(), depth) for depth in range(1, 11)] == PERFT[:10]
+
+
+def test_the_start_is_written_from_a1_to_h8():
+    assert GAME.notation.format_position(Referee(GAME).initial()) == START
+
+
+def test_the_shortest_game_gives_the_empty_squares_to_the_winner():
+    referee = Referee(GAME)
+    state = referee.initial()
+    for text in ["e6", "f4", "e3", "f6", "g5", "d6", "e7", "f5", "c5"]:
+        assert referee.score(state) is None
+        state = referee.play(state, referee.parse_move(state, text))
+    assert referee.score(state) == 64
+
+
+def test_squares_is_the_standard_weighted_squares_player():
+    quarter = [[1, -0.25, 0.1, 0.05], [-0.25, -0.25, 0.01, 0.01]]
+    quarter += [[0.1, 0.01, 0.05, 0.02], [0.05, 0.01, 0.02, 0.01]]
+    weights = [quarter[min(r, 7 - r)][min(c, 7 - c)] for r in range(8) for c in range(8)]
+    agent = Agent(GAME, parse_player(GAME, "squares"))
+    for state, *_ in turns(GAME, random_episodes(GAME, 1), 0):
+        position = GAME.notation.format_position(state)
+        for ranked in agent.rank(position):
+            signs = [
+                0 if c == "-" else 1 if c == position[-1] else -1 for c in ranked["after"][:64]
+            ]
+            assert ranked["value"] == pytest.approx(np.dot(signs, weights), abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [(START[:-2], "to move"), (START[1:], "63"), ("?" + START[1:], "'\\?'"), ("", "to move")],
+)
+def test_a_bad_position_is_refused_with_its_cause(text, cause):
+    with pytest.raises(SelfplayError, match=cause):
+        GAME.notation.parse_position(text)
