@@ -7,6 +7,7 @@ splits a vector into the registers it has.
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,8 @@ from numpy.typing import DTypeLike, NDArray
 from selfplay.common.arrays import Floats, Ints
 
 LANES = 16
-_WIDTHS = (4 * LANES, LANES)  # four sums at a time, so that none waits for the one before
+MASK_BITS = 64
+_index = cgutils.intp_t
 _CACHE_LINE = 64
 
 
@@ -50,15 +52,24 @@ class _Rows:
         self.number = target.get_value_type(signature.args[0].dtype)
         self.length = self.arguments[0].nitems
 
-    def spans(self, widths: tuple[int, ...]) -> Iterator[tuple[Any, int]]:
-        """Loop over the first array in spans of each width in turn, giving the start and width."""
-        begin = cgutils.intp_t(0)
+    @contextmanager
+    def loop(self, begin: Any, end: Any, stride: int) -> Iterator[Any]:
+        """Count from `begin` up to `end`. The loops are too short to gain by being unrolled."""
+        builder, module = self.builder, self.builder.module
+        with cgutils.for_range_slice(builder, begin, end, _index(stride)) as (index, _):
+            yield index
+            last = builder.block
+        hint = module.add_metadata([ir.MetaDataString(module, "llvm.loop.unroll.disable")])
+        name = module.add_metadata([ir.MetaDataString(module, module.get_unique_name("loop"))])
+        name.operands = (name, hint)  # LLVM knows a loop's metadata by its naming itself
+        last.terminator.set_metadata("llvm.loop", name)
+
+    def spans(self, length: Any, widths: tuple[int, ...]) -> Iterator[tuple[Any, int]]:
+        """Cover a length with spans of each width in turn, giving each one's start and width."""
+        begin = _index(0)
         for width in widths:
-            end = self.builder.and_(self.length, cgutils.intp_t(-width))
-            with cgutils.for_range_slice(self.builder, begin, end, cgutils.intp_t(width)) as (
-                at,
-                _,
-            ):
+            end = self.builder.and_(length, _index(-width))
+            with self.loop(begin, end, width) as at:
                 yield at, width
             begin = end
 
@@ -76,16 +87,28 @@ class _Rows:
         first = self.builder.insert_element(blank, number, cgutils.int32_t(0))
         return self.pick(first, [0] * width)
 
-    def pick(self, vector: Any, lanes: Sequence[int]) -> Any:
+    def pick(self, vector: Any, lanes: Sequence[int], more: Any = None) -> Any:
         mask = ir.Constant(ir.VectorType(cgutils.int32_t, len(lanes)), list(lanes))
-        return self.builder.shuffle_vector(vector, vector, mask)
+        return self.builder.shuffle_vector(vector, more or vector, mask)
 
-    def fold(self, vector: Any, width: int) -> Any:
-        """Add a vector's halves until it is this wide."""
-        while (count := vector.type.count) > width:
-            halves = range(count // 2), range(count // 2, count)
-            vector = self.builder.fadd(*(self.pick(vector, half) for half in halves))
-        return vector
+    def totals(self, vectors: list[Any]) -> Any:
+        """One vector of the sums of each of 2ⁿ vectors. They share the shuffles and additions."""
+        wanted, run = len(vectors), LANES  # `run` neighbouring lanes belong to one sum
+        while run > 1:
+            pairs = list(zip(vectors[::2], vectors[1::2], strict=False)) or [(vectors[0], None)]
+            run //= 2
+            lanes = range(min(LANES, wanted * run) * 2)
+            halves = [[lane for lane in lanes if lane // run % 2 == half] for half in (0, 1)]
+            vectors = [
+                self.builder.fadd(*(self.pick(left, half, right) for half in halves))
+                for left, right in pairs
+            ]
+        return vectors[0]
+
+    def at_least(self, vector: Any, floor: Any) -> Any:
+        """NaN stays NaN."""
+        floors = self.repeat(floor, vector.type.count)
+        return self.builder.select(self.builder.fcmp_ordered("<", vector, floors), floors, vector)
 
     def multiply_add(self, left: Any, right: Any, base: Any) -> Any:
         if isinstance(self.number, ir.IntType):
@@ -102,7 +125,7 @@ def _add_scaled(context: Any, out: Any, source: Any, row: Any, factor: Any) -> A
     def emit(*call: Any) -> None:
         rows = _Rows(*call)
         out, source, row, factor = rows.arguments
-        for at, width in rows.spans((LANES,)):
+        for at, width in rows.spans(rows.length, (LANES,)):
             term, base = rows.load(row, at, width), rows.load(source, at, width)
             rows.store(rows.multiply_add(term, rows.repeat(factor, width), base), out, at)
 
@@ -110,56 +133,72 @@ def _add_scaled(context: Any, out: Any, source: Any, row: Any, factor: Any) -> A
 
 
 def _add_rows(
-    context: Any, out: Any, source: Any, matrix: Any, indices: Any, factors: Any, count: Any
+    context: Any,
+    out: Any,
+    source: Any,
+    matrix: Any,
+    indices: Any,
+    factors: Any,
+    count: Any,
+    floor: Any,
 ) -> Any:
     def emit(*call: Any) -> None:
         rows = _Rows(*call)
-        builder, (out, source, matrix, indices, factors, count) = rows.builder, rows.arguments
-        for at, width in rows.spans(_WIDTHS):
+        builder = rows.builder
+        out, source, matrix, indices, factors, count, floor = rows.arguments
+        for at, width in rows.spans(rows.length, (8 * LANES, 4 * LANES, 2 * LANES, LANES)):
             total = cgutils.alloca_once_value(builder, rows.load(source, at, width))
-            with cgutils.for_range(builder, count) as loop:
-                row = builder.sext(rows.item(indices, loop.index), cgutils.intp_t)
+            with rows.loop(_index(0), count, 1) as i:
+                row = builder.sext(rows.item(indices, i), cgutils.intp_t)
                 term = rows.load(matrix, builder.add(builder.mul(row, rows.length), at), width)
-                factor = rows.repeat(rows.item(factors, loop.index), width)
+                factor = rows.repeat(rows.item(factors, i), width)
                 builder.store(rows.multiply_add(term, factor, builder.load(total)), total)
-            rows.store(builder.load(total), out, at)
+            rows.store(rows.at_least(builder.load(total), floor), out, at)
 
-    return types.none(out, source, matrix, indices, factors, types.intp), emit
-
-
-def _dot(context: Any, row: Any, weights: Any, start: Any) -> Any:
-    def emit(*call: Any) -> Any:
-        rows = _Rows(*call)
-        builder, (row, weights, start) = rows.builder, rows.arguments
-        zeros = (ir.Constant(ir.VectorType(rows.number, width), None) for width in _WIDTHS)
-        totals = {zero.type.count: cgutils.alloca_once_value(builder, zero) for zero in zeros}
-        for at, width in rows.spans(_WIDTHS):
-            pair = rows.load(row, at, width), rows.load(weights, builder.add(start, at), width)
-            builder.store(rows.multiply_add(*pair, builder.load(totals[width])), totals[width])
-        total = builder.fadd(*(rows.fold(builder.load(part), LANES) for part in totals.values()))
-        return builder.extract_element(rows.fold(total, 1), cgutils.int32_t(0))
-
-    return row.dtype(row, weights, types.intp), emit
+    return types.none(out, source, matrix, indices, factors, types.intp, out.dtype), emit
 
 
-def _rectify(context: Any, row: Any) -> Any:
+def _transform(
+    context: Any, row: Any, weights: Any, start: Any, count: Any, floor: Any, out: Any
+) -> Any:
     def emit(*call: Any) -> None:
         rows = _Rows(*call)
-        builder, (row,) = rows.builder, rows.arguments
-        for at, width in rows.spans(_WIDTHS):
-            sums = rows.load(row, at, width)
-            zeros = ir.Constant(sums.type, None)
-            rows.store(builder.select(builder.fcmp_ordered("<", sums, zeros), zeros, sums), row, at)
+        builder, (row, weights, start, count, floor, out) = rows.builder, rows.arguments
+        zeros = ir.Constant(ir.VectorType(rows.number, LANES), None)
+        biases = builder.add(start, builder.mul(count, rows.length))
+        for first, group in rows.spans(count, (4, 1)):
+            sums = [cgutils.alloca_once_value(builder, zeros) for _ in range(group)]
+            with rows.loop(_index(0), rows.length, LANES) as at:
+                units = rows.load(row, at, LANES)
+                for k, total in enumerate(sums):
+                    offset = builder.mul(builder.add(first, _index(k)), rows.length)
+                    term = rows.load(weights, builder.add(builder.add(start, offset), at), LANES)
+                    builder.store(rows.multiply_add(term, units, builder.load(total)), total)
+            products = rows.totals([builder.load(total) for total in sums])
+            result = builder.fadd(products, rows.load(weights, builder.add(biases, first), group))
+            rows.store(rows.at_least(result, floor), out, first)
 
-    return types.none(row), emit
+    return types.none(row, weights, types.intp, types.intp, row.dtype, out), emit
+
+
+def _differing(context: Any, row: Any, other: Any, start: Any) -> Any:
+    def emit(*call: Any) -> Any:
+        rows = _Rows(*call)
+        builder, (row, other, start) = rows.builder, rows.arguments
+        pair = rows.load(row, start, MASK_BITS), rows.load(other, start, MASK_BITS)
+        return builder.bitcast(builder.fcmp_unordered("!=", *pair), ir.IntType(MASK_BITS))
+
+    return types.int64(row, other, types.intp), emit
 
 
 # `add_scaled(out, source, row, factor)` sets out = source + factor × row. `out` may be `source`.
 add_scaled: Callable[[NDArray[Any], NDArray[Any], NDArray[Any], Any], None] = intrinsic(_add_scaled)
-# `add_rows(out, source, matrix, indices, factors, count)` sets out = source + the sum, for i below
-# count, of factors[i] × row indices[i]. The rows lie end to end in `matrix`, each as long as `out`.
-add_rows: Callable[[Floats, Floats, Floats, Ints, Floats, int], None] = intrinsic(_add_rows)
-# `dot(row, weights, start)` is the product of `row` with the weights from `start` on.
-dot: Callable[[Floats, Floats, int], float] = intrinsic(_dot)
-# `rectify(row)` sets the negative numbers to 0.
-rectify: Callable[[Floats], None] = intrinsic(_rectify)
+# `add_rows(out, source, matrix, indices, factors, count, floor)` sets out = source + the sum, for i
+# below count, of factors[i] × row indices[i], but no lower than `floor`. The rows lie end to end in
+# `matrix`, each as long as `out`.
+add_rows: Callable[[Floats, Floats, Floats, Ints, Floats, int, float], None] = intrinsic(_add_rows)
+# `transform(row, weights, start, count, floor, out)` sets out = matrix × row + biases, but no lower
+# than `floor`. From `start` on, `weights` has the matrix's `count` rows, and then the biases.
+transform: Callable[[Floats, Floats, int, int, float, Floats], None] = intrinsic(_transform)
+# `differing(row, other, start)` has a bit for each of the 64 pairs from `start` on that differ.
+differing: Callable[[Floats, Floats, int], int] = intrinsic(_differing)

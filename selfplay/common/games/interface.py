@@ -5,8 +5,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
-import numpy as np
-
 from selfplay.common.arrays import Floats, Ints
 from selfplay.common.intrinsics import unsigned
 from selfplay.common.jit import inline, interface
@@ -28,9 +26,8 @@ class Changes(NamedTuple):
 
 
 @inline
-def note(changes: Changes, count: int, index: int, value: float) -> int:
-    """Add a feature to a list of `count` if its value is new, and return the list's length."""
-    amount = np.float32(value) - changes.before[unsigned(index)]
+def note(changes: Changes, count: int, index: int, amount: float) -> int:
+    """Add a feature's change, unless it is 0, to a list of `count`. Returns the list's length."""
     changes.indices[unsigned(count)], changes.amounts[unsigned(count)] = index, amount
     return count + int(amount != 0)
 
@@ -102,8 +99,8 @@ class Rules(Protocol):
     def feature_changes(self, near: State, state: State, which: int, changes: Changes) -> int:
         """A faster way to `features`, from those of a state nearby. −1 means that there is none.
 
-        Both are seen by the side to move in `state`. Pass each feature that may differ to `note`,
-        once, and return the count.
+        Both are seen by the side to move in `state`. `changes.before` has the features of `near`.
+        Pass each difference to `note`, no more times than there are features, and return the count.
         """
         return -1
 

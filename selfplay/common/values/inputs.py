@@ -9,14 +9,16 @@ import numpy as np
 
 from selfplay.common.arrays import Floats, Words
 from selfplay.common.errors import SelfplayError, excerpt, suggestion
-from selfplay.common.games.interface import Changes, Game, Rules, State, note
-from selfplay.common.intrinsics import load, store, unsigned
+from selfplay.common.games.interface import Changes, Game, Rules, State
+from selfplay.common.intrinsics import load, lowest_bit, store, unsigned
 from selfplay.common.jit import inline
 from selfplay.common.values.spec import ValueSpec
+from selfplay.common.vectors import MASK_BITS, differing, padded
 
 
 class Inputs(NamedTuple):
     which: int
+    size: int  # with the bias; the arrays are padded beyond it
     anchor_state: Words  # [word]
     anchor_side: Words  # [1]; −1 until there is an anchor
     active: Changes  # from all zeros to the anchor
@@ -30,7 +32,7 @@ def anchor_inputs(rules: Rules, inputs: Inputs, state: State, side: int) -> int:
     """Fill `inputs.active`, and return its length."""
     store(state, inputs.anchor_state)
     inputs.anchor_side[0] = side
-    count = _compare(rules, state, side, inputs.which, inputs.changes.before, inputs.active)
+    count = _compare(rules, state, side, inputs, inputs.changes.before, inputs.active)
     inputs.active_count[0] = count
     return count
 
@@ -45,20 +47,26 @@ def changed_inputs(rules: Rules, inputs: Inputs, state: State) -> int:
         )
         if count >= 0:
             return count
-    return _compare(rules, state, side, inputs.which, inputs.fresh, inputs.changes)
+    return _compare(rules, state, side, inputs, inputs.fresh, inputs.changes)
 
 
 @inline
 def _compare(
-    rules: Rules, state: State, side: int, which: int, values: Floats, changes: Changes
+    rules: Rules, state: State, side: int, inputs: Inputs, values: Floats, changes: Changes
 ) -> int:
     for i in range(len(values)):
         values[unsigned(i)] = 0
-    rules.features(state, side, which, values)
-    values[-1] = 1
+    rules.features(state, side, inputs.which, values)
+    values[inputs.size - 1] = 1
     count = 0
-    for i in range(len(values)):
-        count = note(changes, count, i, values[unsigned(i)])
+    for start in range(0, len(values), MASK_BITS):
+        found = differing(values, changes.before, start)
+        while found:
+            i = unsigned(start + lowest_bit(found))
+            found &= found - 1
+            changes.indices[unsigned(count)] = i
+            changes.amounts[unsigned(count)] = values[i] - changes.before[i]
+            count += 1
     return count
 
 
@@ -71,20 +79,20 @@ class FeatureSpec(ValueSpec):
 
     def _inputs(self, game: Game) -> Inputs:
         size = len(self.input_names(game))
+        room = (-(-size // MASK_BITS) * MASK_BITS,)
         active, changes = (
-            Changes(
-                np.zeros(size, np.float32), np.zeros(size, np.int32), np.zeros(size, np.float32)
-            )
+            Changes(padded(room, np.float32), padded(room, np.int32), padded(room, np.float32))
             for _ in range(2)
         )
         return Inputs(
             which=list(game.feature_sets).index(self._feature_set(game)),
+            size=size,
             anchor_state=np.zeros(game.words, np.int64),
             anchor_side=np.full(1, -1),
             active=active,
             active_count=np.zeros(1, np.int64),
             changes=changes,
-            fresh=np.zeros(size, np.float32),
+            fresh=padded(room, np.float32),
         )
 
     def _feature_set(self, game: Game) -> str:

@@ -20,25 +20,25 @@ class Linear(NamedTuple):
     def anchor(self, rules: Rules, state: State, side: int) -> None:
         count = anchor_inputs(rules, self.inputs, state, side)
         for k in range(len(self.anchor_sums)):
-            self.anchor_sums[k] = _weigh(self.weights, k, self.inputs.active, count)
+            self.anchor_sums[k] = _weigh(self, k, self.inputs.active, count)
 
     def forward(self, rules: Rules, state: State, sums: Floats) -> None:
         count = changed_inputs(rules, self.inputs, state)
         for k in range(len(sums)):
-            sums[k] = self.anchor_sums[k] + _weigh(self.weights, k, self.inputs.changes, count)
+            sums[k] = self.anchor_sums[k] + _weigh(self, k, self.inputs.changes, count)
 
     def backward(self, steps: Floats, sink: Sink) -> None:
-        zeros, indices, values = self.inputs.active
+        _, indices, values = self.inputs.active
         for k in range(len(steps)):
             for i in range(self.inputs.active_count[0]):
-                sink.nudge(k * len(zeros) + indices[i], steps[k] * values[i])
+                sink.nudge(k * self.inputs.size + indices[i], steps[k] * values[i])
 
 
 @inline
-def _weigh(weights: Floats, output: int, changes: Changes, count: int) -> np.float32:
-    start, total = output * len(changes.before), np.float32(0)
+def _weigh(model: Linear, output: int, changes: Changes, count: int) -> np.float32:
+    start, total = output * model.inputs.size, np.float32(0)
     for i in range(count):
-        total += weights[unsigned(start + changes.indices[i])] * changes.amounts[i]
+        total += model.weights[unsigned(start + changes.indices[i])] * changes.amounts[i]
     return total
 
 

@@ -5,6 +5,7 @@ which it differs from the anchor. Each later layer has a row for each of its own
 biases. Rows are padded to whole vectors with units that are always 0.
 """
 
+import math
 from itertools import pairwise
 from typing import Annotated, Literal, NamedTuple
 
@@ -17,7 +18,7 @@ from selfplay.common.intrinsics import unsigned
 from selfplay.common.jit import inline
 from selfplay.common.values.inputs import FeatureSpec, Inputs, anchor_inputs, changed_inputs
 from selfplay.common.values.interface import Sink
-from selfplay.common.vectors import add_rows, add_scaled, dot, padded, rectify, whole_vectors
+from selfplay.common.vectors import add_rows, add_scaled, padded, transform, whole_vectors
 
 ZERO, ONE = np.float32(0), np.float32(1)
 _SATURATED = np.float32(16)  # a sigmoid is within 2⁻²³ of 0 or 1 beyond this
@@ -40,20 +41,21 @@ class MLP(NamedTuple):
     def anchor(self, rules: Rules, state: State, side: int) -> None:
         count = anchor_inputs(rules, self.inputs, state, side)
         _, indices, values = self.inputs.active
-        add_rows(self.anchor_sums, self.zeros, self.weights, indices, values, count)
+        add_rows(self.anchor_sums, self.zeros, self.weights, indices, values, count, -math.inf)
 
     def forward(self, rules: Rules, state: State, sums: Floats) -> None:
         count = changed_inputs(rules, self.inputs, state)
         _, indices, amounts = self.inputs.changes
         below = self.units[0][: len(self.anchor_sums)]
-        add_rows(below, self.anchor_sums, self.weights, indices, amounts, count)
+        floor = -math.inf if self.sigmoid else 0.0  # a ReLU costs nothing as the sum is stored
+        add_rows(below, self.anchor_sums, self.weights, indices, amounts, count, floor)
         for layer in range(1, len(self.layers)):
-            _activate(below, self.layers[layer - 1, 0], self.sigmoid)
-            size, start, biases = _layer(self, layer)
-            above = sums if layer == len(self.units) else self.units[layer][: self.layers[layer, 1]]
-            for k in range(size):
-                total = dot(below, self.weights, start + k * len(below))
-                above[unsigned(k)] = total + self.weights[unsigned(biases + k)]
+            if self.sigmoid:
+                _squash(below, self.layers[layer - 1, 0])
+            size, start, _ = _layer(self, layer)
+            last = layer == len(self.units)
+            above = sums if last else self.units[layer][: self.layers[layer, 1]]
+            transform(below, self.weights, start, size, -math.inf if last else floor, above)
             below = above
 
     def backward(self, steps: Floats, sink: Sink) -> None:
@@ -81,10 +83,7 @@ def _layer(net: MLP, layer: int) -> tuple[int, int, int]:
 
 
 @inline
-def _activate(units: Floats, size: int, sigmoid: bool) -> None:
-    if not sigmoid:
-        rectify(units)
-        return
+def _squash(units: Floats, size: int) -> None:
     for i in range(len(units)):
         units[unsigned(i)] = _sigmoid(units[unsigned(i)]) * np.float32(i < size)
 

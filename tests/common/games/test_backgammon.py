@@ -1,4 +1,6 @@
 import re
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from selfplay.common.games.backgammon import GAME
 from selfplay.common.games.backgammon.board import ROLLS, from_counts, outcome_of, to_counts
 from selfplay.common.games.interface import PASS
 from selfplay.common.games.referee import Referee
+from tests.common.games.support import features
 from tests.support import oracle, random_episodes, turns
 
 REFEREE, NOTATION = Referee(GAME), GAME.notation
@@ -163,3 +166,47 @@ def test_an_xgid_is_read_from_the_side_on_roll():
 def test_a_bad_position_is_refused_with_its_cause(text, cause):
     with pytest.raises(SelfplayError, match=cause):
         NOTATION.parse_position(text)
+
+
+def test_a_second_process_can_use_the_compiled_rules_from_the_cache():
+    state = NOTATION.parse_position("4HPwATDgc/ABMA 33")
+    code = (
+        "from selfplay.common.games.backgammon import GAME, Position\n"
+        "from selfplay.common.games.referee import Referee\n"
+        f"print(Referee(GAME).legal_moves({state}))"
+    )
+    expected = REFEREE.legal_moves(state)
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == f"{expected}\n"
+
+
+def test_shots_are_the_rolls_with_which_a_blot_can_be_hit(positions):
+    def can_hit(mover, waiting, dice):
+        for i, die in enumerate(dice):
+            for source in [25] if mover[24] else [p for p in range(1, 25) if mover[p - 1]]:
+                if (target := source - die) < 1 or waiting[24 - target] > 1:
+                    continue
+                after = mover.copy()
+                after[source - 1] -= 1
+                after[target - 1] += 1
+                if waiting[24 - target] or can_hit(after, waiting, dice[:i] + dice[i + 1 :]):
+                    return True
+            if dice[0] == dice[-1]:
+                break
+        return False
+
+    shots = GAME.feature_sets["tactical"].index("shots")
+    for state in positions[::25]:
+        rolls = [[a] * 4 if a == b else [a, b] for a in range(1, 7) for b in range(1, 7)]
+        expected = sum(can_hit(*to_counts(state), dice) for dice in rolls)
+        assert features(GAME, state, state.side, 0)[shots] * 18 == pytest.approx(expected)
+
+
+def test_td_gammon_has_its_198_inputs():
+    state = position({1: 1, 2: 2, 3: 6, 25: 3}, {6: 3, 25: 1})
+    inputs = dict(zip(GAME.feature_sets["td-gammon"], features(GAME, state, 0, 1), strict=True))
+    ones = [("mover", 1, 1), ("mover", 2, 2), ("mover", 3, 3), ("waiting", 6, 3)]
+    expected = {f"{side} {p} point, {n + 1}": 1 for side, p, count in ones for n in range(count)}
+    expected |= {"mover 3 point, more": 1.5, "mover bar": 1.5, "mover off": 3 / 15}
+    expected |= {"waiting bar": 0.5, "waiting off": 11 / 15, "mover on roll": 1}
+    assert len(inputs) == 198
+    assert {name: value for name, value in inputs.items() if value} == pytest.approx(expected)

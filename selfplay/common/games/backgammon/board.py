@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from selfplay.common.intrinsics import count_bits, shift_down
+from selfplay.common.intrinsics import count_bits, shift_down, unsigned
 from selfplay.common.jit import inline
 
 CHECKERS = 15
@@ -36,10 +36,7 @@ DICE = np.array(ROLLS)
 PLAIN_ROLLS, ALL_ROLLS = 15, 21
 TO_ROLL, TO_OPEN = -1, -2
 
-# For each binary digit of a place's number, the places in which it is 1.
-_PLACE_DIGITS = tuple(sum(1 << p for p in range(BAR + 1) if p >> k & 1) for k in range(5))
-# The lower of each pair of neighbouring runs of 1, 2, 4 … 32 bits.
-_LOWER_RUNS = tuple(sum(1 << b for b in range(64) if not b >> k & 1) for k in range(6))
+_MIRRORED = np.array([int(f"{bits:09b}"[::-1], 2) for bits in range(512)], np.int16)
 
 
 class Position(NamedTuple):
@@ -47,6 +44,7 @@ class Position(NamedTuple):
     twos: int
     fours: int
     eights: int
+    pips: int  # how far each side has to go, from bit 0 and from bit 32
     side: int
     dice: int  # an index of ROLLS, or TO_ROLL, or TO_OPEN
 
@@ -60,7 +58,10 @@ def from_counts(
     ones, twos, fours, eights = (
         sum((int(count) >> k & 1) << bit for bit, count in counts.items()) for k in range(4)
     )
-    return Position(ones, twos, fours, eights, side, dice)
+    pips = sum(
+        int(count) * (bit % WAITING) << bit // WAITING * WAITING for bit, count in counts.items()
+    )
+    return Position(ones, twos, fours, eights, pips, side, dice)
 
 
 def to_counts(state: Position) -> tuple[list[int], list[int]]:
@@ -99,20 +100,18 @@ def checkers_on(state: Position, places: int) -> int:
 
 
 @inline
-def pips(state: Position) -> int:
-    """How far the mover's checkers have to go."""
-    total = 0
-    for k in range(len(_PLACE_DIGITS)):
-        total += checkers_on(state, _PLACE_DIGITS[k]) << k
-    return total
+def count_at(state: Position, bit: int) -> int:
+    low = (state.ones >> bit & 1) + 2 * (state.twos >> bit & 1)
+    return low + 4 * (state.fours >> bit & 1) + 8 * (state.eights >> bit & 1)
 
 
 @inline
 def facing(places: int) -> int:
     """The waiting side's places in a word, by the mover's numbers. Its bar comes out as 0."""
-    for k in range(len(_LOWER_RUNS)):  # reverse the word
-        places = (places & _LOWER_RUNS[k]) << (1 << k) | shift_down(places, 1 << k) & _LOWER_RUNS[k]
-    return places >> (WAITING - 1 - BAR) & IN_PLAY >> 1
+    mirrored = 0
+    for k in range(3):  # places 1 to 27, nine at a time
+        mirrored = mirrored << 9 | _MIRRORED[unsigned(places >> WAITING + 1 + 9 * k & 511)]
+    return mirrored >> 2
 
 
 @inline
@@ -125,13 +124,13 @@ def turned(state: Position) -> Position:
     """The same checkers, with the other side to roll."""
     ones, twos = _swap_halves(state.ones), _swap_halves(state.twos)
     fours, eights = _swap_halves(state.fours), _swap_halves(state.eights)
-    return Position(ones, twos, fours, eights, 1 - state.side, TO_ROLL)
+    return Position(ones, twos, fours, eights, _swap_halves(state.pips), 1 - state.side, TO_ROLL)
 
 
 @inline
 def step(state: Position, source: int, die: int) -> Position:
     """Move one of the mover's checkers to an open place, and send a blot there to the bar."""
-    ones, twos, fours, eights, side, dice = state
+    ones, twos, fours, eights, pips, side, dice = state
     target = max(source - die, OFF)
     blot = ones & POINTS << WAITING & 1 << WAITING + BAR - target
     borrow = 1 << source | blot
@@ -142,4 +141,5 @@ def step(state: Position, source: int, die: int) -> Position:
     ones, carry = ones ^ carry, carry & ones
     twos, carry = twos ^ carry, carry & twos
     fours, eights = fours ^ carry, eights ^ carry & fours
-    return Position(ones, twos, fours, eights, side, dice)
+    pips += target - source + (target << WAITING if blot else 0)
+    return Position(ones, twos, fours, eights, pips, side, dice)

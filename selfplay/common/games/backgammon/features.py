@@ -16,9 +16,8 @@ from selfplay.common.games.backgammon.board import (
     POINTS,
     WAITING,
     Position,
-    checkers_on,
+    count_at,
     occupied,
-    pips,
     turned,
 )
 from selfplay.common.games.backgammon.tactics import dances, escapes, in_contact, shots
@@ -60,7 +59,7 @@ def write_features(state: Position, which: int, out: Floats) -> None:
     while places:
         bit = lowest_bit(places)
         places &= places - 1
-        first, count = _first_input(bit), _count(state, bit)
+        first, count = _first_input(bit), count_at(state, bit)
         if POINTS >> bit % WAITING & 1:
             for k in range(4):
                 out[unsigned(first + k)] = POINT_UNITS[unsigned(count), k]
@@ -82,23 +81,25 @@ def list_changes(near: Position, state: Position, which: int, changes: Changes) 
     while places:
         bit = lowest_bit(places)
         places &= places - 1
-        first, count = _first_input(bit), _count(state, bit)
+        first, old, new = _first_input(bit), count_at(near, bit), count_at(state, bit)
         if POINTS >> bit % WAITING & 1:
-            for k in range(4):
-                noted = note(changes, noted, first + k, POINT_UNITS[unsigned(count), k])
+            sign, checker = 1.0 if new > old else -1.0, min(old, new)
+            while checker < max(old, new):
+                unit = min(checker, 3)
+                noted = note(changes, noted, first + unit, sign if unit < 3 else sign / 2)
+                checker += 1
         else:
-            noted = note(changes, noted, first, _bar_or_off(bit, count))
+            noted = note(changes, noted, first, _bar_or_off(bit, new - old))
     if which == TACTICAL:
         measures = _measures(state)
+        # All the differences come first, past the list's end, so that no note waits for another.
         for k in range(MEASURES):
-            noted = note(changes, noted, BOARD_INPUTS + k, measures[k])
+            changes.amounts[BOARD_INPUTS + k] = (
+                np.float32(measures[k]) - changes.before[BOARD_INPUTS + k]
+            )
+        for k in range(MEASURES):
+            noted = note(changes, noted, BOARD_INPUTS + k, changes.amounts[BOARD_INPUTS + k])
     return noted
-
-
-@inline
-def _count(state: Position, bit: int) -> int:
-    low = (state.ones >> bit & 1) + 2 * (state.twos >> bit & 1)
-    return low + 4 * (state.fours >> bit & 1) + 8 * (state.eights >> bit & 1)
 
 
 @inline
@@ -109,20 +110,20 @@ def _first_input(bit: int) -> int:
 
 @inline
 def _bar_or_off(bit: int, count: int) -> float:
-    return count / (CHECKERS if bit % WAITING == OFF else 2)
+    return count * (1 / CHECKERS if bit % WAITING == OFF else 1 / 2)
 
 
 @inline
 def _measures(state: Position) -> tuple[float, ...]:
     """The values of _MEASURES: what a small network is slow to find in the counts by itself."""
     other = turned(state)
-    mine, theirs = pips(state), pips(other)
+    mine, theirs = other.pips >> WAITING, state.pips >> WAITING
     # The luck left in a race grows as the root of its length.
-    lead = (theirs - mine + 4) / math.sqrt(mine + theirs + 8)
-    lead /= 1 + abs(lead) / 4
+    ahead = theirs - mine + 4
+    lead = ahead / (math.sqrt(mine + theirs) + abs(ahead) / 4)
     if not in_contact(state):
         return 1.0, lead, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
-    hits = shots(state, POINTS) / 18
+    hits = shots(state) / 18
     return (
         0.0,
         0.0,
@@ -131,6 +132,6 @@ def _measures(state: Position) -> tuple[float, ...]:
         hits * dances(other) / 18,
         2 - escapes(state) / 18,
         2 - escapes(other) / 18,
-        checkers_on(state, 1 << BAR) * dances(state) / 36,
-        checkers_on(other, 1 << BAR) * dances(other) / 36,
+        count_at(state, BAR) * dances(state) / 36,
+        count_at(other, BAR) * dances(other) / 36,
     )

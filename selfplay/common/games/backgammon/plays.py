@@ -22,7 +22,7 @@ from selfplay.common.games.backgammon.board import (
     step,
 )
 from selfplay.common.games.interface import PASS
-from selfplay.common.intrinsics import leading_zeros, lowest_bit, unsigned
+from selfplay.common.intrinsics import count_bits, leading_zeros, lowest_bit, unsigned
 from selfplay.common.jit import compiled, inline
 
 STEP_BITS = 5
@@ -61,7 +61,9 @@ def list_plays(state: Position, out: Ints) -> int:
     landings = open_points(state)
     if large == small:
         steps = _playable_steps(state, landings, large)
-        count = _list_doubles(state, landings, large, steps, 0, 0, out, 0) if steps else 0
+        # Not a literal: numba would compile this call apart, and then crash on its own cache.
+        none = count_bits(0)
+        count = _list_doubles(state, landings, large, steps, none, none, out, none) if steps else 0
     else:
         count = _list_pairs(state, landings, large, small, out)
         if count == 0:

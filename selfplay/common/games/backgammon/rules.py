@@ -20,6 +20,7 @@ from selfplay.common.games.backgammon.board import (
     WAITING,
     Position,
     checkers_on,
+    count_at,
     facing,
     from_counts,
     occupied,
@@ -60,8 +61,8 @@ class Backgammon(NamedTuple):
         return 2 / 36 if outcome < PLAIN_ROLLS else 1 / 36
 
     def roll(self, state: Position, outcome: int) -> Position:
-        ones, twos, fours, eights, side, _ = state
-        return Position(ones, twos, fours, eights, side, np.int64(outcome))  # type: ignore[arg-type]
+        ones, twos, fours, eights, pips, side, _ = state
+        return Position(ones, twos, fours, eights, pips, side, np.int64(outcome))  # type: ignore[arg-type]
 
     def legal_moves(self, state: Position, out: Ints) -> int:
         return list_plays(state, out)
@@ -81,11 +82,15 @@ class Backgammon(NamedTuple):
 
     def is_sound(self, state: Position) -> bool:
         places = occupied(state)
+        pips = 0
+        for place in range(BAR + 1):
+            pips += place * (count_at(state, place) + (count_at(state, WAITING + place) << WAITING))
         return (
             places & ~(PLACES | PLACES << WAITING) == 0
             and places & (IN_PLAY | IN_PLAY << WAITING) != 0
             and places & facing(places) & POINTS == 0
             and checkers_on(state, PLACES) == checkers_on(state, PLACES << WAITING) == CHECKERS
+            and state.pips == pips
             and 0 <= state.side <= 1
             and TO_OPEN <= state.dice < ALL_ROLLS
         )

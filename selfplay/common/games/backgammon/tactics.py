@@ -8,13 +8,15 @@ from selfplay.common.games.backgammon.board import (
     HOME,
     IN_PLAY,
     OFF,
+    PLACES,
     POINTS,
+    ROLLS,
     Position,
     checkers_on,
+    count_at,
     facing,
     made,
     occupied,
-    pips,
     turned,
 )
 from selfplay.common.games.backgammon.plays import open_points
@@ -34,6 +36,10 @@ def _escape_table() -> Bytes:
 
 
 _ESCAPES = _escape_table()
+# Each roll's dice, and in how many ways it can fall. Three blanks make whole vectors.
+_LARGE, _SMALL, _WAYS = np.array(
+    [(a, b, 1 + (a != b)) for a, b in ROLLS] + [(0, 0, 0)] * 3
+).T.copy()
 
 
 @inline
@@ -61,40 +67,38 @@ def dances(state: Position) -> int:
 
 
 @inline
-def shots(state: Position, targets: int) -> int:
-    """How many rolls of 36 let the mover hit a blot on one of these points."""
+def shots(state: Position) -> int:
+    """How many rolls of 36 let the mover hit a blot."""
     landings, mine = open_points(state), occupied(state) & IN_PLAY
-    blots = facing(occupied(state)) & landings & targets
-    on_bar = checkers_on(state, 1 << BAR)
+    blots = facing(occupied(state)) & landings
+    on_bar = count_at(state, BAR)
     starters = 1 << BAR if on_bar else mine
     total = 0
-    for a in range(1, 7):
-        after_a = starters >> a & landings
-        for b in range(1, a):
-            after_b = starters >> b & landings
-            reached = after_a | after_b
-            if on_bar < 2:
-                reached |= (after_a | mine if after_a else 0) >> b
-                reached |= (after_b | mine if after_b else 0) >> a
-            total += 2 * (reached & blots != 0)
-        reached = after_a
-        for taken in range(1, 4):
-            if after_a and taken >= on_bar:
-                reached |= (reached | mine) >> a & landings
-        total += reached & blots != 0
+    for k in range(len(_WAYS)):  # with no branches, so that the rolls fill vectors
+        a, b = _LARGE[k], _SMALL[k]
+        after_a, after_b = starters >> a & landings, starters >> b & landings
+        others_a, others_b = mine if after_a else 0, mine if after_b else 0
+        reached = after_a | after_b
+        second = ((after_a | others_a) >> b | (after_b | others_b) >> a) & landings
+        reached |= second if on_bar < 2 else 0
+        third = (reached | others_a) >> a & landings
+        reached |= third if (a == b) & (on_bar < 3) else 0
+        fourth = (reached | others_a) >> a & landings
+        reached |= fourth if (a == b) & (on_bar < 4) else 0
+        total += _WAYS[k] * (reached & blots != 0)
     return total
 
 
 @inline
 def _standing(state: Position) -> float:
     """The mover's assets, in pips."""
-    total = 2.0 * checkers_on(state, 1 << OFF) - pips(state)
+    total = 2.0 * count_at(state, OFF) - (state.pips & PLACES)
     if not in_contact(state):
         return total - 2.0 * checkers_on(state, IN_PLAY & ~HOME)
     points = made(state)
     total += 4 * count_bits(points & HOME) + 4 * count_bits(points & GOOD_POINTS)
     total += 0.5 * escapes(state) - 2 * count_bits(occupied(state) & ~points & POINTS)
-    total -= checkers_on(state, 1 << BAR) * (4 + dances(state) / 3)
+    total -= count_at(state, BAR) * (4 + dances(state) / 3)
     return total - 3 * checkers_on(state, DEEP_POINTS)
 
 
@@ -103,5 +107,5 @@ def rule_of_thumb(state: Position) -> float:
     """The mover's prospects in an unfinished game, between −1 and 1."""
     other = turned(state)
     lead = 4 + _standing(state) - _standing(other)  # the roll is worth half of its 8 pips
-    lead += shots(state, POINTS) * (12 + dances(other) / 2) / 36
+    lead += shots(state) * (12 + dances(other) / 2) / 36
     return lead / (abs(lead) + 40)
