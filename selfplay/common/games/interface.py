@@ -28,8 +28,10 @@ class Changes(NamedTuple):
 @inline
 def note(changes: Changes, count: int, index: int, amount: float) -> int:
     """Add a feature's change, unless it is 0, to a list of `count`. Returns the list's length."""
+    if amount == 0:
+        return count
     changes.indices[unsigned(count)], changes.amounts[unsigned(count)] = index, amount
-    return count + int(amount != 0)
+    return count + 1
 
 
 @interface

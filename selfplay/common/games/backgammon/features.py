@@ -48,6 +48,7 @@ FEATURE_SETS = {
 }
 TACTICAL = 0
 SIDE_INPUTS, BOARD_INPUTS, MEASURES = len(_SIDE), len(_BOARD), len(_MEASURES)
+_UNIT_STEPS = np.outer([-1, 1], [1, 1, 1, 0.5]).astype(np.float32)  # [whether it is added, unit]
 POINT_UNITS = np.array(
     [(n > 0, n > 1, n > 2, max(n - 3, 0) / 2) for n in range(CHECKERS + 1)], np.float32
 )
@@ -83,22 +84,22 @@ def list_changes(near: Position, state: Position, which: int, changes: Changes) 
         places &= places - 1
         first, old, new = _first_input(bit), count_at(near, bit), count_at(state, bit)
         if POINTS >> bit % WAITING & 1:
-            sign, checker = 1.0 if new > old else -1.0, min(old, new)
-            while checker < max(old, new):
+            checker = min(old, new)
+            while True:  # a `for` would be unrolled, and it mostly runs once
                 unit = min(checker, 3)
-                noted = note(changes, noted, first + unit, sign if unit < 3 else sign / 2)
+                noted = note(
+                    changes, noted, first + unit, _UNIT_STEPS[int(new > old), unsigned(unit)]
+                )
                 checker += 1
+                if checker == max(old, new):
+                    break
         else:
             noted = note(changes, noted, first, _bar_or_off(bit, new - old))
     if which == TACTICAL:
         measures = _measures(state)
-        # All the differences come first, past the list's end, so that no note waits for another.
         for k in range(MEASURES):
-            changes.amounts[BOARD_INPUTS + k] = (
-                np.float32(measures[k]) - changes.before[BOARD_INPUTS + k]
-            )
-        for k in range(MEASURES):
-            noted = note(changes, noted, BOARD_INPUTS + k, changes.amounts[BOARD_INPUTS + k])
+            amount = np.float32(measures[k]) - changes.before[BOARD_INPUTS + k]
+            noted = note(changes, noted, BOARD_INPUTS + k, amount)
     return noted
 
 
