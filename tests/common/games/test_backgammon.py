@@ -50,13 +50,19 @@ def positions():
     return played + list(scattered(2000))
 
 
-def test_legal_plays_are_those_of_gnubg(positions):
+def compare_with_gnubg(positions):
+    """Returns how many positions agreed, which is all of them."""
     gnubg = oracle("gnubg_nn")
     for state in positions:
         mover, waiting = to_counts(state)
         keys = gnubg.moves([waiting, mover], *ROLLS[state.dice])
         expected = sorted(tuple(map(list, gnubg.board_from_position_key(key))) for key in keys)
         assert results(state) == expected, NOTATION.format_position(state)
+    return len(positions)
+
+
+def test_legal_plays_are_those_of_gnubg(positions):
+    assert compare_with_gnubg(positions) > 3000
 
 
 def test_position_ids_are_those_of_gnubg(positions):

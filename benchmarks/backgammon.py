@@ -1,0 +1,104 @@
+"""Backgammon: agreement with gnubg-nn, strength and speed."""
+
+import random
+import time
+from itertools import islice
+
+import gnubg_nn
+
+from benchmarks import harness
+from benchmarks.harness import RUNS, selfplay, show, with_interval
+from selfplay.common.games.backgammon import GAME
+from selfplay.common.games.backgammon.board import START, from_counts, outcome_of
+from tests.common.games.test_backgammon import compare_with_gnubg, scattered
+from tests.support import random_episodes, turns
+
+DEFAULT_RUN = "backgammon"
+SEED = 1  # for the runs and the matches; the presets were tuned on others
+
+
+def gnubg_game(rng: random.Random) -> list[tuple[list[list[int]], tuple[int, int]]]:
+    """Each board and roll of a game that gnubg-nn plays against itself at 0 ply."""
+    board, dice, plies = [list(START), list(START)], tuple(rng.sample(range(1, 7), 2)), []
+    while any(board[0]):
+        plies.append((board, dice))
+        steps, key = gnubg_nn.best_move(board, *dice, b=1)
+        board = gnubg_nn.board_from_position_key(key) if steps else board[::-1]
+        dice = rng.randint(1, 6), rng.randint(1, 6)
+    return plies
+
+
+def gnubg_rate(seconds: float = 5) -> float:
+    rng, games, started = random.Random(SEED), 0, time.perf_counter()
+    while (spent := time.perf_counter() - started) < seconds:
+        gnubg_game(rng)
+        games += 1
+    return games / spent
+
+
+def rules() -> None:
+    """Legal plays against gnubg-nn's."""
+    rng, episodes = random.Random(SEED), random_episodes(GAME, 1000, SEED)
+    weak = (rolled for g in range(1000) for _, rolled, _, _ in turns(GAME, episodes, g))
+    strong = (
+        from_counts(mover, waiting, dice=outcome_of(*dice))
+        for _ in range(2000)
+        for (waiting, mover), dice in gnubg_game(rng)
+    )
+    sources = {"random play": weak, "gnubg's play": strong, "scattered checkers": scattered(10_000)}
+    for name, positions in sources.items():
+        agreed = compare_with_gnubg(list(islice(positions, 50_000)))
+        show(f"Positions from {name} whose legal plays agree with gnubg-nn", f"{agreed:,}")
+
+
+def default() -> None:
+    """The default five-minute run, with gnubg-nn's speed before and after it."""
+    before = gnubg_rate()
+    status = harness.train(DEFAULT_RUN, "backgammon", "--seed", SEED).status
+    show("Games learned in five minutes", f"{status['games']:,}")
+    show_speed(status["games_per_second"], before, gnubg_rate())
+
+
+def strength() -> None:
+    """The weights of `default`, at 1 ply."""
+    for opponent, games in (("pubeval", 20_000), ("gnubg", 10_000)):
+        show_match(f"Against `{opponent}`", RUNS / DEFAULT_RUN, opponent, games)
+
+
+def search() -> None:
+    """What looking ahead adds to the weights of `default`."""
+    weights = RUNS / DEFAULT_RUN
+    show_match("Depth 2 against depth 1", f"{weights}:depth=2", weights, 10_000)
+    show_match("Depth 2 against `gnubg`", f"{weights}:depth=2", "gnubg", 5000)
+
+
+def td_gammon() -> None:
+    """TD-Gammon's network after 5,000 and 300,000 games."""
+    for games in (5000, 300_000):
+        run = harness.train(f"td-gammon-{games}", "td-gammon", "--games", games, "--seed", SEED)
+        label = f"`td-gammon`, {games:,} games"
+        show(f"{label}: time", f"{games / run.status['games_per_second']:.1f} s")
+        show_match(f"{label}: against `random`", run.folder, "random", 10_000, "score")
+        show_match(f"{label}: against `pubeval`", run.folder, "pubeval", 5000, "score", "ppg")
+
+
+def speed() -> None:
+    """The whole service beside gnubg-nn at 0 ply, played from Python."""
+    before = gnubg_rate()
+    status = harness.train("service", "backgammon", "--minutes", 0.5).status
+    show_speed(status["games_per_second"], before, gnubg_rate())
+
+
+def show_speed(rate: float, *peer_rates: float) -> None:
+    peer = sum(peer_rates) / len(peer_rates)
+    show("Service ÷ gnubg-nn", f"{rate / peer:.1f}× ({rate:,.0f} and {peer:,.0f} games a second)")
+
+
+def show_match(label: str, player: object, opponent: object, games: int, *keys: str) -> None:
+    result = selfplay("eval", "backgammon", player, opponent, "--games", games, "--seed", SEED)
+    for key in keys or ["ppg"]:
+        show(f"{label} ({key})", with_interval(result, key))
+
+
+if __name__ == "__main__":
+    harness.main(rules, default, strength, search, td_gammon, speed)

@@ -1,0 +1,96 @@
+"""Two backgammon players from the optional package gnubg-nn: GNU Backgammon's networks, and
+Tesauro's public linear evaluator, pubeval."""
+
+from abc import abstractmethod
+from collections.abc import Iterable
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from selfplay.common.arrays import Ints
+from selfplay.common.errors import SelfplayError
+from selfplay.common.games.backgammon import GAME
+from selfplay.common.games.backgammon.board import BAR, ROLLS, from_counts, to_counts
+from selfplay.common.games.interface import PASS, Game, Rules, State
+from selfplay.common.jit import kernel
+from selfplay.common.settings import Settings
+from selfplay.matches.engine import Engine
+from selfplay.matches.players import parse_options
+
+Board = list[list[int]]  # the waiting side's counts, then the mover's
+Steps = Iterable[tuple[int, int]]  # from and to, by the mover's numbers
+
+
+class _Player(Engine):
+    name: ClassVar[str]
+
+    def __init__(self, game: Game) -> None:
+        if game is not GAME:
+            raise SelfplayError(f"{self.name} plays backgammon, not {game.name}")
+        try:
+            import gnubg_nn
+        except ImportError as error:
+            raise SelfplayError(
+                f"the player {self.name} needs gnubg-nn: pip install 'td-selfplay[gnubg]'"
+            ) from error
+        self._library = gnubg_nn
+        self._moves = np.empty(game.max_moves, np.int32)
+
+    @abstractmethod
+    def _steps(self, board: Board, dice: tuple[int, int]) -> Steps: ...
+
+    def choose(self, state: State, history: list[int], key: int) -> int:
+        mover, waiting = to_counts(state)
+        for source, target in self._steps([waiting, mover], ROLLS[state.dice]):
+            mover[source - 1] -= 1
+            if target > 0:
+                mover[target - 1] += 1
+                waiting[BAR - 1] += waiting[BAR - 1 - target]
+                waiting[BAR - 1 - target] = 0
+        after = from_counts(waiting, mover, 1 - state.side)
+        if (move := _move_to(GAME.rules, state, after, self._moves)) == PASS:
+            position = GAME.notation.format_position(state)
+            raise SelfplayError(f"{self.name} made an illegal play in {position}")
+        return move
+
+
+@kernel
+def _move_to(rules: Rules, state: State, after: State, moves: Ints) -> int:
+    for i in range(rules.legal_moves(state, moves)):
+        if rules.play(state, moves[i]) == after:
+            return int(moves[i])
+    return PASS
+
+
+class _GnubgOptions(Settings):
+    ply: Annotated[int, Field(ge=0, le=3)] = 0
+    """As GNU Backgammon counts: its 0 is this package's depth 1."""
+
+
+class Gnubg(_Player):
+    name = "gnubg"
+
+    def __init__(self, game: Game, options: str) -> None:
+        try:
+            self._ply = _GnubgOptions.parse(parse_options(options)).ply
+        except SelfplayError as error:
+            raise SelfplayError(f"player gnubg: {error}") from None
+        super().__init__(game)
+
+    def _steps(self, board: Board, dice: tuple[int, int]) -> Steps:
+        steps: Steps = self._library.best_move(board, *dice, n=self._ply)
+        return steps
+
+
+class Pubeval(_Player):
+    name = "pubeval"
+
+    def __init__(self, game: Game, options: str) -> None:
+        if options:
+            raise SelfplayError("the player pubeval takes no options")
+        super().__init__(game)
+
+    def _steps(self, board: Board, dice: tuple[int, int]) -> Steps:
+        places = [place + 1 for place in self._library.pub_best_move(board, *dice)]
+        return zip(places[::2], places[1::2], strict=True)
