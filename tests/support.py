@@ -1,7 +1,12 @@
 """What tests of several packages share."""
 
+import functools
+import json
 import os
 import shutil
+import subprocess
+import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -56,3 +61,55 @@ def turns(game, episodes, g):
         after = referee.play(rolled, move)
         yield state, rolled, move, after
         state = after
+
+
+def command(*arguments):
+    return [sys.executable, "-m", "selfplay", *map(str, arguments)]
+
+
+def cli(*arguments, stdin=b"", **options):
+    """Run the real command to its end."""
+    done = subprocess.run(command(*arguments), input=stdin, capture_output=True, **options)
+    done.stdout, done.stderr = done.stdout.decode(), done.stderr.decode()
+    return done
+
+
+def cli_json(*arguments, **options):
+    done = cli(*arguments, "--json", **options)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+def refusal(*arguments, **options):
+    """The one line with which the command fails."""
+    done = cli(*arguments, **options)
+    assert done.returncode > 0
+    assert done.stdout == ""
+    assert len(done.stderr.splitlines()) == 1, done.stderr
+    return done.stderr
+
+
+def eventually(condition, seconds=180):
+    """The first true value of `condition()`. The limit only stops a hang; it times nothing."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "it did not happen"
+        time.sleep(0.05)
+    return value
+
+
+def lines_lost(agent, side):
+    """Of all lines of tic-tac-toe in which the agent has `side` and makes any of its best moves."""
+    wins = [(0, 1, 2), (3, 4, 5), (6, 7, 8), (0, 3, 6), (1, 4, 7), (2, 5, 8), (0, 4, 8), (2, 4, 6)]
+
+    @functools.cache
+    def lost(board):
+        mover = "X" if board.count("-") % 2 else "O"
+        if any(board[a] == board[b] == board[c] != "-" for a, b, c in wins):
+            return int(mover == side)
+        if mover == side:
+            ranked = agent.rank(board)
+            return sum(lost(one["after"]) for one in ranked if one["value"] == ranked[0]["value"])
+        return sum(lost(board[:i] + mover + board[i + 1 :]) for i in range(9) if board[i] == "-")
+
+    return lost("-" * 9)

@@ -29,7 +29,7 @@ ENGINES = {
     "pubeval": "gnubg:Pubeval",
     "perfect": "perfect:Perfect",
 }
-_OPTIONS = re.compile(r"(.+?):(\w+=[^/]*)")
+_OPTIONS = re.compile(r"(.+):(\w+=[^/]*)")
 
 
 class PlayerOptions(Settings):
@@ -76,10 +76,11 @@ def parse_options(text: str) -> dict[str, Any]:
 def parse_player(game: Game, text: str) -> Contestant:
     if text.partition(":")[0] in ENGINES:
         return Contestant(text, OUTSIDE)
-    match = None if os.path.exists(text) else _OPTIONS.fullmatch(text)  # noqa: PTH110
-    name = match[1] if match else text
+    name, given = text, dict[str, Any]()
+    while not os.path.exists(name) and (match := _OPTIONS.fullmatch(name)):  # noqa: PTH110
+        name, given = match[1], parse_options(match[2]) | given
     try:
-        options = PlayerOptions.parse(parse_options(match[2]) if match else {})
+        options = PlayerOptions.parse(given)
     except SelfplayError as error:
         raise SelfplayError(f"player {excerpt(text, 200)}: {error}") from None
     if name == "random":

@@ -18,7 +18,7 @@ from typing import Any
 
 import psutil
 
-from selfplay.common.errors import SelfplayError, excerpt
+from selfplay.common.errors import SelfplayError, excerpt, one_line
 from selfplay.common.jit import cache_environment
 from selfplay.service.network import is_loopback
 
@@ -86,19 +86,8 @@ def existing_ray(address: str) -> Iterator[None]:
     if "ray" in sys.modules and sys.modules["ray"].is_initialized():
         yield
         return
-    environment, loopback = dict(_QUIET), False
-    if _has_token():
-        environment["RAY_AUTH_MODE"] = "token"
-    if address != "auto":
-        host, _, port = address.rpartition(":")
-        if not host or "/" in host or not port.isdecimal() or int(port) > 65535:
-            raise SelfplayError(f"--ray takes HOST:PORT or auto, not {excerpt(address)}")
-        _require_token_off_loopback(host)
-        try:
-            socket.create_connection((host.strip("[]"), int(port)), timeout=3).close()
-        except (OSError, UnicodeError) as error:
-            raise SelfplayError(f"Ray at {address} cannot be reached: {error}") from None
-        loopback = is_loopback(host)
+    environment = _QUIET | ({"RAY_AUTH_MODE": "token"} if _has_token() else {})
+    loopback = is_loopback(address.rpartition(":")[0])
     with _environment(environment), _ray_imported(loopback=loopback) as ray:
         try:
             _init(ray, address=address)
@@ -106,6 +95,20 @@ def existing_ray(address: str) -> Iterator[None]:
             yield
         finally:
             ray.shutdown()
+
+
+def check_address(address: str) -> None:
+    """Fail at once for a cluster that is absent or unprotected. Ray would try for minutes."""
+    if address == "auto":
+        return
+    host, _, port = address.rpartition(":")
+    if not host or "/" in host or not port.isdecimal() or int(port) > 65535:
+        raise SelfplayError(f"--ray takes HOST:PORT or auto, not {excerpt(address)}")
+    _require_token_off_loopback(host)
+    try:
+        socket.create_connection((host.strip("[]"), int(port)), timeout=3).close()
+    except (OSError, UnicodeError) as error:
+        raise SelfplayError(f"Ray at {address} cannot be reached: {one_line(error)}") from None
 
 
 def node_addresses() -> set[str]:

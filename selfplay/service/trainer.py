@@ -15,6 +15,7 @@ from selfplay.common.run_folder import RunFolder
 from selfplay.learner import checkpoints
 from selfplay.learner.budget import Budget
 from selfplay.learner.learner import Learner
+from selfplay.service.cluster import check_address
 from selfplay.service.crew import Crew, Opponents
 from selfplay.service.display import Display, describe, progress_display
 from selfplay.service.distributed import distributed_crew
@@ -56,6 +57,8 @@ def run_training(
     require_usable(folder)
     config = configure(source, options, folder)
     opponents = Opponents.load(config)
+    if where.ray:
+        check_address(where.ray)
     where = replace(where, redis=checked_url(where.redis) if where.redis else None)
     with ExitStack() as stack:
         stack.enter_context(folder.locked("trainer", patience=1))

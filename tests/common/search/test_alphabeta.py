@@ -1,0 +1,81 @@
+import numpy as np
+import pytest
+
+from selfplay.common.games import load_game
+from selfplay.common.games.referee import Referee
+from selfplay.common.jit import kernel
+from selfplay.common.play import blank_sheets, play_games
+from selfplay.common.search.choice import rank_moves
+from selfplay.common.search.player import Exploration, make_player
+from selfplay.common.values.interface import Heuristic
+from tests.support import random_episodes, turns
+
+GAME = load_game("othello")
+REFEREE = Referee(GAME)
+STATES = [state for g in range(3) for state, *_ in turns(GAME, random_episodes(GAME, 3, 4), g)]
+
+
+@kernel
+def heuristic(rules, state):
+    return rules.heuristic(state, 0)
+
+
+def minimax(state, depth):
+    """For side 0."""
+    side = REFEREE.to_move(state)
+    if depth == 0 or REFEREE.score(state) is not None:
+        return heuristic(GAME.rules, state) * (1 - 2 * side)
+    values = [minimax(REFEREE.play(state, move), depth - 1) for move in REFEREE.legal_moves(state)]
+    return min(values) if side else max(values)
+
+
+def worths(state, depth):
+    sign = 1 - 2 * REFEREE.to_move(state)
+    moves = REFEREE.legal_moves(state)
+    return {move: sign * minimax(REFEREE.play(state, move), depth - 1) for move in moves}
+
+
+def first_moves(state, depth, exploration, games):
+    sheets = blank_sheets(GAME, state, games, np.random.default_rng(0))
+    sheets = sheets._replace(moves=sheets.moves[:, :1].copy())  # room for one ply
+    player = make_player(GAME, Heuristic(0), depth, exploration)
+    play_games(GAME.rules, player, player, sheets, 0, games)
+    return sheets.moves[:, 0], sheets.explored[:, 0]
+
+
+@pytest.mark.parametrize("depth", [1, 2, 3, 4])
+def test_every_move_gets_its_minimax_value(depth):
+    player = make_player(GAME, Heuristic(0), depth)
+    for state in STATES[:: depth**2] + STATES[-8:]:
+        assert dict(rank_moves(GAME.rules, player, state)) == pytest.approx(worths(state, depth))
+
+
+def test_play_with_pruning_picks_all_the_best_moves_and_no_other():
+    for state in STATES[::6]:
+        values = worths(state, 3)
+        moves, explored = first_moves(state, 3, Exploration(), 40)
+        assert set(moves) == {move for move in values if values[move] == max(values.values())}
+        assert not explored.any()
+
+
+def test_epsilon_is_the_share_of_exploratory_moves():
+    moves, explored = first_moves(STATES[20], 1, Exploration(epsilon=0.3), 5000)
+    assert explored.mean() == pytest.approx(0.3, abs=0.02)
+    assert set(moves[explored]) == set(REFEREE.legal_moves(STATES[20]))
+
+
+def test_softmax_picks_moves_by_their_boltzmann_weights():
+    values = worths(STATES[20], 1)
+    weights = np.exp(np.array(list(values.values())) / 0.3)
+    moves, explored = first_moves(STATES[20], 1, Exploration(temperature=0.3), 10_000)
+    shares = [np.mean(moves == move) for move in values]
+    assert shares == pytest.approx(weights / weights.sum(), abs=0.015)
+    assert explored.tolist() == [values[move] < max(values.values()) for move in moves]
+
+
+def test_noise_picks_only_among_moves_within_its_reach_and_is_not_exploration():
+    values = worths(STATES[20], 1)
+    best, second, third = sorted(set(values.values()), reverse=True)[:3]
+    moves, explored = first_moves(STATES[20], 1, Exploration(noise=best - third), 5000)
+    assert {values[move] for move in moves} == {best, second}
+    assert not explored.any()

@@ -1,0 +1,88 @@
+"""One contract, for the serial channel and for a real Redis with and without shared memory."""
+
+import tempfile
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from selfplay.common.channels.interface import EXPORTED, LIVE, ChannelError
+from selfplay.common.channels.memory import MemoryChannel
+from selfplay.common.channels.mirror import shared_memory
+from selfplay.common.channels.redis import RedisAddress, RedisChannel
+from selfplay.service.redis_server import EmbeddedRedis
+
+WEIGHTS = np.arange(5, dtype=np.float32)
+
+
+@pytest.fixture
+def url():
+    with (
+        tempfile.TemporaryDirectory(dir="/tmp") as folder,
+        closing(EmbeddedRedis(Path(folder))) as server,
+    ):
+        yield server.url
+
+
+@pytest.fixture(params=["memory", "redis", "mirror"])
+def ends(request, url):
+    with shared_memory("run", len(WEIGHTS)) as path:
+        address = RedisAddress(url, "run", path if request.param == "mirror" else None)
+        yield (
+            [MemoryChannel()] * 2
+            if request.param == "memory"
+            else [RedisChannel(address), RedisChannel(address)]
+        )
+
+
+def test_batches_arrive_once_and_in_order(ends):
+    actor, learner = ends
+    actor.send(b"a")
+    actor.send(b"b")
+    assert actor.poll().backlog == 2
+    assert learner.receive() == [b"a", b"b"]
+    actor.send(b"c")
+    learner.await_batches(0.01)
+    assert learner.receive() == [b"c"]
+    learner.acknowledge()
+    assert (learner.receive(), actor.poll().backlog) == ([], 0)
+
+
+@pytest.mark.parametrize("slot", [LIVE, EXPORTED])
+def test_a_slot_gives_its_newest_weights(ends, slot):
+    learner, actor = ends
+    into = np.zeros_like(WEIGHTS)
+    assert actor.fetch(slot, into) is None
+    learner.publish(slot, 1, 10, WEIGHTS)
+    learner.publish(slot, 2, 20, WEIGHTS * 2)
+    assert actor.fetch(slot, into) == (2, 20)
+    assert into.tolist() == [0, 2, 4, 6, 8]
+
+
+def test_a_node_without_the_shared_memory_gets_the_next_version(url):
+    with shared_memory("run", len(WEIGHTS)) as path:
+        learner, far = (
+            RedisChannel(RedisAddress(url, "run", path)),
+            RedisChannel(RedisAddress(url, "run")),
+        )
+        far.fetch(LIVE, WEIGHTS.copy())
+        learner.publish(LIVE, 1, 10, WEIGHTS)
+        assert far.fetch(LIVE, WEIGHTS.copy()) == (1, 10)
+
+
+def test_batches_of_a_learner_that_died_unacknowledged_are_still_there(url):
+    first, second = RedisChannel(RedisAddress(url)), RedisChannel(RedisAddress(url))
+    first.send(b"a")
+    assert first.receive() == second.receive() == [b"a"]
+
+
+def test_a_full_redis_refuses_batches_but_can_be_drained(url):
+    channel = RedisChannel(RedisAddress(url))
+    channel.send(b"a")
+    RedisAddress(url).connect().config_set("maxmemory", 1)
+    with pytest.raises(ChannelError, match="full"):
+        channel.send(b"b")
+    assert channel.receive() == [b"a"]
+    channel.acknowledge()
+    assert channel.poll().backlog == 0

@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+import safetensors.numpy
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from selfplay.common.errors import SelfplayError
+from selfplay.common.values.weights import Description, Weights, decode_weights, read_weights
+
+ABOUT = Description.parse({"game": "tictactoe", "value": {"kind": "ntuple", "tuples": ["a1 b1"]}})
+VECTOR = np.arange(9, dtype=np.float32)
+FILE = Weights(ABOUT, VECTOR).encode()
+
+
+def test_safetensors_alone_reads_the_file():
+    np.testing.assert_array_equal(safetensors.numpy.load(FILE)["weights"], VECTOR)
+
+
+@settings(derandomize=True, database=None, deadline=None, max_examples=300)
+@given(st.integers(0, len(FILE) - 1), st.integers(1, 255))
+def test_a_changed_byte_is_noticed_or_changes_nothing(at, flip):
+    damaged = bytearray(FILE)
+    damaged[at] ^= flip
+    try:
+        weights = decode_weights(bytes(damaged))
+    except SelfplayError:
+        return
+    assert weights.encode() == FILE
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (b"", "not a weights file"),
+        (FILE[:-1], "damaged"),
+        (safetensors.numpy.save({"weights": VECTOR}), "not one of selfplay's"),
+        (FILE.replace(b'format\\": 1', b'format\\": 7'), "format 7"),
+        (Weights(ABOUT, VECTOR[:8]).encode(), "do not fit"),
+        (Weights(ABOUT, VECTOR * np.float32("nan")).encode(), "not finite"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_bad_file_is_refused_by_name_and_cause(tmp_path, content, cause):
+    (tmp_path / "bad").write_bytes(content)
+    with pytest.raises(SelfplayError, match=f"bad: .*{cause}"):
+        read_weights(tmp_path / "bad")
+
+
+def test_an_oversized_file_is_refused_unread(tmp_path):
+    with (tmp_path / "huge").open("wb") as file:
+        file.truncate(1 << 36)
+    with pytest.raises(SelfplayError, match="limit"):
+        read_weights(tmp_path / "huge")

@@ -1,0 +1,78 @@
+import re
+from pathlib import Path
+
+import pytest
+
+from selfplay.common.config import Config
+from selfplay.common.errors import SelfplayError
+from selfplay.service.presets import configure, parse_assignment, preset_names
+
+FILE = 'game = "othello"  # café\ngames = 50\n\n[play]\nopponents = { random = 1 }\n'
+
+
+def configured(*assignments):
+    return configure("othello", dict(map(parse_assignment, assignments)))
+
+
+@pytest.mark.parametrize("name", preset_names())
+def test_every_preset_is_valid_and_survives_being_saved(name):
+    config = configure(name, {})
+    assert Config.parse(config.model_dump(mode="json")) == config
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "latin-1"])
+def test_a_file_builds_on_its_games_preset_however_it_was_saved(tmp_path, encoding):
+    (tmp_path / "my.toml").write_bytes(FILE.replace("\n", "\r\n").encode(encoding))
+    config, preset = configure(str(tmp_path / "my.toml"), {}), configured()
+    assert (config.games, config.minutes, config.play.opponents) == (50, None, {"random": 1})
+    assert (config.value, config.play.epsilon) == (preset.value, preset.play.epsilon)
+
+
+def test_one_entry_of_a_table_can_be_set():
+    before = configured().play.opponents
+    assert configured("play.opponents.random=0.5").play.opponents == before | {"random": 0.5}
+
+
+def test_another_kind_of_value_function_drops_the_old_kinds_settings():
+    value = configured("value.capacity=1024", "value.kind=table").value
+    assert (value.kind, value.capacity, value.reward) == ("table", 1024, configured().value.reward)
+
+
+def test_records_alone_run_for_their_epochs_unless_a_budget_is_given():
+    alone = ("play.actors=0", 'records.files=["games"]')
+    assert configured(*alone).minutes is None
+    assert configured(*alone, "minutes=1").minutes == 1
+
+
+@pytest.mark.parametrize(
+    ("assignment", "cause"),
+    [
+        ("learner.lamda=0.7", "did you mean 'learner.lambda'"),
+        ("lerner.lambda=0.7", "did you mean 'learner'"),
+        ("epsilon=0.1", "did you mean 'play.epsilon'"),
+        ("value.stage=2", "did you mean 'value.stages'"),
+        ("value.kind=tuples", "'ntuple'"),
+        ("learner.lambda=2", "learner.lambda.*less than or equal to 1"),
+        ("learner.step_size=nan", "finite"),
+        ("learner.step_size=[1,2,3]", "one number, or two"),
+        ("minutes=0", "minutes.*greater than 0"),
+        ("play=3", "play"),
+        ("play.actors=0", "nothing to learn from"),
+        ("play.opponents={self=0}", "share above 0"),
+        ('value.tuples=["a1 z9"]', "'z9' is not a cell"),
+        (
+            'value.tuples=["' + " ".join(f"{c}{r}" for c in "abcd" for r in "12345678") + '"]',
+            "limit",
+        ),
+        ("no equals", "KEY=VALUE"),
+    ],
+)
+def test_a_bad_setting_is_refused_with_its_cause(assignment, cause):
+    with pytest.raises(SelfplayError, match=cause):
+        configured(assignment)
+
+
+def test_the_manual_has_every_setting():
+    manual = "".join(path.read_text() for path in Path(__file__).parents[2].glob("docs/*.md"))
+    sections = {key.partition(".")[0] for key in Config.keys() if "." in key}  # noqa: SIM118
+    assert set(Config.keys()) - sections - {"value"} <= set(re.findall(r"`([a-z_.]+)", manual))

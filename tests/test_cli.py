@@ -1,0 +1,109 @@
+"""The command line's contract, in real processes."""
+
+import json
+import os
+import subprocess
+
+import pytest
+
+import selfplay
+from tests.support import cli, cli_json, command, refusal
+
+
+def test_perft_counts_from_the_start_or_from_a_position():
+    assert cli_json("perft", "othello", 6) == {"nodes": 8200}
+    assert cli_json("perft", "tictactoe", 9) == {"nodes": 255_168}
+    assert cli_json("perft", "tictactoe", 2, "--position", "----X----") == {"nodes": 56}
+
+
+def test_status_pull_and_eval_follow_a_run(tictactoe_run, tmp_path):
+    status = cli_json("status", "--run", tictactoe_run.path)
+    assert status == tictactoe_run.status
+    assert (status["state"], status["processes"]) == ("finished", [])
+    file = tmp_path / "new folder" / "w.safetensors"
+    assert cli_json("pull", "--run", tictactoe_run.path, "-o", file)["version"] == status["version"]
+    result = cli_json("eval", "tictactoe", f"{file}:depth=2", "random", "--games", 200)
+    assert (result["games"], result["losses"]) == (200, 0)
+    assert result["score_interval"][0] < result["score"] < result["score_interval"][1]
+
+
+def test_import_reports_a_bad_game_and_keeps_the_rest(tmp_path):
+    (tmp_path / "games.txt").write_text("f5d6c3\nf5a1\nf5f6e6\n")
+    done = cli(
+        "import", "othello", tmp_path / "games.txt", "-o", tmp_path / "out.parquet", "--json"
+    )
+    assert json.loads(done.stdout).items() >= {"games": 2, "moves": 6, "skipped": 1}.items()
+    assert "games.txt" in done.stderr
+    assert "a1" in done.stderr
+
+
+def test_analyze_answers_each_line_before_it_reads_the_next(tictactoe_run):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "bufsize": 0}
+    with subprocess.Popen(command("analyze", "tictactoe", tictactoe_run.path), **pipes) as process:
+
+        def ask(line):
+            process.stdin.write(line + b"\r\n")
+            return json.loads(process.stdout.readline())
+
+        assert ask(b"\xef\xbb\xbfxx-oo----")["moves"][0]["move"] == "c1"
+        assert "9 cells" in ask(b"\xff\xfe")["error"]
+        assert "limit" in ask(b"X" * 50_000)["error"]
+        assert ask(b"XXXOO----") == {"moves": []}
+    assert process.returncode == 0
+
+
+def test_analyze_has_no_moves_for_a_side_that_must_pass():
+    done = cli("analyze", "othello", "heuristic", stdin=b"XO" + b"-" * 62 + b" O")
+    assert json.loads(done.stdout) == {"moves": []}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("train otello", "did you mean 'othello'"),
+        ("train othello --minuets 1", "--minutes"),
+        ("train othello --set play.epsilom=0", "did you mean 'play.epsilon'"),
+        ("train othello --serial --ray auto", "neither Ray nor Redis"),
+        ("train othello --redis unix://{tmp}/absent", "cannot be reached"),
+        ("train othello --redis redis://:secret@[", "takes a URL"),
+        ("train othello --run {run}/run.json", "run.json"),
+        ("status --run {tmp}", "not a run folder"),
+        ("pull -o w", "--run DIR or --from URL"),
+        ("pull --run {run} --version 987654 -o w", "not kept"),
+        ("pull --run {run} -o {tmp}", "Is a directory"),
+        ("eval othello {run} random", "for tictactoe, not othello"),
+        ("eval othello {run}/run.json random", "not a weights file"),
+        ("eval othello random random --games 0", "--games"),
+        ("import othello {run}/log.txt -o out", "log.txt"),
+        ("perft othello 2 --position XO", "64 of X, O or -"),
+        ("perft go 1", "unknown game"),
+    ],
+)
+def test_a_mistake_gets_one_line_with_its_cause(arguments, cause, tmp_path, tictactoe_run):
+    words = [word.format(tmp=tmp_path, run=tictactoe_run.path) for word in arguments.split()]
+    line = refusal(*words, cwd=tmp_path)
+    assert cause in line
+    assert "secret" not in line
+    assert not list(tmp_path.iterdir())
+
+
+def test_help_and_status_import_nothing_heavy(tictactoe_run):
+    for arguments in (["--help"], ["status", "--run", tictactoe_run.path]):
+        done = cli(*arguments, env={**os.environ, "PYTHONPROFILEIMPORTTIME": "1"})
+        imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+        assert "typer" in imported
+        assert not imported & {"numba", "numpy", "pyarrow", "ray"}
+
+
+def test_the_public_names_are_few_and_all_there():
+    assert selfplay.__all__ == ["Agent", "Run", "SelfplayError", "load", "train"]
+    assert all(getattr(selfplay, name).__doc__ for name in selfplay.__all__)
+
+
+def test_kernels_stay_within_their_arrays(tmp_path):
+    """Compiled code checks no bounds unless it is asked to."""
+    environment = {**os.environ, "NUMBA_BOUNDSCHECK": "1"}
+    options = ["--games", 500, "--set", "evaluation.games=20", "--set", "evaluation.depth=2"]
+    status = cli_json("train", "othello", "--serial", "--run", tmp_path, *options, env=environment)
+    assert status["games"] == 500
+    assert status["scores"]
