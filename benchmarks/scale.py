@@ -1,0 +1,160 @@
+"""What one learner absorbs, what a broadcast costs, and how many actors that makes."""
+
+import multiprocessing
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from functools import cache, partial
+from pathlib import Path
+
+import numpy as np
+
+import selfplay
+from benchmarks import harness
+from selfplay.common.batches import SELFPLAY, Batch, encode
+from selfplay.common.channels.interface import LIVE
+from selfplay.common.channels.mirror import shared_memory
+from selfplay.common.channels.redis import RedisAddress, RedisChannel
+from selfplay.common.episodes import Episodes
+from selfplay.common.games import load_game
+from selfplay.common.games.referee import Referee
+from selfplay.common.pacing import MAX_BATCH, pacing
+from selfplay.common.play import blank_sheets, play_games
+from selfplay.common.roles import Job
+from selfplay.common.search.player import Exploration, make_player
+from selfplay.common.values.weights import Weights
+from selfplay.learner.learner import Learner
+from selfplay.learner.updater import Updater
+from selfplay.matches.players import load_weights
+from selfplay.service.presets import configure
+from selfplay.service.redis_server import EmbeddedRedis
+
+DEPTHS = {"othello": (1, 2, 4), "connect4": (1, 2, 4), "backgammon": (1, 2)}
+PRODUCERS = (1, 4, 16, 64)
+SECONDS = 2.5
+
+
+@cache
+def warmed_up(name: str) -> Weights:
+    """Weights that play games of a realistic length."""
+    folder, quiet = harness.RUNS / f"scale-{name}", {"evaluation.actors": 0}
+    return load_weights(selfplay.train(name, run=folder, games=20_000, serial=True, quiet=True, settings=quiet).path)
+
+
+def play(name: str, games: int, depth: int = 1) -> Episodes:
+    game = load_game(name)
+    player = make_player(game, warmed_up(name).value(), depth, Exploration(0.05))
+    sheets = blank_sheets(game, Referee(game).initial(), games, np.random.default_rng())
+    play_games(game.rules, player, player, sheets, 0, games)
+    return sheets.episodes()
+
+
+@cache
+def recorded(name: str) -> Episodes:
+    return play(name, 2 * MAX_BATCH)
+
+
+def seconds_for(work: Callable[[], object], least: float = 1.0) -> float:
+    work()
+    calls, started = 0, time.perf_counter()
+    while (spent := time.perf_counter() - started) < least:
+        work()
+        calls += 1
+    return spent / calls
+
+
+@contextmanager
+def service(name: str) -> Iterator[tuple[Path, RedisAddress]]:
+    with (
+        tempfile.TemporaryDirectory(dir="/tmp") as folder,
+        closing(EmbeddedRedis(Path(folder))) as server,
+        shared_memory("scale", len(warmed_up(name).vector)) as mirror,
+    ):
+        yield Path(folder), RedisAddress(server.url, "scale", mirror)
+
+
+def produce(name: str, address: RedisAddress, episodes: Episodes, producers: int) -> None:
+    """Each thread keeps an actor's pace, but sends recorded games and fetches no weights."""
+    game, lag = load_game(name), configure(name, {}).learner.lag
+
+    def send_forever(producer: int) -> None:
+        channel, sent = RedisChannel(address), 0
+        while True:
+            news = channel.poll()
+            pace = pacing(lag, 10 * lag, producers)
+            if news.bulletin is None or news.backlog >= pace.seats:
+                time.sleep(0.0005 * producers)
+                continue
+            first = (sent + producer * pace.batch) % (episodes.games - pace.batch)
+            games = episodes.between(first, first + pace.batch)
+            channel.send(encode(game, Batch(games, SELFPLAY, news.bulletin.version, producer, sent)))
+            sent += pace.batch
+
+    for producer in range(producers):
+        threading.Thread(target=send_forever, args=(producer,)).start()
+
+
+@cache
+def absorbed(name: str, producers: int) -> float:
+    """Games a second, through a real Redis into a real learner."""
+    config = configure(name, {"minutes": 60})
+    with service(name) as (folder, address):
+        learner = Learner(Job(config, folder), RedisChannel(address))
+        learner.budget.games = 10 * config.learner.lag  # past the ramp
+        arguments = name, address, recorded(name), producers
+        others = multiprocessing.get_context("spawn").Process(target=produce, args=arguments)
+        others.start()
+        try:
+            while learner.budget.seconds < 0.5:
+                learner.step() or learner.wait()
+            games, seconds = learner.budget.games, learner.budget.seconds
+            while learner.budget.seconds < seconds + SECONDS:
+                learner.step() or learner.wait()
+        finally:
+            others.kill()
+            others.join()
+        return (learner.budget.games - games) / (learner.budget.seconds - seconds)
+
+
+def learner() -> None:
+    """Games a second that one learner thread absorbs, by the number of producers."""
+    for name in DEPTHS:
+        rates = (f"{absorbed(name, producers):,.0f}" for producers in PRODUCERS)
+        harness.show(f"{name}, from {PRODUCERS} producers", " | ".join(rates))
+
+
+def threads() -> None:
+    """The update alone, on two threads against one."""
+    for name in DEPTHS:
+        updaters = [Updater(configure(name, {}), warmed_up(name).vector.copy(), n, {}) for n in (1, 2)]
+        episodes = recorded(name).between(0, 2000)
+        one, two = (seconds_for(partial(updater.learn, episodes, 0.5)) for updater in updaters)
+        harness.show(f"{name}, two threads ÷ one", f"{one / two:.2f}×")
+
+
+def broadcast() -> None:
+    """Milliseconds to publish and to fetch, by shared memory and through Redis."""
+    for name in DEPTHS:
+        weights, costs = warmed_up(name).vector.copy(), []
+        with service(name) as (_, address):
+            for channel in map(RedisChannel, (address, replace(address, mirror=None))):
+                costs.append(seconds_for(partial(channel.publish, LIVE, 1, 1, weights), 0.3))
+                costs.append(seconds_for(partial(channel.fetch, LIVE, weights), 0.3))
+        figures = " | ".join(f"{1000 * cost:.2f}" for cost in costs)
+        harness.show(f"{name}, {weights.nbytes / 1e6:.1f} MB", figures)
+
+
+def sizing() -> None:
+    """One actor's games a second by depth, and the learner's rate from 16 producers ÷ that."""
+    for name, depths in DEPTHS.items():
+        for depth in depths:
+            games = 500 if depth == 1 else 10
+            rate = games / seconds_for(partial(play, name, games, depth))
+            harness.show(f"{name}, depth {depth}", f"{rate:,.0f} | {absorbed(name, 16) / rate:,.0f}")
+
+
+if __name__ == "__main__":
+    harness.main(learner, threads, broadcast, sizing)
