@@ -41,7 +41,9 @@ SECONDS = 2.5
 def warmed_up(name: str) -> Weights:
     """Weights that play games of a realistic length."""
     folder, quiet = harness.RUNS / f"scale-{name}", {"evaluation.actors": 0}
-    return load_weights(selfplay.train(name, run=folder, games=20_000, serial=True, quiet=True, settings=quiet).path)
+    return load_weights(
+        selfplay.train(name, run=folder, games=20_000, serial=True, quiet=True, settings=quiet).path
+    )
 
 
 def play(name: str, games: int, depth: int = 1) -> Episodes:
@@ -90,7 +92,9 @@ def produce(name: str, address: RedisAddress, episodes: Episodes, producers: int
                 continue
             first = (sent + producer * pace.batch) % (episodes.games - pace.batch)
             games = episodes.between(first, first + pace.batch)
-            channel.send(encode(game, Batch(games, SELFPLAY, news.bulletin.version, producer, sent)))
+            channel.send(
+                encode(game, Batch(games, SELFPLAY, news.bulletin.version, producer, sent))
+            )
             sent += pace.batch
 
     for producer in range(producers):
@@ -129,7 +133,9 @@ def learner() -> None:
 def threads() -> None:
     """The update alone, on two threads against one."""
     for name in DEPTHS:
-        updaters = [Updater(configure(name, {}), warmed_up(name).vector.copy(), n, {}) for n in (1, 2)]
+        updaters = [
+            Updater(configure(name, {}), warmed_up(name).vector.copy(), n, {}) for n in (1, 2)
+        ]
         episodes = recorded(name).between(0, 2000)
         one, two = (seconds_for(partial(updater.learn, episodes, 0.5)) for updater in updaters)
         harness.show(f"{name}, two threads ÷ one", f"{one / two:.2f}×")
@@ -153,7 +159,9 @@ def sizing() -> None:
         for depth in depths:
             games = 500 if depth == 1 else 10
             rate = games / seconds_for(partial(play, name, games, depth))
-            harness.show(f"{name}, depth {depth}", f"{rate:,.0f} | {absorbed(name, 16) / rate:,.0f}")
+            harness.show(
+                f"{name}, depth {depth}", f"{rate:,.0f} | {absorbed(name, 16) / rate:,.0f}"
+            )
 
 
 if __name__ == "__main__":

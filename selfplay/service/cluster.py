@@ -129,6 +129,10 @@ def _require_token_off_loopback(host: str) -> None:
 
 
 def _init(ray: Any, **options: Any) -> None:
+    # Unless a job is a client's, Ray puts the current folder first on its workers' import path,
+    # where a user's redis.py or numpy.py would hide the real one.
+    imported_from_here = Path(__file__).parents[2] == Path.cwd()
+    options["job_config"] = ray.job_config.JobConfig(_client_job=not imported_from_here)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

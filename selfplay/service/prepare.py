@@ -16,15 +16,13 @@ RUNS = Path("runs")
 
 
 def choose_folder(given: Path | None, source: str) -> RunFolder:
-    """By default, the first of runs/NAME, runs/NAME-2, … that does not hold an ended run."""
+    """By default, the first of runs/NAME, runs/NAME-2, … that does not hold a finished run."""
     if given is not None:
         return RunFolder(given.expanduser().absolute())
     name = Path(source).stem
     names = itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
     folders = (RunFolder((RUNS / each).absolute()) for each in names)
-    return next(
-        one for one in folders if one.last_status().get("state") not in ("finished", "failed")
-    )
+    return next(one for one in folders if one.last_status().get("state") != "finished")
 
 
 def require_usable(folder: RunFolder) -> None:
