@@ -1,22 +1,61 @@
 """The settings of the update rule."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
+from selfplay.common.errors import SelfplayError
 from selfplay.common.games.interface import Game
 from selfplay.common.schedules import FractionSchedule, Schedule
 from selfplay.common.settings import Settings
+from selfplay.common.values.mlp import MLPSpec
 from selfplay.common.values.spec import ValueSpec
+
+RuleName = Literal[
+    "lambda_return", "accumulating_traces", "replacing_traces", "true_online", "q_learning"
+]
 
 
 class RuleConfig(Settings):
+    rule: RuleName = "lambda_return"
+    """How an episode changes the weights. `lambda_return` is TD(λ) in one fast backward pass."""
     step_size: Schedule = (0.01, 0.001)
     """The step size α."""
     lam: Annotated[FractionSchedule, Field(alias="lambda")] = (0.5, 0.5)
     """0 is one-step TD, and 1 is Monte Carlo."""
+    discount: Annotated[float, Field(gt=0, le=1)] = 1.0
+    """γ: a reward is worth this much for each ply by which it is further off."""
+    exploratory: Literal["cut", "skip", "learn"] = "cut"
+    """An exploratory move is not learned and resets traces, or leaves them, or is learned."""
     coherence: Annotated[float, Field(ge=0, le=16)] = 0.0
     """β of temporal coherence, which slows weights whose changes cancel. 0 is off; 2.7 is usual."""
 
     def check(self, game: Game, value: ValueSpec) -> None:
         """Raise SelfplayError if the rule makes no sense for this game and value function."""
+        rule, network = self.rule, isinstance(value, MLPSpec)
+        if rule == "replacing_traces" and network:
+            raise SelfplayError(
+                "a network uses nearly all its weights in every position, so replacing_traces "
+                "would keep no trace: use accumulating_traces"
+            )
+        if rule == "true_online" and (network or value.output != "linear"):
+            raise SelfplayError(
+                "true_online needs a function that is linear in its weights: "
+                'no hidden layer, and value.output = "linear"'
+            )
+        if rule == "true_online" and self.coherence:
+            raise SelfplayError(
+                "true_online needs one step size for all the weights: set learner.coherence = 0"
+            )
+        if rule == "q_learning" and any(self.lam):
+            raise SelfplayError("q_learning is a one-step rule: set learner.lambda = 0")
+        if rule != "q_learning" and value.per_move:
+            raise SelfplayError(
+                f"{rule} learns the values of positions, and value.per_move keeps those of moves: "
+                'set learner.rule = "q_learning"'
+            )
+        if self.exploratory == "skip" and not rule.endswith("_traces"):
+            raise SelfplayError(
+                f'{rule} cannot carry a trace past a move, as learner.exploratory = "skip" asks: '
+                "use accumulating_traces or replacing_traces"
+            )

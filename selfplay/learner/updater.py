@@ -11,9 +11,13 @@ from selfplay.common.config import Config
 from selfplay.common.episodes import Episodes
 from selfplay.common.games import load_game
 from selfplay.common.schedules import scheduled
-from selfplay.common.values.interface import Direct
-from selfplay.learner.coherence import coherent
-from selfplay.learner.update import learn_episodes, make_scratch
+from selfplay.common.values.interface import Direct, Learned
+from selfplay.learner.rules.coherence import coherent
+from selfplay.learner.rules.interface import Errors, Rates, Rule, learn_episodes
+from selfplay.learner.rules.lambda_return import lambda_return
+from selfplay.learner.rules.q_learning import q_learning
+from selfplay.learner.rules.traces import traces
+from selfplay.learner.rules.true_online import true_online
 
 
 class Updater:
@@ -24,30 +28,44 @@ class Updater:
     ) -> None:
         # What the rule keeps beside the weights. Checkpoints store it, and `saved` is from one.
         self.memory: dict[str, Floats] = {}
-        self._settings, self._game = config.learner, load_game(config.game)
-        self._weights = weights
+        self._settings, self._game, self._weights = config.learner, load_game(config.game), weights
         if self._settings.coherence:
-            self.memory["coherence"] = saved.get(
-                "coherence", np.zeros(2 * len(weights), np.float32)
-            )
+            tallies = self.memory["coherence"] = np.zeros(2 * len(weights), np.float32)
+            if "coherence" in saved:
+                tallies[:] = saved["coherence"]
         self._values = [config.value.value(self._game, weights) for _ in range(threads)]
-        self._scratch = [make_scratch(self._game, value) for value in self._values]
+        self._rules = [self._rule(value) for value in self._values]
         self._pool = ThreadPoolExecutor(threads)
 
-    def learn(self, episodes: Episodes, progress: float) -> tuple[float, int]:
+    def learn(self, episodes: Episodes, progress: float) -> Errors:
         """Returns the sum of the squared errors, and the number of updates."""
-        step = scheduled(self._settings.step_size, progress)
-        lam = scheduled(self._settings.lam, progress)
-        threads, sink = len(self._values), self._sink(step)
+        settings = self._settings
+        step, lam = scheduled(settings.step_size, progress), scheduled(settings.lam, progress)
+        rates, sink = Rates(step, lam, settings.discount), self._sink(step)
+        if settings.exploratory == "learn":
+            episodes = episodes._replace(explored=np.zeros_like(episodes.explored))
+        threads = len(self._values)
 
-        def learn_share(i: int) -> tuple[float, int]:
+        def learn_share(i: int) -> Errors:
             share = episodes.between(*(episodes.games * k // threads for k in (i, i + 1)))
-            rules, value, scratch = self._game.rules, self._values[i], self._scratch[i]
-            return learn_episodes(rules, value, sink, share, step, lam, scratch)
+            rule, value = self._rules[i], self._values[i]
+            return learn_episodes(self._game.rules, rule, value, sink, share, rates)
 
         others = [self._pool.submit(learn_share, i) for i in range(1, threads)]
         squares, updates = zip(learn_share(0), *(other.result() for other in others), strict=True)
         return sum(squares), sum(updates)
+
+    def _rule(self, value: Learned) -> Rule:
+        match name := self._settings.rule:
+            case "lambda_return":
+                return lambda_return(self._game, value)
+            case "accumulating_traces" | "replacing_traces":
+                reset = self._settings.exploratory == "cut"
+                return traces(value, replacing=name == "replacing_traces", reset=reset)
+            case "true_online":
+                return true_online(value)
+            case "q_learning":
+                return q_learning(self._game, value)
 
     def _sink(self, step: float) -> Any:
         if beta := self._settings.coherence:

@@ -67,6 +67,24 @@ def turn_around(head: Head, outputs: Floats) -> None:
 
 
 @inline
+def turn_change(head: Head, changes: Floats) -> None:
+    """The same changes of the outputs, seen by the other side."""
+    turn_around(head, changes)
+    if head.kind == PROBABILITIES:
+        changes[0] -= 1
+
+
+@inline
+def discount(head: Head, gamma: float, outputs: Floats) -> None:
+    """Scale the expected reward by γ, as if the game were drawn with probability 1 − γ."""
+    if gamma < 1:
+        for k in range(len(outputs)):
+            outputs[k] *= gamma
+        if head.kind == PROBABILITIES:
+            outputs[0] += (1 - gamma) / 2
+
+
+@inline
 def settle(head: Head, points: float, outputs: Floats) -> None:
     """The outputs that are certain of this result."""
     if head.kind != PROBABILITIES:

@@ -1,10 +1,12 @@
 """The settings of every kind of value function. With the game, they fix the weights' layout."""
 
+import functools
 from abc import abstractmethod
-from typing import Any, Literal
+from collections.abc import Callable
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import PositiveFloat
+from pydantic import Field, PositiveFloat
 
 from selfplay.common.arrays import Floats
 from selfplay.common.errors import SelfplayError
@@ -12,6 +14,8 @@ from selfplay.common.games.interface import Game
 from selfplay.common.settings import Settings
 from selfplay.common.values.head import LINEAR, PROBABILITIES, TANH, Head
 from selfplay.common.values.interface import Learned
+from selfplay.common.values.moves import per_move
+from selfplay.common.values.sides import BothSides
 
 MAX_WEIGHTS = 100_000_000  # 400 MB, which a Redis value can hold
 _HEADS = {"linear": LINEAR, "tanh": TANH, "probabilities": PROBABILITIES}
@@ -24,6 +28,16 @@ class ValueSpec(Settings):
     """What is predicted: +1, 0 or −1, or the final score."""
     reward_scale: PositiveFloat = 1.0
     """The reward is divided by this."""
+    sides: Annotated[int, Field(ge=1, le=2)] = 1
+    """1: one function sees every position from the mover's side. 2: each side has its own."""
+    per_move: bool = False
+    """For Q-learning with a table: an entry for each move of a position, not for each position."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        """A kind describes one function. With two sides, BothSides answers in its place."""
+        super().__init_subclass__(**options)
+        for name in vars(cls).keys() & {"size", "model", "initial_weights", "check_room"}:
+            setattr(cls, name, _for_each_side(vars(cls)[name]))
 
     @abstractmethod
     def size(self, game: Game) -> int:
@@ -43,6 +57,10 @@ class ValueSpec(Settings):
         return 2 * self._cap(game) - 1 if self.output == "probabilities" else 1
 
     def check(self, game: Game) -> None:
+        if self.per_move and getattr(self, "kind", None) != "table":
+            raise SelfplayError(
+                "value.per_move needs a table: other kinds value a move by the position it leaves"
+            )
         if self.output == "tanh" and self._cap(game) > self.reward_scale:
             raise SelfplayError(
                 f"tanh cannot reach a reward over 1: set value.reward_scale to {self._cap(game)}"
@@ -54,7 +72,8 @@ class ValueSpec(Settings):
 
     def value(self, game: Game, weights: Floats) -> Learned:
         head = Head(_HEADS[self.output], float(self._cap(game)), 1 / self.reward_scale)
-        return Learned(self.model(game, weights), head, np.zeros(self.outputs(game), np.float32))
+        value = Learned(self.model(game, weights), head, np.zeros(self.outputs(game), np.float32))
+        return per_move(value) if self.per_move else value
 
     def _cap(self, game: Game) -> int:
         return game.max_score if self.reward == "score" else 1
@@ -62,3 +81,14 @@ class ValueSpec(Settings):
     def _require_one_output(self, game: Game, kind: str) -> None:
         if self.outputs(game) > 1:
             raise SelfplayError(f"{kind} has one output, too few for the probability of each score")
+
+
+def _for_each_side(method: Callable[..., Any]) -> Callable[..., Any]:
+    @functools.wraps(method)
+    def call(spec: ValueSpec, *arguments: Any, **options: Any) -> Any:
+        if spec.sides == 1:
+            return method(spec, *arguments, **options)
+        both = BothSides(spec.model_copy(update={"sides": 1}))
+        return getattr(both, method.__name__)(*arguments, **options)
+
+    return call

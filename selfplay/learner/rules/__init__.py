@@ -1,0 +1,1 @@
+"""The update rules. Each is written once, for every game and value function."""

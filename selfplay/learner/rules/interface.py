@@ -1,0 +1,70 @@
+"""What an update rule provides, and the steps that all of them share.
+
+A rule moves V(s[t]) toward γ V(s[t+1]), where s is an afterstate and a finished game is worth its
+reward. Values are for the side to move, so a target is turned around wherever the mover changes.
+"""
+
+from abc import abstractmethod
+from typing import NamedTuple, Protocol
+
+from selfplay.common.arrays import Floats
+from selfplay.common.episodes import Episodes
+from selfplay.common.games.interface import Rules, State
+from selfplay.common.jit import inline, interface, kernel
+from selfplay.common.values.head import activate, equity, slope
+from selfplay.common.values.interface import Learned, Sink
+
+Errors = tuple[float, int]  # the sum of the squared errors in equity, and the number of updates
+
+
+class Rates(NamedTuple):
+    step: float  # α
+    lam: float  # λ
+    gamma: float  # γ
+
+
+@interface
+class Rule(Protocol):
+    """A NamedTuple of the rule's scratch space: one per thread."""
+
+    @abstractmethod
+    def learn_episode(
+        self, rules: Rules, value: Learned, sink: Sink, episodes: Episodes, g: int, rates: Rates
+    ) -> Errors:
+        """Learn from game `g`. The changes to the weights go to `sink`."""
+
+
+@kernel
+def learn_episodes(
+    rules: Rules, rule: Rule, value: Learned, sink: Sink, episodes: Episodes, rates: Rates
+) -> Errors:
+    squares, updates = 0.0, 0
+    for g in range(len(episodes.results)):
+        more_squares, more_updates = rule.learn_episode(rules, value, sink, episodes, g, rates)
+        squares += more_squares
+        updates += more_updates
+    return squares, updates
+
+
+@inline
+def rolled(rules: Rules, state: State, episodes: Episodes, ply: int) -> State:
+    """The state in which the move of this ply was chosen."""
+    return rules.roll(state, episodes.rolls[ply]) if rules.outcomes(state) else state
+
+
+@inline
+def evaluate(rules: Rules, value: Learned, state: State) -> None:
+    """Leave an unfinished state's outputs in `value.outputs`, and the model ready to step."""
+    value.model.anchor(rules, state, rules.to_move(state))
+    value.model.forward(rules, state, value.outputs)
+    activate(value.head, value.outputs)
+
+
+@inline
+def step_toward(value: Learned, sink: Sink, target: Floats, step: float, steps: Floats) -> float:
+    """Move the state just evaluated toward `target`, and return its squared error."""
+    head, outputs = value.head, value.outputs
+    for k in range(len(target)):
+        steps[k] = step * (target[k] - outputs[k]) * slope(head, outputs[k])
+    value.model.backward(steps, sink)
+    return (equity(head, target) - equity(head, outputs)) ** 2

@@ -1,0 +1,66 @@
+"""The default rule: TD(λ) as one backward pass over each episode. It needs no trace."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from selfplay.common.arrays import Floats, Words
+from selfplay.common.episodes import Episodes
+from selfplay.common.games.interface import Game, Rules
+from selfplay.common.intrinsics import load, store
+from selfplay.common.values.head import discount, settle, turn_around
+from selfplay.common.values.interface import Learned, Sink
+from selfplay.learner.rules.interface import Errors, Rates, evaluate, rolled, step_toward
+
+
+class LambdaReturn(NamedTuple):
+    states: Words  # [ply, word]: an episode's start and afterstates
+    target: Floats  # [output]
+    steps: Floats  # [output]
+
+    def learn_episode(
+        self, rules: Rules, value: Learned, sink: Sink, episodes: Episodes, g: int, rates: Rates
+    ) -> Errors:
+        """Move each afterstate toward its λ-return, last one first (Sutton, 1988).
+
+        G[t] = γ ((1 − λ) V(s[t+1]) + λ G[t+1]). It starts from the result, or from V of an
+        unfinished game's last state. An exploratory move says nothing about the position before
+        it, so the return is cut there, unless the move ended the game. Each V is computed just
+        before its step: computing them all first makes n-tuples diverge.
+        """
+        head, outputs, target, lam = value.head, value.outputs, self.target, rates.lam
+        first, end = episodes.offsets[g], episodes.offsets[g + 1]
+        state = load(rules.initial(), episodes.starts[g])
+        for ply in range(first, end):
+            store(state, self.states[ply - first])
+            state = rules.play(rolled(rules, state, episodes, ply), episodes.moves[ply])
+
+        side = rules.to_move(state)
+        finished = not np.isnan(episodes.results[g])
+        if finished:
+            settle(head, episodes.results[g] * (1 - 2 * side), target)
+        else:
+            evaluate(rules, value, state)
+            for k in range(len(target)):
+                target[k] = outputs[k]
+
+        squares, updates = 0.0, 0
+        for ply in range(end - 1, first - 1, -1):
+            state = load(state, self.states[ply - first])
+            if rules.to_move(state) != side:
+                turn_around(head, target)
+                side = 1 - side
+            discount(head, rates.gamma, target)
+            evaluate(rules, value, state)
+            cut = episodes.explored[ply] and not (finished and ply == end - 1)
+            if not cut:
+                squares += step_toward(value, sink, target, rates.step, self.steps)
+                updates += 1
+            for k in range(len(target)):
+                target[k] = outputs[k] if cut else (1 - lam) * outputs[k] + lam * target[k]
+        return squares, updates
+
+
+def lambda_return(game: Game, value: Learned) -> LambdaReturn:
+    states = np.empty((game.max_plies, game.words), np.int64)
+    return LambdaReturn(states, np.empty_like(value.outputs), np.empty_like(value.outputs))

@@ -1,0 +1,85 @@
+"""TD(λ) with eligibility traces, move by move (Sutton, 1988; Singh and Sutton, 1996)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from selfplay.common.arrays import Floats
+from selfplay.common.episodes import Episodes
+from selfplay.common.games.interface import Rules
+from selfplay.common.intrinsics import load, unsigned
+from selfplay.common.jit import inline
+from selfplay.common.values.head import equity
+from selfplay.common.values.interface import Learned, Sink
+from selfplay.learner.rules.interface import Errors, Rates, rolled
+from selfplay.learner.rules.trace import Trace, clear, empty_trace, gather, transition
+
+ZERO = np.float32(0)
+
+
+class Traces(NamedTuple):
+    replacing: bool
+    reset: bool  # by an exploratory move
+    trace: Trace
+    now: Floats  # [output]
+    target: Floats  # [output]
+
+    def learn_episode(
+        self, rules: Rules, value: Learned, sink: Sink, episodes: Episodes, g: int, rates: Rates
+    ) -> Errors:
+        """e = γλ e + ∇V(s[t]), then w += α δ e, where δ = γ V(s[t+1]) − V(s[t]).
+
+        Each output has its own e and δ. A replacing trace drops γλ e wherever ∇V is not 0. After
+        an exploratory move δ is 0, unless the move ended the game.
+        """
+        trace, now, target = self.trace, self.now, self.target
+        decay = np.float32(rates.gamma * rates.lam)
+        state = load(rules.initial(), episodes.starts[g])
+        squares, updates = 0.0, 0
+        for ply in range(episodes.offsets[g], episodes.offsets[g + 1]):
+            after = rules.play(rolled(rules, state, episodes, ply), episodes.moves[ply])
+            transition(rules, value, state, after, rates.gamma, now, target)
+            for k in range(len(now)):
+                gather(trace, value, rules.to_move(state), k, now[k])
+                _absorb(trace, k, decay, self.replacing)
+            exploratory = episodes.explored[ply] and not rules.is_over(after)
+            if not exploratory:
+                for k in range(len(now)):
+                    trace.steps[k] = rates.step * (target[k] - now[k])
+                _apply(trace, sink)
+                squares += (equity(value.head, target) - equity(value.head, now)) ** 2
+                updates += 1
+            if decay == 0 or (exploratory and self.reset):
+                clear(trace)
+            state = after
+        clear(trace)
+        return squares, updates
+
+
+@inline
+def _absorb(trace: Trace, k: int, decay: np.float32, replacing: bool) -> None:
+    eligibility = trace.eligibility[k]
+    for i in range(trace.used[0]):
+        slot = unsigned(i)
+        fresh = trace.gradient[slot]
+        kept = ZERO if replacing & (fresh != ZERO) else decay
+        eligibility[slot] = kept * eligibility[slot] + fresh
+        trace.gradient[slot] = ZERO
+
+
+@inline
+def _apply(trace: Trace, sink: Sink) -> None:
+    """Send Σ steps[k] e[k]. It is summed first, so that `sink` sees one change for each weight."""
+    changes = trace.gradient
+    for k in range(len(trace.steps)):
+        step, eligibility = trace.steps[k], trace.eligibility[k]
+        for i in range(trace.used[0]):
+            changes[unsigned(i)] += step * eligibility[unsigned(i)]
+    for i in range(trace.used[0]):
+        sink.nudge(trace.owners[unsigned(i)], changes[unsigned(i)])
+        changes[unsigned(i)] = ZERO
+
+
+def traces(value: Learned, *, replacing: bool, reset: bool) -> Traces:
+    now, target = np.empty_like(value.outputs), np.empty_like(value.outputs)
+    return Traces(replacing, reset, empty_trace(value), now, target)

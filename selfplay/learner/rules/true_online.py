@@ -1,0 +1,69 @@
+"""True online TD(λ) (van Seijen and Sutton, 2014), for functions that are linear in their weights.
+
+It gives exactly the weights of the online λ-return algorithm, which after each move learns the
+whole episode so far again.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from selfplay.common.arrays import Floats
+from selfplay.common.episodes import Episodes
+from selfplay.common.games.interface import Rules
+from selfplay.common.intrinsics import load, unsigned
+from selfplay.common.jit import inline
+from selfplay.common.values.interface import Learned, Sink
+from selfplay.learner.rules.interface import Errors, Rates, rolled
+from selfplay.learner.rules.trace import Trace, clear, empty_trace, gather, transition
+
+
+class TrueOnline(NamedTuple):
+    trace: Trace
+    now: Floats  # [1]
+    ahead: Floats  # [1]
+
+    def learn_episode(
+        self, rules: Rules, value: Learned, sink: Sink, episodes: Episodes, g: int, rates: Rates
+    ) -> Errors:
+        """With x = ∇V(s[t]), and the drift d by which the last step changed V(s[t]):
+
+        e = γλ e + (1 − αγλ e·x) x, then w += α (δ + d) e − α d x. An exploratory move that does
+        not end the game ends the episode, and the next one starts after it.
+        """
+        state = load(rules.initial(), episodes.starts[g])
+        squares, updates, earlier = 0.0, 0, 0.0
+        for ply in range(episodes.offsets[g], episodes.offsets[g + 1]):
+            after = rules.play(rolled(rules, state, episodes, ply), episodes.moves[ply])
+            if episodes.explored[ply] and not rules.is_over(after):
+                clear(self.trace)
+            else:
+                transition(rules, value, state, after, 1.0, self.now, self.ahead)
+                now, ahead = float(self.now[0]), float(self.ahead[0])
+                drift = now - earlier if self.trace.used[0] else 0.0
+                error = rates.gamma * ahead - now
+                gather(self.trace, value, rules.to_move(state), 0, now)
+                _dutch_step(self.trace, sink, rates, error, drift)
+                squares, updates, earlier = squares + error**2, updates + 1, ahead
+            state = after
+        clear(self.trace)
+        return squares, updates
+
+
+@inline
+def _dutch_step(trace: Trace, sink: Sink, rates: Rates, error: float, drift: float) -> None:
+    eligibility, x = trace.eligibility[0], trace.gradient
+    overlap, decay = np.float32(0), np.float32(rates.gamma * rates.lam)
+    for i in range(trace.used[0]):
+        overlap += eligibility[unsigned(i)] * x[unsigned(i)]
+    fresh = np.float32(1 - rates.step * decay * overlap)
+    along_trace, along_x = np.float32(rates.step * (error + drift)), np.float32(rates.step * drift)
+    for i in range(trace.used[0]):
+        slot = unsigned(i)
+        eligibility[slot] = decay * eligibility[slot] + fresh * x[slot]
+        sink.nudge(trace.owners[slot], along_trace * eligibility[slot] - along_x * x[slot])
+        x[slot] = 0
+
+
+def true_online(value: Learned) -> TrueOnline:
+    return TrueOnline(empty_trace(value), np.empty(1, np.float32), np.empty(1, np.float32))
