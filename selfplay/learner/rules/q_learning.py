@@ -27,9 +27,9 @@ class QLearning(NamedTuple):
     def learn_episode(
         self, rules: Rules, value: Learned, sink: Sink, episodes: Episodes, g: int, rates: Rates
     ) -> Errors:
-        """Q(s, a) += α (±γ max Q(s′, ·) − Q(s, a)), with the minus where the opponent moves in s′.
+        """Q(s, a) += α (±γ max Q(s', ·) − Q(s, a)), with the minus where the opponent moves in s'.
 
-        The move that was played in s′ does not matter, so every move is learned from, exploratory
+        The move that was played in s' does not matter, so every move is learned from, exploratory
         or not. The last is left out: it is worth the result, or nothing is known of what follows.
         """
         first, end = episodes.offsets[g], episodes.offsets[g + 1]
@@ -57,7 +57,8 @@ def _best_outputs(rules: Rules, value: Learned, state: State, moves: Ints, out: 
         value.judge(rules, child)
         if rules.to_move(child) != rules.to_move(state):
             turn_around(value.head, value.outputs)
-        if (worth := equity(value.head, value.outputs)) > best:
+        worth = equity(value.head, value.outputs)
+        if worth > best:
             best = worth
             for k in range(len(out)):
                 out[k] = value.outputs[k]

@@ -1,0 +1,30 @@
+"""Episodes and updaters for the tests of the rules."""
+
+import numpy as np
+
+from selfplay.common.config import Config
+from selfplay.common.episodes import Episodes, offsets_of
+from selfplay.learner.updater import Updater
+
+
+def configured(game, value, **learner):
+    learner = {"lambda" if key == "lam" else key: one for key, one in learner.items()}
+    return Config.parse({"game": game, "games": 1, "value": value, "learner": learner})
+
+
+def learned(config, weights, episodes):
+    """New weights, and what the updater reported."""
+    weights = weights.copy()
+    report = Updater(config, weights, 1, {}).learn(episodes, 0.0)
+    return weights, report
+
+
+def episode(start, moves, result, explored=(), rolls=None):
+    return Episodes(
+        starts=np.array([start], np.int64),
+        results=np.array([result], np.float32),
+        offsets=offsets_of([len(moves)]),
+        moves=np.array(moves, np.int32),
+        rolls=np.zeros(len(moves), np.uint8) if rolls is None else rolls,
+        explored=np.isin(np.arange(len(moves)), explored),
+    )

@@ -1,0 +1,70 @@
+"""The settings of the rules, their memory, and threads."""
+
+import numpy as np
+import pytest
+
+from selfplay.common.episodes import join, no_episodes
+from selfplay.common.errors import SelfplayError
+from selfplay.common.games import load_game
+from selfplay.common.values.table import TableSpec
+from selfplay.learner.updater import Updater
+from tests.learner.rules.support import configured, learned
+from tests.support import random_episodes
+
+NIM = load_game("nim")
+LINEAR = {"kind": "linear"}
+RULES = ["lambda_return", "accumulating_traces", "replacing_traces", "true_online", "q_learning"]
+
+
+@pytest.mark.parametrize(
+    ("value", "settings", "reason"),
+    [
+        ({"kind": "mlp"}, {"rule": "true_online"}, "linear in its weights"),
+        (LINEAR | {"output": "tanh"}, {"rule": "true_online"}, "linear in its weights"),
+        (LINEAR, {"rule": "true_online", "coherence": 2}, "one step size"),
+        ({"kind": "mlp"}, {"rule": "replacing_traces"}, "would keep no trace"),
+        (LINEAR, {"rule": "q_learning", "lam": [0, 0.5]}, "one-step"),
+        (LINEAR | {"per_move": True}, {"rule": "q_learning", "lam": 0}, "needs a table"),
+        ({"kind": "table", "per_move": True}, {}, "values of positions"),
+        (LINEAR, {"exploratory": "skip"}, "cannot carry a trace"),
+        (LINEAR, {"rule": "sarsa"}, "learner.rule"),
+        (LINEAR, {"discount": 0}, "learner.discount"),
+        (LINEAR | {"sides": 3}, {}, "value.sides"),
+    ],
+)
+def test_a_senseless_combination_is_refused_with_the_reason(value, settings, reason):
+    with pytest.raises(SelfplayError, match=reason):
+        configured("nim", value, **settings)
+
+
+def test_coherence_resumes_from_its_memory():
+    config, games = configured("nim", LINEAR, coherence=2.7), random_episodes(NIM, 20)
+    weights = config.value.initial_weights(NIM, 0)
+    unbroken, _ = learned(config, weights, join([games, games]))
+    first = Updater(config, weights, 1, {})
+    first.learn(games, 0.0)
+    forgetful, _ = learned(config, weights, games)
+    Updater(config, weights, 1, first.memory).learn(games, 0.0)
+    assert weights.tolist() == unbroken.tolist() != forgetful.tolist()
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_threads_share_the_games_out_and_find_the_errors_that_one_thread_does(rule):
+    config = configured("nim", LINEAR, rule=rule, lam=0, step_size=0)
+    games = random_episodes(NIM, 3000)
+    weights = np.linspace(-1, 1, config.value.size(NIM), dtype=np.float32)
+    _, (squares, updates) = learned(config, weights, games)
+    updater = Updater(config, weights, 3, {})
+    assert updater.learn(no_episodes(NIM), 0.0) == (0, 0)
+    assert updater.learn(games, 0.0) == (pytest.approx(squares), updates)
+
+
+def test_the_table_of_either_side_can_be_full():
+    spec = TableSpec(capacity=16, sides=2)
+    weights = spec.initial_weights(NIM, 0)
+    assert len(weights) == 2 * TableSpec(capacity=16).size(NIM)
+    weights[:20] = weights[-20:] = 1
+    spec.check_room(weights)
+    weights[len(weights) // 2 :] = 1
+    with pytest.raises(SelfplayError, match="full"):
+        spec.check_room(weights)
