@@ -46,6 +46,7 @@ def test_it_trains_in_a_folder_with_the_users_own_common_py(tmp_path, source):
         run(venv / "bin/selfplay", "train", "tictactoe", "--games", "300", "--json")
     )
     assert (status["state"], status["games"]) == ("finished", 300)
+    (work / "numba.py").unlink()
     assert (
         run(venv / "bin/python", "script.py") == f"mine mine c1 {packages}/selfplay/__init__.py\n"
     )

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from selfplay.common.episodes import FAULTS, SOUND, Episodes, find_faults
-from selfplay.common.errors import SelfplayError
+from selfplay.common.errors import SelfplayError, printable
 from selfplay.common.games.interface import Game
 from selfplay.common.records import parquet
 from selfplay.common.records.interface import Entry, Readers, Record
@@ -36,7 +36,7 @@ class _Skip:
 
     def __str__(self) -> str:
         game = f"game {self.number}" + (f" (line {self.line})" if self.line else "")
-        return _one_line(": ".join([self.file, *([game] if self.number else []), self.cause]))
+        return printable(": ".join([self.file, *([game] if self.number else []), self.cause]))
 
 
 def read_games(
@@ -51,7 +51,7 @@ def read_games(
         try:
             path.stat()
         except OSError as error:
-            raise SelfplayError(_one_line(f"{path}: {error.strerror}")) from error
+            raise SelfplayError(printable(f"{path}: {error.strerror}")) from error
     readers = load_readers(game)
     for path in paths:
         items = _read_path(game, readers, path)
@@ -80,18 +80,13 @@ def _no_games(game: Game, readers: Readers, path: Path, skips: list[_Skip]) -> S
         names = ", ".join([*(each.name for each in readers.formats), "Parquet"])
         cause = f"found no {game.name} games in a known format ({names})"
     else:
-        cause = str(skips[0]).removeprefix(_one_line(str(path))).lstrip(":/ ")
+        cause = str(skips[0]).removeprefix(printable(str(path))).lstrip(":/ ")
         if len(skips) > 1:
             among = "the first " if len(skips) == MAX_FALSE_STARTS else ""
             cause = f"no usable game among {among}{len(skips):,}: {cause}"
         elif skips[0].number:
             cause = f"no usable game: {cause}"
-    return SelfplayError(_one_line(f"{path}: {cause}"))
-
-
-def _one_line(text: str) -> str:
-    """File names, above all those in an archive, can hold any character."""
-    return "".join(mark if mark.isprintable() else ascii(mark)[1:-1] for mark in text)
+    return SelfplayError(printable(f"{path}: {cause}"))
 
 
 def _read_path(game: Game, readers: Readers, path: Path) -> Iterator[Episodes | _Skip]:
@@ -104,7 +99,7 @@ def _read_path(game: Game, readers: Readers, path: Path) -> Iterator[Episodes | 
                     if isinstance(item, _Skip) or item.games:
                         yield item
         except LimitError as error:
-            raise SelfplayError(_one_line(f"{file}: {error}")) from error
+            raise SelfplayError(printable(f"{file}: {error}")) from error
 
 
 def _read_source(game: Game, readers: Readers, source: Source) -> Iterator[Episodes | _Skip]:
