@@ -1,0 +1,180 @@
+"""`make up`, `status`, `logs`, `weights` and `down`."""
+
+import os
+import sys
+import time
+from argparse import ArgumentParser
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from deploy.settings import Settings
+from deploy.state import TOKEN, State
+from deploy.targets import target_of
+from deploy.targets.compose import engine_answers
+from deploy.targets.interface import Target
+from selfplay.common.errors import SelfplayError, excerpt, one_line
+from selfplay.service.display import describe
+
+START_SECONDS = 900  # for images to be pulled and kernels compiled
+_POLL_SECONDS = 1.0
+_NUMBERS = {"port": 65535, "workers": 4096}  # and the most of each
+_TEXTS = ("on", "preset", "args", "run", "host", "ray", "redis", "image")
+_INTERRUPTED = 130
+
+
+def up(state: State, given: dict[str, Any]) -> None:
+    with state.locked():
+        before = state.recall()
+        target = target_of((before or Settings(given.get("on") or _place())).updated(given), state)
+        _check(target, given)
+        old = target_of(before, state) if before and not before.stopped else None
+        if old and old.is_up():
+            _require_same(old.settings, given)
+            print("The service is up already.", flush=True)
+            state.remember(target.settings)
+            target.start()
+            _await_learning(target)
+        else:
+            if old:  # a trainer that died leaves the rest running
+                old.stop()
+            _start(target_of(target.prepared(), state), before)
+    status(state)
+
+
+def _place() -> str:
+    on, why = ("compose", "a") if engine_answers() else ("local", "no")
+    print(f"ON={on}, since {why} Docker engine with Compose answers.", flush=True)
+    return on
+
+
+def _check(target: Target, given: dict[str, Any]) -> None:
+    if strays := given.keys() - target.takes - {"on", "preset", "args"}:
+        raise SelfplayError(f"{min(strays).upper()} does not apply to ON={target.settings.on}")
+    target.settings.check()
+
+
+def _require_same(running: Settings, given: dict[str, Any]) -> None:
+    for name, value in given.items():
+        if name != "workers" and value != getattr(running, name):
+            now = f"{name.upper()}={getattr(running, name)}"
+            raise SelfplayError(f"the service is up with {now}: `make down` first")
+
+
+def _start(target: Target, before: Settings | None) -> None:
+    state, settings = target.state, target.settings
+    if token := os.environ.get(TOKEN, "").strip():
+        state.keep_secret(TOKEN, token)
+    print(f"Starting {settings.preset}, ON={settings.on}. A first start compiles.", flush=True)
+    state.remember(settings)
+    try:
+        target.start()
+        _await_learning(target)
+    except TimeoutError:  # it may yet start, so it stays
+        raise
+    except (SelfplayError, OSError):
+        with suppress(SelfplayError):  # if it cannot be stopped, `make down` must still find it
+            target.stop()
+            state.remember(before)
+        raise
+
+
+def _await_learning(target: Target) -> None:
+    """The count of games must be seen to grow: the status may be left from an earlier start."""
+    deadline, games = time.monotonic() + START_SECONDS, sys.maxsize
+    while time.monotonic() < deadline:
+        if cause := target.failure():
+            raise SelfplayError(f"the service did not start: {cause}")
+        if (facts := target.status()).get("state") == "running":
+            if facts["games"] > games:
+                return
+            games = facts["games"]
+        time.sleep(_POLL_SECONDS)
+    raise TimeoutError(f"nothing was learned in {START_SECONDS} s: see `make logs`, or `make down`")
+
+
+def status(state: State) -> None:
+    target = _started(state)
+    settings, facts, is_up = target.settings, target.status(), target.is_up()
+    condition = facts.get("state", "starting" if is_up else "stopped")
+    print(f"{settings.preset}, ON={settings.on}: {condition}")
+    for line in [*describe(facts), facts["error"]] if facts else []:
+        if line:
+            print(f"  {line}")
+    if not is_up:
+        print("`make up` resumes it.")
+        return
+    for title, line in target.addresses().items():
+        print(f"{title:<11} {line}")
+
+
+def logs(state: State, follow: bool) -> None:
+    _started(state).show_log(follow=follow)
+
+
+def weights(state: State, version: str, out: str | None) -> None:
+    target = _started(state)
+    usual = state.path.parent / f"{Path(target.settings.preset).stem}-{version}.safetensors"
+    output = Path(out).expanduser() if out else usual
+    target.pull(version, output)
+    print(output)
+
+
+def down(state: State) -> None:
+    with state.locked():
+        if (settings := state.recall()) is None:
+            print("No service has been started here.")
+            return
+        target_of(settings, state).stop()
+        state.remember(replace(settings, stopped=True))
+    status(state)
+
+
+def _started(state: State) -> Target:
+    if (settings := state.recall()) is None:
+        raise SelfplayError("no service has been started here: `make up` starts one")
+    return target_of(settings, state)
+
+
+def _given(options: dict[str, Any]) -> dict[str, Any]:
+    given = {name: value for name, value in options.items() if value is not None}
+    for name in given.keys() & _NUMBERS:
+        text, most = given[name], _NUMBERS[name]
+        if not text.isdecimal() or int(text) > most:
+            raise SelfplayError(f"{name.upper()} is a number from 0 to {most}, not {excerpt(text)}")
+        given[name] = int(text)
+    for name in given.keys() & {"on", "preset", "host"}:
+        if not given[name]:  # an empty host would mean every interface
+            raise SelfplayError(f"{name.upper()} is empty")
+    return given
+
+
+def _parser() -> ArgumentParser:
+    parser = ArgumentParser(prog="python -m deploy", description=__doc__)
+    parser.add_argument("--state", type=Path, default=Path("runs/.service"))
+    verbs = parser.add_subparsers(required=True)
+    parsers = {verb: verbs.add_parser(verb.__name__) for verb in (up, status, logs, weights, down)}
+    for verb, each in parsers.items():
+        each.set_defaults(verb=verb)
+    for name in (*_TEXTS, *_NUMBERS):
+        parsers[up].add_argument(f"--{name}")
+    parsers[logs].add_argument("--follow", action="store_true")
+    parsers[weights].add_argument("--version", default="latest")
+    parsers[weights].add_argument("--out")
+    return parser
+
+
+def main() -> None:
+    options = vars(_parser().parse_args())
+    verb, state = options.pop("verb"), State(options.pop("state"))
+    try:
+        verb(state, **({"given": _given(options)} if verb is up else options))
+    except (SelfplayError, OSError) as error:
+        sys.exit(f"selfplay: {one_line(error)}")
+    except KeyboardInterrupt:
+        sys.exit(_INTERRUPTED)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,35 @@
+# The long-running service. docs/deploy.md describes the variables.
+.PHONY: up status logs weights down dashboard deploy-tools
+
+# $(call option,flag,VARIABLE) passes a variable on only if the user set it, so that the service
+# keeps what it remembers. Shells export HOST, PORT and the like for other reasons, so only make's
+# command line counts.
+option = $(if $(filter command,$(origin $2)),'--$1=$(subst ','\'',$(value $2))')
+SERVICE = $(BIN)/python -m deploy $(call option,state,STATE)
+
+up: $(VENV)/.runtime ## Start PRESET as a service, ON=local, ray, compose or k8s
+	@$(SERVICE) up $(call option,on,ON) $(call option,preset,PRESET) $(call option,args,ARGS) \
+		$(call option,run,RUN) $(call option,host,HOST) $(call option,port,PORT) \
+		$(call option,ray,RAY) $(call option,redis,REDIS) \
+		$(call option,workers,WORKERS) $(call option,image,IMAGE)
+
+status: $(VENV)/.runtime ## Show how the service is going, and its addresses
+	@$(SERVICE) status
+
+logs: $(VENV)/.runtime ## Show the end of the trainer's log; FOLLOW=1 keeps showing it
+	@$(SERVICE) logs $(if $(FOLLOW),--follow)
+
+weights: $(VENV)/.runtime ## Copy the service's weights, e.g. VERSION=best OUT=best.safetensors
+	@$(SERVICE) weights $(call option,version,VERSION) $(call option,out,OUT)
+
+down: $(VENV)/.runtime ## Save and stop the service; `make up` resumes it
+	@$(SERVICE) down
+
+dashboard: $(VENV)/.deploy-tools ## Generate Grafana's dashboard from deploy/dashboard.py
+	$(BIN)/python -m deploy.dashboard
+
+deploy-tools: $(VENV)/.deploy-tools ## Add the programs that check deploy/
+
+$(VENV)/.deploy-tools: deploy/requirements.txt $(VENV)/.runtime
+	$(INSTALL) -r $<
+	@touch $@

@@ -1,0 +1,6 @@
+apiVersion: 1
+providers:
+  - name: selfplay
+    type: file
+    options:
+      path: ${DASHBOARDS}

@@ -1,0 +1,121 @@
+# A RayCluster and not a RayJob: a service has no end, and its trainer must get SIGTERM to save.
+apiVersion: ray.io/v1
+kind: RayCluster
+metadata:
+  name: selfplay
+  annotations:
+    ray.io/overwrite-container-cmd: "true"
+spec:
+  rayVersion: 2.61.0
+  authOptions: {mode: token, secretName: secrets}
+  headGroupSpec:
+    rayStartParams: {}
+    template:
+      metadata:
+        labels: {app: head}
+      spec:
+        automountServiceAccountToken: false
+        securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001}
+        terminationGracePeriodSeconds: 150
+        containers:
+          - name: head
+            image: selfplay
+            command: [selfplay-node, head]
+            securityContext: {allowPrivilegeEscalation: false, capabilities: {drop: [ALL]}}
+            envFrom:
+              - configMapRef: {name: run}
+            env:
+              - name: NODE_IP
+                valueFrom:
+                  fieldRef: {fieldPath: status.podIP}
+              - name: REDIS
+                value: redis
+              - name: SELFPLAY_REDIS_PASSWORD
+                valueFrom:
+                  secretKeyRef: {name: secrets, key: SELFPLAY_REDIS_PASSWORD}
+              - name: SELFPLAY_TOKEN
+                valueFrom:
+                  secretKeyRef: {name: secrets, key: SELFPLAY_TOKEN}
+            ports:
+              - {name: gcs-server, containerPort: 6379}
+              - {name: trainer, containerPort: 8000}
+            resources:
+              requests: {cpu: "2", memory: 4Gi}
+              limits: {memory: 4Gi}
+            # KubeRay's own probes would ask Ray's dashboard, which is not running.
+            startupProbe:
+              httpGet: {path: /healthz, port: 8000}
+              failureThreshold: 60
+            readinessProbe:
+              httpGet: {path: /healthz, port: 8000}
+              timeoutSeconds: 5
+            livenessProbe:
+              httpGet: {path: /healthz, port: 8000}
+              timeoutSeconds: 5
+              failureThreshold: 6
+            volumeMounts:
+              - {name: runs, mountPath: /runs}
+        volumes:
+          - name: runs
+            persistentVolumeClaim: {claimName: runs}
+  workerGroupSpecs:
+    - groupName: actors
+      replicas: 2
+      minReplicas: 0
+      maxReplicas: 4096
+      rayStartParams: {}
+      template:
+        metadata:
+          labels: {app: worker}
+        spec:
+          automountServiceAccountToken: false
+          securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001}
+          containers:
+            - name: worker
+              image: selfplay
+              command: [selfplay-node, worker]
+              securityContext: {allowPrivilegeEscalation: false, capabilities: {drop: [ALL]}}
+              env:
+                - name: NODE_IP
+                  valueFrom:
+                    fieldRef: {fieldPath: status.podIP}
+                - name: HEAD
+                  value: selfplay-head-svc  # which KubeRay makes
+                - name: CPUS
+                  valueFrom:
+                    resourceFieldRef: {resource: requests.cpu}
+              resources:
+                requests: {cpu: "1", memory: 2Gi}
+                limits: {memory: 2Gi}
+              startupProbe:
+                tcpSocket: {port: 6380}
+                failureThreshold: 30
+              readinessProbe:
+                tcpSocket: {port: 6380}
+              livenessProbe:
+                tcpSocket: {port: 6380}
+---
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: run
+data:
+  PRESET: othello
+---
+apiVersion: v1
+kind: Service
+metadata:
+  name: head
+spec:
+  selector: {app: head}
+  ports:
+    - port: 8000
+---
+apiVersion: v1
+kind: PersistentVolumeClaim
+metadata:
+  name: runs
+spec:
+  accessModes: [ReadWriteOnce]
+  resources:
+    requests: {storage: 20Gi}

@@ -1,0 +1,61 @@
+"""What Compose and Kubernetes share: the trainer is in a container, run by container/node.sh."""
+
+import json
+import shlex
+from abc import abstractmethod
+from pathlib import Path
+from typing import Any
+
+from deploy.targets.interface import Target
+from selfplay.common.errors import SelfplayError, excerpt, suggestion
+from selfplay.common.files import write_whole
+
+RUNS = "/runs"
+_PULL = """
+file=$(mktemp)
+trap 'rm "$file"' EXIT
+selfplay pull "$@" -o "$file" >/dev/null
+cat "$file"
+"""
+
+
+class Containers(Target):
+    @abstractmethod
+    def _in_head(self, *command: str) -> bytes:
+        """Run a command beside the trainer, and return its output."""
+
+    def status(self) -> dict[str, Any]:
+        try:
+            return dict(json.loads(self._in_head("selfplay", "status", self._run_option, "--json")))
+        except SelfplayError:  # the container or the run is not there yet
+            return {}
+
+    def pull(self, version: str, output: Path) -> None:
+        if not self.is_up():
+            raise SelfplayError("the weights are in the service's volume: `make up` first")
+        options = [self._run_option, f"--version={version}"]
+        write_whole(output, self._in_head("sh", "-ec", _PULL, "sh", *options))
+
+    @property
+    def _run_option(self) -> str:
+        return f"--run={RUNS}/{self.settings.preset}"
+
+    def _require_preset(self) -> None:
+        """A slip should show before an image is built."""
+        from selfplay.service.presets import preset_names  # slow, for it imports numba
+
+        if (preset := self.settings.preset) in preset_names():
+            return
+        if Path(preset).suffix:
+            raise SelfplayError(
+                'containers do not see your files: use ON=local, or a preset and ARGS="--set ..."'
+            )
+        hint = suggestion(preset, preset_names())
+        raise SelfplayError(f"unknown preset {excerpt(preset)}: {hint}")
+
+    def _head_variables(self) -> dict[str, str]:
+        return {
+            "PRESET": self.settings.preset,
+            "ARGS": shlex.join(self.settings.options),
+            "NEW_RUN_ARGS": shlex.join(self.settings.new_run_options),
+        }

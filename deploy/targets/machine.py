@@ -1,0 +1,161 @@
+"""Plain processes on this machine: the trainer, and Prometheus and Grafana if they are here."""
+
+import os
+import shutil
+import socket
+import sys
+import time
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from deploy import FILES
+from deploy.daemon import Daemon
+from deploy.settings import USUAL_PORTS, Settings
+from deploy.state import GRAFANA_PASSWORD, TOKEN, State
+from deploy.targets.interface import LOG_LINES, SEE_LOG, Target, call
+from selfplay.common.errors import SelfplayError
+from selfplay.common.run_folder import ACTIVE, RunFolder
+from selfplay.service.network import is_loopback
+
+SELFPLAY = [sys.executable, "-m", "selfplay"]
+_LISTEN_SECONDS = 60
+
+
+class Machine(Target):
+    takes = frozenset({"run", "host", "port"})
+
+    def __init__(self, settings: Settings, state: State) -> None:
+        super().__init__(settings, state)
+        usual = state.path.parent / f"{Path(settings.preset).stem}-service"
+        self._folder = RunFolder(Path(settings.run or usual).expanduser().absolute())
+        self._daemons = {name: Daemon(state.path, name) for name in USUAL_PORTS}
+        self._trainer = self._daemons["trainer"]
+
+    def is_up(self) -> bool:
+        return self._trainer.process() is not None
+
+    def start(self) -> None:
+        if not self.is_up():
+            token = {TOKEN: self.state.secret(TOKEN)} if self._is_exposed else {}
+            self._trainer.start(self._train_command(), token)
+        if not self._daemons["prometheus"].process() and (program := _installed("prometheus")):
+            self._start_prometheus(program)
+        if not self._daemons["grafana"].process() and (program := _installed("grafana")):
+            self._start_grafana(program)
+        for name in ("prometheus", "grafana"):
+            self._await_listening(name)
+
+    def failure(self) -> str | None:
+        if self.is_up():
+            return None
+        last = self._trainer.log.read_text(errors="replace").strip().rpartition("\n")[2]
+        if last.startswith("selfplay: "):
+            return last.removeprefix("selfplay: ")
+        self.show_log()
+        return SEE_LOG
+
+    def status(self) -> dict[str, Any]:
+        status, trainer = self._folder.last_status(), self._trainer.process()
+        another = status.get("state") in ACTIVE and (not trainer or trainer.pid != status["pid"])
+        return {} if another else status
+
+    def addresses(self) -> dict[str, str]:
+        lines = self._urls(token=self._is_exposed)
+        for name in ("prometheus", "grafana"):
+            if not (daemon := self._daemons[name]).process():
+                absent = "not installed here, so not started"
+                lines[name.title()] = (
+                    f"not running: see {daemon.log}" if _installed(name) else absent
+                )
+        return lines | {"Run folder": str(self._folder.path)}
+
+    def show_log(self, *, follow: bool = False) -> None:
+        options = ["-n", str(LOG_LINES), *(["-f"] if follow else [])]
+        call(["tail", *options, str(self._trainer.log)], show=True)
+
+    def pull(self, version: str, output: Path) -> None:
+        options = [f"--run={self._folder.path}", f"--version={version}", f"--output={output}"]
+        call([*SELFPLAY, "pull", *options])
+
+    def stop(self) -> None:
+        for daemon in self._daemons.values():
+            daemon.stop()
+
+    @property
+    def _is_exposed(self) -> bool:
+        return not is_loopback(self.settings.host)
+
+    def _train_command(self) -> list[str]:
+        settings = self.settings
+        return [
+            *(*SELFPLAY, "train", settings.preset, f"--run={self._folder.path}"),
+            *(f"--host={settings.host}", f"--port={settings.ports['trainer']}"),
+            "--set=endless=true",
+            *([f"--ray={settings.ray}"] if settings.ray else []),
+            *([f"--redis={settings.redis}"] if settings.redis else []),
+            *([] if self._folder.settings.exists() else settings.new_run_options),
+            *settings.options,
+        ]
+
+    def _start_prometheus(self, program: str) -> None:
+        folder = self.state.path / "prometheus"
+        folder.mkdir(exist_ok=True)
+        shutil.copy(FILES / "prometheus/alerts.yml", folder)
+        config = (FILES / "prometheus/prometheus.yml").read_text()
+        in_containers = f"head:{USUAL_PORTS['trainer']}"
+        (folder / "prometheus.yml").write_text(
+            config.replace(in_containers, self.settings.address("trainer"))
+        )
+        options = [
+            f"--config.file={folder / 'prometheus.yml'}",
+            f"--storage.tsdb.path={folder / 'data'}",
+            f"--web.listen-address={self.settings.address('prometheus')}",
+        ]
+        self._daemons["prometheus"].start([program, *options], {})
+
+    def _start_grafana(self, program: str) -> None:
+        folder = self.state.path / "grafana"
+        # Grafana's own files lie beside its bin/ in an archive, and under share/ in a package.
+        prefix = Path(program).resolve().parent.parent
+        home = prefix if (prefix / "conf/defaults.ini").exists() else prefix / "share/grafana"
+        options = [f"--homepath={home}", f"--config={FILES / 'grafana/grafana.ini'}"]
+        environment = {
+            GRAFANA_PASSWORD: self.state.secret(GRAFANA_PASSWORD),
+            "GF_SERVER_HTTP_ADDR": self.settings.host,
+            "GF_SERVER_HTTP_PORT": str(self.settings.ports["grafana"]),
+            "GF_PATHS_DATA": str(folder),
+            "GF_PATHS_LOGS": str(folder),
+            "GF_PATHS_PLUGINS": str(folder / "plugins"),
+            "GF_PATHS_PROVISIONING": str(FILES / "grafana/provisioning"),
+            "DASHBOARDS": str(FILES / "grafana/dashboards"),
+            "PROMETHEUS_URL": f"http://{self.settings.address('prometheus')}",
+        }
+        self._daemons["grafana"].start([program, "server", *options], environment)
+
+    def _await_listening(self, name: str) -> None:
+        host, _, port = self.settings.address(name).rpartition(":")
+        deadline = time.monotonic() + _LISTEN_SECONDS
+        while self._daemons[name].process() and time.monotonic() < deadline:
+            with suppress(OSError), socket.create_connection((host.strip("[]"), int(port)), 1):
+                return
+            time.sleep(0.1)
+
+
+class RayMachine(Machine):
+    """The same, on a node of a Ray cluster that others started and will stop."""
+
+    takes = Machine.takes | {"ray", "redis"}
+
+    def prepared(self) -> Settings:
+        if not self.settings.redis:
+            raise SelfplayError(
+                "ON=ray needs a Redis that all nodes reach: REDIS=redis://HOST:PORT"
+            )
+        return replace(super().prepared(), ray=self.settings.ray or "auto")
+
+
+def _installed(program: str) -> str | None:
+    """Grafana's packages put it in /usr/sbin, which an ordinary user's PATH lacks."""
+    return shutil.which(program, path=os.pathsep.join([*os.get_exec_path(), "/usr/sbin"]))
