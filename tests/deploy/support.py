@@ -1,0 +1,111 @@
+"""Calling make as a user does, with stand-ins for the programs that cannot run in a test."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import time
+import urllib.request
+from contextlib import contextmanager
+from pathlib import Path
+
+import yaml
+
+from deploy import FILES
+from tests.support import missing, program
+
+ROOT = FILES.parent
+BIN = Path(sys.executable).parent
+
+
+class Service:
+    """A service of its own in a folder. `docker` and `kubectl` are never the real ones."""
+
+    def __init__(self, folder):
+        self.folder, self.state, self.bin = folder, folder / "state", folder / "bin"
+        self.bin.mkdir()
+        self.prefix = []
+        self.environment = {
+            name: value
+            for name, value in os.environ.items()
+            if not re.match("MAKE|MFLAGS|SELFPLAY_TOKEN|SELFPLAY_REDIS|RAY_", name)
+        } | {"PATH": f"{self.bin}:{os.environ['PATH']}", "PYTHONPATH": str(ROOT)}
+        for name in ("docker", "kubectl"):
+            self.stand_in(name, "sys.exit('nothing answers')")
+
+    def stand_in(self, name, body):
+        script(self.bin / name, f"#!{sys.executable}\nimport json, os, sys\n{body}")
+
+    def make(self, *words, fails=False):
+        """Returns all that it printed."""
+        installed = [f"BIN={BIN}", "--assume-old=.venv/.runtime"]
+        done = subprocess.run(
+            [*self.prefix, program("make"), *installed, f"STATE={self.state}", *words],
+            cwd=ROOT,
+            env=self.environment,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+        )
+        assert bool(done.returncode) == fails, done.stdout
+        assert "Traceback" not in done.stdout
+        return done.stdout
+
+    def secrets(self):
+        return {path.name: path.read_text() for path in (self.state / "secrets").iterdir()}
+
+    def pids(self):
+        return {path.stem: json.loads(path.read_text())["pid"] for path in self.state.glob("*.pid")}
+
+
+def script(path, text):
+    path.write_text(f"{text}\n")
+    path.chmod(0o755)
+
+
+def tool(name):
+    return BIN / name if (BIN / name).exists() else missing(f"{name}: run `make deploy-tools`")
+
+
+def succeeds(*command, **options):
+    done = subprocess.run(command, capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def load(name):
+    return yaml.safe_load((FILES / name).read_text(encoding="utf-8"))
+
+
+def panel_queries():
+    panels = json.loads((FILES / "grafana/dashboards/selfplay.json").read_bytes())["panels"]
+    return [target["expr"] for panel in panels for target in panel.get("targets", [])]
+
+
+def address(output, title):
+    return re.search(rf"^{title} +(http://[^\s,]+)", output, re.MULTILINE)[1]
+
+
+def get(url):
+    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=10) as page:
+        return page.read()
+
+
+def eventually(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (met := condition()) and time.monotonic() < deadline:
+        time.sleep(0.5)
+    return met
+
+
+@contextmanager
+def private_network():
+    """Yields the prefix of commands that see only a loopback of their own."""
+    hold = f"{program('ip')} link set lo up && echo ready && exec cat"
+    with subprocess.Popen(
+        [program("unshare"), "-n", "sh", "-c", hold], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    ) as holder:
+        if not holder.stdout.readline():
+            missing("this user may not make a network namespace")
+        yield [program("nsenter"), f"--net=/proc/{holder.pid}/ns/net"]
