@@ -8,6 +8,7 @@ from selfplay.common.games.referee import Referee
 from selfplay.common.search.choice import rank_moves
 from selfplay.common.search.player import RANDOM
 from selfplay.common.values.interface import outputs_for
+from selfplay.matches.perfect import Perfect
 from selfplay.matches.players import Contestant
 
 
@@ -25,7 +26,8 @@ class Agent:
     """Get one from `selfplay.load`. It is for one thread at a time."""
 
     def __init__(self, game: Game, contestant: Contestant) -> None:
-        if contestant.is_engine:
+        self._perfect = Perfect(game) if contestant.name == "perfect" else None
+        if contestant.is_engine and not self._perfect:
             raise SelfplayError("an outside engine gives no values: name weights or a heuristic")
         self._game, self._referee = game, Referee(game)
         self._player = contestant.player(game)
@@ -41,10 +43,7 @@ class Agent:
         state = self._game.notation.parse_position(position)
         if self._referee.chances(state):
             raise SelfplayError("the position needs its roll")
-        if self._player.depth == RANDOM:
-            ranked = [(move, 0.0) for move in self._referee.legal_moves(state)]
-        else:
-            ranked = rank_moves(self._game.rules, self._player, state)
+        ranked = self._rank_moves(state) if self._referee.score(state) is None else []
         return [
             self._describe(position, state, move, value) for move, value in ranked if move != PASS
         ]
@@ -53,6 +52,14 @@ class Agent:
         """The first move of `rank`, or None if there is none."""
         ranked = self.rank(position)
         return ranked[0]["move"] if ranked else None
+
+    def _rank_moves(self, state: State) -> list[tuple[int, float]]:
+        if self._perfect:
+            pairs = sorted(self._perfect.move_worths(state).items(), key=lambda pair: -pair[1])
+            return [(move, (worth > 0) - (worth < 0)) for move, worth in pairs]
+        if self._player.depth == RANDOM:
+            return [(move, 0.0) for move in self._referee.legal_moves(state)]
+        return rank_moves(self._game.rules, self._player, state)
 
     def _describe(self, position: str, state: State, move: int, value: float) -> RankedMove:
         notation, after = self._game.notation, self._referee.play(state, move)

@@ -30,7 +30,8 @@ DIRECTIONS = ((1, COLUMNS_A_TO_D), (7, FULL), (8, COLUMNS_A_TO_D), (6, COLUMNS_D
 LINES = 69
 
 MIRROR = tuple(cell + COLUMNS - 1 - 2 * (cell % COLUMNS) for cell in range(CELLS))
-BOARD = Board(cell_names(COLUMNS, ROWS), 3, (tuple(range(CELLS)), MIRROR))
+STACKS = tuple(tuple(range(column, CELLS, COLUMNS)) for column in range(COLUMNS))
+BOARD = Board(cell_names(COLUMNS, ROWS), 3, (tuple(range(CELLS)), MIRROR), STACKS)
 
 
 class Discs(NamedTuple):
@@ -197,4 +198,5 @@ GAME = Game(
     heuristics={"heuristic": 2},
     board=BOARD,
     feature_sets={"lines": mark_features(BOARD) + _LINE_FEATURES, "discs": mark_features(BOARD)},
+    solver="bitbully",
 )

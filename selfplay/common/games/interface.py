@@ -3,10 +3,10 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import Any, Literal, NamedTuple, Protocol, runtime_checkable
 
 from selfplay.common.arrays import Floats, Ints
-from selfplay.common.intrinsics import unsigned
+from selfplay.common.intrinsics import lowest_bit, unsigned
 from selfplay.common.jit import inline, interface
 from selfplay.common.rng import split
 
@@ -107,10 +107,16 @@ class Rules(Protocol):
         return -1
 
     def position_key(self, state: State) -> int:
-        """For tables: a hash that is equal for states that are the same position."""
+        """For tables: a hash that is equal for states that are the same position.
+
+        This is Zobrist's: each bit of the state has a random key, and those of set bits are XORed.
+        """
         key = 0
-        for part in state:
-            key = split(key ^ part, 0)
+        for i in range(len(state)):
+            bits = state[i]
+            while bits:
+                key ^= split(i, lowest_bit(bits))
+                bits &= bits - 1
         return key
 
 
@@ -139,6 +145,9 @@ class Board:
     cells: tuple[str, ...]  # names, by bit number
     planes: int
     symmetries: tuple[tuple[int, ...], ...]  # where each one sends each cell; the identity first
+    # Where pieces pile up: each pile's cells, from the bottom. The last plane then holds no pieces,
+    # but the open cell of each pile: its lowest empty one.
+    stacks: tuple[tuple[int, ...], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -155,6 +164,8 @@ class Game:
     board: Board | None = None
     # Each set's name and its features' names, in the order of `which`. The first is the default.
     feature_sets: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    # What plays `perfect`: a search to the end, for up to millions of positions, or a library.
+    solver: Literal["search", "bitbully"] | None = None
 
     @property
     def words(self) -> int:

@@ -81,4 +81,5 @@ GAME = Game(
     max_score=1,
     heuristics={"heuristic": 2},
     feature_sets={"divisors": tuple(f"divisible by {k}" for k in range(2, MAX_DIVISOR + 1))},
+    solver="search",
 )

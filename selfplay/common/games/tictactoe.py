@@ -136,6 +136,7 @@ def make_game(name: str, size: int) -> Game:
         heuristics={"heuristic": 2},
         board=board,
         feature_sets={"lines": mark_features(board) + counts, "marks": mark_features(board)},
+        solver="search",
     )
 
 

@@ -1,0 +1,96 @@
+"""Solving a small game without chance: alpha-beta to the end, remembering what it has proved.
+
+A worth is for the side to move: 0 for a draw, WIN − n for a win in n plies, and n − WIN for a loss.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from selfplay.common.arrays import Flags, Ints, Words
+from selfplay.common.errors import SelfplayError
+from selfplay.common.games.interface import Game, Rules, State
+from selfplay.common.jit import compiled, inline, kernel
+from selfplay.common.rng import below
+
+WIN = 1 << 20
+_SLOTS = 1 << 21
+
+
+class Memo(NamedTuple):
+    """A slot holds the last position that hashed to it. What is forgotten is proved again."""
+
+    slots: Words  # [slot, 3]: a position's key, WIN + its lower bound, and WIN − its upper bound
+    moves: Ints  # [ply, move]
+    too_deep: Flags  # [1]
+
+
+class Solver:
+    def __init__(self, game: Game) -> None:
+        self._game = game
+        slots = np.zeros((_SLOTS, 3), np.int64)  # zeros are bounds that say nothing
+        moves = np.empty((game.max_plies + 1, game.max_moves), np.int32)
+        self._memo = Memo(slots, moves, np.zeros(1, np.bool_))
+
+    def move_worths(self, state: State) -> dict[int, int]:
+        """Of each legal move in an unfinished game."""
+        worths = np.empty(self._game.max_moves, np.int64)
+        count = _solve_moves(self._game.rules, self._memo, state, worths)
+        if self._memo.too_deep[0]:
+            self._memo.too_deep[0] = False
+            raise SelfplayError(
+                f"the position cannot be solved: it may last over {self._game.max_plies} plies"
+            )
+        return dict(zip(self._memo.moves[0, :count].tolist(), worths[:count].tolist(), strict=True))
+
+
+@kernel
+def _solve_moves(rules: Rules, memo: Memo, state: State, worths: Words) -> int:
+    count = rules.legal_moves(state, memo.moves[0])
+    # numba would compile a second _solve for literal numbers, which does not survive its cache.
+    ply, bound = int(np.int64(1)), int(np.int64(WIN))
+    for i in range(count):
+        worths[i] = _solve(rules, memo, state, memo.moves[0, i], ply, -bound, bound)
+    return count
+
+
+@inline
+def _sign(worth: int) -> int:
+    return (worth > 0) - (worth < 0)
+
+
+@compiled
+def _solve(
+    rules: Rules, memo: Memo, parent: State, move: int, ply: int, alpha: int, beta: int
+) -> int:
+    """A move's worth to its maker: exact between alpha and beta, and otherwise a bound outside."""
+    state, side = rules.play(parent, move), rules.to_move(parent)
+    if rules.is_over(state):
+        return (WIN - 1) * _sign(rules.score(state)) * (1 - 2 * side)
+    if ply == len(memo.moves) - 1:
+        memo.too_deep[0] = True
+        return 0
+    # From here on, worths are for the state's own mover, and one ply nearer the end.
+    turn = 1 if rules.to_move(state) == side else -1
+    alpha, beta = turn * (alpha + _sign(alpha)), turn * (beta + _sign(beta))
+    alpha, beta = min(alpha, beta), max(alpha, beta)
+
+    key = rules.position_key(state)
+    slot = memo.slots[below(key, len(memo.slots))]
+    lower, upper = (slot[1] - WIN, WIN - slot[2]) if slot[0] == key else (-WIN, WIN)
+    if lower >= beta or lower == upper:
+        best = lower
+    elif upper <= alpha:
+        best = upper
+    else:
+        best, moves = -WIN, memo.moves[ply]
+        for i in range(rules.legal_moves(state, moves)):
+            best = max(best, _solve(rules, memo, state, moves[i], ply + 1, max(alpha, best), beta))
+            if memo.too_deep[0]:
+                return 0
+            if best >= beta:
+                break
+        slot[0] = key
+        slot[1] = WIN + (best if best > alpha else lower)
+        slot[2] = WIN - (best if best < beta else upper)
+    return int(turn * (best - _sign(best)))

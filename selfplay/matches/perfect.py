@@ -1,0 +1,51 @@
+"""The `perfect` player: the quickest win, or else a draw, or else the slowest loss."""
+
+import random
+from functools import lru_cache
+
+from selfplay.common.errors import SelfplayError
+from selfplay.common.games.interface import Game, State
+from selfplay.common.search.solver import Solver
+from selfplay.matches.engine import Engine
+
+_REMEMBERED = 200_000  # positions; the games of a match share their openings
+
+
+class BitBully:
+    """Markus Thill's Connect-4 solver, with its opening book."""
+
+    def __init__(self, game: Game) -> None:
+        try:
+            import bitbully
+        except ImportError:
+            raise SelfplayError(
+                f"perfect play of {game.name} needs bitbully: pip install 'td-selfplay[bitbully]'"
+            ) from None
+        self._notation, self._board, self._solver = (
+            game.notation,
+            bitbully.Board,
+            bitbully.BitBully(),
+        )
+
+    def move_worths(self, state: State) -> dict[int, int]:
+        columns = self._notation.format_position(state).removeprefix("-")
+        board = self._board([int(column) - 1 for column in columns])
+        return dict(sorted(self._solver.score_all_moves(board).items()))
+
+
+_SOLVERS: dict[str, type[Solver | BitBully]] = {"search": Solver, "bitbully": BitBully}
+
+
+class Perfect(Engine):
+    def __init__(self, game: Game, argument: str = "") -> None:
+        if argument:
+            raise SelfplayError("the player `perfect` takes no options")
+        if game.solver is None:
+            raise SelfplayError(f"{game.name} has no perfect player: it is too large to solve")
+        # For an unfinished game: each move's worth, with the sign of the result. More is better.
+        self.move_worths = lru_cache(_REMEMBERED)(_SOLVERS[game.solver](game).move_worths)
+
+    def choose(self, state: State, history: list[int], key: int) -> int:
+        worths = self.move_worths(state)
+        best = max(worths.values())
+        return random.Random(key).choice([move for move in worths if worths[move] == best])
