@@ -1,8 +1,9 @@
 """N-tuple networks: the sum of one weight for each of many small patterns of cells.
 
-A tuple's cells are the digits of an index into its table, the first cell least significant. A
-digit is 0 for an empty cell and k + 1 for a piece of plane k. A tuple's mirror images and rotations
-share its table. Each stage of the game, told by how full the board is, has its own set of tables.
+A cell's digit is 0 if it is empty, and k + 1 for a piece of plane k. Each digit of each of a
+tuple's cells has a worth, and the sum of the worths is an index into the tuple's table. Its mirror
+images and rotations share the table. Each stage of the game, told by how full the board is, has its
+own set of tables.
 """
 
 from typing import Annotated, Literal, NamedTuple
@@ -11,19 +12,20 @@ import numpy as np
 from pydantic import Field
 
 from selfplay.common.arrays import Floats, Ints, Words
-from selfplay.common.errors import SelfplayError, excerpt
+from selfplay.common.errors import SelfplayError
 from selfplay.common.games.interface import Board, Game, Rules, State
 from selfplay.common.intrinsics import count_bits, lowest_bit, unsigned
 from selfplay.common.jit import inline
 from selfplay.common.values.interface import Sink
 from selfplay.common.values.spec import ValueSpec
+from selfplay.common.values.tuples import MAX_TUPLES, Cells, expand, images
 from selfplay.common.vectors import add_scaled, padded
 
 
 class NTuple(NamedTuple):
     weights: Floats
     images: int  # of all the tuples together
-    places: Ints  # [cell, image]: what the cell's digit is worth in the image's index
+    shifts: Ints  # [cell × old digit × new digit, image]: what the change adds to an index
     stage_starts: Ints  # [pieces on the board]: where that stage's tables begin
     anchor_planes: Words  # [side, plane]
     anchor_indices: Ints  # [side, image]
@@ -58,19 +60,18 @@ class NTuple(NamedTuple):
 @inline
 def _reindex(net: NTuple, planes: tuple[int, ...], side: int, indices: Ints) -> None:
     """The anchor's indices, corrected for each cell in which `planes` differ from its own."""
-    side = unsigned(side)
+    side, digits = unsigned(side), len(planes) + 1
     changed = 0
     for k in range(len(planes)):
         changed |= planes[k] ^ net.anchor_planes[side, k]
     source = net.anchor_indices[side]
     while True:  # at least once, to copy; a cell that did not change adds nothing
         cell = lowest_bit(changed) if changed else 0
-        difference = 0
+        old = new = 0
         for k in range(len(planes)):
-            difference += (k + 1) * (
-                (planes[k] >> cell & 1) - (net.anchor_planes[side, k] >> cell & 1)
-            )
-        add_scaled(indices, source, net.places[unsigned(cell)], difference)
+            old += (k + 1) * (net.anchor_planes[side, k] >> cell & 1)
+            new += (k + 1) * (planes[k] >> cell & 1)
+        add_scaled(indices, source, net.shifts[unsigned((cell * digits + old) * digits + new)], 1)
         source = indices
         changed &= changed - 1
         if not changed:
@@ -79,40 +80,42 @@ def _reindex(net: NTuple, planes: tuple[int, ...], side: int, indices: Ints) -> 
 
 class NTupleSpec(ValueSpec):
     kind: Literal["ntuple"] = "ntuple"
-    tuples: Annotated[list[str], Field(min_length=1, max_length=1000)]
-    """Each tuple's cells, such as `"a1 b1 c1"`. Its symmetric images are added."""
+    tuples: Annotated[list[str], Field(min_length=1, max_length=MAX_TUPLES)]
+    """Cells, as in `"a1 b1 c1"`; or `"lines 4"`, `"rectangles 2x3"` or `"walks 70x8 seed 1"`."""
     stages: Annotated[int, Field(ge=1, le=64)] = 1
     """Into how many equal spans the number of pieces on the board is divided."""
 
     def size(self, game: Game) -> int:
         self._require_one_output(game, "an n-tuple network")
         board = _board(game)
-        lengths = [len(_cells(board, text)) for text in self.tuples]
-        return self.stages * sum(int((board.planes + 1) ** length) for length in lengths)
+        tuples = expand(board, tuple(self.tuples))
+        return self.stages * sum(_numbering(board, cells)[1] for cells in tuples)
 
     def model(self, game: Game, weights: Floats) -> NTuple:
         board = _board(game)
-        base, cells = board.planes + 1, len(board.cells)
-        images: list[tuple[int, list[int]]] = []
+        placed: list[tuple[int, Cells, list[list[int]]]] = []
         stage_size = 0
-        for text in self.tuples:
-            pattern = _cells(board, text)
-            images += [(stage_size, image) for image in _images(board, pattern)]
-            stage_size += base ** len(pattern)
-        places = padded((cells, len(images)), np.int32)
-        empty_board = padded((2, len(images)), np.int32)
-        for column, (table, image) in enumerate(images):
-            places[image, column] = base ** np.arange(len(image))
+        for cells in expand(board, tuple(self.tuples)):
+            numbering, table_size = _numbering(board, cells)
+            placed += [(stage_size, image, numbering) for image in images(board, cells)]
+            stage_size += table_size
+        area, digits = len(board.cells), board.planes + 1
+        worths = padded((area, digits, len(placed)), np.int32)
+        empty_board = padded((2, len(placed)), np.int32)
+        for column, (table, image, numbering) in enumerate(placed):
+            worths[list(image), :, column] = numbering
             empty_board[:, column] = table
-        stages = np.arange(cells + 1, dtype=np.int32) * self.stages // (cells + 1)
+        shifts = padded((area, digits, digits, len(placed)), np.int32)
+        shifts[:] = worths[:, None] - worths[:, :, None]
+        stages = np.arange(area + 1, dtype=np.int32) * self.stages // (area + 1)
         return NTuple(
             weights=weights,
-            images=len(images),
-            places=places,
+            images=len(placed),
+            shifts=shifts.reshape(area * digits * digits, -1),
             stage_starts=stages * stage_size,
             anchor_planes=np.zeros((2, board.planes), np.int64),
             anchor_indices=empty_board,
-            indices=padded((len(images),), np.int32),
+            indices=padded((len(placed),), np.int32),
             stage_start=np.zeros(1, np.int32),
         )
 
@@ -123,19 +126,25 @@ def _board(game: Game) -> Board:
     return game.board
 
 
-def _cells(board: Board, text: str) -> list[int]:
-    names = text.lower().split()
-    if stray := [name for name in names if name not in board.cells]:
-        raise SelfplayError(f"value.tuples: {excerpt(stray[0])} is not a cell")
-    if not names or len(set(names)) < len(names):
-        raise SelfplayError(f"value.tuples: {excerpt(text)} is empty or repeats a cell")
-    return [board.cells.index(name) for name in names]
+def _numbering(board: Board, cells: Cells) -> tuple[list[list[int]], int]:
+    """The worth of each digit in each of a tuple's cells, and the size of the tuple's table."""
+    base = board.planes + 1
+    if not board.stacks:  # an ordinary number, with the first cell least significant
+        places = [base**n for n in range(len(cells))]
+        return [[digit * place for digit in range(base)] for place in places], base ** len(cells)
 
-
-def _images(board: Board, pattern: list[int]) -> list[list[int]]:
-    """The pattern under each symmetry. Of images that cover the same cells, the first is kept."""
-    distinct: dict[frozenset[int], list[int]] = {}
-    for symmetry in board.symmetries:
-        image = [symmetry[cell] for cell in pattern]
-        distinct.setdefault(frozenset(image), image)
-    return list(distinct.values())
+    # Only patterns that can occur are numbered. Each stack is one digit of the index. Within it,
+    # patterns go by how many cells are filled, then by whether the next is open, then by colours.
+    worths, size, colours = {}, 1, board.planes - 1
+    for stack in board.stacks:
+        patterns, colourings = 0, 1  # so far: those with an unfilled cell, and those without
+        for height, cell in enumerate(stack):
+            if cell in cells:
+                # Is it news that the cell is open? Not if the tuple also holds what it rests on.
+                if_open = colourings if height and stack[height - 1] not in cells else 0
+                unfilled = colourings + if_open
+                filled = [unfilled + colour * colourings for colour in range(colours)]
+                worths[cell] = [size * worth for worth in (0, *filled, if_open)]
+                patterns, colourings = patterns + unfilled, colourings * colours
+        size *= patterns + colourings
+    return [worths[cell] for cell in cells], size

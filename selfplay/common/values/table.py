@@ -1,4 +1,4 @@
-"""A table with one value for each position, found by the position's hash.
+"""A table with one value for each position, found by the position's Zobrist hash.
 
 Slot i is weights[2i], a tag from the hash (0 while the slot is free), and weights[2i + 1], the
 value. A tag is an integer that float32 holds exactly, so the table travels like any other weights.
@@ -17,7 +17,7 @@ from selfplay.common.values.interface import Sink
 from selfplay.common.values.spec import ValueSpec
 
 TAG_MASK = (1 << 24) - 1
-MAX_PROBES = 256
+MAX_PROBES = 4096  # far more than a run of taken slots reaches at MAX_LOAD
 MAX_LOAD = 0.9
 
 
