@@ -5,7 +5,7 @@ PRESET ?= othello
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: help train test test-faults lint oracles clean
+.PHONY: help train test test-faults lint oracles reproduce clean
 .DEFAULT_GOAL := help
 
 help: ## List these targets
@@ -20,7 +20,7 @@ test: $(VENV)/.dev ## Run the tests
 test-faults: $(VENV)/.dev ## Run the long scenarios in which processes are killed
 	$(BIN)/python -m pytest -m faults $(ARGS)
 
-lint: $(VENV)/.dev ## Check style, types and the direction of imports
+lint: $(VENV)/.dev deploy-tools ## Check style, types and the direction of imports
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -28,6 +28,9 @@ lint: $(VENV)/.dev ## Check style, types and the direction of imports
 
 oracles: $(VENV)/.dev ## Add the independent programs that tests and benchmarks compare with
 	$(INSTALL) -e '.[oracles]'
+
+reproduce: oracles ## Rerun the published experiments, e.g. ARGS=nim
+	$(BIN)/python -m benchmarks.reproduce $(ARGS)
 
 clean: ## Remove the virtual environment; runs are kept
 	rm -rf $(VENV)
@@ -45,4 +48,4 @@ $(VENV)/.dev: $(VENV)/.runtime
 	$(INSTALL) -e '.[dev]'
 	@touch $@
 
--include deploy/deploy.mk
+include deploy/deploy.mk

@@ -24,6 +24,7 @@ CLOSE_SECONDS = 120
 _TURN_SECONDS = 0.2
 _CENSUS_SECONDS = 2.0
 _PATIENCE_SECONDS = 30.0
+_MISSED_SECONDS = 900.0  # for which the actors of a lost node are still wanted, so that alerts fire
 
 
 @dataclass
@@ -49,9 +50,9 @@ class RayCrew:
         self._home = ray.get_runtime_context().get_node_id()
         self._remote = ray.remote(Worker)
         self._standing = [self._hire(_Member(post)) for post in standing_posts(job, opponents)]
-        self._actors: list[_Member] = []
+        self._actors: dict[int, _Member] = {}
         self._census_due = 0.0
-        self._had_actors = time.monotonic()
+        self._had_actors = self._had_room = time.monotonic()
 
     def advance(self) -> list[Report]:
         own = Report()
@@ -59,7 +60,7 @@ class RayCrew:
         if time.monotonic() >= self._census_due:
             self._take_census(own)
         time.sleep(_TURN_SECONDS)
-        members = self._standing + self._actors
+        members = self._members()
         calls = [call for member in members for call in member.calls]
         ready = set(ray.wait(calls, num_returns=len(calls), timeout=0)[0])
         reports = [own]
@@ -68,13 +69,13 @@ class RayCrew:
                 reports.append(self._hear(member, member.calls.pop(0)))
                 if len(member.calls) < CALLS_IN_FLIGHT:  # unless it was replaced
                     member.calls.append(member.handle.work.remote())
-        producers = sum(member.process is not None for member in self._actors)
+        producers = sum(member.process is not None for member in self._actors.values())
         with suppress(ChannelError):
             self.channel.set_producers(max(producers, 1))
         return reports
 
     def processes(self) -> list[Process]:
-        return [member.process for member in self._standing + self._actors if member.process]
+        return [member.process for member in self._members() if member.process]
 
     def wanted_actors(self) -> int:
         return len(self._actors)
@@ -94,26 +95,32 @@ class RayCrew:
         return [spell.report for spell in spells]
 
     def dismiss(self) -> None:
-        for member in self._standing + self._actors:
+        for member in self._members():
             ray.kill(member.handle)
 
     def _take_census(self, report: Report) -> None:
-        """Unless their number is set, keep an actor for each CPU that the cluster has had.
-
-        Those of a lost node wait for it, or for another.
-        """
+        """Unless their number is set, keep an actor for each CPU of the cluster."""
         now = time.monotonic()
         self._census_due = now + _CENSUS_SECONDS
         wanted = self._job.config.play.actors
         if wanted is None:
             wanted = max(int(ray.cluster_resources().get("CPU", 0)), 1)
-        while len(self._actors) < wanted:
-            post = actor_post(self._job, self._opponents, len(self._actors))
-            self._actors.append(self._hire(_Member(post)))
-        if not wanted or any(member.process for member in self._actors):
+        for index in range(wanted):
+            if index not in self._actors and len(self._actors) < wanted:
+                post = actor_post(self._job, self._opponents, index)
+                self._actors[index] = self._hire(_Member(post))
+        waiting = [index for index, member in self._actors.items() if not member.process]
+        if len(self._actors) == wanted:
+            self._had_room = now
+        elif waiting and now - self._had_room > _MISSED_SECONDS:
+            ray.kill(self._actors.pop(max(waiting)).handle)
+        if not wanted or len(waiting) < len(self._actors):
             self._had_actors = now
         elif now - self._had_actors > _PATIENCE_SECONDS:
             report.warn("no actor is running: waiting for a free CPU in the Ray cluster")
+
+    def _members(self) -> list[_Member]:
+        return [*self._standing, *self._actors.values()]
 
     def _hire(self, member: _Member) -> _Member:
         # An actor holds a CPU, which spreads actors evenly. The other roles mostly wait.
