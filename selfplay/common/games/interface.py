@@ -27,9 +27,7 @@ class Changes(NamedTuple):
 
 @inline
 def note(changes: Changes, count: int, index: int, amount: float) -> int:
-    """Add a feature's change, unless it is 0, to a list of `count`. Returns the list's length."""
-    if amount == 0:
-        return count
+    """Add a feature's change to a list of `count`. Returns the list's length."""
     changes.indices[unsigned(count)], changes.amounts[unsigned(count)] = index, amount
     return count + 1
 

@@ -8,12 +8,11 @@ import math
 
 import numpy as np
 
-from selfplay.common.arrays import Floats
+from selfplay.common.arrays import Bytes, Floats
 from selfplay.common.games.backgammon.board import (
     BAR,
     CHECKERS,
     OFF,
-    POINTS,
     WAITING,
     Position,
     count_at,
@@ -35,23 +34,34 @@ _MEASURES = (
     "race",
     "lead in a race",
     "lead in contact",
+    "mover dances",
+    "waiting dances",
     "shots",
     "shots × closed board",
     "mover blocked",
     "waiting blocked",
-    "mover dances",
-    "waiting dances",
 )
 FEATURE_SETS = {
     "tactical": (*_BOARD, *_MEASURES),
     "td-gammon": (*_BOARD, "mover on roll", "waiting on roll"),
 }
 TACTICAL = 0
-SIDE_INPUTS, BOARD_INPUTS, MEASURES = len(_SIDE), len(_BOARD), len(_MEASURES)
-_UNIT_STEPS = np.outer([-1, 1], [1, 1, 1, 0.5]).astype(np.float32)  # [whether it is added, unit]
-POINT_UNITS = np.array(
-    [(n > 0, n > 1, n > 2, max(n - 3, 0) / 2) for n in range(CHECKERS + 1)], np.float32
-)
+VOLATILE = _MEASURES.index("shots")  # from here on, they change with nearly every play in contact
+BOARD_INPUTS, MEASURES = len(_BOARD), len(_MEASURES)
+
+
+def _checker_tables() -> tuple[Bytes, Floats]:
+    """[place's bit, checker]: the input that it adds to, and how much. A fifth is like a fourth."""
+    inputs, amounts = np.zeros((2 * WAITING, 4), np.uint8), np.zeros((2 * WAITING, 4), np.float32)
+    for side, first in ((0, 0), (WAITING, len(_SIDE))):
+        points = slice(side + 1, side + BAR)
+        inputs[points], amounts[points] = first + np.arange(96).reshape(24, 4), (1, 1, 1, 1 / 2)
+        inputs[side + BAR], amounts[side + BAR] = first + 96, 1 / 2
+        inputs[side + OFF], amounts[side + OFF] = first + 97, 1 / CHECKERS
+    return inputs, amounts
+
+
+_INPUTS, _AMOUNTS = _checker_tables()
 
 
 @inline
@@ -60,12 +70,10 @@ def write_features(state: Position, which: int, out: Floats) -> None:
     while places:
         bit = lowest_bit(places)
         places &= places - 1
-        first, count = _first_input(bit), count_at(state, bit)
-        if POINTS >> bit % WAITING & 1:
-            for k in range(4):
-                out[unsigned(first + k)] = POINT_UNITS[unsigned(count), k]
-        else:
-            out[unsigned(first)] = _bar_or_off(bit, count)
+        count = count_at(state, bit)
+        for k in range(4):
+            checkers = np.float32(_checkers_in_unit(count, k))
+            out[_INPUTS[unsigned(bit), k]] += checkers * _AMOUNTS[unsigned(bit), k]
     if which == TACTICAL:
         measures = _measures(state)
         for k in range(MEASURES):
@@ -82,36 +90,34 @@ def list_changes(near: Position, state: Position, which: int, changes: Changes) 
     while places:
         bit = lowest_bit(places)
         places &= places - 1
-        first, old, new = _first_input(bit), count_at(near, bit), count_at(state, bit)
-        if POINTS >> bit % WAITING & 1:
-            checker = min(old, new)
-            while True:  # a `for` would be unrolled, and it mostly runs once
-                unit = min(checker, 3)
-                noted = note(
-                    changes, noted, first + unit, _UNIT_STEPS[int(new > old), unsigned(unit)]
-                )
-                checker += 1
-                if checker == max(old, new):
-                    break
-        else:
-            noted = note(changes, noted, first, _bar_or_off(bit, new - old))
+        old, new = count_at(near, bit), count_at(state, bit)
+        sign, fewer, more = np.float32(1 if new > old else -1), min(old, new), max(old, new)
+        noted = _note_checkers(changes, noted, bit, fewer, sign)
+        if more > fewer + 1:
+            for k in range(1, 4):
+                added = _checkers_in_unit(more, k) - _checkers_in_unit(fewer + 1, k)
+                if added:
+                    noted = _note_checkers(changes, noted, bit, k, sign * np.float32(added))
     if which == TACTICAL:
         measures = _measures(state)
         for k in range(MEASURES):
             amount = np.float32(measures[k]) - changes.before[BOARD_INPUTS + k]
-            noted = note(changes, noted, BOARD_INPUTS + k, amount)
+            # Noting a 0 costs less than a branch that the processor cannot predict.
+            if (k >= VOLATILE and measures[0] == 0) or amount != 0:
+                noted = note(changes, noted, BOARD_INPUTS + k, amount)
     return noted
 
 
 @inline
-def _first_input(bit: int) -> int:
-    place = bit % WAITING
-    return bit // WAITING * SIDE_INPUTS + (SIDE_INPUTS - 1 if place == OFF else 4 * (place - 1))
+def _checkers_in_unit(count: int, unit: int) -> int:
+    return int(count > unit) if unit < 3 else max(count - 3, 0)
 
 
 @inline
-def _bar_or_off(bit: int, count: int) -> float:
-    return count * (1 / CHECKERS if bit % WAITING == OFF else 1 / 2)
+def _note_checkers(changes: Changes, noted: int, bit: int, rank: int, added: np.float32) -> int:
+    """Note a change of checkers that have `rank` others beneath them."""
+    at = unsigned(bit), unsigned(min(rank, 3))
+    return note(changes, noted, _INPUTS[at], added * _AMOUNTS[at])
 
 
 @inline
@@ -119,20 +125,20 @@ def _measures(state: Position) -> tuple[float, ...]:
     """The values of _MEASURES: what a small network is slow to find in the counts by itself."""
     other = turned(state)
     mine, theirs = other.pips >> WAITING, state.pips >> WAITING
-    # The luck left in a race grows as the root of its length.
-    ahead = theirs - mine + 4
-    lead = ahead / (math.sqrt(mine + theirs) + abs(ahead) / 4)
+    ahead = theirs - mine + 4  # the roll is worth half of its 8 pips
     if not in_contact(state):
+        # The luck left in a race grows as the root of its length.
+        lead = ahead / (math.sqrt(mine + theirs) + abs(ahead) / 4)
         return 1.0, lead, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
     hits = shots(state) / 18
     return (
         0.0,
         0.0,
-        lead / 2,
+        min(max(ahead, -100), 100) / 50,
+        count_at(state, BAR) * dances(state) / 36,
+        count_at(other, BAR) * dances(other) / 36,
         hits,
         hits * dances(other) / 18,
         2 - escapes(state) / 18,
         2 - escapes(other) / 18,
-        count_at(state, BAR) * dances(state) / 36,
-        count_at(other, BAR) * dances(other) / 36,
     )
