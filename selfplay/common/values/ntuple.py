@@ -17,6 +17,7 @@ from selfplay.common.games.interface import Board, Game, Rules, State
 from selfplay.common.intrinsics import count_bits, lowest_bit, unsigned
 from selfplay.common.jit import inline
 from selfplay.common.values.interface import Sink
+from selfplay.common.values.lookup import sum_at
 from selfplay.common.values.spec import ValueSpec
 from selfplay.common.values.tuples import MAX_TUPLES, Cells, expand, images
 from selfplay.common.vectors import add_scaled, padded
@@ -25,7 +26,10 @@ from selfplay.common.vectors import add_scaled, padded
 class NTuple(NamedTuple):
     weights: Floats
     images: int  # of all the tuples together
-    shifts: Ints  # [cell × old digit × new digit, image]: what the change adds to an index
+    # What a change in one cell adds to each index. On a board with stacks there is a row for each
+    # cell, old digit and new digit. Elsewhere a multiple of one row a cell does, and is faster.
+    shifts: Ints  # [row, image]
+    stacked: bool
     stage_starts: Ints  # [pieces on the board]: where that stage's tables begin
     anchor_planes: Words  # [side, plane]
     anchor_indices: Ints  # [side, image]
@@ -46,10 +50,7 @@ class NTuple(NamedTuple):
         for plane in planes:
             pieces += count_bits(plane)
         start = self.stage_start[0] = self.stage_starts[unsigned(pieces)]
-        total = np.float32(0)
-        for image in range(self.images):
-            total += self.weights[unsigned(start + self.indices[unsigned(image)])]
-        sums[0] = total
+        sums[0] = sum_at(self.weights, start, self.indices, self.images)
 
     def backward(self, steps: Floats, sink: Sink) -> None:
         start, step = self.stage_start[0], steps[0]
@@ -71,7 +72,10 @@ def _reindex(net: NTuple, planes: tuple[int, ...], side: int, indices: Ints) -> 
         for k in range(len(planes)):
             old += (k + 1) * (net.anchor_planes[side, k] >> cell & 1)
             new += (k + 1) * (planes[k] >> cell & 1)
-        add_scaled(indices, source, net.shifts[unsigned((cell * digits + old) * digits + new)], 1)
+        row, factor = (
+            ((cell * digits + old) * digits + new, 1) if net.stacked else (cell, new - old)
+        )
+        add_scaled(indices, source, net.shifts[unsigned(row)], factor)
         source = indices
         changed &= changed - 1
         if not changed:
@@ -105,13 +109,15 @@ class NTupleSpec(ValueSpec):
         for column, (table, image, numbering) in enumerate(placed):
             worths[list(image), :, column] = numbering
             empty_board[:, column] = table
-        shifts = padded((area, digits, digits, len(placed)), np.int32)
-        shifts[:] = worths[:, None] - worths[:, :, None]
+        rows = worths[:, None] - worths[:, :, None] if board.stacks else worths[:, 1]
+        shifts = padded((rows.size // rows.shape[-1], len(placed)), np.int32)
+        shifts[:] = rows.reshape(shifts.shape)
         stages = np.arange(area + 1, dtype=np.int32) * self.stages // (area + 1)
         return NTuple(
             weights=weights,
             images=len(placed),
-            shifts=shifts.reshape(area * digits * digits, -1),
+            shifts=shifts,
+            stacked=bool(board.stacks),
             stage_starts=stages * stage_size,
             anchor_planes=np.zeros((2, board.planes), np.int64),
             anchor_indices=empty_board,
