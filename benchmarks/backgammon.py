@@ -29,7 +29,8 @@ def gnubg_game(rng: random.Random) -> list[tuple[list[list[int]], tuple[int, int
 
 
 def gnubg_rate(seconds: float = 5) -> float:
-    rng, games, started = random.Random(SEED), 0, time.perf_counter()
+    # New dice each time, or its cache of evaluations would answer for it.
+    rng, games, started = random.Random(), 0, time.perf_counter()
     while (spent := time.perf_counter() - started) < seconds:
         gnubg_game(rng)
         games += 1

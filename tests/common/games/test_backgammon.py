@@ -216,3 +216,24 @@ def test_td_gammon_has_its_198_inputs():
     expected |= {"waiting bar": 0.5, "waiting off": 11 / 15, "mover on roll": 1}
     assert len(inputs) == 198
     assert {name: value for name, value in inputs.items() if value} == pytest.approx(expected)
+
+
+def test_the_tactical_measures_of_a_position_worked_by_hand():
+    mover = {25: 1, 8: 2, 7: 2, 6: 3, 5: 2, 2: 1, 13: 4}
+    waiting = {6: 5, 5: 5, 3: 2, 2: 1, 21: 2}  # its blot is on the mover's 23, its anchor on the 4
+    state = position(mover, waiting)
+    inputs = dict(zip(GAME.feature_sets["tactical"], features(GAME, state, 0, 0), strict=True))
+    expected = {
+        "race": 0,
+        "mover dances": 9 / 36,
+        "waiting dances": 0,
+        "mover's closed board": 4 / 18,
+        "mover's prime": 4**2 / 18,
+        "waiting's prime": 2**2 / 18,
+        "mover's blots": 0,  # the one on the 2 point is behind the anchor
+        "waiting's blots": 1 / 3,
+        "waiting's back checker": 4 / 12,
+        "shots": 12 / 18,  # any 2, and 1-1
+        "pips at risk": 12 * 23 / 200,
+    }
+    assert {name: inputs[name] for name in expected} == pytest.approx(expected)

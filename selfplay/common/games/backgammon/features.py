@@ -19,7 +19,15 @@ from selfplay.common.games.backgammon.board import (
     occupied,
     turned,
 )
-from selfplay.common.games.backgammon.tactics import dances, escapes, in_contact, shots
+from selfplay.common.games.backgammon.tactics import (
+    back_checker,
+    dances,
+    escapes,
+    exposed,
+    in_contact,
+    prime,
+    shots,
+)
 from selfplay.common.games.interface import Changes, note
 from selfplay.common.intrinsics import lowest_bit, unsigned
 from selfplay.common.jit import inline
@@ -36,7 +44,16 @@ _MEASURES = (
     "lead in contact",
     "mover dances",
     "waiting dances",
+    "mover's closed board",
+    "waiting's closed board",
+    "mover's back checker",
+    "waiting's back checker",
+    "mover's prime",
+    "waiting's prime",
+    "mover's blots",
     "shots",
+    "waiting's blots",
+    "pips at risk",
     "shots × closed board",
     "mover blocked",
     "waiting blocked",
@@ -48,6 +65,7 @@ FEATURE_SETS = {
 TACTICAL = 0
 VOLATILE = _MEASURES.index("shots")  # from here on, they change with nearly every play in contact
 BOARD_INPUTS, MEASURES = len(_BOARD), len(_MEASURES)
+_NO_CONTACT = (0.0,) * (MEASURES - 2)
 
 
 def _checker_tables() -> tuple[Bytes, Floats]:
@@ -129,16 +147,25 @@ def _measures(state: Position) -> tuple[float, ...]:
     if not in_contact(state):
         # The luck left in a race grows as the root of its length.
         lead = ahead / (math.sqrt(mine + theirs) + abs(ahead) / 4)
-        return 1.0, lead, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
-    hits = shots(state) / 18
+        return (1.0, lead, *_NO_CONTACT)
+    hits, cost = shots(state)
     return (
         0.0,
         0.0,
         min(max(ahead, -100), 100) / 50,
         count_at(state, BAR) * dances(state) / 36,
         count_at(other, BAR) * dances(other) / 36,
-        hits,
-        hits * dances(other) / 18,
+        dances(other) / 18,
+        dances(state) / 18,
+        (BAR - back_checker(state)) / 12,
+        (BAR - back_checker(other)) / 12,
+        prime(state) ** 2 / 18,
+        prime(other) ** 2 / 18,
+        exposed(state) / 3,
+        hits / 18,
+        exposed(other) / 3,
+        cost / 200,
+        hits * dances(other) / 18**2,
         2 - escapes(state) / 18,
         2 - escapes(other) / 18,
     )

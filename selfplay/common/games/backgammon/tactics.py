@@ -60,6 +60,23 @@ def escapes(state: Position) -> int:
 
 
 @inline
+def prime(state: Position) -> int:
+    """The mover's longest run of made points, counting up to six."""
+    runs, length = made(state) & POINTS, 0
+    for _ in range(6):
+        length += runs != 0
+        runs &= runs >> 1
+    return length
+
+
+@inline
+def exposed(state: Position) -> int:
+    """How many of the mover's blots the other side has yet to pass."""
+    blots = occupied(state) & ~made(state) & POINTS
+    return count_bits(blots >> BAR + 1 - back_checker(turned(state)))
+
+
+@inline
 def dances(state: Position) -> int:
     """How many rolls of 36 would fail to enter a checker of the mover's from the bar."""
     closed = count_bits(made(turned(state)) & HOME)
@@ -67,13 +84,13 @@ def dances(state: Position) -> int:
 
 
 @inline
-def shots(state: Position) -> int:
-    """How many rolls of 36 let the mover hit a blot."""
+def shots(state: Position) -> tuple[int, int]:
+    """How many rolls of 36 let the mover hit, and the sum of the pips that their best hits cost."""
     landings, mine = open_points(state), occupied(state) & IN_PLAY
     blots = facing(occupied(state)) & landings
     on_bar = count_at(state, BAR)
     starters = 1 << BAR if on_bar else mine
-    total = 0
+    rolls = cost = 0
     for k in range(len(_WAYS)):  # with no branches, so that the rolls fill vectors
         a, b = _LARGE[k], _SMALL[k]
         after_a, after_b = starters >> a & landings, starters >> b & landings
@@ -85,8 +102,9 @@ def shots(state: Position) -> int:
         reached |= third if (a == b) & (on_bar < 3) else 0
         fourth = (reached | others_a) >> a & landings
         reached |= fourth if (a == b) & (on_bar < 4) else 0
-        total += _WAYS[k] * (reached & blots != 0)
-    return total
+        rolls += _WAYS[k] * (reached & blots != 0)
+        cost += _WAYS[k] * (63 - leading_zeros(reached & blots | 1))
+    return rolls, cost
 
 
 @inline
@@ -107,5 +125,5 @@ def rule_of_thumb(state: Position) -> float:
     """The mover's prospects in an unfinished game, between −1 and 1."""
     other = turned(state)
     lead = 4 + _standing(state) - _standing(other)  # the roll is worth half of its 8 pips
-    lead += shots(state) * (12 + dances(other) / 2) / 36
+    lead += shots(state)[0] * (12 + dances(other) / 2) / 36
     return lead / (abs(lead) + 40)
