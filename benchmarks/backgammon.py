@@ -69,8 +69,7 @@ def strength() -> None:
 def search() -> None:
     """What looking ahead adds to the weights of `default`."""
     weights = RUNS / DEFAULT_RUN
-    show_match("Depth 2 against depth 1", f"{weights}:depth=2", weights, 10_000)
-    show_match("Depth 2 against `gnubg`", f"{weights}:depth=2", "gnubg", 5000)
+    show_match("Depth 2 against depth 1", f"{weights}:depth=2", weights, 5000)
 
 
 def td_gammon() -> None:

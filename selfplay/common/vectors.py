@@ -21,6 +21,8 @@ from selfplay.common.arrays import Floats, Ints
 
 LANES = 16
 MASK_BITS = 64
+_REGISTER_WIDTHS = tuple(vectors * LANES for vectors in (8, 6, 4, 3, 1))  # summed in one pass
+_SATURATED = 16  # a sigmoid is within 2⁻²³ of 0 or 1 beyond this
 _index = cgutils.intp_t
 _CACHE_LINE = 64
 
@@ -68,7 +70,8 @@ class _Rows:
         """Cover a length with spans of each width in turn, giving each one's start and width."""
         begin = _index(0)
         for width in widths:
-            end = self.builder.and_(length, _index(-width))
+            left = self.builder.sub(length, begin)
+            end = self.builder.sub(length, self.builder.urem(left, _index(width)))
             with self.loop(begin, end, width) as at:
                 yield at, width
             begin = end
@@ -105,10 +108,12 @@ class _Rows:
             ]
         return vectors[0]
 
-    def at_least(self, vector: Any, floor: Any) -> Any:
-        """NaN stays NaN."""
-        floors = self.repeat(floor, vector.type.count)
-        return self.builder.select(self.builder.fcmp_ordered("<", vector, floors), floors, vector)
+    def bound(self, vector: Any, beyond: str, limit: Any) -> Any:
+        """Replace the numbers that are "<" or ">" the limit with it. NaN stays NaN."""
+        limits = self.repeat(limit, vector.type.count)
+        return self.builder.select(
+            self.builder.fcmp_ordered(beyond, vector, limits), limits, vector
+        )
 
     def multiply_add(self, left: Any, right: Any, base: Any) -> Any:
         if isinstance(self.number, ir.IntType):
@@ -146,14 +151,17 @@ def _add_rows(
         rows = _Rows(*call)
         builder = rows.builder
         out, source, matrix, indices, factors, count, floor = rows.arguments
-        for at, width in rows.spans(rows.length, (8 * LANES, 4 * LANES, 2 * LANES, LANES)):
-            total = cgutils.alloca_once_value(builder, rows.load(source, at, width))
+        for at, width in rows.spans(rows.length, _REGISTER_WIDTHS):
+            starts = [builder.add(at, _index(lane)) for lane in range(0, width, LANES)]
+            sums = [cgutils.alloca_once_value(builder, rows.load(source, s, LANES)) for s in starts]
             with rows.loop(_index(0), count, 1) as i:
-                row = builder.sext(rows.item(indices, i), cgutils.intp_t)
-                term = rows.load(matrix, builder.add(builder.mul(row, rows.length), at), width)
-                factor = rows.repeat(rows.item(factors, i), width)
-                builder.store(rows.multiply_add(term, factor, builder.load(total)), total)
-            rows.store(rows.at_least(builder.load(total), floor), out, at)
+                row = builder.mul(builder.sext(rows.item(indices, i), cgutils.intp_t), rows.length)
+                factor = rows.repeat(rows.item(factors, i), LANES)
+                for start, total in zip(starts, sums, strict=True):
+                    term = rows.load(matrix, builder.add(row, start), LANES)
+                    builder.store(rows.multiply_add(term, factor, builder.load(total)), total)
+            for start, total in zip(starts, sums, strict=True):
+                rows.store(rows.bound(builder.load(total), "<", floor), out, start)
 
     return types.none(out, source, matrix, indices, factors, types.intp, out.dtype), emit
 
@@ -176,9 +184,29 @@ def _transform(
                     builder.store(rows.multiply_add(term, units, builder.load(total)), total)
             products = rows.totals([builder.load(total) for total in sums])
             result = builder.fadd(products, rows.load(weights, builder.add(biases, first), group))
-            rows.store(rows.at_least(result, floor), out, first)
+            rows.store(rows.bound(result, "<", floor), out, first)
 
     return types.none(row, weights, types.intp, types.intp, row.dtype, out), emit
+
+
+def _squash(context: Any, row: Any) -> Any:
+    """A call to exp would not vectorise. This takes exp(−x / 32) by its series, and squares it."""
+
+    def emit(*call: Any) -> None:
+        rows = _Rows(*call)
+        builder, (row,) = rows.builder, rows.arguments
+        for at, width in rows.spans(rows.length, (LANES,)):
+            x = rows.bound(rows.load(row, at, width), "<", rows.number(-_SATURATED))
+            x = rows.bound(x, ">", rows.number(_SATURATED))
+            power = one = rows.repeat(rows.number(1), width)
+            for n in range(7, 0, -1):
+                term = builder.fmul(x, rows.repeat(rows.number(-1 / (32 * n)), width))
+                power = rows.multiply_add(power, term, one)
+            for _ in range(5):
+                power = builder.fmul(power, power)
+            rows.store(builder.fdiv(one, builder.fadd(one, power)), row, at)
+
+    return types.none(row), emit
 
 
 def _differing(context: Any, row: Any, other: Any, start: Any) -> Any:
@@ -202,3 +230,5 @@ add_rows: Callable[[Floats, Floats, Floats, Ints, Floats, int, float], None] = i
 transform: Callable[[Floats, Floats, int, int, float, Floats], None] = intrinsic(_transform)
 # `differing(row, other, start)` has a bit for each of the 64 pairs from `start` on that differ.
 differing: Callable[[Floats, Floats, int], int] = intrinsic(_differing)
+# `squash(row)` replaces each number with its sigmoid.
+squash: Callable[[Floats], None] = intrinsic(_squash)

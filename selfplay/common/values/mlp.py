@@ -18,11 +18,9 @@ from selfplay.common.intrinsics import unsigned
 from selfplay.common.jit import inline
 from selfplay.common.values.inputs import FeatureSpec, Inputs, anchor_inputs, changed_inputs
 from selfplay.common.values.interface import Sink
-from selfplay.common.vectors import add_rows, add_scaled, padded, transform, whole_vectors
+from selfplay.common.vectors import add_rows, add_scaled, padded, squash, transform, whole_vectors
 
 ZERO, ONE = np.float32(0), np.float32(1)
-_SATURATED = np.float32(16)  # a sigmoid is within 2⁻²³ of 0 or 1 beyond this
-_EXP_TERMS = tuple(np.float32(-1 / (32 * n)) for n in range(7, 0, -1))
 _RARER = -2.0  # the initial bias for each point by which a result is larger than a plain one
 _Units = Annotated[int, Field(ge=1, le=65536)]
 
@@ -51,7 +49,9 @@ class MLP(NamedTuple):
         add_rows(below, self.anchor_sums, self.weights, indices, amounts, count, floor)
         for layer in range(1, len(self.layers)):
             if self.sigmoid:
-                _squash(below, self.layers[layer - 1, 0])
+                squash(below)
+                for padding in range(self.layers[layer - 1, 0], len(below)):
+                    below[unsigned(padding)] = 0
             size, start, _ = _layer(self, layer)
             last = layer == len(self.units)
             above = sums if last else self.units[layer][: self.layers[layer, 1]]
@@ -80,25 +80,6 @@ class MLP(NamedTuple):
 @inline
 def _layer(net: MLP, layer: int) -> tuple[int, int, int]:
     return net.layers[layer, 0], net.layers[layer, 2], net.layers[layer, 3]
-
-
-@inline
-def _squash(units: Floats, size: int) -> None:
-    for i in range(len(units)):
-        units[unsigned(i)] = _sigmoid(units[unsigned(i)]) * np.float32(i < size)
-
-
-@inline
-def _sigmoid(x: np.float32) -> np.float32:
-    """A call to exp would not vectorise. This takes exp(−x / 32) by its series, and squares it."""
-    x = _SATURATED if x > _SATURATED else x
-    x = -_SATURATED if x < -_SATURATED else x
-    power = ONE
-    for term in _EXP_TERMS:
-        power = ONE + power * (term * x)
-    for _ in range(5):
-        power *= power
-    return ONE / (ONE + power)
 
 
 @inline

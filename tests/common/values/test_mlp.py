@@ -19,7 +19,7 @@ from tests.support import random_episodes, turns
 
 FIVE = {"output": "probabilities", "reward": "score"}
 CASES = [
-    ("backgammon", MLPSpec(hidden=[144], **FIVE)),
+    ("backgammon", MLPSpec(hidden=[240], **FIVE)),
     ("backgammon", MLPSpec(hidden=[40], activation="sigmoid", features="td-gammon", **FIVE)),
     ("backgammon", MLPSpec(hidden=[20, 70, 5], initial_spread=(0.3, 0.3))),
     ("backgammon", LinearSpec(**FIVE)),
