@@ -1,0 +1,39 @@
+"""Files that earlier releases wrote must open whole. Add to this folder; never rewrite it."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import selfplay
+from selfplay.common.run_folder import RunFolder
+from selfplay.learner import checkpoints
+
+HERE = Path(__file__).parent
+# For each weights file: a position, and its moves' values when the file was written.
+RANKINGS = json.loads((HERE / "rankings.json").read_text())
+
+
+@pytest.mark.parametrize("path", sorted(HERE.glob("weights_v*.safetensors")), ids=lambda p: p.stem)
+def test_stored_weights_value_moves_as_they_did(path):
+    position, values = RANKINGS[path.name]
+    ranked = selfplay.load(path).rank(position)
+    assert {one["move"]: one["value"] for one in ranked} == pytest.approx(values, abs=1e-4)
+    assert len(set(values.values())) > 1
+
+
+def test_a_version_1_run_folder_shows_its_results_and_resumes(tmp_path):
+    folder = RunFolder(shutil.copytree(HERE / "run_v1", tmp_path / "run"))
+    stored = folder.read_status()
+    assert (stored["state"], stored["games"]) == ("finished", 60)
+    assert checkpoints.find(folder, "best").about.version == stored["best"]["version"]
+    options = {"run": folder.path, "serial": True, "quiet": True}
+    assert selfplay.train("tictactoe", **options).status["scores"] == stored["scores"]
+    assert selfplay.train("tictactoe", games=100, **options).status["games"] == 100
+
+
+def test_a_version_1_archive_is_trained_from(tmp_path):
+    records = HERE / "run_v1/archive"
+    run = selfplay.train("tictactoe", run=tmp_path, records=records, actors=0, serial=True, quiet=True)
+    assert run.status["games"] == 60
