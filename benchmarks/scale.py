@@ -102,8 +102,8 @@ def produce(name: str, address: RedisAddress, episodes: Episodes, producers: int
 
 
 @cache
-def absorbed(name: str, producers: int) -> float:
-    """Games a second, through a real Redis into a real learner."""
+def absorbed(name: str, producers: int) -> tuple[float, float]:
+    """Games a second through a real Redis into a real learner, and how busy that keeps it."""
     config = configure(name, {"minutes": 60})
     with service(name) as (folder, address):
         learner = Learner(Job(config, folder), RedisChannel(address))
@@ -114,19 +114,21 @@ def absorbed(name: str, producers: int) -> float:
         try:
             while learner.budget.seconds < 0.5:
                 learner.step() or learner.wait()
-            games, seconds = learner.budget.games, learner.budget.seconds
-            while learner.budget.seconds < seconds + SECONDS:
-                learner.step() or learner.wait()
+            learner.take_report()
+            started = learner.budget.seconds
+            while (seconds := learner.budget.seconds - started) < SECONDS:
+                learner.timed_step() or learner.wait()
         finally:
             others.kill()
             others.join()
-        return (learner.budget.games - games) / (learner.budget.seconds - seconds)
+        counts = learner.take_report().counts
+        return counts["games", SELFPLAY] / seconds, counts["busy_seconds", learner.name] / seconds
 
 
 def learner() -> None:
     """Games a second that one learner thread absorbs, by the number of producers."""
     for name in DEPTHS:
-        rates = (f"{absorbed(name, producers):,.0f}" for producers in PRODUCERS)
+        rates = ("{:,.0f} ({:.0%})".format(*absorbed(name, producers)) for producers in PRODUCERS)
         harness.show(f"{name}, from {PRODUCERS} producers", " | ".join(rates))
 
 
@@ -154,13 +156,13 @@ def broadcast() -> None:
 
 
 def sizing() -> None:
-    """One actor's games a second by depth, and the learner's rate from 16 producers ÷ that."""
+    """One actor's games a second by depth, and the learner's rate from 4 producers ÷ that."""
     for name, depths in DEPTHS.items():
         for depth in depths:
             games = 500 if depth == 1 else 10
             rate = games / seconds_for(partial(play, name, games, depth))
             harness.show(
-                f"{name}, depth {depth}", f"{rate:,.0f} | {absorbed(name, 16) / rate:,.0f}"
+                f"{name}, depth {depth}", f"{rate:,.0f} | {absorbed(name, 4)[0] / rate:,.0f}"
             )
 
 
