@@ -84,8 +84,9 @@ def td_gammon() -> None:
 
 def speed() -> None:
     """The whole service beside gnubg-nn at 0 ply, played from Python."""
+    harness.train("warm-up", "backgammon", "--games", 1000)
     before = gnubg_rate()
-    status = harness.train("service", "backgammon", "--minutes", 0.5).status
+    status = harness.train("service", "backgammon", "--minutes", 0.75).status
     show_speed(status["games_per_second"], before, gnubg_rate())
 
 
