@@ -195,7 +195,7 @@ def _squash(context: Any, row: Any) -> Any:
     def emit(*call: Any) -> None:
         rows = _Rows(*call)
         builder, (row,) = rows.builder, rows.arguments
-        for at, width in rows.spans(rows.length, (LANES,)):
+        for at, width in rows.spans(rows.length, (LANES, 4, 1)):
             x = rows.bound(rows.load(row, at, width), "<", rows.number(-_SATURATED))
             x = rows.bound(x, ">", rows.number(_SATURATED))
             power = one = rows.repeat(rows.number(1), width)
@@ -230,5 +230,5 @@ add_rows: Callable[[Floats, Floats, Floats, Ints, Floats, int, float], None] = i
 transform: Callable[[Floats, Floats, int, int, float, Floats], None] = intrinsic(_transform)
 # `differing(row, other, start)` has a bit for each of the 64 pairs from `start` on that differ.
 differing: Callable[[Floats, Floats, int], int] = intrinsic(_differing)
-# `squash(row)` replaces each number with its sigmoid.
+# `squash(row)` replaces each number with its sigmoid. This row may have any length.
 squash: Callable[[Floats], None] = intrinsic(_squash)

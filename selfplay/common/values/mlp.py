@@ -49,9 +49,7 @@ class MLP(NamedTuple):
         add_rows(below, self.anchor_sums, self.weights, indices, amounts, count, floor)
         for layer in range(1, len(self.layers)):
             if self.sigmoid:
-                squash(below)
-                for padding in range(self.layers[layer - 1, 0], len(below)):
-                    below[unsigned(padding)] = 0
+                squash(below[: self.layers[layer - 1, 0]])
             size, start, _ = _layer(self, layer)
             last = layer == len(self.units)
             above = sums if last else self.units[layer][: self.layers[layer, 1]]
