@@ -35,5 +35,7 @@ def test_a_version_1_run_folder_shows_its_results_and_resumes(tmp_path):
 
 def test_a_version_1_archive_is_trained_from(tmp_path):
     records = HERE / "run_v1/archive"
-    run = selfplay.train("tictactoe", run=tmp_path, records=records, actors=0, serial=True, quiet=True)
+    run = selfplay.train(
+        "tictactoe", run=tmp_path, records=records, actors=0, serial=True, quiet=True
+    )
     assert run.status["games"] == 60
