@@ -6,6 +6,9 @@ arguments, so it is written once and specialised for each combination that is us
     @kernel     called from Python; its first argument is a game's rules; cached on disk
     @compiled   called from compiled code; for recursion and for large functions
     @inline     called from compiled code, at no cost
+
+Two traps: numba cannot always type `:=`, and a recursive function that is first called with a
+literal number crashes when it is loaded from the cache.
 """
 
 import fcntl

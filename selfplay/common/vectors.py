@@ -21,7 +21,7 @@ from selfplay.common.arrays import Floats, Ints
 
 LANES = 16
 MASK_BITS = 64
-_REGISTER_WIDTHS = tuple(vectors * LANES for vectors in (8, 6, 4, 3, 1))  # summed in one pass
+_REGISTER_WIDTHS = tuple(vectors * LANES for vectors in (8, 6, 5, 4, 3, 1))  # summed in one pass
 _SATURATED = 16  # a sigmoid is within 2⁻²³ of 0 or 1 beyond this
 _index = cgutils.intp_t
 _CACHE_LINE = 64

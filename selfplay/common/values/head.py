@@ -11,6 +11,7 @@ import numpy as np
 
 from selfplay.common.arrays import Floats
 from selfplay.common.jit import inline
+from selfplay.common.vectors import squash
 
 LINEAR, TANH, PROBABILITIES = range(3)
 ONE = np.float32(1)
@@ -32,8 +33,7 @@ def activate(head: Head, outputs: Floats) -> None:
     if head.kind == TANH:
         outputs[0] = 2 * sigmoid(outputs[0] + outputs[0]) - 1
     elif head.kind == PROBABILITIES:
-        for k in range(len(outputs)):
-            outputs[k] = sigmoid(outputs[k])
+        squash(outputs)
 
 
 @inline
