@@ -15,8 +15,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 import selfplay
 from benchmarks.harness import data_folder, rhino
 from selfplay.common.errors import SelfplayError
@@ -27,6 +25,7 @@ from selfplay.matches.agent import Agent
 from selfplay.matches.match import Terms, play_match, read_openings
 from selfplay.matches.players import Contestant, load_weights, parse_player
 from selfplay.matches.statistics import MatchResult
+from selfplay.service.presets import parse_assignment
 from tests.support import lines_lost
 
 # Student's t for a 95% interval, by the number of seeds.
@@ -42,6 +41,7 @@ class Bench:
     seeds: Sequence[int]
     scale: float
     rows: str
+    changes: Settings
 
     def games(self, games: int) -> int:
         return max(1, round(games * self.scale))
@@ -53,7 +53,8 @@ class Bench:
         print(f"\n| | {' | '.join(columns)} |\n|{'---|' * (len(columns) + 1)}")
         for label, preset, settings in rows:
             if re.search(self.rows, label):
-                figures = [measure(train(preset, seed, settings), seed) for seed in self.seeds]
+                changed = {**settings, **self.changes}
+                figures = [measure(train(preset, seed, changed), seed) for seed in self.seeds]
                 cells = map(summary, zip(*figures, strict=True), columns.values())
                 print(f"| {label} | {' | '.join(cells)} |", flush=True)
 
@@ -165,13 +166,11 @@ def q_learning_long(bench: Bench) -> None:
         for games in (10_000, bench.games(200_000))
     ]
     bench.table({"Lines lost as X": None, "Lines lost as O": None}, rows, lines)
-    games = bench.games(1_000_000)
+    moves = {"games": bench.games(200_000), "value.capacity": 1 << 22, "learner.lag": 100_000}
+    games = bench.games(6_000_000)
     rows = [
-        (
-            f"4×4, n-tuples, {games:,} games",
-            "tictactoe4",
-            {"games": games, "learner.rule": "q_learning"},
-        ),
+        (f"4×4, moves, {moves['games']:,} games", "tictactoe4-q", moves),
+        (f"4×4, afterstates, {games:,} games", "tictactoe4-table", {"games": games}),
     ]
     columns = dict.fromkeys(["Random, 1st", "Random, 2nd", "Heuristic, 1st", "Heuristic, 2nd"])
     bench.table(columns, rows, losses)
@@ -207,8 +206,24 @@ def othello(bench: Bench) -> None:
     bench.table({"Against `squares`": 2, "Against Rhino": 2}, rows, measure)
 
 
+def connect4(bench: Bench) -> None:
+    """Connect-4 with and without traces and temporal coherence. Needs bitbully."""
+
+    def measure(weights: Weights, seed: int) -> list[float]:
+        return [match(weights, "perfect", Terms(200, seed, seat=0)).score]
+
+    # Without coherence nothing slows a weight, and the preset's step size is far too large.
+    plain = {"learner.coherence": 0, "learner.step_size": [0.004, 0.002]}
+    one_step = {"learner.lambda": 0}
+    ways = {"Neither": plain | one_step, "Traces": plain, "Coherence": one_step, "Both": {}}
+    budget = {"games": bench.games(400_000)}
+    rows = [(label, "connect4-thill", budget | way) for label, way in ways.items()]
+    bench.table({"Moving first against `perfect`": 2}, rows, measure)
+
+
 EXPERIMENTS = {
-    one.__name__.replace("_", "-"): one for one in (nim, q_learning, q_learning_long, othello)
+    one.__name__.replace("_", "-"): one
+    for one in (nim, q_learning, q_learning_long, othello, connect4)
 }
 
 
@@ -219,21 +234,25 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3], help="up to ten")
     parser.add_argument("--scale", type=float, default=1.0, help="multiplies the budgets")
     parser.add_argument("--rows", default="", help="only rows whose labels match this pattern")
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="KEY=VALUE", help="in every run"
+    )
     options = parser.parse_args()
     if not set(options.experiments) <= set(EXPERIMENTS):
         parser.error(f"choose from {', '.join(EXPERIMENTS)}")
     if len(options.seeds) > max(T) or not 0 < options.scale < math.inf:
         parser.error("give up to ten seeds, and a scale above 0")
-    bench = Bench(options.seeds, options.scale, options.rows)
+    changes = dict(map(parse_assignment, options.set))
+    bench = Bench(options.seeds, options.scale, options.rows, changes)
     for name in options.experiments or EXPERIMENTS:
         print(f"\n## {name}, seeds {', '.join(map(str, bench.seeds))}")
         started = time.process_time()
-        try:
-            EXPERIMENTS[name](bench)
-        except SelfplayError as error:
-            sys.exit(f"{name}: {error}")
+        EXPERIMENTS[name](bench)
         print(f"\n{time.process_time() - started:.0f} s of CPU", flush=True)
 
 
 if __name__ == "__main__":
-    main()
+    try:
+        main()
+    except SelfplayError as error:
+        sys.exit(str(error))

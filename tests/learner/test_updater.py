@@ -25,6 +25,8 @@ RULES = ["lambda_return", "accumulating_traces", "replacing_traces", "true_onlin
         ({"kind": "mlp"}, {"rule": "replacing_traces"}, "would keep no trace"),
         (LINEAR, {"rule": "q_learning", "lam": [0, 0.5]}, "one-step"),
         (LINEAR | {"per_move": True}, {"rule": "q_learning", "lam": 0}, "needs a table"),
+        (LINEAR | {"symmetric": True}, {}, "needs a table"),
+        ({"kind": "table", "symmetric": True}, {}, "no board"),
         ({"kind": "table", "per_move": True}, {}, "values of positions"),
         (LINEAR, {"exploratory": "skip"}, "cannot carry a trace"),
         (LINEAR, {"rule": "sarsa"}, "learner.rule"),

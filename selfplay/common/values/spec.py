@@ -14,7 +14,7 @@ from selfplay.common.games.interface import Game
 from selfplay.common.settings import Settings
 from selfplay.common.values.head import LINEAR, PROBABILITIES, TANH, Head
 from selfplay.common.values.interface import Learned
-from selfplay.common.values.moves import per_move
+from selfplay.common.values.keys import rekeyed
 from selfplay.common.values.sides import BothSides
 
 MAX_WEIGHTS = 100_000_000  # 400 MB, which a Redis value can hold
@@ -32,6 +32,8 @@ class ValueSpec(Settings):
     """1: one function sees every position from the mover's side. 2: each side has its own."""
     per_move: bool = False
     """For Q-learning with a table: an entry for each move of a position, not for each position."""
+    symmetric: bool = False
+    """In a table, a position's mirror images and rotations share its entry."""
 
     def __init_subclass__(cls, **options: Any) -> None:
         """A kind describes one function. With two sides, BothSides answers in its place."""
@@ -57,10 +59,11 @@ class ValueSpec(Settings):
         return 2 * self._cap(game) - 1 if self.output == "probabilities" else 1
 
     def check(self, game: Game) -> None:
-        if self.per_move and getattr(self, "kind", None) != "table":
-            raise SelfplayError(
-                "value.per_move needs a table: other kinds value a move by the position it leaves"
-            )
+        if (self.per_move or self.symmetric) and getattr(self, "kind", None) != "table":
+            name = "per_move" if self.per_move else "symmetric"
+            raise SelfplayError(f"value.{name} needs a table: it says how to find an entry")
+        if self.symmetric and game.board is None:
+            raise SelfplayError(f"value.symmetric: {game.name} has no board of cells to mirror")
         if self.output == "tanh" and self._cap(game) > self.reward_scale:
             raise SelfplayError(
                 f"tanh cannot reach a reward over 1: set value.reward_scale to {self._cap(game)}"
@@ -73,7 +76,9 @@ class ValueSpec(Settings):
     def value(self, game: Game, weights: Floats) -> Learned:
         head = Head(_HEADS[self.output], float(self._cap(game)), 1 / self.reward_scale)
         value = Learned(self.model(game, weights), head, np.zeros(self.outputs(game), np.float32))
-        return per_move(value) if self.per_move else value
+        if self.per_move or self.symmetric:
+            return rekeyed(value, game.board if self.symmetric else None, per_move=self.per_move)
+        return value
 
     def _cap(self, game: Game) -> int:
         return game.max_score if self.reward == "score" else 1
