@@ -39,6 +39,7 @@ Measure = Callable[[Weights, int], Sequence[float]]  # from weights and a seed t
 @dataclass(frozen=True)
 class Bench:
     seeds: Sequence[int]
+    costly_seeds: Sequence[int]  # for the rows that take longest
     scale: float
     rows: str
     changes: Settings
@@ -46,11 +47,15 @@ class Bench:
     def games(self, games: int) -> int:
         return max(1, round(games * self.scale))
 
+    def costly(self) -> "Bench":
+        return replace(self, seeds=self.costly_seeds)
+
     def table(
         self, columns: Mapping[str, int | None], rows: Iterable[Row], measure: Measure
     ) -> None:
         """Each column has its decimals; one with None lists the count of each seed."""
-        print(f"\n| | {' | '.join(columns)} |\n|{'---|' * (len(columns) + 1)}")
+        seeds = f"Seed{'s' * (len(self.seeds) > 1)} {', '.join(map(str, self.seeds))}"
+        print(f"\n| {seeds} | {' | '.join(columns)} |\n|{'---|' * (len(columns) + 1)}")
         for label, preset, settings in rows:
             if re.search(self.rows, label):
                 changed = {**settings, **self.changes}
@@ -166,14 +171,13 @@ def q_learning_long(bench: Bench) -> None:
         for games in (10_000, bench.games(200_000))
     ]
     bench.table({"Lines lost as X": None, "Lines lost as O": None}, rows, lines)
-    moves = {"games": bench.games(200_000), "value.capacity": 1 << 22, "learner.lag": 100_000}
-    games = bench.games(6_000_000)
-    rows = [
-        (f"4×4, moves, {moves['games']:,} games", "tictactoe4-q", moves),
-        (f"4×4, afterstates, {games:,} games", "tictactoe4-table", {"games": games}),
-    ]
     columns = dict.fromkeys(["Random, 1st", "Random, 2nd", "Heuristic, 1st", "Heuristic, 2nd"])
-    bench.table(columns, rows, losses)
+    games = bench.games(200_000)
+    roomy = {"games": games, "value.capacity": 1 << 22, "learner.lag": 100_000}
+    bench.table(columns, [(f"4×4, moves, {games:,} games", "tictactoe4-q", roomy)], losses)
+    games = bench.games(6_000_000)
+    rows = [(f"4×4, afterstates, {games:,} games", "tictactoe4-table", {"games": games})]
+    bench.costly().table(columns, rows, losses)
 
 
 def othello(bench: Bench) -> None:
@@ -210,15 +214,21 @@ def connect4(bench: Bench) -> None:
     """Connect-4 with and without traces and temporal coherence. Needs bitbully."""
 
     def measure(weights: Weights, seed: int) -> list[float]:
-        return [match(weights, "perfect", Terms(200, seed, seat=0)).score]
+        result = match(weights, "perfect", Terms(100, seed, seat=0))
+        return [result.score, *result.score_interval]
 
     # Without coherence nothing slows a weight, and the preset's step size is far too large.
-    plain = {"learner.coherence": 0, "learner.step_size": [0.004, 0.002]}
+    plain = {"learner.coherence": 0, "learner.step_size": [0.004, 0.0004]}
     one_step = {"learner.lambda": 0}
-    ways = {"Neither": plain | one_step, "Traces": plain, "Coherence": one_step, "Both": {}}
-    budget = {"games": bench.games(400_000)}
+    ways = {
+        "λ 0": plain | one_step,
+        "λ 0.5": plain,
+        "λ 0, coherence": one_step,
+        "λ 0.5, coherence": {},
+    }
+    budget = {"games": bench.games(300_000)}
     rows = [(label, "connect4-thill", budget | way) for label, way in ways.items()]
-    bench.table({"Moving first against `perfect`": 2}, rows, measure)
+    bench.costly().table({"Score": 2, "Match interval, from": 2, "To": 2}, rows, measure)
 
 
 EXPERIMENTS = {
@@ -231,7 +241,9 @@ def main() -> None:
     epilog = "\n".join(f"{name}: {one.__doc__}" for name, one in EXPERIMENTS.items())
     parser = argparse.ArgumentParser(epilog=epilog, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("experiments", nargs="*", metavar="EXPERIMENT", help="by default, all")
-    parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3], help="up to ten")
+    parser.add_argument(
+        "--seeds", type=int, nargs="+", default=[], help="by default 1 2 3, and 1 for costly rows"
+    )
     parser.add_argument("--scale", type=float, default=1.0, help="multiplies the budgets")
     parser.add_argument("--rows", default="", help="only rows whose labels match this pattern")
     parser.add_argument(
@@ -243,9 +255,11 @@ def main() -> None:
     if len(options.seeds) > max(T) or not 0 < options.scale < math.inf:
         parser.error("give up to ten seeds, and a scale above 0")
     changes = dict(map(parse_assignment, options.set))
-    bench = Bench(options.seeds, options.scale, options.rows, changes)
+    bench = Bench(
+        options.seeds or [1, 2, 3], options.seeds or [1], options.scale, options.rows, changes
+    )
     for name in options.experiments or EXPERIMENTS:
-        print(f"\n## {name}, seeds {', '.join(map(str, bench.seeds))}")
+        print(f"\n## {name}")
         started = time.process_time()
         EXPERIMENTS[name](bench)
         print(f"\n{time.process_time() - started:.0f} s of CPU", flush=True)

@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 
+import selfplay
 from selfplay.common.episodes import join, no_episodes
 from selfplay.common.errors import SelfplayError
 from selfplay.common.games import load_game
+from selfplay.common.jit import kernel
 from selfplay.common.values.table import TableSpec
 from selfplay.learner.updater import Updater
 from tests.learner.rules.support import configured, learned
@@ -70,3 +72,33 @@ def test_the_table_of_either_side_can_be_full():
     weights[len(weights) // 2 :] = 1
     with pytest.raises(SelfplayError, match="full"):
         spec.check_room(weights)
+
+
+@kernel
+def _forward_from(rules, model, anchor, state, sums):
+    model.anchor(rules, anchor, rules.to_move(anchor))
+    model.forward(rules, state, sums)
+
+
+def test_two_sides_are_right_for_a_state_of_the_side_that_was_not_anchored():
+    spec = configured("nim", LINEAR | {"sides": 2}).value
+    weights, sums = spec.initial_weights(NIM, 0), np.zeros(1, np.float32)
+    model, first, second = spec.model(NIM, weights), NIM.state_type(11, 0), NIM.state_type(1, 1)
+    _forward_from(NIM.rules, model, second, second, sums)
+    weights[-1] = 0.5  # the second side's bias, which its anchor has not seen
+    _forward_from(NIM.rules, model, first, second, sums)
+    assert sums[0] == 0.5
+    _forward_from(NIM.rules, model, second, first, sums)
+    assert sums[0] == 0
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_each_rule_learns_nim_in_a_whole_run(tmp_path, rule):
+    lam = 0 if rule == "q_learning" else 0.5
+    settings = {"learner.rule": rule, "learner.lambda": lam, "evaluation.actors": 0}
+    run = selfplay.train(
+        "nim", run=tmp_path, games=3000, settings=settings, serial=True, quiet=True
+    )
+    piles = [pile for pile in range(1, 22) if pile % 4]
+    agent = selfplay.load(run)
+    assert [agent.best_move(str(pile)) for pile in piles] == [str(pile % 4) for pile in piles]
