@@ -32,7 +32,7 @@ class _Player(Engine):
             import gnubg_nn
         except ImportError as error:
             raise SelfplayError(
-                f"the player {self.name} needs gnubg-nn: pip install 'td-selfplay[gnubg]'"
+                f"the player {self.name} needs gnubg-nn: pip install gnubg-nn"
             ) from error
         self._library = gnubg_nn
         self._moves = np.empty(game.max_moves, np.int32)

@@ -19,7 +19,7 @@ class BitBully:
             import bitbully
         except ImportError:
             raise SelfplayError(
-                f"perfect play of {game.name} needs bitbully: pip install 'td-selfplay[bitbully]'"
+                f"perfect play of {game.name} needs bitbully: pip install bitbully"
             ) from None
         self._notation, self._board, self._solver = (
             game.notation,

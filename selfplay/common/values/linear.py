@@ -45,8 +45,8 @@ def _weigh(model: Linear, output: int, changes: Changes, count: int) -> np.float
 class LinearSpec(FeatureSpec):
     kind: Literal["linear"] = "linear"
 
-    def size(self, game: Game) -> int:
+    def _size(self, game: Game) -> int:
         return self.outputs(game) * len(self.input_names(game))
 
-    def model(self, game: Game, weights: Floats) -> Linear:
+    def _model(self, game: Game, weights: Floats) -> Linear:
         return Linear(weights, self._inputs(game), np.zeros(self.outputs(game), np.float32))

@@ -103,13 +103,13 @@ class MLPSpec(FeatureSpec):
     def _one_number_is_one_layer(cls, hidden: object) -> object:
         return [hidden] if isinstance(hidden, int) else hidden
 
-    def size(self, game: Game) -> int:
+    def _size(self, game: Game) -> int:
         _, width, _, biases = self._layers(game)[-1]
         return int(biases + width)
 
-    def initial_weights(self, game: Game, seed: int) -> Floats:
+    def _initial_weights(self, game: Game, seed: int) -> Floats:
         rng = np.random.default_rng(seed)
-        weights = padded((self.size(game),), np.float32)
+        weights = padded((self._size(game),), np.float32)
         layers = self._layers(game)
         size, width, _, biases = layers[0]
         rows = weights[:biases].reshape(-1, width)[:, :size]
@@ -123,7 +123,7 @@ class MLPSpec(FeatureSpec):
         )
         return weights
 
-    def model(self, game: Game, weights: Floats) -> MLP:
+    def _model(self, game: Game, weights: Floats) -> MLP:
         shape = (len(self.hidden), max(self.hidden))
         return MLP(
             weights=weights,

@@ -89,13 +89,13 @@ class NTupleSpec(ValueSpec):
     stages: Annotated[int, Field(ge=1, le=64)] = 1
     """Into how many equal spans the number of pieces on the board is divided."""
 
-    def size(self, game: Game) -> int:
+    def _size(self, game: Game) -> int:
         self._require_one_output(game, "an n-tuple network")
         board = _board(game)
         tuples = expand(board, tuple(self.tuples))
         return self.stages * sum(_numbering(board, cells)[1] for cells in tuples)
 
-    def model(self, game: Game, weights: Floats) -> NTuple:
+    def _model(self, game: Game, weights: Floats) -> NTuple:
         board = _board(game)
         placed: list[tuple[int, Cells, list[list[int]]]] = []
         stage_size = 0

@@ -1,8 +1,6 @@
 """The settings of every kind of value function. With the game, they fix the weights' layout."""
 
-import functools
 from abc import abstractmethod
-from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -15,7 +13,8 @@ from selfplay.common.settings import Settings
 from selfplay.common.values.head import LINEAR, PROBABILITIES, TANH, Head
 from selfplay.common.values.interface import Learned
 from selfplay.common.values.keys import rekeyed
-from selfplay.common.values.sides import BothSides
+from selfplay.common.values.sides import Pair
+from selfplay.common.vectors import padded
 
 MAX_WEIGHTS = 100_000_000  # 400 MB, which a Redis value can hold
 _HEADS = {"linear": LINEAR, "tanh": TANH, "probabilities": PROBABILITIES}
@@ -35,25 +34,37 @@ class ValueSpec(Settings):
     symmetric: bool = False
     """In a table, a position's mirror images and rotations share its entry."""
 
-    def __init_subclass__(cls, **options: Any) -> None:
-        """A kind describes one function. With two sides, BothSides answers in its place."""
-        super().__init_subclass__(**options)
-        for name in vars(cls).keys() & {"size", "model", "initial_weights", "check_room"}:
-            setattr(cls, name, _for_each_side(vars(cls)[name]))
-
-    @abstractmethod
     def size(self, game: Game) -> int:
         """The number of weights. Raises SelfplayError if these settings do not suit the game."""
+        return self.sides * self._size(game)
 
-    @abstractmethod
     def model(self, game: Game, weights: Floats) -> Any:
         """A Model that reads and changes `weights` in place."""
+        models = tuple(self._model(game, part) for part in np.split(weights, self.sides))
+        return Pair(weights, models, np.full(1, -1)) if self.sides == 2 else models[0]
 
     def initial_weights(self, game: Game, seed: int) -> Floats:
-        return np.zeros(self.size(game), np.float32)
+        weights = padded((self.size(game),), np.float32)[: self.size(game)]
+        weights.reshape(self.sides, -1)[:] = self._initial_weights(game, seed)
+        return weights
 
     def check_room(self, weights: Floats) -> None:
         """Raise SelfplayError if the weights can learn no more."""
+        for part in np.split(weights, self.sides):
+            self._check_room(part)
+
+    # Each kind answers the same four questions for one side's function.
+
+    @abstractmethod
+    def _size(self, game: Game) -> int: ...
+
+    @abstractmethod
+    def _model(self, game: Game, weights: Floats) -> Any: ...
+
+    def _initial_weights(self, game: Game, seed: int) -> Floats:
+        return np.zeros(self._size(game), np.float32)
+
+    def _check_room(self, weights: Floats) -> None: ...
 
     def outputs(self, game: Game) -> int:
         return 2 * self._cap(game) - 1 if self.output == "probabilities" else 1
@@ -86,14 +97,3 @@ class ValueSpec(Settings):
     def _require_one_output(self, game: Game, kind: str) -> None:
         if self.outputs(game) > 1:
             raise SelfplayError(f"{kind} has one output, too few for the probability of each score")
-
-
-def _for_each_side(method: Callable[..., Any]) -> Callable[..., Any]:
-    @functools.wraps(method)
-    def call(spec: ValueSpec, *arguments: Any, **options: Any) -> Any:
-        if spec.sides == 1:
-            return method(spec, *arguments, **options)
-        both = BothSides(spec.model_copy(update={"sides": 1}))
-        return getattr(both, method.__name__)(*arguments, **options)
-
-    return call

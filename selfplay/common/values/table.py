@@ -48,14 +48,14 @@ class TableSpec(ValueSpec):
     capacity: Annotated[int, Field(ge=16)] = 1 << 16
     """Slots for positions. The run stops, with its weights saved, when nine tenths are taken."""
 
-    def size(self, game: Game) -> int:
+    def _size(self, game: Game) -> int:
         self._require_one_output(game, "a table")
         return 2 * self.capacity
 
-    def model(self, game: Game, weights: Floats) -> Table:
+    def _model(self, game: Game, weights: Floats) -> Table:
         return Table(weights, np.zeros(2, np.int64))
 
-    def check_room(self, weights: Floats) -> None:
+    def _check_room(self, weights: Floats) -> None:
         if (used := np.count_nonzero(weights[::2])) > MAX_LOAD * self.capacity:
             raise SelfplayError(
                 f"the table is full, with {used:,} positions: start a run with a larger "
