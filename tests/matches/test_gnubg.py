@@ -39,7 +39,7 @@ def test_pubeval_plays_legally_and_makes_its_five_point(choices):
 
 def test_the_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "gnubg_nn", None)
-    with pytest.raises(SelfplayError, match=r"pip install 'td-selfplay\[gnubg\]'"):
+    with pytest.raises(SelfplayError, match="pip install gnubg-nn"):
         Pubeval(GAME, "")
 
 

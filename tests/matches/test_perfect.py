@@ -98,7 +98,7 @@ def test_connect4_scores_agree_with_published_solutions():
 
 def test_without_bitbully_the_message_says_how_to_get_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "bitbully", None)
-    with pytest.raises(SelfplayError, match=r"pip install 'td-selfplay\[bitbully\]'"):
+    with pytest.raises(SelfplayError, match="pip install bitbully"):
         Perfect(CONNECT4)
 
 
