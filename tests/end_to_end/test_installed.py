@@ -42,6 +42,7 @@ def test_it_trains_in_a_folder_with_the_users_own_common_py(tmp_path, source):
         options = {"cwd": work, "env": environment, "stdout": subprocess.PIPE, "text": True}
         return subprocess.run(command, check=True, **options).stdout
 
+    (work / "numba.py").write_text("raise ImportError")  # only the command can be proof against it
     status = json.loads(
         run(venv / "bin/selfplay", "train", "tictactoe", "--games", "300", "--json")
     )
