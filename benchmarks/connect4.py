@@ -6,7 +6,7 @@ from statistics import mean
 from benchmarks import harness
 from benchmarks.harness import RUNS, selfplay, show, with_interval
 
-SEEDS = [1, 2, 3]  # for the runs and the matches; the preset was tuned on others
+SEEDS = [3, 4, 5]  # for the runs and the matches; the preset was tuned on others
 
 
 def train(seed: int) -> None:

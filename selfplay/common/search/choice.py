@@ -5,7 +5,7 @@ import math
 from selfplay.common.games.interface import Rules, State
 from selfplay.common.jit import compiled, inline, kernel
 from selfplay.common.rng import below, split, uniform
-from selfplay.common.search.noise import noise_scale
+from selfplay.common.search.noise import with_noise
 from selfplay.common.search.player import OUTSIDE, RANDOM, Player
 
 ASK_OUTSIDE = -2  # in place of a move
@@ -56,8 +56,8 @@ def choose(rules: Rules, player: Player, state: State, key: int, blind: bool) ->
     player.search.value_moves(rules, player, state, count, temperature > 0 or noise > 0)
     if noise > 0:
         for i in range(count):
-            reach = noise * noise_scale(player.value, player.worths[i])
-            player.worths[i] += reach * uniform(split(split(key, _NOISE), i))
+            amount = noise * uniform(split(split(key, _NOISE), i))
+            player.worths[i] = with_noise(player.value, player.worths[i], amount)
     best = _best(player, count, split(key, _TIES))
     chosen = _softmax(player, count, split(key, _SOFTMAX)) if temperature > 0 else best
     return moves[chosen], player.worths[chosen] < player.worths[best]
