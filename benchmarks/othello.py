@@ -61,9 +61,15 @@ def records() -> None:
     started = time.monotonic()
     imported = selfplay("import", "othello", book, "-o", RUNS / "logistello.parquet")
     show(f"Importing {imported['games']:,} games", f"{time.monotonic() - started:.1f} s")
-    run = harness.train("logistello", "othello", "--records", book, "--actors", 0, "--seed", SEED)
-    result = selfplay("eval", "othello", run.folder, "random", "--games", 10_000, "--seed", SEED)
-    show(f"After {run.status['games']:,} recorded games, against `random`", with_interval(result))
+    for epochs in (1, 5):
+        options = "--records", book, "--actors", 0, "--set", f"records.epochs={epochs}"
+        run = harness.train("logistello", "othello", *options, "--seed", SEED)
+        result = selfplay(
+            "eval", "othello", run.folder, "random", "--games", 10_000, "--seed", SEED
+        )
+        show(
+            f"After {run.status['games']:,} recorded games, against `random`", with_interval(result)
+        )
 
 
 def speed() -> None:

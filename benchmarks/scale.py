@@ -40,10 +40,9 @@ SECONDS = 2.5
 @cache
 def warmed_up(name: str) -> Weights:
     """Weights that play games of a realistic length."""
-    folder, quiet = harness.RUNS / f"scale-{name}", {"evaluation.actors": 0}
-    return load_weights(
-        selfplay.train(name, run=folder, games=20_000, serial=True, quiet=True, settings=quiet).path
-    )
+    options = {"games": 20_000, "serial": True, "quiet": True, "settings": {"evaluation.actors": 0}}
+    with tempfile.TemporaryDirectory() as folder:
+        return load_weights(selfplay.train(name, run=folder, **options).path)
 
 
 def play(name: str, games: int, depth: int = 1) -> Episodes:
