@@ -42,7 +42,7 @@ class PlayConfig(Settings):
     temperature: Schedule = (0.0, 0.0)
     """Of a softmax over the moves' values; 0 takes the best."""
     noise: Schedule = (0.0, 0.0)
-    """Up to this much is added at random to each move's value."""
+    """Up to this much is added at random to each move's value, before any tanh."""
     random_plies: Plies = 0
     """A game opens with from 0 to this many random plies."""
 
