@@ -17,7 +17,7 @@ from selfplay.service import cluster
 from selfplay.service.crew import Crew, Opponents
 from selfplay.service.redis_server import EmbeddedRedis, is_local
 
-MAX_LOCAL_ACTORS = 8  # about what one learner thread absorbs; each takes memory
+MAX_LOCAL_ACTORS = 8  # one learner seldom absorbs more, and each takes memory
 _MAX_SCRATCH_PARENT = 24  # characters, so that Ray's socket paths fit the system's limit
 
 
