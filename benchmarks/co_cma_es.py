@@ -9,9 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from selfplay.common.games import load_game
-from selfplay.common.games.interface import State
 from selfplay.common.games.referee import Referee
-from selfplay.matches.engine import Engine
+from selfplay.matches.engine import Engine, Request
 
 
 class CoCmaEs(Engine):
@@ -30,10 +29,11 @@ class CoCmaEs(Engine):
             weights += [float(next(numbers)) for _ in range(3**length)]
         self._places, self._starts, self._weights = map(np.array, (places, starts, weights))
 
-    def choose(self, state: State, history: list[int], key: int) -> int:
+    def choose(self, request: Request) -> int:
+        state = request.state
         moves = self._referee.legal_moves(state)
         children = np.array([self._referee.play(state, move)[:2] for move in moves])
         others, movers = (children.T[:, :, None] >> np.arange(64)) & 1
         indices = (1 + movers - others) @ self._places.T + self._starts
         values = self._weights[indices].sum(axis=1)
-        return moves[random.Random(key).choice(np.flatnonzero(values == values.max()))]
+        return moves[random.Random(request.key).choice(np.flatnonzero(values == values.max()))]

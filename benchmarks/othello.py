@@ -8,7 +8,8 @@ from benchmarks.co_cma_es import CoCmaEs
 from benchmarks.harness import RUNS, data_folder, selfplay, show, with_interval
 from selfplay.common.games import load_game
 from selfplay.common.search.player import OUTSIDE
-from selfplay.matches.match import Terms, play_out, read_openings
+from selfplay.matches.match import Terms, play_out
+from selfplay.matches.openings import read_openings
 from selfplay.matches.players import Contestant, parse_player
 from tests.common.games.test_othello import PERFT, compare_with_openspiel
 

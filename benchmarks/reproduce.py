@@ -22,7 +22,8 @@ from selfplay.common.games import load_game
 from selfplay.common.games.nim import START
 from selfplay.common.values.weights import Weights
 from selfplay.matches.agent import Agent
-from selfplay.matches.match import Terms, play_match, read_openings
+from selfplay.matches.match import Terms, play_match
+from selfplay.matches.openings import read_openings
 from selfplay.matches.players import Contestant, load_weights, parse_player
 from selfplay.matches.statistics import MatchResult
 from selfplay.service.presets import parse_assignment

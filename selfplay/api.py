@@ -8,7 +8,8 @@ from typing import Any
 
 from selfplay.common.errors import SelfplayError, one_line
 from selfplay.matches.agent import Agent
-from selfplay.matches.players import Contestant, PlayerOptions, load_weights
+from selfplay.matches.options import PlayerOptions
+from selfplay.matches.players import Contestant, load_weights
 
 __all__ = ["Agent", "Run", "load", "train"]
 

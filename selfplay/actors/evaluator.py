@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from selfplay.common.channels.interface import EXPORTED, Channel
+from selfplay.common.errors import SelfplayError
 from selfplay.common.roles import Job, Role
 from selfplay.common.settings import Settings
 from selfplay.common.values.weights import Description, Weights
@@ -70,10 +71,15 @@ class Evaluator(Role):
         agent = Contestant("agent", config.evaluation.depth, weights=weights)
         seed = int(np.random.default_rng([config.seed, version]).integers(1 << 63))
         terms = Terms(config.evaluation.games, seed, random_plies=config.evaluation.random_plies)
-        matches = {
-            name: play_match(self.game, (agent, opponent), terms)
-            for name, opponent in self._opponents.items()
-        }
+        try:
+            matches = {
+                name: play_match(self.game, (agent, opponent), terms)
+                for name, opponent in self._opponents.items()
+            }
+        except SelfplayError as error:  # an outside engine failed; the next round starts it afresh
+            self.report.warn(f"{error}; this round of matches is lost")
+            self.report.count("restarts", "engine")
+            return True
         evaluation = Evaluation(version=version, games=games, matches=matches)
         self.channel.submit(evaluation.model_dump_json().encode(), weights.encode())
         self._version = version

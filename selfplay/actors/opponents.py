@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from selfplay.common.config import LEAGUE, SELF, Config, Depth
-from selfplay.common.errors import SelfplayError, excerpt
 from selfplay.common.games import load_game
 from selfplay.common.settings import Settings
-from selfplay.matches.players import Contestant, parse_options, parse_player
+from selfplay.matches.options import parse_options
+from selfplay.matches.players import Contestant, parse_player
 
 
 class KinOptions(Settings):
@@ -29,7 +29,4 @@ def parse_opponent(config: Config, text: str) -> Opponent:
     if name in (SELF, LEAGUE):
         depth = KinOptions.parse(parse_options(options)).depth
         return Kin(depth or config.play.depth, from_league=name == LEAGUE)
-    contestant = parse_player(load_game(config.game), text)
-    if contestant.is_engine:
-        raise SelfplayError(f"play.opponents cannot hold an outside engine: {excerpt(text)}")
-    return contestant
+    return parse_player(load_game(config.game), text)

@@ -6,20 +6,24 @@ from collections.abc import Sequence
 import numpy as np
 
 from selfplay.actors.opponents import Kin, Opponent
+from selfplay.actors.teacher import Teacher
 from selfplay.common.arrays import Floats
 from selfplay.common.batches import SELFPLAY, Batch, encode
 from selfplay.common.channels.interface import LEAGUE, LIVE, Bulletin, Channel
 from selfplay.common.episodes import Episodes
 from selfplay.common.games.referee import Referee
-from selfplay.common.pacing import Pacing, pacing
+from selfplay.common.notes import MOST_NOTES, NO_NOTES
+from selfplay.common.pacing import MAX_BATCH, Pacing, pacing
 from selfplay.common.play import blank_sheets, play_games
 from selfplay.common.roles import Job, Role
 from selfplay.common.schedules import scheduled
-from selfplay.common.search.player import Exploration, Player, make_player
+from selfplay.common.search.deepening import AlphaBeta
+from selfplay.common.search.player import Exploration, Limits, Player, make_player
 from selfplay.common.vectors import padded
 from selfplay.matches.players import Contestant
 
 BATCH_SECONDS = 0.5  # slow players send smaller batches
+SLOW_BATCH = 32  # games, where there is a search or an engine, however quick they have been
 
 
 class SelfPlayActor(Role):
@@ -31,10 +35,16 @@ class SelfPlayActor(Role):
         super().__init__(job, channel)
         self._index = index
         self._weights = self._room_for_weights()
-        value = self.config.value.value(self.game, self._weights)
-        self._agent = make_player(self.game, value, self.config.play.depth)
+        self._agent = self._ready(Kin(self.config.play.depth, from_league=False))
         self._past, self._league = self._room_for_weights(), 0
-        self._opponents = [(self._ready(one), isinstance(one, Kin)) for one in opponents]
+        self._opponents = [(one, self._ready(one)) for one in opponents]
+        self._teachers = {
+            one.name: Teacher(self.game, one)
+            for one in opponents
+            if isinstance(one, Contestant) and one.is_engine
+        }
+        slow = self._teachers or isinstance(self._agent.search, AlphaBeta)
+        self._most_games = SLOW_BATCH if slow else MAX_BATCH
         self._start = Referee(self.game).initial()
         self._version, self._published_at = -1, 0
         self._rng: np.random.Generator | None = None
@@ -50,7 +60,13 @@ class SelfPlayActor(Role):
         if isinstance(opponent, Contestant):
             return opponent.player(self.game)
         weights = self._past if opponent.from_league else self._weights
-        return make_player(self.game, self.config.value.value(self.game, weights), opponent.depth)
+        return make_player(
+            self.game,
+            self.config.value.value(self.game, weights),
+            opponent.depth,
+            limits=Limits(endgame=self.config.play.endgame),
+            noting=NO_NOTES if opponent.from_league else self.config.learner.noting,
+        )
 
     def step(self) -> bool:
         if self._unsent is None:
@@ -60,7 +76,7 @@ class SelfPlayActor(Role):
             pace = pacing(self.config.learner.lag, bulletin.published_at, news.producers)
             if news.backlog >= pace.seats or not self._may_play(bulletin, pace):
                 return False
-            self._unsent = self._play_batch(bulletin, pace.batch)
+            self._unsent = self._play_batch(bulletin, min(pace.batch, self._most_games))
         self.channel.send(self._unsent)  # if this fails, the next step sends the same batch
         self._unsent = None
         return True
@@ -95,14 +111,20 @@ class SelfPlayActor(Role):
         schedules = play.epsilon, play.temperature, play.noise
         exploration = Exploration(*(scheduled(schedule, progress) for schedule in schedules))
         agent = self._agent._replace(exploration=exploration)
-        sheets = blank_sheets(self.game, self._start, games, rng)
+        sheets = blank_sheets(
+            self.game, self._start, games, rng, MOST_NOTES[self.config.learner.noting]
+        )
         sheets.random_plies[:] = rng.integers(play.random_plies + 1, size=games)
         shares = np.array(list(play.opponents.values()))
         begin = 0
         counts = rng.multinomial(games, shares / shares.sum()).tolist()
-        for (opponent, is_kin), count in zip(self._opponents, counts, strict=True):
-            opponent = opponent._replace(exploration=exploration) if is_kin else opponent
+        for (who, opponent), count in zip(self._opponents, counts, strict=True):
+            if isinstance(who, Kin):
+                opponent = opponent._replace(exploration=exploration)
             # Even for no games, so that all compiling is done before the run's clock starts.
             play_games(self.game.rules, agent, opponent, sheets, begin, begin + count)
+            if isinstance(who, Contestant) and who.is_engine:
+                for g in range(begin, begin + count):
+                    self._teachers[who.name].finish((agent, opponent), sheets, g, self.report)
             begin += count
         return sheets.episodes()

@@ -48,7 +48,8 @@ def evaluate(
     from rich.progress import Progress
 
     from selfplay.common.games import load_game
-    from selfplay.matches.match import Terms, play_match, read_openings
+    from selfplay.matches.match import Terms, play_match
+    from selfplay.matches.openings import read_openings
     from selfplay.matches.players import parse_player
 
     if not 0 <= epsilon <= 1:  # NaN passes the option's own range

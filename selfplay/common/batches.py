@@ -5,14 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from selfplay.common.episodes import Episodes
+from selfplay.common.episodes import Episodes, offsets_of, plain_episodes
 from selfplay.common.errors import SelfplayError, excerpt
 from selfplay.common.games.interface import Game
+from selfplay.common.notes import NOTE
 
-FORMAT = 1
+FORMAT = 2
 RECORDS = "records"  # the source of games that were read from files
 SELFPLAY = "selfplay"  # the source of games that actors played
 
+_NOTES = pa.list_(pa.struct([(name, pa.from_numpy_dtype(NOTE[name])) for name in NOTE.names or ()]))
 _COLUMNS = pa.schema(
     [
         ("start", pa.list_(pa.int64())),
@@ -24,8 +26,10 @@ _COLUMNS = pa.schema(
         ("version", pa.int64()),
         ("producer", pa.int64()),
         ("sequence", pa.int64()),
+        ("notes", _NOTES),
     ]
 )
+_READABLE = {"1": _COLUMNS.remove(_COLUMNS.get_field_index("notes")), "2": _COLUMNS}
 
 
 @dataclass(frozen=True)
@@ -47,11 +51,11 @@ def check_schema(game: Game, schema: pa.Schema) -> None:
     }
     if (version := metadata.get(b"selfplay.format")) is None:
         raise SelfplayError("it is not a table of selfplay episodes")
-    if version != str(FORMAT):
-        raise SelfplayError(f"it has format {excerpt(version)}; this release reads {FORMAT}")
+    if version not in _READABLE:
+        raise SelfplayError(f"it has format {excerpt(version)}; this release reads up to {FORMAT}")
     if (name := metadata.get(b"selfplay.game", "")) != game.name:
         raise SelfplayError(f"it holds games of {excerpt(name)}, not {game.name}")
-    if not schema.equals(_COLUMNS):
+    if not schema.equals(_READABLE[version]):
         raise SelfplayError("its columns are not those of selfplay episodes")
 
 
@@ -69,8 +73,28 @@ def to_arrow(game: Game, batch: Batch) -> pa.RecordBatch:
         np.full(games, batch.version, np.int64),
         np.full(games, batch.producer, np.int64),
         np.arange(batch.sequence, batch.sequence + games, dtype=np.int64),
+        _notes_to_arrow(episodes),
     ]
     return pa.RecordBatch.from_arrays(columns, schema=schema_for(game))
+
+
+def _notes_to_arrow(episodes: Episodes) -> pa.Array:
+    if not len(episodes.notes):
+        return pa.nulls(episodes.games, _NOTES)
+    fields = list(_NOTES.value_type)
+    notes = pa.StructArray.from_arrays([episodes.notes[one.name] for one in fields], fields=fields)
+    return pa.ListArray.from_arrays(episodes.note_offsets, notes)
+
+
+def _with_notes(episodes: Episodes, column: pa.ListArray) -> Episodes:
+    flat = column.flatten()
+    notes = np.empty(len(flat), NOTE)
+    for field, values in zip(flat.type, flat.flatten(), strict=True):
+        if values.null_count:
+            raise SelfplayError("it has missing values")
+        notes[field.name] = values.to_numpy()
+    lengths = column.value_lengths().fill_null(0).to_numpy()
+    return episodes._replace(note_offsets=offsets_of(lengths), notes=notes)
 
 
 def episodes_from_arrow(game: Game, table: pa.RecordBatch) -> Episodes:
@@ -87,7 +111,11 @@ def episodes_from_arrow(game: Game, table: pa.RecordBatch) -> Episodes:
         array.to_numpy(zero_copy_only=False, writable=True)
         for array in (*values, table.column("result"))
     )
-    return Episodes(starts.reshape(-1, game.words), results, plies, moves, rolls, explored)
+    starts = starts.reshape(-1, game.words)
+    episodes = plain_episodes(starts, results, plies, moves, rolls, explored)
+    if "notes" in table.schema.names and table.column("notes").null_count < table.num_rows:
+        return _with_notes(episodes, table.column("notes"))
+    return episodes
 
 
 def encode(game: Game, batch: Batch) -> bytes:

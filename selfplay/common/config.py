@@ -24,6 +24,8 @@ class LearnerConfig(RuleConfig):
     """Threads that update the weights without locks. `--serial` uses one."""
     average: Fraction = 0.0
     """Evaluate and export a moving average, over this part of the games learned; 0 for none."""
+    start_from: str = ""
+    """A weights file to start from, with the same value settings."""
     checkpoint_seconds: PositiveFloat = 10.0
     """The time between checkpoints."""
 
@@ -37,6 +39,8 @@ class PlayConfig(Settings):
     """How many earlier weights the `league` opponent takes turns among."""
     depth: Depth = 1
     """Plies that the agent looks ahead."""
+    endgame: Annotated[int, Field(ge=0, le=32)] = 0
+    """With no more moves than this left in the game, the agent searches to its end."""
     epsilon: FractionSchedule = (0.0, 0.0)
     """The chance of a random move."""
     temperature: Schedule = (0.0, 0.0)

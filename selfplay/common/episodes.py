@@ -1,14 +1,13 @@
-"""Whole games as flat arrays, and the check that they must pass before a kernel trusts them."""
+"""Whole games as flat arrays."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from selfplay.common.arrays import Bytes, Flags, Floats, Ints, Words
-from selfplay.common.games.interface import Game, Rules
-from selfplay.common.intrinsics import load
-from selfplay.common.jit import inline, kernel
+from selfplay.common.arrays import Bytes, Flags, Floats, Ints, Records, Words
+from selfplay.common.games.interface import Game
+from selfplay.common.notes import no_notes
 
 
 class Episodes(NamedTuple):
@@ -20,6 +19,8 @@ class Episodes(NamedTuple):
     moves: Ints  # [ply]
     rolls: Bytes  # [ply]: the outcome of chance before the move; 0 where there is none
     explored: Flags  # [ply]: the move was not the player's best guess
+    note_offsets: Ints  # [game + 1], from 0
+    notes: Records  # [note]: from the searches, if a rule learns from them
 
     @property
     def games(self) -> int:
@@ -27,7 +28,7 @@ class Episodes(NamedTuple):
 
     def between(self, first: int, end: int) -> "Episodes":
         """The games from `first` up to `end`, sharing these arrays."""
-        offsets = self.offsets[first : end + 1]
+        offsets, note_offsets = self.offsets[first : end + 1], self.note_offsets[first : end + 1]
         plies = slice(offsets[0], offsets[-1])
         return Episodes(
             self.starts[first:end],
@@ -36,13 +37,14 @@ class Episodes(NamedTuple):
             self.moves[plies],
             self.rolls[plies],
             self.explored[plies],
+            note_offsets - note_offsets[0],
+            self.notes[note_offsets[0] : note_offsets[-1]],
         )
 
     def pick(self, games: Words) -> "Episodes":
         """A copy of the games with these numbers, in this order."""
-        lengths = np.diff(self.offsets)[games]
-        offsets = offsets_of(lengths)
-        plies = np.repeat(self.offsets[games] - offsets[:-1], lengths) + np.arange(offsets[-1])
+        offsets, plies = _gather(self.offsets, games)
+        note_offsets, notes = _gather(self.note_offsets, games)
         return Episodes(
             self.starts[games],
             self.results[games],
@@ -50,11 +52,28 @@ class Episodes(NamedTuple):
             self.moves[plies],
             self.rolls[plies],
             self.explored[plies],
+            note_offsets,
+            self.notes[notes],
         )
 
 
+def _gather(offsets: Ints, games: Words) -> tuple[Ints, Words]:
+    """The offsets of these games alone, and where their items are now."""
+    lengths = np.diff(offsets)[games]
+    packed = offsets_of(lengths)
+    return packed, np.repeat(offsets[games] - packed[:-1], lengths) + np.arange(packed[-1])
+
+
+def plain_episodes(
+    starts: Words, results: Floats, offsets: Ints, moves: Ints, rolls: Bytes, explored: Flags
+) -> Episodes:
+    """Games with no notes."""
+    none = np.zeros_like(offsets)
+    return Episodes(starts, results, offsets, moves, rolls, explored, none, no_notes())
+
+
 def no_episodes(game: Game) -> Episodes:
-    return Episodes(
+    return plain_episodes(
         starts=np.empty((0, game.words), np.int64),
         results=np.empty(0, np.float32),
         offsets=np.zeros(1, np.int32),
@@ -80,61 +99,6 @@ def join(parts: Sequence[Episodes]) -> Episodes:
         np.concatenate([part.moves for part in parts]),
         np.concatenate([part.rolls for part in parts]),
         np.concatenate([part.explored for part in parts]),
+        offsets_of(np.concatenate([np.diff(part.note_offsets) for part in parts])),
+        np.concatenate([part.notes for part in parts], dtype=parts[0].notes.dtype),
     )
-
-
-SOUND, BAD_LENGTH, BAD_START, BAD_ROLL, BAD_MOVE, BAD_RESULT = range(6)
-FAULTS = {
-    BAD_LENGTH: "it has no moves, or more than a game can have",
-    BAD_START: "its start is not a position",
-    BAD_ROLL: "it has an impossible roll",
-    BAD_MOVE: "it has an illegal move",
-    BAD_RESULT: "its result does not follow from its moves",
-}
-
-
-def find_faults(game: Game, episodes: Episodes, *, thorough: bool) -> Bytes:
-    """For each game, SOUND or a key of FAULTS. The arrays' shapes must already agree.
-
-    A quick check shows that replaying is safe. A thorough one shows that every move is legal.
-    """
-    faults = np.empty(episodes.games, np.uint8)
-    legal = np.empty(game.max_moves, np.int32)
-    _find_faults(game.rules, episodes, game.max_plies, thorough, legal, faults)
-    return faults
-
-
-@kernel
-def _find_faults(
-    rules: Rules, episodes: Episodes, max_plies: int, thorough: bool, legal: Ints, faults: Bytes
-) -> None:
-    for g in range(len(faults)):
-        length = episodes.offsets[g + 1] - episodes.offsets[g]
-        fits = 0 < length <= max_plies
-        faults[g] = _fault(rules, episodes, g, thorough, legal) if fits else BAD_LENGTH
-
-
-@inline
-def _fault(rules: Rules, episodes: Episodes, g: int, thorough: bool, legal: Ints) -> int:
-    state = load(rules.initial(), episodes.starts[g])
-    if not rules.is_sound(state):
-        return BAD_START
-    for ply in range(episodes.offsets[g], episodes.offsets[g + 1]):
-        if rules.is_over(state):
-            return BAD_MOVE
-        outcomes = rules.outcomes(state)
-        if episodes.rolls[ply] >= max(outcomes, 1):
-            return BAD_ROLL
-        if outcomes:
-            state = rules.roll(state, episodes.rolls[ply])
-        move = episodes.moves[ply]
-        if thorough or not rules.allows(state, move):
-            found = False
-            for i in range(rules.legal_moves(state, legal)):
-                found |= legal[i] == move
-            if not found:
-                return BAD_MOVE
-        state = rules.play(state, move)
-    result = episodes.results[g]
-    follows = result == rules.score(state) if rules.is_over(state) else np.isnan(result)
-    return SOUND if follows else BAD_RESULT

@@ -1,4 +1,4 @@
-"""How code is compiled. Every numba flag and private numba name is here.
+"""How code is compiled. Every numba flag is here.
 
 Games and value functions are NamedTuples whose methods numba compiles. An algorithm takes them as
 arguments, so it is written once and specialised for each combination that is used.
@@ -26,6 +26,8 @@ import numba
 from numba import types
 from numba.extending import overload_method
 
+from selfplay.common.linking import PART, WHOLE
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 Class = TypeVar("Class", bound=type)
 
@@ -34,7 +36,7 @@ _OPTIONS = {
     "error_model": "numpy",  # no test for zero before each division
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},  # sums vectorise; NaN keeps its meaning
 }
-_INNER = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_INNER = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": PART}
 _INLINE = {**_INNER, "forceinline": True}
 _PACKAGE = Path(__file__).parent.parent
 _creating = threading.Lock()
@@ -88,7 +90,7 @@ def _cached(function: Callable[..., Any], folder: Path) -> Callable[..., Any]:
     with _creating:
         elsewhere, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
-            dispatcher = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+            dispatcher = numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, pipeline_class=WHOLE, **_OPTIONS)(function)
         finally:
             numba.config.CACHE_DIR = elsewhere
     compile_unlocked = dispatcher.compile

@@ -4,14 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from selfplay.common.arrays import Bytes, Flags, Floats, Ints, Words
+from selfplay.common.arrays import Bytes, Flags, Floats, Ints, Records, Words
 from selfplay.common.episodes import Episodes, offsets_of
 from selfplay.common.games.interface import Game, Rules, State
+from selfplay.common.games.repetition import REPEATS, repeats
 from selfplay.common.intrinsics import load, store
 from selfplay.common.jit import inline, kernel
+from selfplay.common.notes import NOTE
 from selfplay.common.rng import split, uniform
 from selfplay.common.search.choice import ASK_OUTSIDE, choose
-from selfplay.common.search.player import Player
+from selfplay.common.search.interface import Player, Turn
 
 
 class Sheets(NamedTuple):
@@ -28,6 +30,9 @@ class Sheets(NamedTuple):
     explored: Flags  # [game, ply]
     states: Words  # [game, word]: where play stopped, with the dice rolled
     results: Floats  # [game]: side 0's points; NaN if unfinished
+    notes: Records  # [game, note]
+    note_counts: Ints  # [game]
+    past: Words  # [ply]: the fingerprints of the game in play
 
     def write_opening(self, g: int, opening: Episodes) -> None:
         self.starts[g], self.lengths[g] = opening.starts[0], len(opening.moves)
@@ -43,6 +48,7 @@ class Sheets(NamedTuple):
     def episodes(self) -> Episodes:
         longest = self.lengths.max()
         played = np.arange(longest) < self.lengths[:, None]
+        noted = np.arange(self.note_counts.max()) < self.note_counts[:, None]
         return Episodes(
             self.starts,
             self.results,
@@ -50,10 +56,14 @@ class Sheets(NamedTuple):
             self.moves[:, :longest][played],
             self.rolls[:, :longest][played],
             self.explored[:, :longest][played],
+            offsets_of(self.note_counts),
+            self.notes[:, : noted.shape[1]][noted],
         )
 
 
-def blank_sheets(game: Game, start: State, games: int, rng: np.random.Generator) -> Sheets:
+def blank_sheets(
+    game: Game, start: State, games: int, rng: np.random.Generator, notes_a_ply: int = 0
+) -> Sheets:
     plies = (games, game.max_plies)
     return Sheets(
         starts=np.tile(np.array(start, np.int64), (games, 1)),
@@ -67,6 +77,9 @@ def blank_sheets(game: Game, start: State, games: int, rng: np.random.Generator)
         explored=np.zeros(plies, np.bool_),
         states=np.empty((games, game.words), np.int64),
         results=np.empty(games, np.float32),
+        notes=np.empty((games, game.max_plies * notes_a_ply), NOTE),
+        note_counts=np.zeros(games, np.int32),
+        past=np.zeros(game.max_plies, np.int64),
     )
 
 
@@ -76,14 +89,19 @@ def play_games(
 ) -> None:
     """Replay what sheets `begin` up to `end` hold, and play on.
 
-    A game stops when it is over, when its sheet is full, or when an OUTSIDE player must choose.
+    A game stops when it is over or drawn, when its sheet is full, or when an OUTSIDE player must
+    choose.
     """
     for g in range(begin, end):
         state = load(rules.initial(), sheets.starts[g])
-        ply = 0
+        ply, drawn = 0, False
         while ply < sheets.moves.shape[1] and not rules.is_over(state):
             luck = split(sheets.luck[g], ply)
             unwritten = ply >= sheets.lengths[g]
+            repeated = repeats(rules, state, sheets.past, ply) >= REPEATS
+            if unwritten and (repeated or rules.is_drawn(state)):
+                drawn = True
+                break
             if rules.outcomes(state):
                 if unwritten:
                     sheets.rolls[g, ply] = _sample_outcome(rules, state, uniform(luck))
@@ -91,17 +109,19 @@ def play_games(
             if unwritten:
                 blind = ply < sheets.random_plies[g]
                 key = luck if blind else split(sheets.keys[g], ply)
+                turn = Turn(state, sheets.past[:ply], sheets.notes[g, sheets.note_counts[g] :])
                 if rules.to_move(state) == sheets.seats[g]:
-                    move, explored = choose(rules, first, state, key, blind)
+                    move, explored, noted = choose(rules, first, turn, key, blind)
                 else:
-                    move, explored = choose(rules, second, state, key, blind)
+                    move, explored, noted = choose(rules, second, turn, key, blind)
+                sheets.note_counts[g] += noted
                 if move == ASK_OUTSIDE:
                     break
                 sheets.moves[g, ply], sheets.explored[g, ply] = move, explored
             state = rules.play(state, sheets.moves[g, ply])
             ply += 1
         sheets.lengths[g] = ply
-        sheets.results[g] = rules.score(state) if rules.is_over(state) else np.nan
+        sheets.results[g] = rules.score(state) if rules.is_over(state) else 0 if drawn else np.nan
         store(state, sheets.states[g])
 
 

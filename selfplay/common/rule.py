@@ -6,14 +6,22 @@ from pydantic import Field
 
 from selfplay.common.errors import SelfplayError
 from selfplay.common.games.interface import Game
+from selfplay.common.notes import BEST_LINE, NO_NOTES, WHOLE_TREE
 from selfplay.common.schedules import FractionSchedule, Schedule
 from selfplay.common.settings import Settings
 from selfplay.common.values.mlp import MLPSpec
 from selfplay.common.values.spec import ValueSpec
 
 RuleName = Literal[
-    "lambda_return", "accumulating_traces", "replacing_traces", "true_online", "q_learning"
+    "lambda_return",
+    "accumulating_traces",
+    "replacing_traces",
+    "true_online",
+    "q_learning",
+    "td_leaf",
+    "tree_strap",
 ]
+_NOTES = {"td_leaf": BEST_LINE, "tree_strap": WHOLE_TREE}
 
 
 class RuleConfig(Settings):
@@ -30,9 +38,22 @@ class RuleConfig(Settings):
     coherence: Annotated[float, Field(ge=0, le=16)] = 0.0
     """β of temporal coherence, which slows weights whose changes cancel. 0 is off; 2.7 is usual."""
 
+    @property
+    def noting(self) -> int:
+        """What the rule needs to be told of the actors' searches."""
+        return _NOTES.get(self.rule, NO_NOTES)
+
     def check(self, game: Game, value: ValueSpec) -> None:
         """Raise SelfplayError if the rule makes no sense for this game and value function."""
         rule, network = self.rule, isinstance(value, MLPSpec)
+        if self.noting and game.defines("outcomes"):
+            raise SelfplayError(f"{rule} follows lines of play, which chance breaks in {game.name}")
+        if self.noting and value.outputs(game) > 1:
+            raise SelfplayError(f"{rule} learns a search's one number, not several probabilities")
+        if rule == "tree_strap" and self.discount < 1:
+            raise SelfplayError(
+                "tree_strap learns from searches, which do not discount: set learner.discount = 1"
+            )
         if rule == "replacing_traces" and network:
             raise SelfplayError(
                 "a network uses nearly all its weights in every position, so replacing_traces "

@@ -1,17 +1,38 @@
-"""What the learner keeps of its earlier weights: their moving average, and a league of them."""
+"""The learner's earlier weights: those it starts from, their moving average, and a league."""
 
 import math
 from collections.abc import Mapping
+from pathlib import Path
 
 import numpy as np
 
 from selfplay.common.arrays import Floats
 from selfplay.common.config import LEAGUE, Config
-from selfplay.common.values.weights import Weights
+from selfplay.common.errors import SelfplayError
+from selfplay.common.games import load_game
+from selfplay.common.values.weights import Weights, read_weights
 
 SAMPLES_IN_SPAN = 25
 LEAGUE_GROWTH = 1.5  # a member joins each time that the games learned have grown by this factor
 _LIVE = "live"
+
+
+def first_weights(config: Config) -> Floats:
+    game = load_game(config.game)
+    weights = config.value.initial_weights(game, config.seed)
+    if config.learner.start_from:
+        start = read_weights(Path(config.learner.start_from))
+        ours, theirs = (
+            (name, value.model_dump(exclude={"initial", "frozen"}))
+            for name, value in ((config.game, config.value), (start.about.game, start.about.value))
+        )
+        if ours != theirs:
+            raise SelfplayError(
+                f"learner.start_from: {config.learner.start_from} is for another game or has "
+                "other value settings"
+            )
+        weights[:] = start.vector
+    return weights
 
 
 def live_weights(checkpoint: Weights) -> Floats:

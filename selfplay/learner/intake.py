@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from selfplay.common.batches import RECORDS, Batch, decode
-from selfplay.common.episodes import FAULTS, find_faults
 from selfplay.common.errors import SelfplayError
+from selfplay.common.faults import FAULTS, find_faults
 from selfplay.common.games.interface import Game
 from selfplay.common.pacing import FAR_PAST, pacing
 from selfplay.learner.budget import Budget

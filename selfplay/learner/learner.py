@@ -9,8 +9,9 @@ import numpy as np
 
 from selfplay.common.batches import RECORDS, SELFPLAY, Batch
 from selfplay.common.channels.interface import Channel, ChannelError
-from selfplay.common.episodes import find_faults, join, no_episodes
+from selfplay.common.episodes import join, no_episodes
 from selfplay.common.errors import SelfplayError
+from selfplay.common.faults import find_faults
 from selfplay.common.files import remove_partial_files
 from selfplay.common.pacing import pacing
 from selfplay.common.roles import Job, Report, Role
@@ -21,7 +22,7 @@ from selfplay.learner import checkpoints
 from selfplay.learner.archive import Archive
 from selfplay.learner.broadcast import Broadcaster
 from selfplay.learner.budget import Budget
-from selfplay.learner.history import History, live_weights
+from selfplay.learner.history import History, first_weights, live_weights
 from selfplay.learner.intake import MALFORMED, DroppedError, Intake
 from selfplay.learner.updater import Updater
 
@@ -57,7 +58,7 @@ class Learner(Role):
         remove_partial_files(self._folder.checkpoints)
         self.budget = Budget(self.job, saved)
         if saved is None:
-            self.weights = self.config.value.initial_weights(self.game, self.config.seed)
+            self.weights = first_weights(self.config)
             self.version, self._saved_version = 0, -1
             return
         self.weights, self._saved_version = live_weights(saved), saved.about.version

@@ -1,6 +1,6 @@
 """Applying the update rule to episodes, on one thread or on several without locks."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -16,7 +16,9 @@ from selfplay.learner.rules.coherence import coherent
 from selfplay.learner.rules.interface import Errors, Rates, Rule, learn_episodes
 from selfplay.learner.rules.lambda_return import lambda_return
 from selfplay.learner.rules.q_learning import q_learning
+from selfplay.learner.rules.td_leaf import td_leaf
 from selfplay.learner.rules.traces import traces
+from selfplay.learner.rules.tree_strap import tree_strap
 from selfplay.learner.rules.true_online import true_online
 
 
@@ -35,10 +37,21 @@ class Updater:
                 tallies[:] = saved["coherence"]
         self._values = [config.value.value(self._game, weights) for _ in range(threads)]
         self._rules = [self._rule(value) for value in self._values]
+        # Recorded games have no searches, so they are learned from the positions that were played.
+        has_records = bool(self._settings.noting and config.records.files)
+        self._for_records = [lambda_return(self._game, one) for one in self._values * has_records]
         self._pool = ThreadPoolExecutor(threads)
 
     def learn(self, episodes: Episodes, progress: float) -> Errors:
         """Returns the sum of the squared errors, and the number of updates."""
+        if not self._for_records:
+            return self._learn(self._rules, episodes, progress)
+        noted = np.diff(episodes.note_offsets) > 0
+        first = self._learn(self._rules, episodes.pick(np.flatnonzero(noted)), progress)
+        second = self._learn(self._for_records, episodes.pick(np.flatnonzero(~noted)), progress)
+        return first[0] + second[0], first[1] + second[1]
+
+    def _learn(self, rules: Sequence[Rule], episodes: Episodes, progress: float) -> Errors:
         settings = self._settings
         step, lam = scheduled(settings.step_size, progress), scheduled(settings.lam, progress)
         rates, sink = Rates(step, lam, settings.discount), self._sink(step)
@@ -48,7 +61,7 @@ class Updater:
 
         def learn_share(i: int) -> Errors:
             share = episodes.between(*(episodes.games * k // threads for k in (i, i + 1)))
-            rule, value = self._rules[i], self._values[i]
+            rule, value = rules[i], self._values[i]
             return learn_episodes(self._game.rules, rule, value, sink, share, rates)
 
         others = [self._pool.submit(learn_share, i) for i in range(1, threads)]
@@ -66,6 +79,10 @@ class Updater:
                 return true_online(value)
             case "q_learning":
                 return q_learning(self._game, value)
+            case "td_leaf":
+                return td_leaf(self._game, value)
+            case "tree_strap":
+                return tree_strap(self._game, value)
 
     def _sink(self, step: float) -> Any:
         if beta := self._settings.coherence:

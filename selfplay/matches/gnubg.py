@@ -15,8 +15,8 @@ from selfplay.common.games.backgammon.board import BAR, ROLLS, from_counts, to_c
 from selfplay.common.games.interface import PASS, Game, Rules, State
 from selfplay.common.jit import kernel
 from selfplay.common.settings import Settings
-from selfplay.matches.engine import Engine
-from selfplay.matches.players import parse_options
+from selfplay.matches.engine import Engine, Request
+from selfplay.matches.options import parse_options
 
 Board = list[list[int]]  # the waiting side's counts, then the mover's
 Steps = Iterable[tuple[int, int]]  # from and to, by the mover's numbers
@@ -40,7 +40,8 @@ class _Player(Engine):
     @abstractmethod
     def _steps(self, board: Board, dice: tuple[int, int]) -> Steps: ...
 
-    def choose(self, state: State, history: list[int], key: int) -> int:
+    def choose(self, request: Request) -> int:
+        state = request.state
         mover, waiting = to_counts(state)
         for source, target in self._steps([waiting, mover], ROLLS[state.dice]):
             mover[source - 1] -= 1

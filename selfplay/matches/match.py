@@ -3,18 +3,15 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
-from selfplay.common.episodes import Episodes, join
-from selfplay.common.errors import SelfplayError
+from selfplay.common.episodes import Episodes
 from selfplay.common.games.interface import Game
 from selfplay.common.games.referee import Referee
 from selfplay.common.play import Sheets, blank_sheets, play_games
-from selfplay.common.records.reading import read_games
 from selfplay.common.search.player import Player
-from selfplay.matches.engine import Engine
+from selfplay.matches.engine import Engine, finish_game
 from selfplay.matches.players import Contestant
 from selfplay.matches.statistics import MatchResult, summarise
 
@@ -30,13 +27,6 @@ class Terms:
     random_plies: int = 0
     epsilon: float = 0.0  # each side's chance of a random move
     seat: int | None = None  # the side that the first player always takes; then there are no pairs
-
-
-def read_openings(game: Game, path: Path, report: Callable[[str], None]) -> Episodes:
-    records = join(list(read_games(game, [path], report)))
-    if not len(unfinished := np.flatnonzero(np.isnan(records.results))):
-        raise SelfplayError(f"{path} has no openings: all its games are finished")
-    return records.pick(unfinished)
 
 
 def play_match(
@@ -67,7 +57,7 @@ def play_out(
             started, end = time.monotonic(), min(begin + width, games)
             play_games(game.rules, *players, sheets, begin, end)
             for g in range(begin, end) if any(engines) else ():
-                _finish_with_engines(game, players, engines, sheets, g)
+                finish_game(game, players, engines, sheets, g)
             width *= 2 if time.monotonic() - started < _SLICE_SECONDS and width < games else 1
             begin = end
             on_progress(len(fingerprints) + end)
@@ -94,23 +84,6 @@ def _lay_out(game: Game, terms: Terms) -> Iterator[Sheets]:
             for g, opening in enumerate(order[numbers % len(order)]):
                 sheets.write_opening(g, openings.between(opening, opening + 1))
         yield sheets
-
-
-def _finish_with_engines(
-    game: Game,
-    players: tuple[Player, Player],
-    engines: Sequence[Engine | None],
-    sheets: Sheets,
-    g: int,
-) -> None:
-    referee = Referee(game)
-    while np.isnan(sheets.results[g]) and sheets.lengths[g] < game.max_plies:
-        state = game.state_type(*sheets.states[g].tolist())
-        engine = engines[referee.to_move(state) != sheets.seats[g].item()]
-        assert engine
-        history = sheets.moves[g, : sheets.lengths[g]].tolist()
-        sheets.write_move(g, engine.choose(state, history, int(sheets.keys[g]) ^ len(history)))
-        play_games(game.rules, *players, sheets, g, g + 1)
 
 
 def _fingerprint(sheets: Sheets, g: int) -> int:

@@ -6,7 +6,7 @@ from functools import lru_cache
 from selfplay.common.errors import SelfplayError
 from selfplay.common.games.interface import Game, State
 from selfplay.common.search.solver import Solver
-from selfplay.matches.engine import Engine
+from selfplay.matches.engine import Engine, Request
 
 _REMEMBERED = 200_000  # positions; the games of a match share their openings
 
@@ -45,7 +45,7 @@ class Perfect(Engine):
         # For an unfinished game: each move's worth, with the sign of the result. More is better.
         self.move_worths = lru_cache(_REMEMBERED)(_SOLVERS[game.solver](game).move_worths)
 
-    def choose(self, state: State, history: list[int], key: int) -> int:
-        worths = self.move_worths(state)
+    def choose(self, request: Request) -> int:
+        worths = self.move_worths(request.state)
         best = max(worths.values())
-        return random.Random(key).choice([move for move in worths if worths[move] == best])
+        return random.Random(request.key).choice([move for move in worths if worths[move] == best])

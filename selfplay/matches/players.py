@@ -2,39 +2,37 @@
 
 import importlib
 import os
-import re
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
-from selfplay.common.config import Depth
 from selfplay.common.errors import SelfplayError, excerpt, suggestion
 from selfplay.common.games.interface import Game
 from selfplay.common.run_folder import RunFolder
-from selfplay.common.schedules import Fraction
-from selfplay.common.search.player import OUTSIDE, RANDOM, Exploration, Player, make_player
-from selfplay.common.settings import Settings
+from selfplay.common.search.player import (
+    MAX_DEPTH,
+    OUTSIDE,
+    RANDOM,
+    Exploration,
+    Limits,
+    Player,
+    make_player,
+)
 from selfplay.common.values.interface import Heuristic
 from selfplay.common.values.weights import Weights, read_weights
 from selfplay.learner import checkpoints
 from selfplay.matches.engine import Engine
+from selfplay.matches.options import PlayerOptions, split_options
 
 # Engines by name, as "module:class" in this package. Each class takes the game and the text after
 # the colon. They are imported only when asked for, because some need an optional extra.
 ENGINES = {
     "gtp": "gtp:GtpEngine",
+    "uci": "uci:UciEngine",
     "gnubg": "gnubg:Gnubg",
     "pubeval": "gnubg:Pubeval",
     "perfect": "perfect:Perfect",
 }
-_OPTIONS = re.compile(r"(.+):(\w+=[^/]*)")
-
-
-class PlayerOptions(Settings):
-    depth: Depth | None = None
-    epsilon: Fraction = 0.0
 
 
 @dataclass(frozen=True)
@@ -46,48 +44,48 @@ class Contestant:
     epsilon: float = 0.0
     heuristic: int = 0
     weights: Weights | None = field(default=None, repr=False)
+    limits: Limits = Limits()  # noqa: RUF009
 
     @property
     def is_engine(self) -> bool:
         return self.depth == OUTSIDE
 
+    @property
+    def is_program(self) -> bool:
+        return self.is_engine and self.name.startswith(("gtp:", "uci:"))
+
     def player(self, game: Game) -> Player:
         value = self.weights.value() if self.weights else Heuristic(self.heuristic)
-        return make_player(game, value, self.depth, Exploration(self.epsilon))
+        return make_player(game, value, self.depth, Exploration(self.epsilon), self.limits)
 
-    @contextmanager
-    def engine(self, game: Game) -> Iterator[Engine | None]:
-        if not self.is_engine:
-            yield None
-            return
+    def engine(self, game: Game) -> AbstractContextManager[Engine | None]:
+        return closing(self.start(game)) if self.is_engine else nullcontext()
+
+    def start(self, game: Game) -> Engine:
         name, _, argument = self.name.partition(":")
         module, attribute = ENGINES[name].split(":")
         kind = getattr(importlib.import_module(f"{__package__}.{module}"), attribute)
-        with closing(kind(game, argument)) as engine:
-            yield engine
-
-
-def parse_options(text: str) -> dict[str, Any]:
-    """`depth=4,epsilon=0.1` as a table; a colon separates options as well as a comma."""
-    pairs = (option.partition("=") for option in re.split("[,:]", text) if option.strip())
-    return {key.strip(): value.strip() for key, _, value in pairs}
+        engine: Engine = kind(game, argument)
+        return engine
 
 
 def parse_player(game: Game, text: str) -> Contestant:
     if text.partition(":")[0] in ENGINES:
         return Contestant(text, OUTSIDE)
-    name, given = text, dict[str, Any]()
-    while not os.path.exists(name) and (match := _OPTIONS.fullmatch(name)):  # noqa: PTH110
-        name, given = match[1], parse_options(match[2]) | given
+    name, given = split_options(text)
     try:
         options = PlayerOptions.parse(given)
+        limits = _limits(game, options)
     except SelfplayError as error:
         raise SelfplayError(f"player {excerpt(text, 200)}: {error}") from None
+    depth = options.depth or (MAX_DEPTH if options.nodes or options.movetime else None)
     if name == "random":
         return Contestant(text, RANDOM)
     if name in game.heuristics:
-        depth = options.depth or game.heuristics[name]
-        return Contestant(text, depth, options.epsilon, list(game.heuristics).index(name))
+        which = list(game.heuristics).index(name)
+        return Contestant(
+            text, depth or game.heuristics[name], options.epsilon, which, None, limits
+        )
     path = Path(name).expanduser()
     if not name or not os.path.exists(path):  # noqa: PTH110
         if path.suffix or len(path.parts) > 1:
@@ -97,7 +95,19 @@ def parse_player(game: Game, text: str) -> Contestant:
     weights = load_weights(path)
     if weights.about.game != game.name:
         raise SelfplayError(f"{path}: these weights are for {weights.about.game}, not {game.name}")
-    return Contestant(text, options.depth or 1, options.epsilon, weights=weights)
+    return Contestant(text, depth or 1, options.epsilon, weights=weights, limits=limits)
+
+
+def _limits(game: Game, options: PlayerOptions) -> Limits:
+    seconds = options.movetime and options.movetime / 1000
+    limits = Limits(options.nodes or Limits().nodes, seconds or Limits().seconds, options.endgame)
+    if limits != Limits() and game.defines("outcomes"):
+        raise SelfplayError(f"a search of {game.name}, which has chance, is limited by depth alone")
+    if options.endgame and not game.defines("moves_left"):
+        raise SelfplayError(
+            f"`endgame` needs to know the moves left, which {game.name} cannot tell"
+        )
+    return limits
 
 
 def load_weights(path: Path) -> Weights:

@@ -51,6 +51,12 @@ class Opponents:
             {name: parse_player(game, name) for name in config.evaluation.opponents},
         )
 
+    def try_engines(self, config: Config) -> None:
+        """Raise SelfplayError if one cannot be started. A failure later on stops nothing."""
+        for one in [*self.training, *self.evaluation.values()]:
+            if isinstance(one, Contestant) and one.is_engine:
+                one.start(load_game(config.game)).close()
+
 
 def standing_posts(job: Job, opponents: Opponents) -> list[Post]:
     """The learner, then all others but the self-play actors, whose number may change."""

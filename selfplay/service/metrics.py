@@ -15,7 +15,7 @@ COUNTERS = [
     ("games", "Games learned.", _SOURCES),
     ("positions", "Positions in the games learned.", _SOURCES),
     ("dropped_batches", "Batches that were not learned.", ("reason", REASONS)),
-    ("restarts", "Processes that died and were replaced.", ("role", (*ROLES, "redis"))),
+    ("restarts", "Processes that died and were replaced.", ("role", (*ROLES, "redis", "engine"))),
     ("busy_seconds", "Time that roles spent working, not waiting.", _ROLES),
     ("publish_seconds", "Time that the learner spent publishing weights.", None),
     ("write_failures", "Files that could not be written.", None),

@@ -84,8 +84,10 @@ def _read_source(source: str) -> tuple[str, Table]:
     if preset not in preset_names():
         hint = suggestion(preset, preset_names())
         raise SelfplayError(f"{source}: unknown game or preset {excerpt(preset)}: {hint}")
+    folder = Path(source).parent
+    if start := _as_table(table.get("learner")).get("start_from"):
+        table["learner"]["start_from"] = str(folder / Path(str(start)).expanduser())
     if isinstance(records := table.get("records"), dict) and isinstance(records.get("files"), list):
-        folder = Path(source).parent
         records["files"] = [str(folder / Path(str(file)).expanduser()) for file in records["files"]]
     return preset, table
 
@@ -133,4 +135,9 @@ def _as_table(value: Any) -> Table:
 
 def _with_absolute_paths(config: Config) -> Config:
     files = [str(Path(file).expanduser().absolute()) for file in config.records.files]
-    return config.model_copy(update={"records": config.records.model_copy(update={"files": files})})
+    start = config.learner.start_from and str(
+        Path(config.learner.start_from).expanduser().absolute()
+    )
+    records = config.records.model_copy(update={"files": files})
+    learner = config.learner.model_copy(update={"start_from": start})
+    return config.model_copy(update={"records": records, "learner": learner})

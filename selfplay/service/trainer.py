@@ -14,6 +14,7 @@ from selfplay.common.roles import Job
 from selfplay.common.run_folder import RunFolder
 from selfplay.learner import checkpoints
 from selfplay.learner.budget import Budget
+from selfplay.learner.history import first_weights
 from selfplay.learner.learner import Learner
 from selfplay.service.cluster import check_address
 from selfplay.service.crew import Crew, Opponents
@@ -57,8 +58,12 @@ def run_training(
     require_usable(folder)
     config = configure(source, options, folder)
     opponents = Opponents.load(config)
+    if not folder.versions():
+        first_weights(config)
     if where.ray:
         check_address(where.ray)
+    else:  # on a cluster, the engines need only be on the other nodes
+        opponents.try_engines(config)
     where = replace(where, redis=checked_url(where.redis) if where.redis else None)
     with ExitStack() as stack:
         stack.enter_context(folder.locked("trainer", patience=1))

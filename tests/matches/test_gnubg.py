@@ -7,6 +7,7 @@ from selfplay.common.games import load_game
 from selfplay.common.games.backgammon import GAME
 from selfplay.common.games.backgammon.board import ROLLS, to_counts
 from selfplay.common.games.referee import Referee
+from selfplay.matches.engine import Request
 from selfplay.matches.gnubg import Gnubg, Pubeval
 from tests.support import oracle, random_episodes, turns
 
@@ -25,16 +26,16 @@ def test_gnubg_leaves_the_position_that_the_library_names(choices, ply):
     gnubg, player = oracle("gnubg_nn"), Gnubg(GAME, f"ply={ply}")
     for state in choices[:: 1 + 4 * ply]:
         _, key = gnubg.best_move(list(to_counts(state)[::-1]), *ROLLS[state.dice], n=ply, b=1)
-        after = REFEREE.play(state, player.choose(state, [], 0))
+        after = REFEREE.play(state, player.choose(Request(state)))
         assert list(to_counts(after)[::-1]) == list(map(list, gnubg.board_from_position_key(key)))
 
 
 def test_pubeval_plays_legally_and_makes_its_five_point(choices):
     oracle("gnubg_nn")
     player = Pubeval(GAME, "")
-    assert all(player.choose(state, [], 0) in REFEREE.legal_moves(state) for state in choices)
+    assert all(player.choose(Request(state)) in REFEREE.legal_moves(state) for state in choices)
     state = GAME.notation.parse_position("4HPwATDgc/ABMA 31")
-    assert GAME.notation.format_move(state, player.choose(state, [], 0)) == "8/5 6/5"
+    assert GAME.notation.format_move(state, player.choose(Request(state))) == "8/5 6/5"
 
 
 def test_the_missing_extra_is_named(monkeypatch):

@@ -6,8 +6,9 @@ import pytest
 
 from selfplay.common.errors import SelfplayError
 from selfplay.common.games import load_game
-from selfplay.matches import gtp
-from selfplay.matches.match import Terms, play_match, read_openings
+from selfplay.matches import program as program_module
+from selfplay.matches.match import Terms, play_match
+from selfplay.matches.openings import read_openings
 from selfplay.matches.players import parse_player
 from selfplay.matches.statistics import summarise
 from tests.support import program
@@ -76,7 +77,7 @@ def test_rhino_plays_whole_games_through_gtp_passes_included():
 )
 def test_a_bad_engine_is_named_with_its_fault(program_text, cause, monkeypatch):
     if "sleep" in program_text:
-        monkeypatch.setattr(gtp, "GREETING_SECONDS", 0.5)
+        monkeypatch.setattr(program_module, "GREETING_SECONDS", 0.5)
     with pytest.raises(SelfplayError, match=cause):
         match(OTHELLO, f"gtp:{shlex.join([sys.executable, '-c', program_text])}", "random", 2)
 

@@ -9,6 +9,7 @@ from selfplay.common.games import load_game
 from selfplay.common.games.referee import Referee
 from selfplay.common.search import solver
 from selfplay.matches.agent import Agent
+from selfplay.matches.engine import Request
 from selfplay.matches.match import Terms, play_match
 from selfplay.matches.perfect import Perfect
 from selfplay.matches.players import parse_player
@@ -72,8 +73,8 @@ def test_four_by_four_is_a_draw_and_a_random_player_never_wins_it():
 
 def test_equal_moves_are_chosen_evenly_and_by_the_key_alone():
     perfect, state = Perfect(SMALL), SMALL.notation.parse_position("----X----")
-    choices = [perfect.choose(state, [], key) for key in range(400)]
-    assert choices == [perfect.choose(state, [4], key) for key in range(400)]
+    choices = [perfect.choose(Request(state, key=key)) for key in range(400)]
+    assert choices == [perfect.choose(Request(state, moves=[4], key=key)) for key in range(400)]
     counts = Counter(choices)
     assert set(counts) == {0, 2, 6, 8}  # only a corner holds the draw
     assert min(counts.values()) > 70

@@ -6,7 +6,7 @@ import pkgutil
 from selfplay.common.errors import SelfplayError, excerpt, suggestion
 from selfplay.common.games.interface import Game
 
-_SUPPORT = {"grid", "interface", "referee"}
+_SUPPORT = {"grid", "interface", "referee", "repetition"}
 
 
 def game_names() -> list[str]:

@@ -114,6 +114,9 @@ class Connect4(NamedTuple):
             return -1.0
         return (prospects(mine, theirs) - prospects(theirs, mine)) / (16 * LINES)
 
+    def moves_left(self, state: Discs) -> int:
+        return CELLS - count_bits(state.mine | state.theirs)
+
     def planes(self, state: Discs, side: int) -> tuple[int, int, int]:
         mine, theirs = state
         reachable = playable(mine | theirs)

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, Protocol, runtime_checkable
 
+import numpy as np
+
 from selfplay.common.arrays import Floats, Ints
 from selfplay.common.intrinsics import lowest_bit, unsigned
 from selfplay.common.jit import inline, interface
@@ -30,6 +32,30 @@ def note(changes: Changes, count: int, index: int, amount: float) -> int:
     """Add a feature's change to a list of `count`. Returns the list's length."""
     changes.indices[unsigned(count)], changes.amounts[unsigned(count)] = index, amount
     return count + 1
+
+
+@interface
+class Tally(Protocol):
+    """What takes a state's features from `Rules.list_features`, one at a time."""
+
+    @abstractmethod
+    def term(self, index: int, amount: float) -> float:
+        """Take `amount` of a feature, which may come more than once. Returns its part of a sum."""
+
+
+class Weighing(NamedTuple):
+    weights: Floats
+
+    def term(self, index: int, amount: float) -> float:
+        return self.weights[unsigned(index)] * np.float32(amount)  # type: ignore[no-any-return]
+
+
+class Spreading(NamedTuple):
+    out: Floats
+
+    def term(self, index: int, amount: float) -> float:
+        self.out[unsigned(index)] += amount
+        return 0.0
 
 
 @interface
@@ -86,6 +112,37 @@ class Rules(Protocol):
         """The state once chance has acted."""
         return state
 
+    def is_drawn(self, state: State) -> bool:
+        """Whether a rule makes an unfinished state a draw. Records may play on past it."""
+        return False
+
+    def reversible_plies(self, state: State) -> int:
+        """Where a third repetition draws: the plies since a move that cannot be undone."""
+        return 0
+
+    def fingerprint(self, state: State) -> int:
+        """For search and repetition: a quick hash. It must leave out any count of plies."""
+        key = 0
+        for i in range(len(state)):
+            key = split(key ^ state[i], i)
+        return key
+
+    def capture_moves(self, state: State, out: Ints) -> int:
+        """The moves that a search follows past its depth, if they seem better than standing."""
+        return 0
+
+    def must_answer(self, state: State) -> bool:
+        """Whether a search must follow every move, even past its depth: as when in check."""
+        return False
+
+    def priority(self, state: State, move: int) -> int:
+        """From 0 to 1,000. A search tries the higher first, and finds its own order for equals."""
+        return 0
+
+    def moves_left(self, state: State) -> int:
+        """The most moves that the game can still last, passes aside."""
+        return 1 << 30
+
     def planes(self, state: State, side: int) -> tuple[int, ...]:
         """For n-tuples: a bitboard for each kind of piece, as `side` sees them. None overlap."""
         return (0,)
@@ -95,6 +152,14 @@ class Rules(Protocol):
 
         `out` is all zeros, and may be longer than the set. Values near 1 in size learn best.
         """
+        self.list_features(state, side, which, Spreading(out))
+
+    def list_features(self, state: State, side: int, which: int, tally: Tally) -> float:
+        """In place of `features`, where few of many are not 0: pass those to `tally.term`.
+
+        Returns the sum of what that returns.
+        """
+        return 0.0
 
     def feature_changes(self, near: State, state: State, which: int, changes: Changes) -> int:
         """A faster way to `features`, from those of a state nearby. −1 means that there is none.
@@ -164,7 +229,18 @@ class Game:
     feature_sets: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     # What plays `perfect`: a search to the end, for up to millions of positions, or a library.
     solver: Literal["search", "bitbully"] | None = None
+    # A game may have a result before it is over: by a drawing rule, resignation or agreement.
+    ends_early: bool = False
+    # By each game's custom, perft counts a finished game as a leaf, or as no line at all.
+    perft_counts_ends: bool = True
+    protocol: Literal["uci", "gtp"] | None = None  # in which its engines speak
+    # Sets of openings, by name: every position that this many plies can reach.
+    openings: Mapping[str, int] = field(default_factory=dict)
 
     @property
     def words(self) -> int:
         return len(self.state_type._fields)
+
+    def defines(self, *methods: str) -> bool:
+        """Whether the rules have their own version of any of these optional methods."""
+        return any(hasattr(self.rules, name) for name in methods)

@@ -171,6 +171,14 @@ class Othello(NamedTuple):
             return 100.0 * margin(mine, theirs)
         return (prospects(mine, theirs) - prospects(theirs, mine)) / 100
 
+    def priority(self, state: Discs, move: int) -> int:
+        """Moves that leave few replies come first: they are often best, and quick to refute."""
+        mine, theirs, _ = self.play(state, move)
+        return 64 - count_bits(playable(mine, theirs))
+
+    def moves_left(self, state: Discs) -> int:
+        return count_bits(~(state.mine | state.theirs))
+
     def planes(self, state: Discs, side: int) -> tuple[int, int]:
         return (state.mine, state.theirs) if side == state.side else (state.theirs, state.mine)
 
@@ -207,4 +215,5 @@ GAME = Game(
     heuristics={"heuristic": 2, "squares": 1},
     board=BOARD,
     feature_sets={"discs": BOARD.cells},
+    protocol="gtp",
 )

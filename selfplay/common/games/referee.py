@@ -1,10 +1,13 @@
 """A game's compiled rules, one call at a time, for plain Python."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from selfplay.common.arrays import Ints
+from selfplay.common.arrays import Ints, Words
 from selfplay.common.errors import SelfplayError, excerpt
 from selfplay.common.games.interface import PASS, Game, Rules, State
+from selfplay.common.games.repetition import REPEATS
 from selfplay.common.jit import compiled, kernel
 
 MAX_PERFT_DEPTH = 64
@@ -25,6 +28,20 @@ class Referee:
         """Side 0's points, or None while the game goes on."""
         _, over, score, _ = _facts(self.game.rules, state)
         return score if over else None
+
+    def is_sound(self, state: State) -> bool:
+        return _is_sound(self.game.rules, state)
+
+    def fingerprints(self, states: Sequence[State]) -> Words:
+        return np.array([_history(self.game.rules, state)[0] for state in states], np.int64)
+
+    def result(self, states: Sequence[State]) -> int | None:
+        """As `score`, for a game that went through these states: the drawing rules apply."""
+        _, reach, drawn = _history(self.game.rules, states[-1])
+        if (score := self.score(states[-1])) is not None:
+            return score
+        keys = self.fingerprints(states[-1 - reach :])
+        return 0 if drawn or np.count_nonzero(keys == keys[-1]) > REPEATS else None
 
     def chances(self, state: State) -> list[tuple[float, State]]:
         """What chance can do next: by outcome, its probability and the state it leaves."""
@@ -52,7 +69,7 @@ class Referee:
     def perft(self, state: State, depth: int) -> int:
         """Count the lines of play `depth` plies long.
 
-        A pass is a ply, a finished game is a leaf, and each outcome of chance is its own branch.
+        A pass is a ply, each outcome of chance is its own branch, and no drawing rule applies.
         """
         if not 0 <= depth <= MAX_PERFT_DEPTH:
             raise SelfplayError(f"the depth must be from 0 to {MAX_PERFT_DEPTH}, not {depth}")
@@ -64,11 +81,11 @@ class Referee:
                 for move in self.legal_moves(parent)
             )
         buffers = np.empty((depth + 1, self.game.max_moves), np.int32)
-        return _perft(self.game.rules, state, depth, buffers)
+        return _perft(self.game.rules, state, depth, int(self.game.perft_counts_ends), buffers)
 
 
 # Python takes the plies above this depth, so that it can answer Ctrl-C.
-_UNINTERRUPTED_DEPTH = 7
+_UNINTERRUPTED_DEPTH = 6
 
 
 @kernel
@@ -80,6 +97,16 @@ def _initial(rules: Rules) -> State:
 def _facts(rules: Rules, state: State) -> tuple[int, bool, int, int]:
     over = rules.is_over(state)
     return rules.to_move(state), over, rules.score(state), 0 if over else rules.outcomes(state)
+
+
+@kernel
+def _is_sound(rules: Rules, state: State) -> bool:
+    return rules.is_sound(state)
+
+
+@kernel
+def _history(rules: Rules, state: State) -> tuple[int, int, bool]:
+    return rules.fingerprint(state), rules.reversible_plies(state), rules.is_drawn(state)
 
 
 @kernel
@@ -98,14 +125,17 @@ def _play(rules: Rules, state: State, move: int) -> State:
 
 
 @kernel
-def _perft(rules: Rules, state: State, depth: int, buffers: Ints) -> int:
-    return _count_leaves(rules, state, depth, buffers)
+def _perft(rules: Rules, state: State, depth: int, end: int, buffers: Ints) -> int:
+    return _count_leaves(rules, state, depth, end, buffers)
 
 
 @compiled
-def _count_leaves(rules: Rules, state: State, depth: int, buffers: Ints) -> int:
-    if depth == 0 or rules.is_over(state):
+def _count_leaves(rules: Rules, state: State, depth: int, end: int, buffers: Ints) -> int:
+    """A game that finishes short of the depth counts as `end` leaves."""
+    if depth == 0:
         return 1
+    if rules.is_over(state):
+        return end
     leaves = 0
     moves = buffers[depth]
     outcomes = rules.outcomes(state)
@@ -116,5 +146,5 @@ def _count_leaves(rules: Rules, state: State, depth: int, buffers: Ints) -> int:
             leaves += count
             continue
         for i in range(count):
-            leaves += _count_leaves(rules, rules.play(parent, moves[i]), depth - 1, buffers)
+            leaves += _count_leaves(rules, rules.play(parent, moves[i]), depth - 1, end, buffers)
     return leaves

@@ -28,6 +28,7 @@ class Record:
     rolls: Numbers | None = None
     start: State | None = None
     finished: bool = False  # it must reach the end of the game, or else it was cut off
+    result: int | None = None  # side 0's points, in case the game was resigned or agreed drawn
 
 
 # A game's first line (0 in a binary file), and the game or the reason why it cannot be read.
@@ -69,3 +70,5 @@ class Readers:
     formats: Sequence[Format]  # tried in this order
     describe: Callable[[int], str] = str  # a written move, for messages
     spelling: Any = field(default_factory=Literal)  # a NamedTuple with the methods of Spelling
+    # Where a move has many spellings: from any of them to a written move, or to NO_SUCH_MOVE.
+    spell: Callable[[str], int] | None = None

@@ -18,7 +18,7 @@ from selfplay.common.records.limits import MAX_GROUP_GAMES, MAX_GROUP_PLIES, Lim
 
 MAGIC = b"PAR1"
 GROUP_GAMES = 2048
-_EPISODE_COLUMNS = ["start", "moves", "rolls", "explored", "result"]
+_EPISODE_COLUMNS = ["start", "moves", "rolls", "explored", "result", "notes"]
 
 
 def write_parquet(game: Game, path: Path, batches: Iterable[pa.RecordBatch]) -> None:

@@ -5,14 +5,19 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
 from selfplay.common.errors import SelfplayError
-from selfplay.common.records.interface import CUT_OFF, Entry, Record, attempt
+from selfplay.common.games.interface import State
+from selfplay.common.records.interface import CUT_OFF, Entry, Numbers, Record, attempt
 from selfplay.common.records.sources import Source
 from selfplay.common.records.text import check_length, lines
 
 TAG = re.compile(r'\[\s*+(\w++)\s*+"((?:[^"\n]|"(?!\s*+\]))*+)"\s*+\]\s*+')
 _FIRST_MOVE = re.compile(r"1\s*\.(?!\.)")
-_COMMENT = re.compile(r"\{[^}]*+\}?|;.*|^%.*", re.MULTILINE)
-_TOKEN = re.compile(r"[()]|\$\d+|\d+\s*\.+|[^\s().!?,$]+")
+_COMMENT = re.compile(r"\{[^}]*+\}|;.*")
+_NUMBER_OR_GLYPH = re.compile(r"\$\d*+|(?<![^\s.!?,+#])\d++\s*+[.…]++")
+_MARKS = str.maketrans(".!?,…", "     ")
+RESULT = re.compile(r"\*|1-0|0-1|1/2-1/2|½-½|1/2")
+_POINTS = {"1-0": 1, "2-0": 1, "0-1": -1, "0-2": -1, "1/2-1/2": 0, "½-½": 0, "1/2": 0, "1-1": 0}
+_OFF_THE_BOARD = re.compile("time|abandon|infraction|illegal|disconnect|stall", re.IGNORECASE)
 
 
 @dataclass
@@ -22,26 +27,43 @@ class PgnGame:
     text: list[str] = field(default_factory=list)
     last: bool = False  # in its file
 
-    def main_line(self, result: re.Pattern[str]) -> tuple[list[str], bool]:
-        """The moves alone, and whether a `result` ends them."""
-        moves: list[str] = []
-        depth = 0
-        for token in _TOKEN.findall(_COMMENT.sub(_blank_comment, "\n".join(self.text))):
-            if token in "()":
-                depth = max(depth + (1 if token == "(" else -1), 0)
-            elif depth == 0 and token[0] != "$" and token[-1] != ".":
-                if result.fullmatch(token):
-                    return moves, True
-                moves.append(token)
-        if depth:
-            raise SelfplayError(f"{CUT_OFF} inside a variation")
-        return moves, False
+    def main_line(self, result: re.Pattern[str]) -> tuple[list[str], str]:
+        """The moves alone, and the `result` that ends them, if one does."""
+        # The last brace closes any comment that is left open, which would take long to search.
+        text = _COMMENT.sub(" ", "\n".join([*self.text, "}"]))
+        if not text.endswith("}"):
+            raise SelfplayError(f"{CUT_OFF} inside a comment")
+        text = text[:-1]
+        if "(" in text or ")" in text:
+            text = _without_variations(text, result)
+        moves = _NUMBER_OR_GLYPH.sub(" ", text).translate(_MARKS).split()
+        if not (ending := next(filter(result.fullmatch, moves), "")):
+            return moves, ""
+        return moves[: moves.index(ending)], ending
+
+    def record(self, moves: Numbers, start: State, ending: str) -> Record:
+        """For games that may be resigned, and whose results are written as in chess."""
+        stated = self.tags.get("result", "")
+        if self.last and not ending and stated in _POINTS:
+            return Record(moves, start=start, finished=True)
+        if not len(moves) and start is not None:
+            raise SelfplayError("it is a set-up position with no moves")
+        # A loss on time says nothing about the position.
+        by_play = not _OFF_THE_BOARD.search(self.tags.get("termination", ""))
+        result = _POINTS.get(stated, _POINTS.get(ending))
+        return Record(moves, start=start, result=result if by_play else None)
 
 
-def _blank_comment(comment: re.Match[str]) -> str:
-    if comment[0].startswith("{") and not comment[0].endswith("}"):
-        raise SelfplayError(f"{CUT_OFF} inside a comment")
-    return " "
+def _without_variations(text: str, result: re.Pattern[str]) -> str:
+    kept, depth = [], 0
+    for part in re.split("([()])", text):
+        if part in ("(", ")"):
+            depth = max(depth + (1 if part == "(" else -1), 0)
+        elif depth == 0:
+            kept.append(part)
+    if depth and not any(map(result.fullmatch, " ".join(kept).split())):
+        raise SelfplayError(f"{CUT_OFF} inside a variation")
+    return " ".join(kept)
 
 
 def has_tags(source: Source) -> bool:

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from selfplay.common.episodes import FAULTS, SOUND, Episodes, find_faults
+from selfplay.common.episodes import Episodes
 from selfplay.common.errors import SelfplayError, printable
+from selfplay.common.faults import FAULTS, SOUND, find_faults
 from selfplay.common.games.interface import Game
 from selfplay.common.records import parquet
 from selfplay.common.records.interface import Entry, Readers, Record
@@ -18,8 +19,6 @@ from selfplay.common.records.replay import replay
 from selfplay.common.records.sources import Source, unpack, walk
 
 _OTHER_ARCHIVES = {
-    "bzip2": rb"BZh\d1AY",
-    "zstd": rb"\x28\xb5\x2f\xfd",
     "xz": rb"\xfd7zXZ",
     "7z": rb"7z\xbc\xaf",
     "RAR": rb"Rar!\x1a",

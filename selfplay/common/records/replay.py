@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from selfplay.common.arrays import Bytes, Floats, Ints, Words
-from selfplay.common.episodes import BAD_START, FAULTS, Episodes, offsets_of
+from selfplay.common.episodes import Episodes, offsets_of, plain_episodes
+from selfplay.common.faults import BAD_START, FAULTS
 from selfplay.common.games.interface import PASS, Game, Rules
 from selfplay.common.games.referee import Referee
 from selfplay.common.intrinsics import load
@@ -75,11 +76,13 @@ def replay(
             causes[g] = _CAUSES[fault].format(move=_name(readers, records[g], played.reached[g]))
         elif records[g].finished:
             causes[g] = CUT_OFF
+        elif records[g].result is not None:
+            played.results[g] = records[g].result
     played.lengths[list(causes)] = 0
     sound = played.lengths > 0
     plies = np.arange(game.max_plies) < played.lengths[:, None]
     offsets = offsets_of(played.lengths[sound])
-    episodes = Episodes(
+    episodes = plain_episodes(
         written.starts[sound],
         played.results[sound],
         offsets,

@@ -1,10 +1,12 @@
 """From paths to streams of bytes: folders are walked, and archives unpacked within limits."""
 
+import bz2
 import gzip
 import io
 import os
 import re
 import shutil
+import sys
 import tempfile
 import zipfile
 import zlib
@@ -19,13 +21,22 @@ from typing import IO, Any
 from selfplay.common.records import limits, text
 from selfplay.common.records.limits import DamageError, LimitError
 
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
 CHUNK = 1 << 16
-_DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {b"\x1f\x8b": gzip.open}
+_DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {  # by how a file begins
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d(1AY|\x17rE)": bz2.open,
+    rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": zstd.open,  # pzstd begins with a frame to skip
+}
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 # zipfile has no one exception: bad names, versions and offsets each raise their own.
 _FAILURES = (
     *(OSError, EOFError, ValueError, OverflowError, RuntimeError),
-    *(zlib.error, zipfile.BadZipFile),
+    *(zlib.error, zstd.ZstdError, zipfile.BadZipFile),
 )
 _ENCRYPTED = 1
 # These can hold a line that reads as a game: an example, or a process id.
@@ -168,7 +179,7 @@ def _unpack(name: str, opener: Callable[[], Any], budget: _Budget, depth: int) -
         raise LimitError(f"its archives are nested past the limit of {limits.MAX_NESTING} deep")
     with Source(name, opener, budget, depth) as source:
         for magic, decompress in _DECOMPRESSORS.items():
-            if source.head.startswith(magic):
+            if re.match(magic, source.head):
                 yield from _unpack(name, partial(decompress, source), budget, depth + 1)
                 return
         if not source.head.startswith(_ZIP):

@@ -2,10 +2,14 @@
 
 import math
 
+import numpy as np
+
+from selfplay.common.arrays import Words
 from selfplay.common.games.interface import Rules, State
 from selfplay.common.jit import compiled, inline, kernel
+from selfplay.common.notes import no_notes
 from selfplay.common.rng import below, split, uniform
-from selfplay.common.search.noise import with_noise
+from selfplay.common.search.interface import Turn
 from selfplay.common.search.player import OUTSIDE, RANDOM, Player
 
 ASK_OUTSIDE = -2  # in place of a move
@@ -38,40 +42,50 @@ def _softmax(player: Player, count: int, key: int) -> int:
 
 
 @compiled
-def choose(rules: Rules, player: Player, state: State, key: int, blind: bool) -> tuple[int, bool]:
-    """A move, and whether it was exploratory. `blind` asks for a random one.
+def choose(
+    rules: Rules, player: Player, turn: Turn, key: int, blind: bool
+) -> tuple[int, bool, int]:
+    """A move, whether it was exploratory, and the number of notes. `blind` asks for a random one.
 
     Noise does not count as exploration: it mostly reorders moves of nearly equal worth.
     """
     moves = player.moves[0]
-    count = rules.legal_moves(state, moves)
+    count = rules.legal_moves(turn.state, moves)
     if count == 1:
-        return moves[0], False
+        return moves[0], False, 0
     epsilon, temperature, noise = player.exploration
     explores = blind or uniform(split(key, _EPSILON)) < epsilon
     if explores or player.depth == RANDOM:
-        return moves[below(split(key, _RANDOM_MOVE), count)], explores
+        return moves[below(split(key, _RANDOM_MOVE), count)], explores, 0
     if player.depth == OUTSIDE:
-        return ASK_OUTSIDE, False
-    player.search.value_moves(rules, player, state, count, temperature > 0 or noise > 0)
+        return ASK_OUTSIDE, False, 0
+    noted = player.search.value_moves(rules, player, turn, count, temperature > 0 or noise > 0)
     if noise > 0:
         for i in range(count):
             amount = noise * uniform(split(split(key, _NOISE), i))
-            player.worths[i] = with_noise(player.value, player.worths[i], amount)
+            player.worths[i] = player.value.with_noise(player.worths[i], amount)
     best = _best(player, count, split(key, _TIES))
     chosen = _softmax(player, count, split(key, _SOFTMAX)) if temperature > 0 else best
-    return moves[chosen], player.worths[chosen] < player.worths[best]
+    return moves[chosen], player.worths[chosen] < player.worths[best], noted
 
 
 @kernel
-def _value_all(rules: Rules, player: Player, state: State) -> int:
-    count = 0 if rules.is_over(state) else rules.legal_moves(state, player.moves[0])
-    player.search.value_moves(rules, player, state, count, True)
+def _value_moves(rules: Rules, player: Player, turn: Turn, exact: bool) -> int:
+    if rules.is_over(turn.state):
+        return 0
+    count = rules.legal_moves(turn.state, player.moves[0])
+    player.search.value_moves(rules, player, turn, count, exact)
     return count
 
 
-def rank_moves(rules: Rules, player: Player, state: State) -> list[tuple[int, float]]:
-    """Every legal move with its worth to the mover, best first."""
-    count = _value_all(rules, player, state)
+def rank_moves(
+    rules: Rules, player: Player, state: State, past: Words | None = None, *, exact: bool = True
+) -> list[tuple[int, float]]:
+    """Every legal move with its worth to the mover, best first.
+
+    Unless `exact`, only the best worth is right, and the search is faster.
+    """
+    turn = Turn(state, np.empty(0, np.int64) if past is None else past, no_notes())
+    count = _value_moves(rules, player, turn, exact)
     pairs = zip(player.moves[0, :count].tolist(), player.worths[:count].tolist(), strict=True)
     return sorted(pairs, key=lambda pair: -pair[1])

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from selfplay.common.arrays import Floats
 from selfplay.common.games.interface import Rules, State
 from selfplay.common.jit import compiled, inline
-from selfplay.common.search.interface import Player
+from selfplay.common.search.interface import Player, Turn
 
 WIDTH = 5
 
@@ -19,10 +19,9 @@ class Expectimax(NamedTuple):
     width: int
     glances: Floats  # [ply, move]: the worth of each move with no look ahead
 
-    def value_moves(
-        self, rules: Rules, player: Player, state: State, count: int, exact: bool
-    ) -> None:
-        _best_worth(rules, player, state, player.depth, count, count if exact else self.width)
+    def value_moves(self, rules: Rules, player: Player, turn: Turn, count: int, exact: bool) -> int:
+        _best_worth(rules, player, turn.state, player.depth, count, count if exact else self.width)
+        return 0
 
 
 @compiled

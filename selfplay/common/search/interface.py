@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from typing import Any, NamedTuple, Protocol
 
-from selfplay.common.arrays import Floats, Ints
+from selfplay.common.arrays import Doubles, Ints, Records, Words
 from selfplay.common.games.interface import Rules, State
 from selfplay.common.jit import interface
 
@@ -14,22 +14,26 @@ class Exploration(NamedTuple):
     noise: float = 0.0  # up to this much is added to each move's value
 
 
+class Turn(NamedTuple):
+    state: State
+    past: Words  # [ply]: the fingerprints of the game's earlier states
+    notes: Records  # room for the search's notes
+
+
 class Player(NamedTuple):
     value: Any  # a NamedTuple with the methods of Value
     search: Any  # a NamedTuple with the methods of Search
     depth: int
     exploration: Exploration
     moves: Ints  # [level of the search, move]; row 0 is for the root
-    worths: Floats  # [move]: of the root's moves, to the mover
+    worths: Doubles  # [move]: of the root's moves, to the mover
 
 
 @interface
 class Search(Protocol):
     @abstractmethod
-    def value_moves(
-        self, rules: Rules, player: Player, state: State, count: int, exact: bool
-    ) -> None:
-        """Fill `player.worths` for the first `count` of the root's moves.
+    def value_moves(self, rules: Rules, player: Player, turn: Turn, count: int, exact: bool) -> int:
+        """Fill `player.worths` for the root's `count` moves. Returns how many notes it wrote.
 
         Unless `exact`, a move that is not the best may get any worth below the best's.
         """

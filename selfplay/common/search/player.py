@@ -5,22 +5,36 @@ from typing import Any
 import numpy as np
 
 from selfplay.common.games.interface import Game
-from selfplay.common.search.alphabeta import AlphaBeta
+from selfplay.common.notes import MAX_LEVEL, NO_NOTES
+from selfplay.common.search.deepening import MAX_DEPTH as MAX_DEPTH
+from selfplay.common.search.deepening import Limits as Limits
+from selfplay.common.search.deepening import alpha_beta
 from selfplay.common.search.expectimax import WIDTH, Expectimax
+from selfplay.common.search.greedy import Greedy
 from selfplay.common.search.interface import Exploration as Exploration
 from selfplay.common.search.interface import Player as Player
 
 RANDOM = 0  # the depth of a player that does not look at all
 OUTSIDE = -1  # the depth of a player whose moves come from Python
-MAX_DEPTH = 64
+_NEED_A_TREE = ("capture_moves", "must_answer", "is_drawn", "reversible_plies")
 
 
 def make_player(
-    game: Game, value: Any, depth: int, exploration: Exploration | None = None
+    game: Game,
+    value: Any,
+    depth: int,
+    exploration: Exploration = Exploration(),  # noqa: B008
+    limits: Limits = Limits(),  # noqa: B008
+    noting: int = NO_NOTES,
 ) -> Player:
-    moves = np.zeros((max(depth, 1), game.max_moves), np.int32)
-    worths = np.zeros(game.max_moves, np.float32)
-    # The search is part of the player's type, so a game compiles only the one that it needs.
-    has_chance = hasattr(game.rules, "outcomes")
-    search = Expectimax(WIDTH, np.zeros(moves.shape, np.float32)) if has_chance else AlphaBeta()
-    return Player(value, search, depth, exploration or Exploration(), moves, worths)
+    # The search is part of the player's type, so only the one that is needed gets compiled.
+    search: Any
+    if game.defines("outcomes"):
+        levels = max(depth, 1)
+        search = Expectimax(WIDTH, np.zeros((levels, game.max_moves), np.float32))
+    elif depth <= 1 and not (limits.endgame or noting or game.defines(*_NEED_A_TREE)):
+        levels, search = 1, Greedy()
+    else:
+        levels, search = MAX_LEVEL + 1, alpha_beta(game, depth, limits, noting)
+    moves = np.zeros((levels, game.max_moves), np.int32)
+    return Player(value, search, depth, exploration, moves, np.zeros(game.max_moves))

@@ -55,6 +55,12 @@ def equity(head: Head, outputs: Floats) -> float:
 
 
 @inline
+def from_equity(head: Head, worth: float, outputs: Floats) -> None:
+    """The one output that has this equity."""
+    outputs[0] = (worth + 1) / 2 if head.kind == PROBABILITIES else worth
+
+
+@inline
 def turn_around(head: Head, outputs: Floats) -> None:
     """The same prospects, seen by the other side."""
     if head.kind != PROBABILITIES:

@@ -1,13 +1,16 @@
 """What search asks of a value, and what learning asks of a model."""
 
+import math
 from abc import abstractmethod
 from typing import Any, NamedTuple, Protocol
+
+import numpy as np
 
 from selfplay.common.arrays import Floats
 from selfplay.common.games.interface import Rules, State
 from selfplay.common.intrinsics import unsigned
 from selfplay.common.jit import interface, kernel
-from selfplay.common.values.head import Head, activate, equity, settle, turn_around
+from selfplay.common.values.head import TANH, Head, activate, equity, settle, turn_around
 from selfplay.common.vectors import add_scaled
 
 
@@ -63,6 +66,10 @@ class Value(Protocol):
     def judge(self, rules: Rules, state: State) -> float:
         """The worth of a state, finished or not, to its side to move."""
 
+    def with_noise(self, worth: float, amount: float) -> float:
+        """A worth that this value gave, raised by `amount`."""
+        return worth + amount
+
 
 class Learned(NamedTuple):
     model: Any  # a NamedTuple with the methods of Model
@@ -79,6 +86,16 @@ class Learned(NamedTuple):
             self.model.forward(rules, state, self.outputs)
             activate(self.head, self.outputs)
         return equity(self.head, self.outputs)
+
+    def with_noise(self, worth: float, amount: float) -> float:
+        """Before any tanh: after it, noise would drown the differences among a won game's moves."""
+        if self.head.kind != TANH:
+            return worth + amount
+        if abs(worth) >= 1:
+            return worth
+        # tanh(atanh(worth) + amount): the odds of a win are multiplied by exp(2 amount).
+        win, loss = 1 + worth, (1 - worth) * math.exp(np.float32(-2 * amount))
+        return (win - loss) / (win + loss)
 
 
 class Heuristic(NamedTuple):

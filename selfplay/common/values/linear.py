@@ -1,19 +1,39 @@
-"""A weighted sum of a game's features. The weights are [output, input], and start at zero."""
+"""A weighted sum of a game's features. The weights are [output, input]."""
 
-from typing import Literal, NamedTuple
+from fnmatch import fnmatchcase
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from pydantic import Field
 
-from selfplay.common.arrays import Floats
-from selfplay.common.games.interface import Changes, Game, Rules, State
-from selfplay.common.intrinsics import unsigned
+from selfplay.common.arrays import Floats, Words
+from selfplay.common.errors import SelfplayError, excerpt, suggestion
+from selfplay.common.games.interface import Changes, Game, Rules, State, Weighing
+from selfplay.common.intrinsics import load, store, unsigned
 from selfplay.common.jit import inline
 from selfplay.common.values.inputs import FeatureSpec, Inputs, anchor_inputs, changed_inputs
 from selfplay.common.values.interface import Sink
 
+_MAX_INITIAL = 1e6
+
+
+class Nudging(NamedTuple):
+    """A Tally that sends one output's gradient to a Sink."""
+
+    sink: Sink
+    learns: Floats  # [input]: 0 where the weight is frozen, and otherwise 1
+    start: int
+    step: float
+
+    def term(self, index: int, amount: float) -> float:
+        if amount and self.learns[unsigned(index)]:
+            self.sink.nudge(self.start + index, self.step * amount)
+        return 0.0
+
 
 class Linear(NamedTuple):
     weights: Floats
+    learns: Floats
     inputs: Inputs
     anchor_sums: Floats  # [output]
 
@@ -30,8 +50,9 @@ class Linear(NamedTuple):
     def backward(self, steps: Floats, sink: Sink) -> None:
         _, indices, values = self.inputs.active
         for k in range(len(steps)):
+            nudging = Nudging(sink, self.learns, k * self.inputs.size, steps[k])
             for i in range(self.inputs.active_count[0]):
-                sink.nudge(k * self.inputs.size + indices[i], steps[k] * values[i])
+                nudging.term(indices[i], values[i])
 
 
 @inline
@@ -42,11 +63,78 @@ def _weigh(model: Linear, output: int, changes: Changes, count: int) -> np.float
     return total
 
 
+class SparseLinear(NamedTuple):
+    """The same function, for a game that lists its features: they are weighed as they are found."""
+
+    weights: Floats
+    learns: Floats
+    game_rules: Rules
+    which: int
+    anchor_state: Words  # [word]
+
+    def anchor(self, rules: Rules, state: State, side: int) -> None:
+        store(state, self.anchor_state)
+
+    def forward(self, rules: Rules, state: State, sums: Floats) -> None:
+        size, side = len(self.learns), rules.to_move(state)
+        for k in range(len(sums)):
+            row = self.weights[unsigned(k * size) :]
+            sums[k] = row[size - 1] + rules.list_features(state, side, self.which, Weighing(row))
+
+    def backward(self, steps: Floats, sink: Sink) -> None:
+        rules, size = self.game_rules, len(self.learns)
+        state = load(rules.initial(), self.anchor_state)
+        for k in range(len(steps)):
+            nudging = Nudging(sink, self.learns, k * size, steps[k])
+            rules.list_features(state, rules.to_move(state), self.which, nudging)
+            nudging.term(size - 1, 1)
+
+
 class LinearSpec(FeatureSpec):
     kind: Literal["linear"] = "linear"
+    initial: dict[str, float] = Field(default={})
+    """Weights to start from, by name; `*` stands for any text. The others start at 0."""
+    frozen: list[str] = Field(default=[])
+    """The names of weights that are not learned."""
+
+    def check(self, game: Game) -> None:
+        super().check(game)
+        self._learns(game)
+        if any(abs(weight) > _MAX_INITIAL for weight in self.initial.values()):
+            raise SelfplayError(f"value.initial: a weight's size is at most {_MAX_INITIAL:,.0f}")
+        self._initial_weights(game, 0)
 
     def _size(self, game: Game) -> int:
         return self.outputs(game) * len(self.input_names(game))
 
-    def _model(self, game: Game, weights: Floats) -> Linear:
-        return Linear(weights, self._inputs(game), np.zeros(self.outputs(game), np.float32))
+    def _initial_weights(self, game: Game, seed: int) -> Floats:
+        weights = np.zeros((self.outputs(game), len(self.input_names(game))), np.float32)
+        for pattern, weight in self.initial.items():
+            weights[:, self._matching(game, "initial", pattern)] = weight
+        return weights.ravel()
+
+    def _model(self, game: Game, weights: Floats) -> Any:
+        learns, inputs = self._learns(game), self._inputs(game)
+        if game.defines("list_features"):
+            return SparseLinear(weights, learns, game.rules, inputs.which, inputs.anchor_state)
+        return Linear(weights, learns, inputs, np.zeros(self.outputs(game), np.float32))
+
+    def _learns(self, game: Game) -> Floats:
+        learns = np.ones(len(self.input_names(game)), np.float32)
+        for pattern in self.frozen:
+            learns[self._matching(game, "frozen", pattern)] = 0
+        return learns
+
+    def _matching(self, game: Game, setting: str, pattern: str) -> list[int]:
+        """A feature's name alone stands for its weights in all phases: `pawn` for `pawn, end`."""
+        names = self.input_names(game)
+        found = [
+            i
+            for i, name in enumerate(names)
+            if fnmatchcase(name, pattern) or fnmatchcase(name.partition(",")[0], pattern)
+        ]
+        if not found:
+            hint = suggestion(pattern, {name.partition(",")[0] for name in names})
+            hint = hint if len(hint) < 200 else "`selfplay weights` lists them"
+            raise SelfplayError(f"value.{setting}: no weight is called {excerpt(pattern)}: {hint}")
+        return found

@@ -7,11 +7,13 @@ reward. Values are for the side to move, so a target is turned around wherever t
 from abc import abstractmethod
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from selfplay.common.arrays import Floats
 from selfplay.common.episodes import Episodes
 from selfplay.common.games.interface import Rules, State
 from selfplay.common.jit import inline, interface, kernel
-from selfplay.common.values.head import activate, equity, slope
+from selfplay.common.values.head import Head, activate, equity, settle, slope
 from selfplay.common.values.interface import Learned, Sink
 
 Errors = tuple[float, int]  # the sum of the squared errors in equity, and the number of updates
@@ -50,6 +52,15 @@ def learn_episodes(
 def rolled(rules: Rules, state: State, episodes: Episodes, ply: int) -> State:
     """The state in which the move of this ply was chosen."""
     return rules.roll(state, episodes.rolls[ply]) if rules.outcomes(state) else state
+
+
+@inline
+def final_outputs(head: Head, episodes: Episodes, g: int, ply: int, out: Floats) -> bool:
+    """Whether the game has its result after this ply. If so write it, as side 0 sees it."""
+    ends = bool(ply == episodes.offsets[g + 1] - 1 and not np.isnan(episodes.results[g]))
+    if ends:
+        settle(head, episodes.results[g], out)
+    return ends
 
 
 @inline

@@ -1,4 +1,4 @@
-"""A sparse eligibility trace, and the transition that the rules with traces learn from.
+"""A sparse eligibility trace, and the values that the rules with traces learn from.
 
 The trace outlives changes of the mover, so everything here is as side 0 sees it.
 """
@@ -11,7 +11,7 @@ from selfplay.common.arrays import Floats, Ints, Words
 from selfplay.common.games.interface import Rules, State
 from selfplay.common.intrinsics import unsigned
 from selfplay.common.jit import compiled, inline
-from selfplay.common.values.head import discount, settle, slope, turn_around, turn_change
+from selfplay.common.values.head import slope, turn_around, turn_change
 from selfplay.common.values.interface import Learned
 from selfplay.learner.rules.interface import evaluate
 
@@ -62,32 +62,12 @@ def clear(trace: Trace) -> None:
 
 @compiled
 def foresee(rules: Rules, value: Learned, state: State, out: Floats) -> None:
-    """Write the outputs of any state, finished or not."""
-    head, side = value.head, rules.to_move(state)
-    if rules.is_over(state):
-        settle(head, rules.score(state), out)
-        return
+    """Write the outputs of an unfinished state."""
     evaluate(rules, value, state)
     for k in range(len(out)):
         out[k] = value.outputs[k]
-    if side:
-        turn_around(head, out)
-
-
-@inline
-def transition(
-    rules: Rules,
-    value: Learned,
-    state: State,
-    after: State,
-    gamma: float,
-    now: Floats,
-    target: Floats,
-) -> None:
-    """Write V(state) and γ V(after), both with the present weights. `state` is evaluated last."""
-    foresee(rules, value, after, target)
-    discount(value.head, gamma, target)
-    foresee(rules, value, state, now)
+    if rules.to_move(state):
+        turn_around(value.head, out)
 
 
 @inline

@@ -9,10 +9,10 @@ from selfplay.common.episodes import Episodes
 from selfplay.common.games.interface import Rules
 from selfplay.common.intrinsics import load, unsigned
 from selfplay.common.jit import inline
-from selfplay.common.values.head import equity
+from selfplay.common.values.head import discount, equity
 from selfplay.common.values.interface import Learned, Sink
-from selfplay.learner.rules.interface import Errors, Rates, rolled
-from selfplay.learner.rules.trace import Trace, clear, empty_trace, gather, transition
+from selfplay.learner.rules.interface import Errors, Rates, final_outputs, rolled
+from selfplay.learner.rules.trace import Trace, clear, empty_trace, foresee, gather
 
 ZERO = np.float32(0)
 
@@ -38,11 +38,15 @@ class Traces(NamedTuple):
         squares, updates = 0.0, 0
         for ply in range(episodes.offsets[g], episodes.offsets[g + 1]):
             after = rules.play(rolled(rules, state, episodes, ply), episodes.moves[ply])
-            transition(rules, value, state, after, rates.gamma, now, target)
+            ends = final_outputs(value.head, episodes, g, ply, target)
+            if not ends:
+                foresee(rules, value, after, target)
+            discount(value.head, rates.gamma, target)
+            foresee(rules, value, state, now)
             for k in range(len(now)):
                 gather(trace, value, rules.to_move(state), k, now[k])
                 _absorb(trace, k, decay, self.replacing)
-            exploratory = episodes.explored[ply] and not rules.is_over(after)
+            exploratory = episodes.explored[ply] and not ends
             if not exploratory:
                 for k in range(len(now)):
                     trace.steps[k] = rates.step * (target[k] - now[k])

@@ -14,8 +14,8 @@ from selfplay.common.games.interface import Rules
 from selfplay.common.intrinsics import load, unsigned
 from selfplay.common.jit import inline
 from selfplay.common.values.interface import Learned, Sink
-from selfplay.learner.rules.interface import Errors, Rates, rolled
-from selfplay.learner.rules.trace import Trace, clear, empty_trace, gather, transition
+from selfplay.learner.rules.interface import Errors, Rates, final_outputs, rolled
+from selfplay.learner.rules.trace import Trace, clear, empty_trace, foresee, gather
 
 
 class TrueOnline(NamedTuple):
@@ -35,10 +35,13 @@ class TrueOnline(NamedTuple):
         squares, updates, earlier = 0.0, 0, 0.0
         for ply in range(episodes.offsets[g], episodes.offsets[g + 1]):
             after = rules.play(rolled(rules, state, episodes, ply), episodes.moves[ply])
-            if episodes.explored[ply] and not rules.is_over(after):
+            ends = final_outputs(value.head, episodes, g, ply, self.ahead)
+            if episodes.explored[ply] and not ends:
                 clear(self.trace)
             else:
-                transition(rules, value, state, after, 1.0, self.now, self.ahead)
+                if not ends:
+                    foresee(rules, value, after, self.ahead)
+                foresee(rules, value, state, self.now)
                 now, ahead = float(self.now[0]), float(self.ahead[0])
                 drift = now - earlier if self.trace.used[0] else 0.0
                 error = rates.gamma * ahead - now

@@ -5,8 +5,8 @@ import sys
 import numpy as np
 import pytest
 
-from selfplay.common.episodes import BAD_MOVE, find_faults
 from selfplay.common.errors import SelfplayError
+from selfplay.common.faults import BAD_MOVE, find_faults
 from selfplay.common.games.backgammon import GAME
 from selfplay.common.games.backgammon.board import ROLLS, from_counts, outcome_of, to_counts
 from selfplay.common.games.interface import PASS

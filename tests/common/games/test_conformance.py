@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from selfplay.common.batches import SELFPLAY, Batch, decode, encode
-from selfplay.common.episodes import BAD_MOVE, BAD_RESULT, BAD_ROLL, BAD_START, find_faults
 from selfplay.common.errors import SelfplayError
+from selfplay.common.faults import BAD_MOVE, BAD_RESULT, BAD_ROLL, BAD_START, find_faults
 from selfplay.common.games import game_names, load_game
 from selfplay.common.games.interface import PASS
 from selfplay.common.games.referee import Referee

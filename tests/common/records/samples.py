@@ -9,8 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from selfplay.common.episodes import find_faults, join
+from selfplay.common.episodes import join
 from selfplay.common.errors import SelfplayError
+from selfplay.common.faults import find_faults
 from selfplay.common.games import load_game
 from selfplay.common.records.importing import import_records
 from selfplay.common.records.reading import read_games

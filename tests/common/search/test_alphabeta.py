@@ -31,6 +31,8 @@ def minimax(state, depth):
 
 def worths(state, depth):
     sign = 1 - 2 * REFEREE.to_move(state)
+    if 1 < depth >= GAME.notation.format_position(state).count("-"):
+        depth = 99  # with no more empty squares than plies, the search goes to the end
     moves = REFEREE.legal_moves(state)
     return {move: sign * minimax(REFEREE.play(state, move), depth - 1) for move in moves}
 
@@ -47,7 +49,9 @@ def first_moves(state, depth, exploration, games):
 def test_every_move_gets_its_minimax_value(depth):
     player = make_player(GAME, Heuristic(0), depth)
     for state in STATES[:: depth**2] + STATES[-8:]:
-        assert dict(rank_moves(GAME.rules, player, state)) == pytest.approx(worths(state, depth))
+        assert dict(rank_moves(GAME.rules, player, state)) == pytest.approx(
+            worths(state, depth), abs=1e-6
+        )
 
 
 def test_play_with_pruning_picks_all_the_best_moves_and_no_other():

@@ -3,7 +3,7 @@
 import numpy as np
 
 from selfplay.common.config import Config
-from selfplay.common.episodes import Episodes, offsets_of
+from selfplay.common.episodes import offsets_of, plain_episodes
 from selfplay.learner.updater import Updater
 
 
@@ -20,7 +20,7 @@ def learned(config, weights, episodes):
 
 
 def episode(start, moves, result, explored=(), rolls=None):
-    return Episodes(
+    return plain_episodes(
         starts=np.array([start], np.int64),
         results=np.array([result], np.float32),
         offsets=offsets_of([len(moves)]),

@@ -3,7 +3,6 @@ import pytest
 
 from selfplay.common.games import load_game
 from selfplay.common.jit import kernel
-from selfplay.common.search.noise import with_noise
 from selfplay.common.values.table import TableSpec
 
 GAME = load_game("tictactoe")
@@ -11,7 +10,7 @@ GAME = load_game("tictactoe")
 
 @kernel
 def raised(rules, value, worth, amount):
-    return with_noise(value, worth, amount)
+    return value.with_noise(worth, amount)
 
 
 @pytest.mark.parametrize(("output", "squash"), [("linear", float), ("tanh", np.tanh)])

@@ -1,0 +1,48 @@
+"""An outside engine as a training opponent. Whatever it does, the run goes on."""
+
+import time
+from dataclasses import replace
+
+from selfplay.common.errors import SelfplayError
+from selfplay.common.games.interface import Game
+from selfplay.common.play import Sheets, play_games
+from selfplay.common.roles import Report
+from selfplay.common.search.player import Player
+from selfplay.matches.engine import Engine, finish_game
+from selfplay.matches.players import Contestant
+
+PATIENCE = 20  # seconds for a move, unless the player has its own `timeout`
+MAX_PAUSE = 60.0  # seconds between starts of an engine that keeps failing
+
+
+class Teacher:
+    def __init__(self, game: Game, contestant: Contestant) -> None:
+        if contestant.is_program and "timeout=" not in contestant.name:
+            contestant = replace(contestant, name=f"{contestant.name}:timeout={PATIENCE}")
+        self._game, self._contestant = game, contestant
+        self._engine: Engine | None = None
+        self._pause = self._next_start = 0.0
+
+    def finish(
+        self, players: tuple[Player, Player], sheets: Sheets, g: int, report: Report
+    ) -> None:
+        """Play out a game. If the engine fails, or is pausing after that, the agent stands in."""
+        try:
+            if self._engine is None and time.monotonic() >= self._next_start:
+                self._engine = self._contestant.start(self._game)
+            if self._engine:
+                finish_game(self._game, players, (None, self._engine), sheets, g)
+                self._pause = 0.0
+                return
+        except SelfplayError as error:
+            report.warn(f"{error}; the agent takes its place until it has been restarted")
+            report.count("restarts", "engine")
+            self.close()
+            self._next_start = time.monotonic() + self._pause
+            self._pause = min(2 * self._pause + 1, MAX_PAUSE)
+        play_games(self._game.rules, players[0], players[0], sheets, g, g + 1)
+
+    def close(self) -> None:
+        if self._engine:
+            self._engine.close()
+        self._engine = None

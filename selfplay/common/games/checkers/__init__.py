@@ -1,0 +1,22 @@
+"""Checkers, or English draughts. A third repetition draws, and so do forty moves of kings alone."""
+
+from selfplay.common.games.checkers.board import Pieces
+from selfplay.common.games.checkers.features import HEURISTICS, NAMES
+from selfplay.common.games.checkers.notation import CheckersNotation
+from selfplay.common.games.checkers.rules import Checkers
+from selfplay.common.games.interface import Game
+
+GAME = Game(
+    name="checkers",
+    rules=Checkers(),
+    notation=CheckersNotation(),
+    state_type=Pieces,
+    max_moves=256,  # far more than the paths of all captures can come to
+    max_plies=1024,
+    max_score=1,
+    heuristics=HEURISTICS,
+    feature_sets={"classic": NAMES},
+    ends_early=True,
+    perft_counts_ends=False,
+    openings={"three-move": 3},
+)

@@ -1,0 +1,186 @@
+"""The classic features of checkers, after Samuel's program and Chinook, and the baselines' weights.
+
+Each is the mover's count less the other side's, and has a weight for each of four phases.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from selfplay.common.games.checkers.board import BOARD, Pieces, squares, step, steppers
+from selfplay.common.games.interface import Tally
+from selfplay.common.intrinsics import count_bits, reverse_bits, shift_down
+from selfplay.common.jit import inline
+
+# Every amount is scaled by this, so that weights read in men.
+MAN_WORTH = 0.5
+PHASES = ("opening", "middle", "late", "end")  # with 20–24, 14–19, 8–13 and fewer pieces
+
+# Each feature, with the weights of `heuristic` by phase. They come from lore, not from learning.
+_LORE = {
+    "man": (1, 1, 1, 1),
+    "king": (1.3, 1.3, 1.3, 1.4),
+    "trade when ahead": (0.3, 0.4, 0.5, 0.6),  # a lead in pieces, more as the board empties
+    "tempo": (0.02, 0.02, 0.03, 0.03),
+    "advancement": (-0.04, 0, 0.06, 0.12),  # the men's rows, in fours
+    "back row": (0.08, 0.08, 0.04, 0),
+    "bridge": (0.1, 0.12, 0.08, 0),  # men on 1 and 3
+    "triangle": (0.06, 0.05, 0.02, 0),  # men on 2, 3 and 7
+    "double corner": (0.02, 0.02, 0, 0),  # men at home in it
+    "centre man": (0.05, 0.05, 0.03, 0.01),
+    "edge man": (-0.03, -0.03, -0.03, -0.02),
+    "dog hole": (-0.1, -0.1, -0.08, -0.05),  # a man on 28, stuck behind one on 32
+    "supported man": (0.02, 0.02, 0.02, 0.01),
+    "loose man": (-0.03, -0.03, -0.02, 0),
+    "runaway": (0.2, 0.2, 0.2, 0.15),  # a man that no other man can stop from crowning
+    "balance": (-0.04, -0.04, -0.02, 0),  # how many more men are on one wing, in twos
+    "mobility": (0.02, 0.02, 0.03, 0.03),  # steps, in twos
+    "safe mobility": (0.04, 0.05, 0.06, 0.06),  # those that cannot be taken
+    "centre king": (0.1, 0.1, 0.1, 0.1),
+    "edge king": (-0.05, -0.05, -0.06, -0.08),
+    "trapped king": (-0.3, -0.3, -0.3, -0.3),  # one with no safe step
+    "king in double corner when behind": (0, 0, 0.05, 0.15),
+    "king closing in when ahead": (0, 0.04, 0.1, 0.2),
+}
+(
+    MAN,
+    KING,
+    TRADE,
+    TEMPO,
+    ADVANCEMENT,
+    BACK_ROW,
+    BRIDGE,
+    TRIANGLE,
+    DOUBLE_CORNER,
+    CENTRE_MAN,
+    EDGE_MAN,
+    DOG_HOLE,
+    SUPPORTED,
+    LOOSE,
+    RUNAWAY,
+    BALANCE,
+    MOBILITY,
+    SAFE_MOBILITY,
+    CENTRE_KING,
+    EDGE_KING,
+    TRAPPED_KING,
+    REFUGE,
+    CLOSING_IN,
+) = range(len(_LORE))
+
+NAMES = tuple(f"{term}, {phase}" for term in _LORE for phase in PHASES)
+_MATERIAL = {"man": 1, "king": 1.3}
+HEURISTICS = {"heuristic": 2, "material": 2}
+WEIGHTS = np.array(
+    [list(_LORE.values()), [[_MATERIAL.get(term, 0)] * len(PHASES) for term in _LORE]], np.float32
+).reshape(len(HEURISTICS), -1)
+
+# Squares as Black sees them. White's pieces are turned round first.
+_ROWS = tuple(squares(*range(4 * row + 1, 4 * row + 5)) for row in range(8))
+_CENTRE = squares(10, 11, 14, 15, 18, 19, 22, 23)
+_SIDES = squares(4, 5, 12, 13, 20, 21, 28, 29)
+_RIM = _SIDES | _ROWS[0] | _ROWS[7]
+_WING = squares(*(n for n in range(1, 33) if (n - 1) % 4 < 2))
+_FAR_HALF = sum(_ROWS[4:])
+_BRIDGE, _TRIANGLE, _HOME_CORNER = squares(1, 3), squares(2, 3, 7), squares(1, 5, 6)
+_DOUBLE_CORNERS, _DOG, _DOG_KEEPER = squares(1, 5, 28, 32), squares(28), squares(32)
+
+
+class Phased(NamedTuple):
+    """A Tally that gives each feature to the weight of one phase."""
+
+    inner: Tally
+    phase: int
+    unit: np.float32
+
+    def term(self, index: int, amount: float) -> float:
+        return self.inner.term(4 * index + self.phase, np.float32(amount) * self.unit)  # type: ignore[arg-type]
+
+
+@inline
+def list_terms(state: Pieces, side: int, tally: Tally) -> float:
+    pieces = count_bits(state.mine | state.theirs)
+    phase = (pieces < 20) + (pieces < 14) + (pieces < 8)
+    unit = np.float32(MAN_WORTH if side == state.side else -MAN_WORTH)
+    mine, theirs, kings = state[:3]
+    if state.side:
+        mine, theirs, kings = _turned(mine), _turned(theirs), _turned(kings)
+    total = Phased(tally, phase, unit).term(TEMPO, 1)
+    for _ in range(2):
+        view, phased = Pieces(mine, theirs, kings, 0, state.clock), Phased(tally, phase, unit)
+        total += _men(view, phased) + _movement(view, phased)
+        mine, theirs, kings, unit = _turned(theirs), _turned(mine), _turned(kings), -unit
+    return total
+
+
+@inline
+def _turned(bits: int) -> int:
+    return shift_down(reverse_bits(bits), 64 - 35)
+
+
+@inline
+def _ahead(bits: int) -> int:
+    return step(bits, 0) | step(bits, 1)
+
+
+@inline
+def _behind(bits: int) -> int:
+    return step(bits, 2) | step(bits, 3)
+
+
+@inline
+def _men(view: Pieces, tally: Tally) -> float:
+    men, other_men = view.mine & ~view.kings, view.theirs & ~view.kings
+    rows, watched = 0, other_men
+    for row in range(1, 7):
+        rows += row * count_bits(men & _ROWS[row])
+    for _ in range(3):
+        watched |= _behind(watched)
+    total = tally.term(MAN, count_bits(men)) + tally.term(ADVANCEMENT, rows / 4)
+    if other_men:  # a back row guards against nothing else
+        total += tally.term(BACK_ROW, count_bits(men & _ROWS[0]))
+        total += tally.term(BRIDGE, men & _BRIDGE == _BRIDGE)
+        total += tally.term(TRIANGLE, men & _TRIANGLE == _TRIANGLE)
+    total += tally.term(DOUBLE_CORNER, count_bits(men & _HOME_CORNER))
+    total += tally.term(CENTRE_MAN, count_bits(men & _CENTRE))
+    total += tally.term(EDGE_MAN, count_bits(men & _SIDES))
+    total += tally.term(DOG_HOLE, men & _DOG != 0 and view.theirs & _DOG_KEEPER != 0)
+    total += tally.term(SUPPORTED, count_bits(men & _ahead(view.mine)))
+    total += tally.term(LOOSE, count_bits(men & ~(_RIM | _ahead(view.mine) | _behind(view.mine))))
+    total += tally.term(RUNAWAY, count_bits(men & _FAR_HALF & ~watched))
+    return total + tally.term(BALANCE, abs(count_bits(men & _WING) - count_bits(men & ~_WING)) / 2)
+
+
+@inline
+def _movement(view: Pieces, tally: Tally) -> float:
+    kings, lead = view.mine & view.kings, count_bits(view.mine) - count_bits(view.theirs)
+    empty = BOARD & ~(view.mine | view.theirs)
+    moves = safe_moves = free = 0
+    for direction in range(4):
+        targets = step(steppers(view, direction), direction)
+        # A piece that steps can be taken from straight ahead, or across if there is room to land.
+        exposed = step(_takers(view, direction ^ 2), direction ^ 2)
+        for across in (direction ^ 1, direction ^ 3):
+            exposed |= step(_takers(view, across), across) & step(empty, across ^ 2)
+        moves, safe_moves = moves + count_bits(targets), safe_moves + count_bits(targets & ~exposed)
+        free |= step(targets & ~exposed, direction ^ 2)
+    total = tally.term(MOBILITY, moves / 2) + tally.term(SAFE_MOBILITY, safe_moves / 2)
+    total += tally.term(TRADE, 2 * max(lead, 0) / count_bits(view.mine | view.theirs))
+    if kings:
+        total += tally.term(KING, count_bits(kings))
+        total += tally.term(CENTRE_KING, count_bits(kings & _CENTRE))
+        total += tally.term(EDGE_KING, count_bits(kings & _RIM))
+        total += tally.term(TRAPPED_KING, count_bits(kings & ~free))
+        total += tally.term(REFUGE, count_bits(kings & _DOUBLE_CORNERS) * (lead < 0))
+        near, closeness = view.theirs, 0
+        for _ in range(5 if lead > 0 else 0):
+            near |= _ahead(near) | _behind(near)
+            closeness += count_bits(kings & near)
+        total += tally.term(CLOSING_IN, closeness / 4)
+    return total
+
+
+@inline
+def _takers(view: Pieces, direction: int) -> int:
+    """The other side's pieces that may jump in this direction."""
+    return view.theirs if direction & 2 else view.theirs & view.kings

@@ -1,0 +1,23 @@
+"""Chess. A game is drawn as soon as a draw could be claimed by repetition or fifty moves."""
+
+from selfplay.common.games.chess.board import Position
+from selfplay.common.games.chess.features import NAMES
+from selfplay.common.games.chess.heuristics import HEURISTICS
+from selfplay.common.games.chess.notation import ChessNotation
+from selfplay.common.games.chess.rules import Chess
+from selfplay.common.games.interface import Game
+
+GAME = Game(
+    name="chess",
+    rules=Chess(),
+    notation=ChessNotation(),
+    state_type=Position,
+    max_moves=416,  # fifteen queens with 27 moves each, and the king's
+    max_plies=1024,
+    max_score=1,
+    heuristics=HEURISTICS,
+    feature_sets={"classic": NAMES},
+    ends_early=True,
+    perft_counts_ends=False,
+    protocol="uci",
+)

@@ -1,0 +1,116 @@
+"""Checkers records: PDN.
+
+A written move is a word: the number of squares that it names, then the bit of each in 6 bits.
+"""
+
+import re
+from functools import lru_cache, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from selfplay.common.arrays import Ints
+from selfplay.common.errors import SelfplayError, excerpt
+from selfplay.common.games.checkers import GAME
+from selfplay.common.games.checkers.board import BITS, STEPS, Pieces, direction_of, jumps_of
+from selfplay.common.games.interface import Rules
+from selfplay.common.jit import inline
+from selfplay.common.records.interface import AMBIGUOUS, NO_SUCH_MOVE, Format, Readers, Record
+from selfplay.common.records.pgn import PgnGame, has_tags, read_pgn
+from selfplay.common.records.sources import Source
+
+_MOST_NAMED = 9  # squares fit in a word; the longest capture has ten, and nine tell it apart
+_MOVE = re.compile(r"[0-9]{1,2}(?:[-xX:×][0-9]{1,2}){1,9}")
+_RESULT = re.compile(r"\*|1-0|0-1|1/2-1/2|½-½|2-0|0-2|1-1|0-0")
+_SPACED = re.compile(r"(?<=\d) *([-x]) +(?=\d)|(?<=\d) +([-x])(?=\d)")
+_UNTAGGED = re.compile(r"^[ \t]*+1\. *(?:9|1[012]) *- *1[3-6]\b", re.MULTILINE)
+_ENGLISH = "21"
+_GAME_TYPES = {
+    "20": "international draughts (10x10)",
+    "22": "Italian draughts",
+    "23": "pool checkers",
+    "24": "Spanish draughts",
+    "25": "Russian draughts",
+    "26": "Brazilian draughts",
+    "27": "Canadian draughts (12x12)",
+    "28": "Portuguese draughts",
+    "29": "Czech draughts",
+    "30": "Turkish draughts",
+    "31": "Thai draughts",
+    "40": "Frisian draughts",
+}
+_STANDARD = ("", "?", "-", "standard", "english", "american", "checkers", "from position")
+
+
+class Squares(NamedTuple):
+    def find_move(self, rules: Rules, state: Pieces, written: int, legal: Ints) -> int:
+        """A capture may leave out the squares on its way, unless that leaves a real choice."""
+        found = NO_SUCH_MOVE
+        for move in legal:
+            if not _passes_through(move, written):
+                continue
+            if max(jumps_of(move), 1) + 1 == written & 15:
+                return int(move)
+            if found == NO_SUCH_MOVE:
+                found = move
+            elif found != AMBIGUOUS and rules.play(state, found) != rules.play(state, move):
+                found = AMBIGUOUS
+        return found
+
+
+@inline
+def _passes_through(move: int, written: int) -> bool:
+    at, named, seen = move & 63, written & 15, 1
+    if at != written >> 4 & 63:
+        return False
+    for leg in range(max(jumps_of(move), 1)):
+        at += STEPS[direction_of(move, leg)] * (2 if jumps_of(move) else 1)
+        seen += seen < named and at == written >> 4 + 6 * seen & 63
+    return seen == named and at == written >> 4 + 6 * (named - 1) & 63
+
+
+@lru_cache(1 << 12)
+def spell(text: str) -> int:
+    """A written move; NO_SUCH_MOVE for any other text."""
+    if not _MOVE.fullmatch(text := text.rstrip("*!?")):
+        return NO_SUCH_MOVE
+    numbers = [int(number) for number in re.split(r"\D", text)]
+    if not all(1 <= number <= 32 for number in numbers):
+        return NO_SUCH_MOVE
+    del numbers[_MOST_NAMED - 1 : -1]
+    return len(numbers) | sum(BITS[n - 1] << 4 + 6 * i for i, n in enumerate(numbers))
+
+
+def _describe(written: int) -> str:
+    numbers = [BITS.index(written >> 4 + 6 * i & 63) + 1 for i in range(written & 15)]
+    return ("-" if len(numbers) == 2 else "x").join(map(str, numbers))
+
+
+def _parse(game: PgnGame) -> Record:
+    kind = game.tags.get("gametype", "").partition(",")[0].strip() or _ENGLISH
+    if kind != _ENGLISH:
+        name = _GAME_TYPES.get(kind, f"of game type {excerpt(kind)}")
+        raise SelfplayError(f"it is {name}, not English draughts")
+    if (variant := game.tags.get("variant", "")).lower() not in _STANDARD:
+        raise SelfplayError(f"it is the variant {excerpt(variant)}, not English draughts")
+    start = GAME.notation.parse_position(game.tags["fen"]) if game.tags.get("fen") else None
+    game.text = [_SPACED.sub(r"\1\2", line) for line in game.text]
+    words, ending = game.main_line(_RESULT)
+    moves = list(map(spell, words))
+    if NO_SUCH_MOVE in moves:
+        index = moves.index(NO_SUCH_MOVE)
+        cause = "is off the 8x8 board" if _MOVE.fullmatch(words[index]) else "is not a move"
+        raise SelfplayError(f"move {index + 1} ({excerpt(words[index], 20)}) {cause}")
+    return game.record(np.array(moves, np.int64), start, ending)
+
+
+def _is_pdn(source: Source) -> bool:
+    return has_tags(source) or bool(_UNTAGGED.search(source.head_text))
+
+
+READERS = Readers(
+    formats=(Format("PDN", _is_pdn, partial(read_pgn, parse=_parse)),),
+    describe=_describe,
+    spelling=Squares(),
+    spell=spell,
+)

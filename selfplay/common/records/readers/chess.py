@@ -1,0 +1,110 @@
+"""Chess records: PGN, with moves in SAN, long algebraic or UCI's notation.
+
+A written move is a word: its target, then 4 bits each for the file and rank of its source, the kind
+that moves and the kind that a pawn becomes.
+"""
+
+import re
+from functools import lru_cache, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from selfplay.common.arrays import Ints
+from selfplay.common.errors import SelfplayError, excerpt
+from selfplay.common.games.chess import GAME
+from selfplay.common.games.chess.board import KING, PAWN, Position, kind_on
+from selfplay.common.games.chess.moves import unpack
+from selfplay.common.games.chess.notation import LETTERS, SQUARES
+from selfplay.common.games.interface import Rules
+from selfplay.common.records.interface import AMBIGUOUS, NO_SUCH_MOVE, Format, Readers, Record
+from selfplay.common.records.pgn import RESULT, PgnGame, has_tags, read_pgn
+from selfplay.common.records.sources import Source
+
+_ANY = 15
+_CASTLES = 1 << 22  # then the target's rank is the king's own
+_MOVE = re.compile(r"([KQRBNP])?([a-h])?([1-8])?[-x:]?([a-h][1-8])(?:[=/]?([QRBNqrbn]))?(?:ep)?")
+_CASTLING = re.compile(r"[O0o]-?[O0o](-?[O0o])?")
+_FIGURINES = str.maketrans("♔♕♖♗♘♚♛♜♝♞×", "KQRBNKQRBNx", "♙♟")
+_NULL_MOVES = ("--", "Z0", "0000", "@@@@")
+# Annotators' signs, and what is left of "e.p." once its dots are gone.
+_NO_MOVE = re.compile(r"[-+=/#~∞±∓⩲⩱□↑→⇆⨀]+|[NDep]|ep|TN")
+_STANDARD = ("", "?", "-", "standard", "normal", "chess", "classical", "from position")
+_UNTAGGED = re.compile(r"^[ \t]*+1\. *(?:[a-h][34]|N[a-h]3|[a-h][12][a-h][34])\b", re.MULTILINE)
+
+
+class Algebraic(NamedTuple):
+    def find_move(self, rules: Rules, state: Position, written: int, legal: Ints) -> int:
+        wanted = written & 63 | (56 * state.side if written & _CASTLES else 0)
+        file, rank, kind = written >> 6 & 15, written >> 10 & 15, written >> 14 & 15
+        found = NO_SUCH_MOVE
+        for move in legal:
+            source, target, promotion = unpack(move)
+            if target != wanted or promotion != written >> 18 & 15:
+                continue
+            placed = file in (_ANY, source & 7) and rank in (_ANY, source >> 3)
+            if placed and kind in (_ANY, kind_on(state, source)):
+                found = move if found == NO_SUCH_MOVE else AMBIGUOUS
+        return found
+
+
+@lru_cache(1 << 15)
+def spell(text: str) -> int:
+    """A written move; NO_SUCH_MOVE for any other text."""
+    text = text.translate(_FIGURINES).rstrip("+#!?")
+    if castling := _CASTLING.fullmatch(text):
+        return _CASTLES | (2 if castling[1] else 6) | 4 << 6 | _ANY << 10 | KING << 14
+    if not (match := _MOVE.fullmatch(text)):
+        return NO_SUCH_MOVE
+    piece, file, rank, target, promotion = match.groups()
+    kind = LETTERS.index(piece.lower()) if piece else _ANY if file and rank else PAWN
+    file = file or (target[0] if kind == PAWN else None)  # a pawn that captures names its file
+    return (
+        SQUARES.index(target)
+        | ("abcdefgh".index(file) if file else _ANY) << 6
+        | (int(rank) - 1 if rank else _ANY) << 10
+        | kind << 14
+        | (LETTERS.index(promotion.lower()) if promotion else 0) << 18
+    )
+
+
+def _describe(written: int) -> str:
+    file, rank, kind, promotion = (written >> shift & 15 for shift in (6, 10, 14, 18))
+    if written & _CASTLES:
+        return "O-O" if written & 63 == 6 else "O-O-O"
+    straight_on = kind == PAWN and file == written & 7
+    return (
+        (LETTERS[kind].upper() if kind not in (PAWN, _ANY) else "")
+        + ("" if file == _ANY or straight_on else "abcdefgh"[file])
+        + ("" if rank == _ANY else str(rank + 1))
+        + SQUARES[written & 63]
+        + (f"={LETTERS[promotion].upper()}" if promotion else "")
+    )
+
+
+def _parse(game: PgnGame) -> Record:
+    if (variant := game.tags.get("variant", "")).lower() not in _STANDARD:
+        raise SelfplayError(f"it is the variant {excerpt(variant)}, not standard chess")
+    start = GAME.notation.parse_position(game.tags["fen"]) if game.tags.get("fen") else None
+    words, ending = game.main_line(RESULT)
+    moves = list(map(spell, words))
+    if NO_SUCH_MOVE in moves:
+        words = [word for word in words if word in _NULL_MOVES or not _NO_MOVE.fullmatch(word)]
+        moves = list(map(spell, words))
+    if NO_SUCH_MOVE in moves:
+        index = moves.index(NO_SUCH_MOVE)
+        cause = "a null move" if words[index] in _NULL_MOVES else "not a move of chess"
+        raise SelfplayError(f"move {index + 1} ({excerpt(words[index], 20)}) is {cause}")
+    return game.record(np.array(moves, np.int64), start, ending)
+
+
+def _is_pgn(source: Source) -> bool:
+    return has_tags(source) or bool(_UNTAGGED.search(source.head_text))
+
+
+READERS = Readers(
+    formats=(Format("PGN", _is_pgn, partial(read_pgn, parse=_parse)),),
+    describe=_describe,
+    spelling=Algebraic(),
+    spell=spell,
+)

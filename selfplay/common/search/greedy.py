@@ -1,0 +1,17 @@
+"""No look ahead: each move is worth its afterstate. It compiles far sooner than a search."""
+
+from typing import NamedTuple
+
+from selfplay.common.games.interface import Rules
+from selfplay.common.search.interface import Player, Turn
+
+
+class Greedy(NamedTuple):
+    def value_moves(self, rules: Rules, player: Player, turn: Turn, count: int, exact: bool) -> int:
+        state = turn.state
+        player.value.approach(rules, state)
+        for i in range(count):
+            child = rules.play(state, player.moves[0, i])
+            worth = player.value.judge(rules, child)
+            player.worths[i] = worth if rules.to_move(child) == rules.to_move(state) else -worth
+        return 0

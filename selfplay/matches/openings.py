@@ -1,0 +1,90 @@
+"""The openings of a match: a game's own set, unfinished records, or a file of positions."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from selfplay.common.episodes import Episodes, join, offsets_of, plain_episodes
+from selfplay.common.errors import SelfplayError
+from selfplay.common.games.interface import Game, State
+from selfplay.common.games.referee import Referee
+from selfplay.common.records.limits import MIB
+from selfplay.common.records.reading import read_games
+from selfplay.common.records.text import lines, plain, read_text
+
+MAX_POSITIONS_BYTES = 64 * MIB
+
+
+def read_openings(game: Game, path: Path, report: Callable[[str], None]) -> Episodes:
+    if plies := game.openings.get(str(path)):
+        return _every_opening(game, plies)
+    try:
+        records = join(list(read_games(game, [path], report)))
+    except SelfplayError:
+        if positions := _read_positions(game, path, report):
+            return _as_episodes([(position, []) for position in positions])
+        raise
+    # Books of openings often give each line a result, though it has not been played out.
+    open_ended = [
+        g
+        for g, result in enumerate(records.results)
+        if np.isnan(result) or (game.ends_early and not _is_over(game, records.between(g, g + 1)))
+    ]
+    if not open_ended:
+        raise SelfplayError(f"{path} has no openings: all its games are finished")
+    return records.pick(np.array(open_ended))
+
+
+def _is_over(game: Game, episode: Episodes) -> bool:
+    referee, state = Referee(game), game.state_type(*episode.starts[0].tolist())
+    for move in episode.moves.tolist():
+        state = referee.play(state, move)
+    return referee.score(state) is not None
+
+
+def _read_positions(game: Game, path: Path, report: Callable[[str], None]) -> list[State]:
+    """One a line, as in chess's EPD files. Nothing, unless most lines are positions."""
+    referee, positions, problems = Referee(game), [], []
+    try:
+        text = plain(read_text(path, MAX_POSITIONS_BYTES))
+    except SelfplayError:
+        return []
+    for number, line in lines(text.splitlines(keepends=True)):
+        try:
+            state = game.notation.parse_position(line)
+            if not referee.is_sound(state) or referee.result([state]) is not None:
+                raise SelfplayError("no game can start from it")
+            positions.append(state)
+        except SelfplayError as error:
+            problems += [] if line.startswith("#") else [f"{path}: line {number}: {error}"]
+    if len(problems) > len(positions):
+        return []
+    for problem in problems:
+        report(problem)
+    return positions
+
+
+def _every_opening(game: Game, plies: int) -> Episodes:
+    """One way to each position that this many plies can reach."""
+    referee = Referee(game)
+    reached = {referee.initial(): list[int]()}
+    for _ in range(plies):
+        reached = {
+            referee.play(state, move): [*line, move]
+            for state, line in reached.items()
+            for move in referee.legal_moves(state)
+        }
+    return _as_episodes([(referee.initial(), line) for line in reached.values()])
+
+
+def _as_episodes(openings: Sequence[tuple[State, list[int]]]) -> Episodes:
+    moves = np.array([move for _, line in openings for move in line], np.int32)
+    return plain_episodes(
+        np.array([start for start, _ in openings], np.int64),
+        np.full(len(openings), np.nan, np.float32),
+        offsets_of(np.array([len(line) for _, line in openings], np.int32)),
+        moves,
+        np.zeros(len(moves), np.uint8),
+        np.zeros(len(moves), np.bool_),
+    )

@@ -1,0 +1,47 @@
+"""The options after a player's name, as in `heuristic:depth=4,epsilon=0.1`."""
+
+import os
+import re
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from selfplay.common.config import Depth
+from selfplay.common.schedules import Fraction
+from selfplay.common.settings import Settings
+
+_OPTIONS = re.compile(r"(.+):(\w[\w ]*=[^/]*)", re.DOTALL)
+
+
+class SearchOptions(Settings):
+    """A search ends at the first of these limits."""
+
+    depth: Depth | None = None
+    nodes: Annotated[int, Field(ge=1, le=1 << 62)] | None = None
+    movetime: Annotated[int, Field(ge=1, le=10**9)] | None = None
+    """In milliseconds."""
+
+
+class PlayerOptions(SearchOptions):
+    endgame: Annotated[int, Field(ge=0, le=32)] = 0
+    """With no more moves than this left in the game, search to its end."""
+    epsilon: Fraction = 0.0
+
+
+class ProgramOptions(Settings):
+    timeout: Annotated[float, Field(gt=0, le=10**6)] = 300.0
+    """The seconds for which an outside engine may be silent."""
+
+
+def parse_options(text: str) -> dict[str, Any]:
+    """`depth=4,epsilon=0.1` as a table; a colon separates options as well as a comma."""
+    pairs = (option.partition("=") for option in re.split("[,:]", text) if option.strip())
+    return {key.strip(): value.strip() for key, _, value in pairs}
+
+
+def split_options(text: str) -> tuple[str, dict[str, Any]]:
+    """A name, and the options after it. A file's name may look as if it had some."""
+    given: dict[str, Any] = {}
+    while not os.path.exists(text) and (match := _OPTIONS.fullmatch(text)):  # noqa: PTH110
+        text, given = match[1], parse_options(match[2]) | given
+    return text, given
