@@ -101,17 +101,23 @@ def data_folder() -> Path:
     return Path(os.environ.get("SELFPLAY_TEST_DATA") or sys.exit("set SELFPLAY_TEST_DATA"))
 
 
+def program(name: str, package: str) -> str:
+    found = shutil.which(name, path=f"{os.environ['PATH']}:/usr/games")
+    return found or sys.exit(f"install {package}")
+
+
 def rhino(depth: int) -> str:
     """Debian's grhino as a PLAYER, without its opening book."""
-    program = shutil.which("gtp-rhino", path=f"{os.environ['PATH']}:/usr/games")
-    if program is None:
-        sys.exit("install grhino")
-    return f"gtp:{program} -b 0 -m {depth} -e {depth} -w {depth}"
+    return f"gtp:{program('gtp-rhino', 'grhino')} -b 0 -m {depth} -e {depth} -w {depth}"
 
 
 def with_interval(result: dict[str, Any], key: str = "score") -> str:
     low, high = result[f"{key}_interval"]
     return f"{result[key]:.3f} ({low:.3f} to {high:.3f}), {result['games']:,} games"
+
+
+def ratio(ours: float, theirs: float, unit: str) -> str:
+    return f"{ours / theirs:.2f}× ({ours:,.0f} and {theirs:,.0f} {unit} a second)"
 
 
 def show(label: str, figure: str) -> None:

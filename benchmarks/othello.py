@@ -8,9 +8,10 @@ from benchmarks.co_cma_es import CoCmaEs
 from benchmarks.harness import RUNS, data_folder, selfplay, show, with_interval
 from selfplay.common.games import load_game
 from selfplay.common.search.player import OUTSIDE
-from selfplay.matches.match import Terms, play_out
+from selfplay.matches.match import Arena, Terms, play_out
 from selfplay.matches.openings import read_openings
 from selfplay.matches.players import Contestant, parse_player
+from selfplay.matches.statistics import summarise
 from tests.common.games.test_othello import PERFT, compare_with_openspiel
 
 DEFAULT_RUN = "othello"
@@ -50,7 +51,8 @@ def play_matches(
         show(f"Against Rhino at depth {depth}, XOT openings", with_interval(result))
     players = parse_player(game, str(weights)).player(game), Contestant("", OUTSIDE).player(game)
     terms = Terms(games, seed, read_openings(game, xot, print))
-    outcome = play_out(game, players, terms, (None, CoCmaEs(data / "players/co-cma-es.player")))
+    arena = Arena(players, (None, CoCmaEs(data / "players/co-cma-es.player")))
+    outcome = summarise(play_out(game, [arena], terms), paired=True)
     show("Against Co-CMA-ES, XOT openings", with_interval(outcome.model_dump()))
     result = selfplay(*match, "squares", "--epsilon", 0.1, "--games", 10_000)
     show("Against `squares`, ε 0.1", with_interval(result))

@@ -1,6 +1,7 @@
 """Published experiments, rerun from presets. The tables are those of docs/reproductions.md.
 
-Every run is serial and has a budget in games, so a seed gives the same figures on a busy machine.
+Every run is serial. All but those of chess have a budget in games, so a seed gives the same figures
+on a busy machine.
 """
 
 import argparse
@@ -232,9 +233,28 @@ def connect4(bench: Bench) -> None:
     bench.costly().table({"Score": 2, "Match interval, from": 2, "To": 2}, rows, measure)
 
 
+def chess(bench: Bench) -> None:
+    """Chess from material alone, at equal time: three rules, and a teacher against self-play."""
+    budget = {"minutes": 0.75 * bench.scale}
+
+    def measure(weights: Weights, seed: int) -> list[float]:
+        agent, terms = replace(contestant(weights), depth=2), Terms(400, seed, random_plies=4)
+        opponents = (parse_player(weights.game, name) for name in ("material", "heuristic"))
+        scores = [play_match(weights.game, (agent, one), terms).score for one in opponents]
+        return [weights.about.games, *scores]
+
+    rows = [
+        ("TD(λ)", "chess", budget | {"learner.rule": "lambda_return"}),
+        ("TD-Leaf", "chess", budget),
+        ("TreeStrap", "chess-treestrap", budget),
+        ("TD-Leaf, `heuristic` as teacher", "chess", budget | {"play.opponents": {"heuristic": 1}}),
+    ]
+    bench.table({"Games": 0, "Against `material`": 3, "Against `heuristic`": 3}, rows, measure)
+
+
 EXPERIMENTS = {
     one.__name__.replace("_", "-"): one
-    for one in (nim, q_learning, q_learning_long, othello, connect4)
+    for one in (nim, q_learning, q_learning_long, othello, connect4, chess)
 }
 
 

@@ -121,6 +121,16 @@ def strength() -> list[timeseries.Panel]:
             "percentunit",
         ).axis_soft_max(1),
         graph(
+            "Rating",
+            "In Elo, with its 95% interval. It comes from matches against earlier weights too, so "
+            "it keeps moving once the baselines are beaten. The last baseline is at 0.",
+            {
+                "rating": level("rating_elo"),
+                "low": level("rating_low_elo"),
+                "high": level("rating_high_elo"),
+            },
+        ),
+        graph(
             "Margin of error",
             "Half the width of each score's 95% interval. More evaluation.games narrow it.",
             {"{{opponent}}": f"({each('score_high_ratio')} - {each('score_low_ratio')}) / 2"},

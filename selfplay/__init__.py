@@ -9,14 +9,27 @@ from typing import TYPE_CHECKING, Any
 from selfplay.common.errors import SelfplayError
 
 if TYPE_CHECKING:
-    from selfplay.api import Agent, Run, load, train
+    from selfplay import kit
+    from selfplay.api import Agent, MatchResult, Run, evaluate, history, load, train
 
-__all__ = ["Agent", "Run", "SelfplayError", "load", "train"]
+__all__ = [
+    "Agent",
+    "MatchResult",
+    "Run",
+    "SelfplayError",
+    "evaluate",
+    "history",
+    "kit",
+    "load",
+    "train",
+]
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name == "kit":
+        return importlib.import_module("selfplay.kit")
     return getattr(importlib.import_module("selfplay.api"), name)
 
 

@@ -1,17 +1,23 @@
 """The functions behind the package's public names."""
 
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from selfplay.common.errors import SelfplayError, one_line
+from selfplay.common.run_folder import RunFolder
 from selfplay.matches.agent import Agent
 from selfplay.matches.options import PlayerOptions
-from selfplay.matches.players import Contestant, load_weights
+from selfplay.matches.players import Contestant, open_weights
+from selfplay.matches.statistics import MatchResult
 
-__all__ = ["Agent", "Run", "load", "train"]
+if TYPE_CHECKING:
+    import pyarrow
+
+__all__ = ["Agent", "MatchResult", "Run", "evaluate", "history", "load", "train"]
 
 StrPath = str | os.PathLike[str]
 
@@ -69,11 +75,69 @@ def train(
     return Run(Path(status["run"]), status)
 
 
-def load(path: StrPath, *, depth: int = 1) -> Agent:
+def load(path: StrPath, *, depth: int = 1, game: StrPath | None = None) -> Agent:
     """An agent from a weights file, or from a run folder's latest weights.
 
-    It looks `depth` plies ahead.
+    It looks `depth` plies ahead. A weights file for a game of your own needs `game`, its file.
     """
     PlayerOptions.parse({"depth": depth})
-    weights = load_weights(Path(path).expanduser())
+    weights = open_weights(Path(path).expanduser(), os.fspath(game) if game else None)
     return Agent(weights.game, Contestant(os.fspath(path), depth, weights=weights))
+
+
+def evaluate(
+    game: StrPath,
+    first: StrPath,
+    second: StrPath,
+    *,
+    games: int = 1000,
+    openings: StrPath | None = None,
+    epsilon: float = 0.0,
+    random_plies: int = 0,
+    seat: int | None = None,
+    seed: int = 0,
+    sprt: tuple[float, float] | None = None,
+    save: StrPath | None = None,
+    threads: int | None = None,
+) -> MatchResult:
+    """Play a match, and return the first player's result.
+
+    The arguments are those of `selfplay eval`. A player is a PLAYER, a path or a Run. `sprt` is
+    `(elo0, elo1)`.
+    """
+    from selfplay.matches.contest import MatchOptions, contest
+
+    options = MatchOptions.parse(
+        {
+            "games": games,
+            "openings": openings and os.fspath(openings),
+            "epsilon": epsilon,
+            "random_plies": random_plies,
+            "seat": seat,
+            "seed": seed,
+            "sprt": sprt,
+            "save": save and os.fspath(save),
+            "threads": threads,
+        }
+    )
+    try:
+        return contest(
+            os.fspath(game), os.fspath(first), os.fspath(second), options, warnings.warn
+        )[1]
+    except OSError as error:
+        raise SelfplayError(one_line(error)) from error
+
+
+def history(run: StrPath) -> "pyarrow.Table":
+    """A run's progress and evaluations, by games learned; also while it trains.
+
+    Every row has `games`, `version` and `seconds`. Samples of progress add `games_per_second`,
+    `td_error`, `lag` and `step_size`. Evaluations add `elo`, `elo_low` and `elo_high`, and for each
+    baseline `score NAME`, `score_low NAME` and `score_high NAME`. What a row lacks is null.
+    """
+    from selfplay.service.chronicle import read_history
+
+    try:
+        return read_history(RunFolder(Path(run).expanduser()))
+    except OSError as error:
+        raise SelfplayError(one_line(error)) from error

@@ -1,46 +1,49 @@
-"""The evaluation actor: it plays recent weights against baselines, in a bounded share of time."""
+"""The evaluation actor: it rates recent weights, in a bounded share of time.
+
+They play the baselines, the best weights so far, and older ones. Weights that seem better than the
+best must show it again on fresh games, since the highest of many noisy scores is mostly luck.
+"""
 
 import time
 from collections.abc import Mapping
-from typing import Annotated
+from dataclasses import dataclass
 
 import numpy as np
-from pydantic import Field
 
 from selfplay.common.channels.interface import EXPORTED, Channel
 from selfplay.common.errors import SelfplayError
 from selfplay.common.roles import Job, Role
-from selfplay.common.settings import Settings
 from selfplay.common.values.weights import Description, Weights
+from selfplay.matches.ladder import Evaluation, Round
 from selfplay.matches.match import Terms, play_match
 from selfplay.matches.players import Contestant
 from selfplay.matches.statistics import MatchResult
 
 
-class Evaluation(Settings):
-    version: int
-    games: int
-    """Learned by these weights."""
-    matches: Annotated[dict[str, MatchResult], Field(min_length=1)]
-
-    @property
-    def score(self) -> float:
-        return sum(match.score for match in self.matches.values()) / len(self.matches)
+@dataclass(frozen=True)
+class Champion:
+    weights: Weights
+    score: float  # against the baselines
 
 
 class Evaluator(Role):
     name = "evaluator"
 
     def __init__(
-        self, job: Job, channel: Channel, index: int, opponents: Mapping[str, Contestant]
+        self,
+        job: Job,
+        channel: Channel,
+        index: int,
+        opponents: Mapping[str, Contestant],
+        champion: Champion | None = None,
     ) -> None:
         super().__init__(job, channel)
-        self._opponents = opponents
-        self._weights = np.empty(self.config.value.size(self.game), np.float32)
+        self._opponents, self._champion = opponents, champion
+        self._elders: list[Weights] = []  # the last two to have doubled the games learned
         self._version = -1
         settings = self.config.evaluation
         self._due = time.monotonic() + settings.seconds * index / settings.actors
-        self._warm = False
+        self._compiling = 2  # rounds: against the baselines, and then against other weights
 
     def step(self) -> bool:
         if time.monotonic() < self._due:
@@ -49,8 +52,9 @@ class Evaluator(Role):
         if not self._evaluate():
             self._due = started + 0.2
             return False
-        # The first round's time is mostly compiling, and says nothing of the next one's.
-        spent, self._warm = (time.monotonic() - started) * self._warm, True
+        # Time spent compiling says nothing of the next round's.
+        spent = 0 if self._compiling else time.monotonic() - started
+        self._compiling = max(self._compiling - 1, 0)
         self._due = time.monotonic() + max(settings.seconds - spent, spent / settings.share - spent)
         return True
 
@@ -62,25 +66,63 @@ class Evaluator(Role):
         self._evaluate()
 
     def _evaluate(self) -> bool:
-        label = self.channel.fetch(EXPORTED, self._weights)
+        vector = np.empty(self.config.value.size(self.game), np.float32)
+        label = self.channel.fetch(EXPORTED, vector)
         if label is None or label[0] == self._version or label[1] == 0:
             return False
-        (version, games), config = label, self.config
-        about = Description(game=config.game, value=config.value, version=version, games=games)
-        weights = Weights(about, self._weights)
-        agent = Contestant("agent", config.evaluation.depth, weights=weights)
-        seed = int(np.random.default_rng([config.seed, version]).integers(1 << 63))
-        terms = Terms(config.evaluation.games, seed, random_plies=config.evaluation.random_plies)
+        version, games = label
+        about = Description(
+            game=self.game.name, value=self.config.value, version=version, games=games
+        )
+        weights, champion = Weights(about, vector), self._champion
+        rivals = [champion.weights] if champion else []
         try:
-            matches = {
-                name: play_match(self.game, (agent, opponent), terms)
-                for name, opponent in self._opponents.items()
-            }
+            first = self._play_round(weights, [*rivals, *self._elders[:1]], 0)
+            fresh = self._play_round(weights, rivals, 1) if self._is_better(first) else None
         except SelfplayError as error:  # an outside engine failed; the next round starts it afresh
             self.report.warn(f"{error}; this round of matches is lost")
             self.report.count("restarts", "engine")
             return True
-        evaluation = Evaluation(version=version, games=games, matches=matches)
+        crowned = fresh is not None and self._is_better(fresh)
+        evaluation = Evaluation(
+            version=version,
+            games=games,
+            matches=first.matches,
+            rivals=first.rivals,
+            rematch=fresh,
+            crowned=crowned,
+        )
         self.channel.submit(evaluation.model_dump_json().encode(), weights.encode())
         self._version = version
+        if fresh and crowned:
+            self._champion = Champion(weights, fresh.score)
+        if not self._elders or games >= 2 * self._elders[-1].about.games:
+            self._elders = [*self._elders[-1:], weights]
         return True
+
+    def _play_round(self, weights: Weights, rivals: list[Weights], attempt: int) -> Round:
+        settings, version = self.config.evaluation, weights.about.version
+        seed = int(np.random.default_rng([self.config.seed, version, attempt]).integers(1 << 63))
+        terms = Terms(settings.games, seed, random_plies=settings.random_plies)
+
+        def against(opponent: Contestant) -> MatchResult:
+            agent = Contestant("agent", settings.depth, weights=weights)
+            return play_match(self.game, (agent, opponent), terms)
+
+        earlier = {one.about.version: one for one in rivals if one.about.version != version}
+        return Round(
+            matches={name: against(opponent) for name, opponent in self._opponents.items()},
+            rivals={
+                number: against(Contestant("rival", settings.depth, weights=rival))
+                for number, rival in earlier.items()
+            },
+        )
+
+    def _is_better(self, played: Round) -> bool:
+        """Than the champion, over the baselines and their own match together."""
+        if self._champion is None:
+            return True
+        if (duel := played.rivals.get(self._champion.weights.about.version)) is None:
+            return False
+        lead = (played.score - self._champion.score) * len(played.matches)
+        return lead + duel.score - 0.5 >= 0

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from selfplay.cli import games, runs
+from selfplay.cli import agents, games, matches, runs
 from selfplay.common.errors import SelfplayError, one_line, printable
 
 app = typer.Typer(
@@ -17,10 +17,17 @@ app = typer.Typer(
 app.command("train")(runs.train)
 app.command("status")(runs.status)
 app.command("pull")(runs.pull)
-app.command("eval")(games.evaluate)
+app.command("report")(runs.report_)
+app.command("presets")(runs.presets)
+app.command("eval")(matches.evaluate)
+app.command("tournament")(matches.tournament)
+app.command("play")(agents.play)
 app.command("import")(games.import_)
-app.command("analyze")(games.analyze)
+app.command("analyze")(agents.analyze)
+app.command("engine")(agents.engine)
+app.command("weights")(agents.weights)
 app.command("perft")(games.perft)
+app.command("check-game")(games.check_game)
 
 
 def main() -> None:

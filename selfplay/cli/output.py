@@ -1,15 +1,25 @@
-"""What the verbs share: the `--json` flag, and where lines go."""
+"""What the verbs share: their common arguments, and where lines come from and go."""
 
 import json
+import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
-import typer
+from typer import Argument, Option
 
 from selfplay.common.errors import printable
 
-AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
+GameName = Annotated[str, Argument(metavar="GAME", help="A game's name, or your own game's file.")]
+PlayerName = Annotated[
+    str,
+    Argument(
+        metavar="PLAYER",
+        help="random, heuristic, a weights file or a run folder, with options such as :depth=4; "
+        "or an engine such as uci:COMMAND.",
+    ),
+]
 
 
 def report(as_json: bool, facts: Mapping[str, Any], *lines: str) -> None:
@@ -18,3 +28,16 @@ def report(as_json: bool, facts: Mapping[str, Any], *lines: str) -> None:
 
 def note(line: str) -> None:
     print(printable(line), file=sys.stderr)
+
+
+def input_lines(limit: int) -> Iterator[str]:
+    """Each line as soon as it is whole. An overlong one is cut just past the limit."""
+    from selfplay.common.records.text import decode
+
+    rest = ""
+    for piece in decode(iter(lambda: os.read(sys.stdin.fileno(), 65536), b"")):
+        *lines, rest = (rest + piece).split("\n")
+        yield from lines
+        rest = rest[: limit + 1]
+    if rest:
+        yield rest

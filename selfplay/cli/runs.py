@@ -11,7 +11,7 @@ from typer import Argument, Exit, Option
 import selfplay
 from selfplay.cli.output import AsJson, note, report
 from selfplay.common.errors import SelfplayError
-from selfplay.common.files import write_whole
+from selfplay.common.files import check_writable, write_whole
 from selfplay.common.run_folder import RunFolder
 from selfplay.service.display import clock, describe
 
@@ -77,10 +77,14 @@ def _farewell(status: dict[str, Any]) -> list[str]:
     on_path = which("selfplay") == sys.argv[0] or Path(sys.argv[0]).name != "selfplay"
     program = "selfplay" if on_path else shlex.quote(str(_near(Path(sys.argv[0]))))
     game, run = status["game"], shlex.quote(str(folder.path))
+    given = shlex.quote(str(_near(Path(folder.read_settings()["config"]["game"]))))
+    baseline = shlex.quote(["random", *status["scores"]][-1])
     return [
         *lines,
         "Try next:",
-        f"  {program} eval {game} {run} heuristic --epsilon 0.1",
+        f"  {program} eval {given} {run} {baseline} --epsilon 0.1",
+        f"  {program} play {given} {run}",
+        f"  {program} report {run}",
         f"  {program} pull --run {run} --version best -o {game}.safetensors",
     ]
 
@@ -137,3 +141,35 @@ def pull(
     report(
         as_json, facts, f"{output}: {about.game}, version {about.version}, {about.games:,} games"
     )
+
+
+def report_(
+    runs: Annotated[list[Path], Argument(metavar="RUN...", help="Run folders.")],
+    output: Annotated[Path, Option("-o", "--output", metavar="FILE")] = Path("report.html"),
+    as_json: AsJson = False,
+) -> None:
+    """Write one HTML page of curves and settings, with several runs overlaid."""
+    from selfplay.frontends.report import render
+
+    check_writable(
+        output, [file for run in runs for file in run.glob("*") if file.suffix != ".html"]
+    )
+    write_whole(output, render(runs).encode())
+    report(as_json, {"file": str(output)}, str(output))
+
+
+def presets(
+    name: Annotated[
+        str | None, Argument(metavar="[PRESET]", help="Print this one, to start from.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """List the presets, or print one."""
+    from selfplay.service.presets import preset_names, preset_text
+
+    if name is not None:
+        text = preset_text(name)
+        report(as_json, {"preset": name, "text": text}, *text.splitlines())
+        return
+    titles = {one: preset_text(one).partition("\n")[0].removeprefix("# ") for one in preset_names()}
+    report(as_json, {"presets": titles}, *(f"{one:<20}{title}" for one, title in titles.items()))

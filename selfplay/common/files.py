@@ -2,10 +2,12 @@
 
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
+
+from selfplay.common.errors import SelfplayError
 
 PARTIAL = ".partial"
 
@@ -36,6 +38,21 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 def write_whole(path: Path, data: bytes) -> None:
     with replacing(path) as file:
         file.write(data)
+
+
+def check_writable(path: Path, inputs: Iterable[Path | None] = ()) -> None:
+    """Before long work whose outcome goes to `path`."""
+    if path.exists() and any(one and one.exists() and path.samefile(one) for one in inputs):
+        raise SelfplayError(f"{path} is also an input, and would be overwritten: choose another")
+    if path.is_dir():
+        raise SelfplayError(f"{path} is a folder: name a file")
+    nearest = next(one for one in path.absolute().parents if one.exists())
+    if not (path.exists() and not path.is_file()) and not (
+        nearest.is_dir() and os.access(nearest, os.W_OK)
+    ):
+        raise SelfplayError(
+            f"cannot write {path}: {nearest} is not a folder that can be written in"
+        )
 
 
 def remove_partial_files(folder: Path) -> None:

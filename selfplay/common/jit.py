@@ -16,6 +16,7 @@ import functools
 import hashlib
 import inspect
 import os
+import sys
 import tempfile
 import threading
 from collections.abc import Callable
@@ -24,8 +25,11 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba import types
+from numba.core.errors import NumbaError, UnsupportedBytecodeError
 from numba.extending import overload_method
 
+from selfplay.common.diagnosis import explain
+from selfplay.common.errors import SelfplayError
 from selfplay.common.linking import PART, WHOLE
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -39,6 +43,7 @@ _OPTIONS = {
 _INNER = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": PART}
 _INLINE = {**_INNER, "forceinline": True}
 _PACKAGE = Path(__file__).parent.parent
+OWN_SOURCE = "__selfplay_source__"  # in the module of a user's game: all that its kernels depend on
 _creating = threading.Lock()
 
 # numba passes `self` to a method only if its type is true, and an empty tuple's type has length 0.
@@ -61,7 +66,13 @@ def kernel(function: Function) -> Function:
         game: type = type(rules)
         if (dispatcher := dispatchers.get(game)) is None:
             dispatcher = dispatchers[game] = _cached(function, _cache_folder(game))
-        return dispatcher(rules, *arguments)
+        try:
+            return dispatcher(rules, *arguments)
+        except (NumbaError, UnsupportedBytecodeError) as error:
+            module = sys.modules[game.__module__]
+            if not hasattr(module, OWN_SOURCE):
+                raise
+            raise SelfplayError(explain(error, module.__file__ or "")) from None
 
     return cast(Function, call)
 
@@ -90,7 +101,9 @@ def _cached(function: Callable[..., Any], folder: Path) -> Callable[..., Any]:
     with _creating:
         elsewhere, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
-            dispatcher = numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, pipeline_class=WHOLE, **_OPTIONS)(function)
+            dispatcher = numba.njit(
+                cache=True, nogil=True, no_cfunc_wrapper=True, pipeline_class=WHOLE, **_OPTIONS
+            )(function)
         finally:
             numba.config.CACHE_DIR = elsewhere
     compile_unlocked = dispatcher.compile
@@ -114,7 +127,9 @@ def _cache_folder(rules: type) -> Path:
     numba itself notices only changes to the file that defines a kernel.
     """
     digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
-    for path in [*sorted(_PACKAGE.rglob("*.py")), Path(inspect.getfile(rules))]:
+    own = getattr(sys.modules[rules.__module__], OWN_SOURCE, None)
+    digest.update(own or Path(inspect.getfile(rules)).read_bytes())
+    for path in sorted(_PACKAGE.rglob("*.py")):
         source = path.read_bytes()
         if any(mark in source for mark in (b"numba", b"common.jit", b"NamedTuple")):
             digest.update(source)

@@ -28,7 +28,7 @@ class _Part(JITCodeLibrary):  # type: ignore[misc]
 
     def _get_module_for_linking(self) -> Any:
         """This function and all that it calls, in a form that may be linked more than once."""
-        parts, others = [self], []
+        parts, others = [self], list[Any]()
         for part in parts:
             for library in part._linking_libraries:
                 known = parts if isinstance(library, _Part) else others

@@ -1,6 +1,6 @@
 """Playing games between two players: the one loop behind training and matches."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,11 @@ class Sheets(NamedTuple):
     notes: Records  # [game, note]
     note_counts: Ints  # [game]
     past: Words  # [ply]: the fingerprints of the game in play
+
+    def between(self, first: int, end: int) -> "Sheets":
+        """The sheets from `first` up to `end`, which another thread may play."""
+        shared: list[Any] = [column[first:end] for column in self[:-1]]
+        return Sheets(*shared, past=self.past.copy())  # type: ignore[misc]
 
     def write_opening(self, g: int, opening: Episodes) -> None:
         self.starts[g], self.lengths[g] = opening.starts[0], len(opening.moves)

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from selfplay.common.channels.interface import Channel
 from selfplay.common.config import Config
-from selfplay.common.games import load_game
+from selfplay.common.games import GameSource, find_game
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,10 @@ class Job:
     folder: Path
     records: Path | None = None  # the run's own copy of its game records
     serial: bool = False  # then no clock may sway what is learned
+    source: GameSource = field(init=False)  # other nodes may not have a user's game
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "source", find_game(self.config.game))
 
 
 @dataclass(frozen=True)
@@ -69,7 +73,7 @@ class Role(ABC):
 
     def __init__(self, job: Job, channel: Channel) -> None:
         self.job, self.config, self.channel = job, job.config, channel
-        self.game = load_game(job.config.game)
+        self.game = job.source.load()
         self.report = Report()
         self._idle_since = time.monotonic()
 

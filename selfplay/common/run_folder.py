@@ -24,6 +24,7 @@ class RunFolder:
         self.settings = path / "run.json"
         self.status = path / "status.json"
         self.results = path / "results.jsonl"
+        self.history = path / "history.jsonl"
         self.log = path / "log.txt"
         self.latest = path / "latest.safetensors"
         self.best = path / "best.safetensors"
@@ -99,6 +100,15 @@ def append_line(path: Path, line: str) -> None:
             file.seek(-1, 1)
             line = line if file.read(1) == b"\n" else f"\n{line}"
         file.write(f"{line}\n".encode(errors="backslashreplace"))
+
+
+def read_lines(path: Path) -> Iterator[dict[str, Any]]:
+    """The objects in a file of JSON lines, if there is one. A damaged line is passed over."""
+    with suppress(FileNotFoundError), path.open("rb") as file:
+        for line in file:
+            with suppress(ValueError, RecursionError):
+                if isinstance(entry := json.loads(line), dict):
+                    yield entry
 
 
 def _write_json(path: Path, content: dict[str, Any]) -> None:

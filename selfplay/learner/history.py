@@ -24,7 +24,7 @@ def first_weights(config: Config) -> Floats:
         start = read_weights(Path(config.learner.start_from))
         ours, theirs = (
             (name, value.model_dump(exclude={"initial", "frozen"}))
-            for name, value in ((config.game, config.value), (start.about.game, start.about.value))
+            for name, value in ((game.name, config.value), (start.about.game, start.about.value))
         )
         if ours != theirs:
             raise SelfplayError(

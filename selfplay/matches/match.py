@@ -1,8 +1,15 @@
-"""A match: pairs of games with the same opening and dice, and the seats swapped."""
+"""A match: pairs of games with the same opening and dice, and the seats swapped.
+
+Each game follows from the seed and its number alone, so threads and clusters change no result.
+"""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
+from queue import SimpleQueue
 
 import numpy as np
 
@@ -10,13 +17,13 @@ from selfplay.common.episodes import Episodes
 from selfplay.common.games.interface import Game
 from selfplay.common.games.referee import Referee
 from selfplay.common.play import Sheets, blank_sheets, play_games
-from selfplay.common.search.player import Player
+from selfplay.common.search.player import Player, halt
 from selfplay.matches.engine import Engine, finish_game
 from selfplay.matches.players import Contestant
-from selfplay.matches.statistics import MatchResult, summarise
+from selfplay.matches.statistics import MatchResult, Scores, summarise
 
 _SHEETS = 2048  # games laid out at a time
-_SLICE_SECONDS = 0.2  # in the kernel at a time, so that Ctrl-C is heard
+_SLICE_SECONDS = 0.1  # in the kernel at a time, so that Ctrl-C is heard
 
 
 @dataclass(frozen=True)
@@ -29,48 +36,112 @@ class Terms:
     seat: int | None = None  # the side that the first player always takes; then there are no pairs
 
 
+@dataclass(frozen=True)
+class Arena:
+    """Two players that are ready, for one thread. An OUTSIDE player moves by its engine."""
+
+    players: tuple[Player, Player]
+    engines: Sequence[Engine | None] = (None, None)
+
+    def play(self, game: Game, sheets: Sheets) -> Sheets:
+        play_games(game.rules, *self.players, sheets, 0, len(sheets.results))
+        for g in range(len(sheets.results)) if any(self.engines) else ():
+            finish_game(game, self.players, self.engines, sheets, g)
+        return sheets
+
+
+@contextmanager
+def open_arenas(
+    game: Game, contestants: tuple[Contestant, Contestant], terms: Terms, threads: int
+) -> Iterator[list[Arena]]:
+    first, second = (replace(one, epsilon=max(one.epsilon, terms.epsilon)) for one in contestants)
+    if any(one.is_engine and not one.is_program for one in contestants):
+        threads = 1  # a library holds Python's lock, and may not be safe without it
+    with ExitStack() as stack:
+        yield [
+            Arena(
+                (first.player(game), second.player(game)),
+                [stack.enter_context(one.engine(game)) for one in (first, second)],
+            )
+            for _ in range(min(threads, (terms.games + 1) // 2))
+        ]
+
+
 def play_match(
     game: Game,
     contestants: tuple[Contestant, Contestant],
     terms: Terms,
-    on_progress: Callable[[int], None] = lambda _: None,
+    threads: int = 1,
+    watch: Callable[[Sheets], int | None] = lambda _: None,
 ) -> MatchResult:
-    first, second = (replace(one, epsilon=max(one.epsilon, terms.epsilon)) for one in contestants)
-    with first.engine(game) as first_engine, second.engine(game) as second_engine:
-        players = first.player(game), second.player(game)
-        return play_out(game, players, terms, (first_engine, second_engine), on_progress)
+    with open_arenas(game, contestants, terms, threads) as arenas:
+        return summarise(play_out(game, arenas, terms, watch), paired=terms.seat is None)
 
 
 def play_out(
     game: Game,
-    players: tuple[Player, Player],
+    arenas: Sequence[Arena],
     terms: Terms,
-    engines: Sequence[Engine | None] = (None, None),
-    on_progress: Callable[[int], None] = lambda _: None,
-) -> MatchResult:
-    """Play a match between players that are ready. An OUTSIDE player moves by its engine."""
-    points, fingerprints = [], list[int]()
-    width = 1
-    for sheets in _lay_out(game, terms):
-        begin, games = 0, len(sheets.results)
-        while begin < games:
-            started, end = time.monotonic(), min(begin + width, games)
-            play_games(game.rules, *players, sheets, begin, end)
-            for g in range(begin, end) if any(engines) else ():
-                finish_game(game, players, engines, sheets, g)
-            width *= 2 if time.monotonic() - started < _SLICE_SECONDS and width < games else 1
-            begin = end
-            on_progress(len(fingerprints) + end)
-        points.append(np.nan_to_num(sheets.results) * (1 - 2.0 * sheets.seats))
-        fingerprints += [_fingerprint(sheets, g) for g in range(games)]
-    return summarise(np.concatenate(points), fingerprints, paired=terms.seat is None)
+    watch: Callable[[Sheets], int | None] = lambda _: None,
+    numbers: range | None = None,
+) -> Scores:
+    """Play the games with these `numbers`, or else all.
+
+    `watch` sees them in order, some pairs at a time. If it returns a number, the match ends after
+    that many of those games.
+    """
+    scores = Scores()
+    with closing(_slices(game, arenas, terms, numbers or range(terms.games))) as slices:
+        for sheets in slices:
+            last = watch(sheets)
+            scores.add(sheets.between(0, last or len(sheets.results)))
+            if last:
+                break
+    return scores
 
 
-def _lay_out(game: Game, terms: Terms) -> Iterator[Sheets]:
+def _slices(
+    game: Game, arenas: Sequence[Arena], terms: Terms, numbers: range
+) -> Generator[Sheets, None, None]:
+    idle: SimpleQueue[Arena] = SimpleQueue()
+    for arena in arenas:
+        idle.put(arena)
+    width = 2
+
+    def play(sheets: Sheets) -> Sheets:
+        nonlocal width
+        arena, started = idle.get(), time.monotonic()
+        try:
+            return arena.play(game, sheets)
+        finally:
+            idle.put(arena)
+            if time.monotonic() - started < _SLICE_SECONDS:
+                width = max(width, 2 * len(sheets.results) & ~1)
+
+    pool, waiting = ThreadPoolExecutor(len(arenas)), deque[Future[Sheets]]()
+    try:
+        for sheets in _lay_out(game, terms, numbers):
+            begin = 0
+            while begin < len(sheets.results):
+                part = sheets.between(begin, begin + width)
+                waiting.append(pool.submit(play, part))
+                begin += len(part.results)
+                while len(waiting) > 2 * (len(arenas) - 1):
+                    yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
+    finally:
+        for arena in arenas if waiting else ():
+            for player in arena.players:
+                halt(player)
+        pool.shutdown(wait=not any(any(arena.engines) for arena in arenas), cancel_futures=True)
+
+
+def _lay_out(game: Game, terms: Terms, wanted: range) -> Iterator[Sheets]:
     rng = np.random.default_rng(terms.seed)
     start, openings = Referee(game).initial(), terms.openings
     order = rng.permutation(openings.games if openings else 0)
-    for first in range(0, terms.games, _SHEETS):
+    for first in range(0, wanted.stop, _SHEETS):
         numbers = np.arange(first, min(first + _SHEETS, terms.games))
         sheets = blank_sheets(game, start, len(numbers), rng)
         sheets.random_plies[:] = terms.random_plies
@@ -80,13 +151,9 @@ def _lay_out(game: Game, terms: Terms) -> Iterator[Sheets]:
             numbers //= 2
         else:
             sheets.seats[:] = terms.seat
-        if openings:
-            for g, opening in enumerate(order[numbers % len(order)]):
-                sheets.write_opening(g, openings.between(opening, opening + 1))
+        part = slice(max(wanted.start - first, 0), wanted.stop - first)
+        sheets = sheets.between(part.start, part.stop)
+        for g, opening in enumerate(order[numbers[part] % len(order)] if openings else ()):
+            assert openings
+            sheets.write_opening(g, openings.between(opening, opening + 1))
         yield sheets
-
-
-def _fingerprint(sheets: Sheets, g: int) -> int:
-    plies = slice(sheets.lengths[g])
-    parts = sheets.starts[g], sheets.moves[g, plies], sheets.rolls[g, plies]
-    return hash(b"".join(part.tobytes() for part in parts))

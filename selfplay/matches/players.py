@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from selfplay.common.errors import SelfplayError, excerpt, suggestion
+from selfplay.common.games import load_game
 from selfplay.common.games.interface import Game
 from selfplay.common.run_folder import RunFolder
 from selfplay.common.search.player import (
@@ -54,9 +55,9 @@ class Contestant:
     def is_program(self) -> bool:
         return self.is_engine and self.name.startswith(("gtp:", "uci:"))
 
-    def player(self, game: Game) -> Player:
+    def player(self, game: Game, depth: int | None = None) -> Player:
         value = self.weights.value() if self.weights else Heuristic(self.heuristic)
-        return make_player(game, value, self.depth, Exploration(self.epsilon), self.limits)
+        return make_player(game, value, depth or self.depth, Exploration(self.epsilon), self.limits)
 
     def engine(self, game: Game) -> AbstractContextManager[Engine | None]:
         return closing(self.start(game)) if self.is_engine else nullcontext()
@@ -115,3 +116,15 @@ def load_weights(path: Path) -> Weights:
     if path.is_dir():
         return checkpoints.find(RunFolder(path), "latest")
     return read_weights(path).for_play()
+
+
+def open_weights(path: Path, game: str | None) -> Weights:
+    """Also load their game. A run's settings may name its file; a weights file never can."""
+    if game is None and path.is_dir():
+        config = RunFolder(path).read_settings().get("config")
+        game = str(config.get("game")) if isinstance(config, dict) else None
+    name = load_game(game, afresh=True).name if game else None
+    weights = load_weights(path)
+    if (name or weights.game.name) != weights.about.game:
+        raise SelfplayError(f"{path}: these weights are for {weights.about.game}, not {name}")
+    return weights

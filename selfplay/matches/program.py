@@ -7,6 +7,7 @@ import signal
 import subprocess
 import time
 import weakref
+from collections.abc import Mapping
 from contextlib import suppress
 
 from selfplay.common.errors import SelfplayError, excerpt
@@ -16,7 +17,7 @@ MAX_LINE = 1 << 20
 
 
 class Program:
-    def __init__(self, command: str) -> None:
+    def __init__(self, command: str, environment: Mapping[str, str] | None = None) -> None:
         self.name = f"the engine {excerpt(command, 80)}"
         try:
             self._process = subprocess.Popen(
@@ -25,6 +26,7 @@ class Program:
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
                 bufsize=0,
+                env=environment,
                 process_group=0,  # to end it with its children, and to spare it the user's Ctrl-C
             )
         except (OSError, ValueError) as error:

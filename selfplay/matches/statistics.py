@@ -1,13 +1,54 @@
 """What a match says, with 95% intervals. A pair of games with one opening is one sample."""
 
+import hashlib
 import math
+from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from selfplay.common.play import Sheets
 from selfplay.common.settings import Settings
 
 Z = 1.96
+ELO = 400 / math.log(10)  # points for each unit of log odds
+
+
+def expected_score(elo: float) -> float:
+    return 1 / (1 + math.exp(-elo / ELO))
+
+
+@dataclass
+class Scores:
+    """For each game of a match: the first player's points, and a hash of how the game went."""
+
+    points: list[float] = field(default_factory=list)
+    fingerprints: list[int] = field(default_factory=list)
+
+    def add(self, sheets: Sheets) -> None:
+        self.points += (np.nan_to_num(sheets.results) * (1 - 2.0 * sheets.seats)).tolist()
+        for g, length in enumerate(sheets.lengths.tolist()):
+            parts = sheets.starts[g], sheets.moves[g, :length], sheets.rolls[g, :length]
+            digest = hashlib.blake2b(b"".join(part.tobytes() for part in parts), digest_size=8)
+            self.fingerprints.append(int.from_bytes(digest.digest()))
+
+
+class SprtResult(Settings):
+    elo0: float
+    elo1: float
+    llr: float
+    bounds: tuple[float, float]
+    verdict: Literal["H0", "H1"] | None
+    """H1: the lead is elo1 rather than elo0. None: the games ran out first."""
+
+    def describe(self) -> str:
+        words = {
+            "H1": f"H1, the first player is better: by {self.elo1:g} Elo rather than {self.elo0:g}",
+            "H0": f"H0, the first player is not better by {self.elo1:g} Elo",
+            None: "undecided when the games ran out",
+        }
+        return f"SPRT: {words[self.verdict]} (LLR {self.llr:+.2f}, bounds ±{self.bounds[1]:.2f})"
 
 
 class MatchResult(Settings):
@@ -23,6 +64,9 @@ class MatchResult(Settings):
     ppg: float  # points a game
     ppg_interval: tuple[float, float]
     points: dict[int, int]  # how many games ended with each number of points
+    effective_games: float | None = None
+    """How many independent games, each won or lost, would say as much about the score."""
+    sprt: SprtResult | None = None
 
     def rate(self, points: int) -> float:
         """The share of games won by at least this many points; lost, for a negative number."""
@@ -46,14 +90,24 @@ def interval(
     return min(centre - margin, mean), max(centre + margin, mean)
 
 
-def summarise(points: NDArray[np.float64], fingerprints: list[int], paired: bool) -> MatchResult:
-    """`fingerprints` are equal for games that went the same way."""
+def _effective_games(samples: NDArray[np.float64], independent: int) -> float:
+    """Pairs and draws vary less than single wins and losses do, and so count for more."""
+    mean, imagined = float(samples.mean()), 0.5  # samples at each extreme, in case all are alike
+    centre = (independent * mean + imagined) / (independent + 2 * imagined)
+    spread = independent * float(((samples - centre) ** 2).mean())
+    spread += imagined * (centre**2 + (1 - centre) ** 2)
+    return independent * centre * (1 - centre) * (independent + 2 * imagined) / spread
+
+
+def summarise(played: Scores, paired: bool) -> MatchResult:
+    points, fingerprints = np.array(played.points), played.fingerprints
     size = 2 if paired else 1
     firsts = np.arange(0, len(points), size)
     sizes = np.diff(firsts, append=len(points))
     independent = len({tuple(fingerprints[first : first + size]) for first in firsts})
     scores = (np.sign(points) + 1) / 2
-    low, high = interval(np.add.reduceat(scores, firsts) / sizes, independent, 0, 1)
+    samples = np.add.reduceat(scores, firsts) / sizes
+    low, high = interval(samples, independent, 0, 1)
     reach = max(float(np.abs(points).max()), 1)
     values, counts = np.unique(points.astype(int), return_counts=True)
     return MatchResult(
@@ -67,4 +121,5 @@ def summarise(points: NDArray[np.float64], fingerprints: list[int], paired: bool
         ppg=float(points.mean()),
         ppg_interval=interval(np.add.reduceat(points, firsts) / sizes, independent, -reach, reach),
         points=dict(zip(values.tolist(), counts.tolist(), strict=True)),
+        effective_games=_effective_games(samples, independent),
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Protocol
 
-from selfplay.actors.evaluator import Evaluator
+from selfplay.actors.evaluator import Champion, Evaluator
 from selfplay.actors.opponents import Opponent, parse_opponent
 from selfplay.actors.replay import ReplayActor
 from selfplay.actors.self_play import SelfPlayActor
@@ -42,13 +42,15 @@ class Opponents:
 
     training: list[Opponent]
     evaluation: dict[str, Contestant]
+    champion: Champion | None
 
     @classmethod
-    def load(cls, config: Config) -> "Opponents":
+    def load(cls, config: Config, champion: Champion | None = None) -> "Opponents":
         game = load_game(config.game)
         return cls(
             [parse_opponent(config, name) for name in config.play.opponents],
             {name: parse_player(game, name) for name in config.evaluation.opponents},
+            champion,
         )
 
     def try_engines(self, config: Config) -> None:
@@ -64,7 +66,9 @@ def standing_posts(job: Job, opponents: Opponents) -> list[Post]:
     if job.records:
         posts.append(Post(ReplayActor.name, partial(ReplayActor, job)))
     for index in range(job.config.evaluation.actors):
-        build = partial(Evaluator, job, index=index, opponents=opponents.evaluation)
+        build = partial(
+            Evaluator, job, index=index, opponents=opponents.evaluation, champion=opponents.champion
+        )
         posts.append(Post(Evaluator.name, build))
     return posts
 

@@ -36,6 +36,8 @@ def describe(status: dict[str, Any]) -> list[str]:
     if status["state"] == "running" and status["seconds_left"] is not None:
         parts.append(f"{clock(status['seconds_left'])} left")
     scores = ", ".join(f"{printable(name)} {score:.2f}" for name, score in status["scores"].items())
+    if status.get("elo") is not None:
+        parts.append(f"Elo {status['elo']:+.0f}")
     return [", ".join(parts), *([f"scores against {scores}"] if scores else [])]
 
 

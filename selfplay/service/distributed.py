@@ -1,6 +1,5 @@
 """Bringing up Redis, Ray and the crew for a run, and taking them down in order."""
 
-import os
 import secrets
 import tempfile
 from collections.abc import Iterator
@@ -12,6 +11,7 @@ from selfplay.common.channels.mirror import shared_memory
 from selfplay.common.channels.redis import RedisAddress, RedisChannel
 from selfplay.common.errors import SelfplayError
 from selfplay.common.games import load_game
+from selfplay.common.machine import cpu_count
 from selfplay.common.roles import Job, Report
 from selfplay.service import cluster
 from selfplay.service.crew import Crew, Opponents
@@ -40,7 +40,7 @@ def distributed_crew(
             redis_url = embedded.url
         if ray_address is None:
             actors = job.config.play.actors
-            cpus = min(_cpus(), MAX_LOCAL_ACTORS) if actors is None else actors
+            cpus = min(cpu_count(), MAX_LOCAL_ACTORS) if actors is None else actors
             stack.enter_context(cluster.private_ray(cpus, scratch))
         else:
             stack.enter_context(cluster.existing_ray(ray_address))
@@ -64,10 +64,6 @@ def distributed_crew(
         crew = RayCrew(job, opponents, address, upkeep)
         stack.callback(crew.dismiss)
         yield crew
-
-
-def _cpus() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _clear_keys(address: RedisAddress) -> None:

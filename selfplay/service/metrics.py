@@ -37,6 +37,9 @@ GAUGES = [
     ("score_low_ratio", "The low end of that score's 95% interval.", _OPPONENTS),
     ("score_high_ratio", "The high end of that score's 95% interval.", _OPPONENTS),
     ("points_per_game", "Mean points in the latest match.", _OPPONENTS),
+    ("rating_elo", "The latest weights' rating, with the last baseline at 0.", None),
+    ("rating_low_elo", "The low end of that rating's 95% interval.", None),
+    ("rating_high_elo", "The high end of that rating's 95% interval.", None),
     ("best_score_ratio", "Mean score of the best weights.", None),
 ]
 

@@ -5,15 +5,17 @@ import os
 import time
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, astuple
 from typing import Any
 
 from selfplay.common.batches import SELFPLAY
 from selfplay.common.channels.interface import ChannelError
 from selfplay.common.config import Config
 from selfplay.common.errors import SelfplayError, printable
+from selfplay.common.games import load_game
 from selfplay.common.roles import Report, Standing
 from selfplay.common.run_folder import ACTIVE, RunFolder
+from selfplay.service.chronicle import Chronicle
 from selfplay.service.crew import ROLES, Crew
 from selfplay.service.journal import Journal
 from selfplay.service.metrics import Metrics
@@ -27,7 +29,8 @@ class Monitor:
         self, folder: RunFolder, config: Config, journal: Journal, start: Standing
     ) -> None:
         self._folder, self._config, self._journal = folder, config, journal
-        self.metrics = Metrics(config.game, printable(folder.path.name))
+        self._game, self._chronicle = load_game(config.game).name, Chronicle(folder, start)
+        self.metrics = Metrics(self._game, printable(folder.path.name))
         self._scoreboard = Scoreboard(folder, config)
         self.standing = start
         self.url: str | None = None
@@ -41,6 +44,7 @@ class Monitor:
         own, self._own = self._own, Report()
         for report in [own, *reports]:
             self.metrics.absorb(report)
+            self._chronicle.absorb(report)
             for warning in report.warnings:
                 self._journal.warn(warning)
             self.standing = report.standing or self.standing
@@ -77,18 +81,25 @@ class Monitor:
             self.metrics.set("score_high_ratio", match.score_interval[1], opponent)
             self.metrics.set("points_per_game", match.ppg, opponent)
         self.metrics.set("best_score_ratio", best["score"] if best else math.nan)
+        rating = self._scoreboard.rating
+        for name, level in zip(
+            ("rating", "rating_low", "rating_high"),
+            astuple(rating) if rating else [math.nan] * 3,
+            strict=True,
+        ):
+            self.metrics.set(f"{name}_elo", level)
 
     def publish(
         self, state: str, crew: Crew | None = None, error: str | None = None
     ) -> dict[str, Any]:
         """The run's status, which is also written to its folder."""
-        standing, latest = self.standing, self._scoreboard.latest
+        standing, latest, rating = self.standing, self._scoreboard.latest, self._scoreboard.rating
         matches = latest.matches if latest else {}
         active = state in ACTIVE
         timed = standing.progress and not self._config.endless
         status = {
             "state": state,
-            "game": self._config.game,
+            "game": self._game,
             "run": str(self._folder.path),
             "games": standing.games,
             "version": standing.version,
@@ -101,6 +112,8 @@ class Monitor:
             "score_intervals": {
                 name: list(match.score_interval) for name, match in matches.items()
             },
+            "elo": rating and rating.elo,
+            "elo_interval": rating and [rating.low, rating.high],
             "best": self._scoreboard.best,
             "processes": [asdict(process) for process in crew.processes()] if crew else [],
             "pid": os.getpid() if active else None,
@@ -112,4 +125,5 @@ class Monitor:
             self._written = now, state
             with self._own.surviving_disk_errors():
                 self._folder.write_status(status)
+                self._chronicle.sample(standing, final=not active)
         return status

@@ -32,6 +32,7 @@ def require_usable(folder: RunFolder) -> None:
     for path in (
         folder.status,
         folder.results,
+        folder.history,
         folder.latest,
         folder.best,
         folder.checkpoints,

@@ -6,29 +6,44 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from selfplay.actors.evaluator import Evaluation
+from selfplay.actors.evaluator import Champion
 from selfplay.common.config import Config
 from selfplay.common.errors import SelfplayError
 from selfplay.common.files import write_whole
 from selfplay.common.run_folder import FORMAT, RunFolder, append_line
 from selfplay.common.values.weights import Weights, decode_weights, read_weights
+from selfplay.matches.ladder import Evaluation, Ladder, read_evaluations
+from selfplay.matches.ratings import Rating
+
+
+def terms_of(config: Config) -> dict[str, Any]:
+    """Scores compare only if they were won on the same terms."""
+    return config.evaluation.model_dump(include={"opponents", "depth", "random_plies"})
+
+
+def read_champion(folder: RunFolder, config: Config) -> Champion | None:
+    with suppress(SelfplayError):
+        best = read_weights(folder.best)
+        if best.training.get("terms") == terms_of(config):
+            return Champion(best.for_play(), best.training["score"])
+    return None
 
 
 class Scoreboard:
     def __init__(self, folder: RunFolder, config: Config) -> None:
-        self._folder = folder
-        # Scores compare only if they were won on the same terms.
-        self._terms = config.evaluation.model_dump(include={"opponents", "depth", "random_plies"})
+        self._folder, self._terms, self._ladder = folder, terms_of(config), Ladder()
         self.best: dict[str, Any] | None = None  # its version and score
-        with suppress(SelfplayError):
-            best = read_weights(folder.best)
-            if best.training.get("terms") == self._terms:
-                self.best = {"version": best.about.version, "score": best.training["score"]}
+        if champion := read_champion(folder, config):
+            self.best = {"version": champion.weights.about.version, "score": champion.score}
         self.latest: Evaluation | None = None
-        for line in _last_lines(folder):
-            with suppress(ValueError, KeyError, TypeError):
-                entry = json.loads(line)
-                self.latest = Evaluation(**{key: entry[key] for key in Evaluation.model_fields})
+        for self.latest, entry in read_evaluations(folder):
+            if entry.get("terms", self._terms) == self._terms:
+                self._ladder.add(self.latest)
+
+    @property
+    def rating(self) -> Rating | None:
+        """Of the latest weights to be evaluated."""
+        return self._ladder.rating(self.latest.version) if self.latest else None
 
     def record(self, text: bytes, weights: bytes, seconds: float) -> None:
         try:
@@ -37,19 +52,18 @@ class Scoreboard:
             raise SelfplayError("it is not an evaluation") from error
         if self.latest is None or evaluation.version >= self.latest.version:
             self.latest = evaluation
-        entry = {"format": FORMAT, "seconds": round(seconds, 1), **evaluation.model_dump()}
-        append_line(self._folder.results, json.dumps(entry))
-        if self.best is None or evaluation.score >= self.best["score"]:
-            best = decode_weights(weights)
-            merit = {"score": evaluation.score, "terms": self._terms}
+        self._ladder.add(evaluation)
+        entry = {"format": FORMAT, "seconds": round(seconds, 1), "terms": self._terms}
+        append_line(self._folder.results, json.dumps(entry | evaluation.model_dump()))
+        if evaluation.rematch and self._is_best(evaluation):
+            best, score = decode_weights(weights), evaluation.rematch.score
+            merit = {"score": score, "terms": self._terms}
             write_whole(self._folder.best, Weights(best.about, best.vector, merit).encode())
-            self.best = {"version": evaluation.version, "score": evaluation.score}
+            self.best = {"version": evaluation.version, "score": score}
 
-
-def _last_lines(folder: RunFolder) -> list[bytes]:
-    try:
-        with folder.results.open("rb") as file:
-            file.seek(max(folder.results.stat().st_size - 65536, 0))
-            return file.readlines()
-    except OSError:
-        return []
+    def _is_best(self, evaluation: Evaluation) -> bool:
+        if not evaluation.crowned or self.best is None or self.best["version"] in evaluation.rivals:
+            return evaluation.crowned
+        # The evaluator had not heard of the best weights, because another one found them.
+        ours, theirs = map(self._ladder.rating, (evaluation.version, self.best["version"]))
+        return not (ours and theirs) or ours.elo >= theirs.elo

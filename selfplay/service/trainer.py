@@ -25,6 +25,7 @@ from selfplay.service.monitor import Monitor
 from selfplay.service.prepare import choose_folder, gather_records, require_usable
 from selfplay.service.presets import configure, preset_of
 from selfplay.service.redis_server import checked_url
+from selfplay.service.scoreboard import read_champion
 from selfplay.service.serial import SerialCrew
 from selfplay.service.signals import StopRequest, stop_requests
 from selfplay.service.web import WebServer
@@ -57,7 +58,7 @@ def run_training(
     folder = choose_folder(run, source)
     require_usable(folder)
     config = configure(source, options, folder)
-    opponents = Opponents.load(config)
+    opponents = Opponents.load(config, read_champion(folder, config))
     if not folder.versions():
         first_weights(config)
     if where.ray:
@@ -108,7 +109,7 @@ def _open_monitor(job: Job, folder: RunFolder, journal: Journal) -> Monitor:
     standing = Budget(job, saved).standing(saved.about.version if saved else 0)
     if not standing.finished:
         verb = f"resuming after {standing.games:,} games of" if standing.games else "training"
-        journal.say(f"{verb} {job.config.game} in {folder.path}")
+        journal.say(f"{verb} {job.source.load().name} in {folder.path}")
     return Monitor(folder, job.config, journal, standing)
 
 

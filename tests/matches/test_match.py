@@ -10,7 +10,7 @@ from selfplay.matches import program as program_module
 from selfplay.matches.match import Terms, play_match
 from selfplay.matches.openings import read_openings
 from selfplay.matches.players import parse_player
-from selfplay.matches.statistics import summarise
+from selfplay.matches.statistics import Scores, summarise
 from tests.support import program
 
 OTHELLO, TICTACTOE = load_game("othello"), load_game("tictactoe")
@@ -55,7 +55,9 @@ def test_the_interval_covers_the_true_score_when_a_pairs_games_are_linked(chance
         wins = rng.random((games // 2, 2)) < chance
         linked = rng.random(games // 2) < 0.5
         wins[linked, 1] = wins[linked, 0]
-        low, high = summarise(2.0 * wins.ravel() - 1, list(range(games)), True).score_interval
+        low, high = summarise(
+            Scores(2.0 * wins.ravel() - 1, list(range(games))), True
+        ).score_interval
         covered += low <= chance <= high
     assert covered / 500 >= 0.93
 

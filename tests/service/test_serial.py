@@ -1,6 +1,7 @@
 """Whole runs through the Python API, in one process."""
 
 import json
+from itertools import pairwise
 
 import pytest
 
@@ -83,14 +84,17 @@ def test_an_archive_can_be_trained_from_for_several_epochs(tmp_path):
     assert again.status["scores"]["random"] > 0.9
 
 
-def test_best_is_the_highest_of_the_kept_results(tmp_path):
+def test_best_must_beat_the_last_best_again_on_fresh_games(tmp_path):
     settings = {"evaluation.seconds": 0, "evaluation.share": 1, "evaluation.games": 20}
     for games in (20, 200, 2000, 20_000):
         status = train(tmp_path, games=games, settings=settings).status
     results = [json.loads(line) for line in (tmp_path / "results.jsonl").read_text().splitlines()]
-    means = [
-        (sum(m["score"] for m in one["matches"].values()) / 2, one["version"]) for one in results
-    ]
+    crowned = [one for one in results if one["crowned"]]
     assert results[-1]["version"] == status["version"]
-    assert max(means) == (status["best"]["score"], status["best"]["version"])
-    assert read_weights(tmp_path / "best.safetensors").about.version == max(means)[1]
+    assert 1 < len(crowned) < len(results)
+    for earlier, later in pairwise(crowned):  # also across the resumes
+        assert str(earlier["version"]) in later["rematch"]["rivals"]
+    assert any(one["rematch"]["matches"] != one["matches"] for one in crowned)
+    fresh = [match["score"] for match in crowned[-1]["rematch"]["matches"].values()]
+    assert status["best"] == {"version": crowned[-1]["version"], "score": sum(fresh) / 2}
+    assert read_weights(tmp_path / "best.safetensors").about.version == crowned[-1]["version"]

@@ -1,21 +1,73 @@
-"""The games. A module or package here that defines `GAME` is a game of that name."""
+"""The games. A module or package here that defines `GAME` is a game of that name.
+
+A user's own game is named by its file, which ends in `.py`, or by its entry point.
+"""
 
 import importlib
 import pkgutil
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
 
 from selfplay.common.errors import SelfplayError, excerpt, suggestion
 from selfplay.common.games.interface import Game
+from selfplay.common.games.own import GameFile
 
-_SUPPORT = {"grid", "interface", "referee", "repetition"}
+ENTRY_POINTS = "selfplay.games"
+_SUPPORT = {"grid", "interface", "own", "picture", "referee", "repetition"}
+_opened: dict[str, "GameSource"] = {}  # users' games, by how they were asked for and by name
+
+
+@dataclass(frozen=True)
+class GameSource:
+    """All that another process needs to load the very same game, whatever files it has."""
+
+    given: str
+    file: GameFile | None = None
+
+    def load(self) -> Game:
+        """From here on, `load_game` gives this version of it."""
+        if self.file is None:
+            built_in: Game = importlib.import_module(f"{__name__}.{self.given}").GAME
+            return built_in
+        game = self.file.run()
+        if game.name in game_names():
+            raise SelfplayError(f"{self.file.path}: the name {game.name} is a built-in game's")
+        _opened[self.given] = _opened[game.name] = self
+        return game
 
 
 def game_names() -> list[str]:
+    """Of the built-in games."""
     return sorted({module.name for module in pkgutil.iter_modules(__path__)} - _SUPPORT)
 
 
-def load_game(name: str) -> Game:
+def installed_names() -> list[str]:
+    return sorted(metadata.entry_points(group=ENTRY_POINTS).names)
+
+
+def is_file(given: str) -> bool:
+    return given.lower().endswith(".py")
+
+
+def is_at_hand(name: str) -> bool:
+    return name in _opened or name in game_names() or name in installed_names()
+
+
+def find_game(given: str, *, afresh: bool = False) -> GameSource:
+    """A file is read once, so that an edit cannot change a run under way, unless `afresh`."""
+    if given in _opened and not (afresh and is_file(given)):
+        return _opened[given]
+    if given in game_names():
+        return GameSource(given)
+    if is_file(given):
+        return GameSource(given, GameFile.read(Path(given).expanduser()))
+    for entry in metadata.entry_points(group=ENTRY_POINTS, name=given):
+        return GameSource(given, GameFile.of_entry_point(entry))
+    hint = suggestion(given, [*game_names(), *installed_names()])
+    raise SelfplayError(f"unknown game {excerpt(given)}: {hint}")
+
+
+def load_game(given: str, *, afresh: bool = False) -> Game:
     """Import this game alone, so that no game slows the start of another."""
-    if name not in game_names():
-        raise SelfplayError(f"unknown game {excerpt(name)}: {suggestion(name, game_names())}")
-    game: Game = importlib.import_module(f"{__name__}.{name}").GAME
-    return game
+    return find_game(given, afresh=afresh).load()

@@ -9,12 +9,14 @@
    a  b  c  d  e  f  g
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from selfplay.common.arrays import Floats, Ints
 from selfplay.common.errors import SelfplayError, excerpt
 from selfplay.common.games.grid import cell_names, list_cells, mark_features, write_marks
 from selfplay.common.games.interface import Board, Game
+from selfplay.common.games.picture import grid, marks
 from selfplay.common.intrinsics import count_bits
 from selfplay.common.jit import inline
 
@@ -183,6 +185,12 @@ class Connect4Notation:
 
     def format_move(self, state: Discs, move: int) -> str:
         return str(move + 1)
+
+    def draw(self, state: Discs, legal: Sequence[int]) -> str:
+        filled = state.mine | state.theirs
+        first, second = state[:: 1 - 2 * (filled.bit_count() % 2)]
+        open_cells = [cell for cell in range(CELLS) if _playable(filled) >> cell & 1 and legal]
+        return grid(marks(first, second, COLUMNS, ROWS, open_cells)[::-1], "1234567")
 
     def append_move(self, position: str, move: str) -> str:
         return position.strip().removeprefix("-") + move

@@ -1,7 +1,7 @@
 """What a game provides: compiled rules, plain-Python notation, and a few facts about itself."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, Protocol, runtime_checkable
 
@@ -17,6 +17,7 @@ State = Any
 
 # The only legal move of a side that cannot move. Every other move is from 0 to 2³¹ − 1.
 PASS = -1
+NAME = r"[A-Za-z0-9_-]{1,40}"  # of a game; it is safe in a file name, and is never a path
 
 
 class Changes(NamedTuple):
@@ -86,13 +87,15 @@ class Rules(Protocol):
     def score(self, state: State) -> int:
         """The points that side 0 has won in a finished game: negative for a loss, 0 for a draw."""
 
-    @abstractmethod
     def is_sound(self, state: State) -> bool:
         """Whether words from outside are a state between turns on which every method is safe."""
+        return state == self.initial()  # type: ignore[no-any-return]
 
-    @abstractmethod
     def heuristic(self, state: State, which: int) -> float:
         """How good any state is for the side to move, by one of `Game.heuristics`."""
+        return (
+            float(self.score(state) * (1 - 2 * self.to_move(state))) if self.is_over(state) else 0.0
+        )
 
     def allows(self, state: State, move: int) -> bool:
         """A quick way to accept a move from outside without generating all the legal ones.
@@ -201,6 +204,14 @@ class Transcribed(Protocol):
     def append_move(self, position: str, move: str) -> str: ...
 
 
+@runtime_checkable
+class Pictured(Protocol):
+    """A Notation that can draw a position, for people."""
+
+    def draw(self, state: State, legal: Sequence[int]) -> str:
+        """Lines of text. They may use the styles that picture.py names."""
+
+
 @dataclass(frozen=True)
 class Board:
     """The cells of `Rules.planes`, for games that n-tuples can learn."""
@@ -213,7 +224,7 @@ class Board:
     stacks: tuple[tuple[int, ...], ...] = ()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Game:
     name: str
     rules: Any  # a NamedTuple with the methods of Rules; its fields are parameters and tables
@@ -222,7 +233,8 @@ class Game:
     max_moves: int  # legal in one turn
     max_plies: int  # a longer game is cut off, unfinished
     max_score: int
-    heuristics: Mapping[str, int]  # name and default depth, in the order of `which`
+    # Each one's name and default depth, in the order of `which`.
+    heuristics: Mapping[str, int] = field(default_factory=lambda: {"heuristic": 2})
     big_wins: tuple[str, ...] = ()  # the names of wins by 2, 3, … points, if they have any
     board: Board | None = None
     # Each set's name and its features' names, in the order of `which`. The first is the default.
@@ -236,6 +248,8 @@ class Game:
     protocol: Literal["uci", "gtp"] | None = None  # in which its engines speak
     # Sets of openings, by name: every position that this many plies can reach.
     openings: Mapping[str, int] = field(default_factory=dict)
+    sides: tuple[str, str] = ("X", "O")
+    preset: str = ""  # of a user's game: its default settings, in TOML
 
     @property
     def words(self) -> int:

@@ -1,5 +1,6 @@
 """Nim with one pile: take 1, 2 or 3 stones, and the last stone wins. A move is the number taken."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from selfplay.common.arrays import Floats, Ints
@@ -70,6 +71,9 @@ class NimNotation:
     def format_move(self, state: Pile, move: int) -> str:
         return str(move)
 
+    def draw(self, state: Pile, legal: Sequence[int]) -> str:
+        return f"[first]{'o ' * min(state.stones, 50)}[/]({state.stones})"
+
 
 GAME = Game(
     name="nim",
@@ -82,4 +86,5 @@ GAME = Game(
     heuristics={"heuristic": 2},
     feature_sets={"divisors": tuple(f"divisible by {k}" for k in range(2, MAX_DIVISOR + 1))},
     solver="search",
+    sides=("Player 1", "Player 2"),
 )

@@ -11,6 +11,7 @@
 8 56 57 58 59 60 61 62 63
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from selfplay.common.arrays import Floats, Ints
 from selfplay.common.errors import SelfplayError
 from selfplay.common.games.grid import format_cells, list_cells, parse_cells, square_board
 from selfplay.common.games.interface import PASS, Game
+from selfplay.common.games.picture import PIECES, square_grid
 from selfplay.common.intrinsics import count_bits, leading_zeros, shift_down, unsigned, word
 from selfplay.common.jit import inline
 
@@ -203,6 +205,14 @@ class OthelloNotation:
     def format_move(self, state: Discs, move: int) -> str:
         return "pass" if move == PASS else BOARD.cells[move]
 
+    def draw(self, state: Discs, legal: Sequence[int]) -> str:
+        black, white = (state.theirs, state.mine) if state.side else (state.mine, state.theirs)
+        counts = [
+            f"{piece} {self.format_position(state)[:64].count(mark)}"
+            for piece, mark in zip(PIECES, "XO", strict=True)
+        ]
+        return f"{square_grid(black, white, 8, legal)}\n    {'  '.join(counts)}"
+
 
 GAME = Game(
     name="othello",
@@ -216,4 +226,5 @@ GAME = Game(
     board=BOARD,
     feature_sets={"discs": BOARD.cells},
     protocol="gtp",
+    sides=("Black (X)", "White (O)"),
 )

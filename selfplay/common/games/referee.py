@@ -48,9 +48,21 @@ class Referee:
         outcomes = _facts(self.game.rules, state)[3]
         return [_roll(self.game.rules, state, outcome) for outcome in range(outcomes)]
 
+    def roll(self, state: State, outcome: int) -> State:
+        """The state as it is, if chance has no part in this turn."""
+        return (
+            _roll(self.game.rules, state, outcome)[1]
+            if _facts(self.game.rules, state)[3]
+            else state
+        )
+
     def legal_moves(self, state: State) -> list[int]:
         """No moves in a finished game; PASS alone for a side that cannot move."""
         count = _legal_moves(self.game.rules, state, self._moves)
+        if count > len(self._moves):
+            raise SelfplayError(
+                f"`legal_moves` returns {count}, and max_moves is {len(self._moves)}"
+            )
         moves: list[int] = self._moves[:count].tolist()
         return moves
 
@@ -96,7 +108,12 @@ def _initial(rules: Rules) -> State:
 @kernel
 def _facts(rules: Rules, state: State) -> tuple[int, bool, int, int]:
     over = rules.is_over(state)
-    return rules.to_move(state), over, rules.score(state), 0 if over else rules.outcomes(state)
+    return (
+        rules.to_move(state),
+        over,
+        rules.score(state) if over else 0,
+        0 if over else rules.outcomes(state),
+    )
 
 
 @kernel

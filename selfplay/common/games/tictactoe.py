@@ -8,6 +8,8 @@ A move is the number of its cell:
 3 6 7 8
 """
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -24,6 +26,7 @@ from selfplay.common.games.grid import (
     write_marks,
 )
 from selfplay.common.games.interface import Board, Game
+from selfplay.common.games.picture import square_grid
 from selfplay.common.intrinsics import count_bits
 from selfplay.common.jit import inline
 
@@ -117,6 +120,9 @@ class TicTacToeNotation:
 
     def format_move(self, state: Marks, move: int) -> str:
         return self.board.cells[move]
+
+    def draw(self, state: Marks, legal: Sequence[int]) -> str:
+        return square_grid(state.crosses, state.noughts, math.isqrt(len(self.board.cells)), ())
 
 
 def make_game(name: str, size: int) -> Game:

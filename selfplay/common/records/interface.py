@@ -1,6 +1,6 @@
-"""What a game's readers provide. They only parse: `replay` checks the moves."""
+"""What a game's readers and writers provide. Readers only parse: `replay` checks the moves."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from selfplay.common.arrays import Ints
 from selfplay.common.errors import SelfplayError
 from selfplay.common.games.interface import Rules, State
+from selfplay.common.games.referee import Referee
 from selfplay.common.jit import interface
 from selfplay.common.records.sources import Source
 
@@ -66,9 +67,32 @@ class Format:
 
 
 @dataclass(frozen=True)
+class Transcript:
+    """A game to be written."""
+
+    referee: Referee
+    number: int  # in its file, from 1
+    players: tuple[str, str]  # by side; printable, but otherwise any text
+    start: State  # None for the usual one
+    turns: Sequence[tuple[State, int]]  # each move, after the state in which it was chosen
+    result: int | None  # side 0's points
+
+    def moves(self) -> list[str]:
+        return [self.referee.game.notation.format_move(*turn) for turn in self.turns]
+
+    def require_usual_start(self) -> None:
+        if self.start is not None:
+            raise SelfplayError("this format cannot hold a set-up position: save as .parquet")
+
+
+Writer = Callable[[Transcript], str]
+
+
+@dataclass(frozen=True)
 class Readers:
     formats: Sequence[Format]  # tried in this order
     describe: Callable[[int], str] = str  # a written move, for messages
     spelling: Any = field(default_factory=Literal)  # a NamedTuple with the methods of Spelling
     # Where a move has many spellings: from any of them to a written move, or to NO_SUCH_MOVE.
     spell: Callable[[str], int] | None = None
+    writers: Mapping[str, Writer] = field(default_factory=dict)  # by suffix, the usual one first

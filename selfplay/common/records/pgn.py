@@ -1,12 +1,13 @@
 """The layout of Portable Game Notation, whatever the game: tags, then numbered moves."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+import textwrap
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from selfplay.common.errors import SelfplayError
 from selfplay.common.games.interface import State
-from selfplay.common.records.interface import CUT_OFF, Entry, Numbers, Record, attempt
+from selfplay.common.records.interface import CUT_OFF, Entry, Numbers, Record, Transcript, attempt
 from selfplay.common.records.sources import Source
 from selfplay.common.records.text import check_length, lines
 
@@ -110,3 +111,30 @@ def _split(pieces: Iterable[str]) -> Iterator[PgnGame]:
 
 def _in_variation(game: PgnGame) -> bool:
     return game.text[-1].endswith("(")
+
+
+def write_pgn(
+    game: Transcript,
+    moves: Sequence[str],
+    white: int,
+    result: str | None = None,
+    first_number: int = 1,
+    **more: str,
+) -> str:
+    """`white` is the side that has that colour."""
+    if result is None:
+        result = "*" if game.result is None else ("0-1", "1/2-1/2", "1-0")[game.result + 1]
+    tags = {"Event": "selfplay", "Site": "?", "Date": "????.??.??", "Round": str(game.number)}
+    tags |= {"White": game.players[white], "Black": game.players[1 - white], "Result": result}
+    if game.start is not None:
+        tags |= {"SetUp": "1", "FEN": game.referee.game.notation.format_position(game.start)}
+    # A bracket after a quotation mark would look like the tag's end to a reader that is lenient.
+    escapes = str.maketrans({"\\": "\\\\", '"': '\\"', "[": "(", "]": ")"})
+    lines = [f'[{name} "{text.translate(escapes)}"]' for name, text in (tags | more).items()]
+    words, number = list[str](), first_number
+    for (state, _), move in zip(game.turns, moves, strict=True):
+        side = game.referee.to_move(state)
+        words += [f"{number}{'...' if side else '.'}\0{move}" if not (side and words) else move]
+        number += side
+    text = textwrap.fill(" ".join([*words, result]), 79, break_on_hyphens=False).replace("\0", " ")
+    return "\n".join([*lines, "", text, "", ""])

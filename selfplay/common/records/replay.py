@@ -1,14 +1,16 @@
 """Turning written games into episodes: every move is checked, and forced passes are filled in."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from selfplay.common.arrays import Bytes, Floats, Ints, Words
 from selfplay.common.episodes import Episodes, offsets_of, plain_episodes
+from selfplay.common.errors import SelfplayError, excerpt
 from selfplay.common.faults import BAD_START, FAULTS
-from selfplay.common.games.interface import PASS, Game, Rules
+from selfplay.common.games.interface import PASS, Game, Rules, State
 from selfplay.common.games.referee import Referee
 from selfplay.common.intrinsics import load
 from selfplay.common.jit import inline, kernel
@@ -173,3 +175,23 @@ def _replay_game(
     if rules.is_over(state):
         played.results[g] = rules.score(state)
     return _SOUND if moved else _EMPTY
+
+
+def read_move(game: Game, readers: Readers, state: State, text: str) -> int:
+    """A move as a person types it: in the game's notation, or as any of its records would."""
+    referee = Referee(game)
+    with suppress(SelfplayError):
+        return referee.parse_move(state, text)
+    move = written = readers.spell(text) if readers.spell else NO_SUCH_MOVE
+    if written != NO_SUCH_MOVE:
+        legal = np.array(referee.legal_moves(state), np.int32)
+        move = _find_move(game.rules, readers.spelling, state, written, legal)
+    if move in (NO_SUCH_MOVE, AMBIGUOUS):
+        cause = "could be more than one move" if move == AMBIGUOUS else "is not a legal move"
+        raise SelfplayError(f"{excerpt(text)} {cause}")
+    return move
+
+
+@kernel
+def _find_move(rules: Rules, spelling: Spelling, state: State, written: int, legal: Ints) -> int:
+    return spelling.find_move(rules, state, written, legal)

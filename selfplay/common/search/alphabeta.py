@@ -53,7 +53,7 @@ def alphabeta(
         best = player.value.judge(rules, state)
         count = 0 if best >= beta or level == MAX_LEVEL else rules.capture_moves(state, moves)
         if count == 0:
-            return best
+            return float(best)
     else:
         if depth > 0 and entry.key == key and entry.round >= meter.first_round:
             if settles(entry, meter, depth, alpha, beta):

@@ -7,8 +7,8 @@ import numpy as np
 from selfplay.common.games.interface import Game
 from selfplay.common.notes import MAX_LEVEL, NO_NOTES
 from selfplay.common.search.deepening import MAX_DEPTH as MAX_DEPTH
+from selfplay.common.search.deepening import AlphaBeta, alpha_beta
 from selfplay.common.search.deepening import Limits as Limits
-from selfplay.common.search.deepening import alpha_beta
 from selfplay.common.search.expectimax import WIDTH, Expectimax
 from selfplay.common.search.greedy import Greedy
 from selfplay.common.search.interface import Exploration as Exploration
@@ -38,3 +38,9 @@ def make_player(
         levels, search = MAX_LEVEL + 1, alpha_beta(game, depth, limits, noting)
     moves = np.zeros((levels, game.max_moves), np.int32)
     return Player(value, search, depth, exploration, moves, np.zeros(game.max_moves))
+
+
+def halt(player: Player, halted: bool = True) -> None:
+    """From another thread: cut short the search under way, and all later ones."""
+    if isinstance(player.search, AlphaBeta):
+        player.search.meter["stop"] = halted

@@ -104,6 +104,14 @@ class LinearSpec(FeatureSpec):
             raise SelfplayError(f"value.initial: a weight's size is at most {_MAX_INITIAL:,.0f}")
         self._initial_weights(game, 0)
 
+    def weight_names(self, game: Game) -> list[str]:
+        sides = [f", side {side + 1}" for side in range(2)] if self.sides == 2 else [""]
+        count = self.outputs(game)
+        outputs = [f", output {k + 1}" for k in range(count)] if count > 1 else [""]
+        return [
+            name + k + side for side in sides for k in outputs for name in self.input_names(game)
+        ]
+
     def _size(self, game: Game) -> int:
         return self.outputs(game) * len(self.input_names(game))
 

@@ -4,17 +4,17 @@ import hashlib
 import json
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import safetensors
 import safetensors.numpy
-from pydantic import NonNegativeInt
+from pydantic import Field, NonNegativeInt
 
 from selfplay.common.arrays import Floats
 from selfplay.common.errors import SelfplayError
-from selfplay.common.games import load_game
-from selfplay.common.games.interface import Game
+from selfplay.common.games import is_at_hand, load_game
+from selfplay.common.games.interface import NAME, Game
 from selfplay.common.settings import Settings
 from selfplay.common.values.interface import Learned
 from selfplay.common.values.kinds import AnyValueSpec
@@ -25,7 +25,7 @@ MAX_BYTES = 4 * 4 * MAX_WEIGHTS  # a checkpoint may hold a few vectors
 
 
 class Description(Settings):
-    game: str
+    game: Annotated[str, Field(pattern=f"^{NAME}$")]
     value: AnyValueSpec
     version: NonNegativeInt = 0
     games: NonNegativeInt = 0
@@ -41,9 +41,22 @@ class Weights:
 
     @property
     def game(self) -> Game:
+        if not is_at_hand(self.about.game):
+            raise SelfplayError(
+                f"the weights are for {self.about.game}, which is not built in: "
+                f"name that game's file too"
+            )
         return load_game(self.about.game)
 
+    def check_fit(self) -> None:
+        self.about.value.check(self.game)
+        if self.vector.shape != (self.about.value.size(self.game),):
+            raise SelfplayError(
+                "its weights do not fit its value function: it is damaged, or its game has changed"
+            )
+
     def value(self) -> Learned:
+        self.check_fit()
         return self.about.value.value(self.game, self.vector)
 
     def for_play(self) -> "Weights":
@@ -76,14 +89,13 @@ def decode_weights(data: bytes) -> Weights:
     del header["format"]
     training = header.pop("training", {})
     about = Description.parse(header)
-    game = load_game(about.game)
-    about.value.check(game)
     vector = tensors.pop("weights", np.empty(0))
-    if vector.dtype != np.float32 or vector.shape != (about.value.size(game),):
-        raise SelfplayError("it is damaged: its weights do not fit its value function")
-    if not np.isfinite(vector).all():
-        raise SelfplayError("it is damaged: some weights are not finite")
-    return Weights(about, np.require(vector, requirements=["W", "A"]), training, tensors)
+    if vector.dtype != np.float32 or not np.isfinite(vector).all():
+        raise SelfplayError("it is damaged: some weights are not finite 32-bit numbers")
+    weights = Weights(about, np.require(vector, requirements=["W", "A"]), training, tensors)
+    if is_at_hand(about.game):  # copying a file needs no game
+        weights.check_fit()
+    return weights
 
 
 def read_weights(path: Path) -> Weights:

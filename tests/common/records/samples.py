@@ -7,8 +7,6 @@ import struct
 import zipfile
 from dataclasses import dataclass
 
-import numpy as np
-
 from selfplay.common.episodes import join
 from selfplay.common.errors import SelfplayError
 from selfplay.common.faults import find_faults
@@ -106,7 +104,7 @@ def read(game, folder, content):
 
 
 def same_episodes(one, other):
-    return all(np.array_equal(a, b, equal_nan=True) for a, b in zip(one, other, strict=True))
+    return all(a.tobytes() == b.tobytes() for a, b in zip(one, other, strict=True))
 
 
 def real_files(game, folder):

@@ -1,10 +1,13 @@
+import numpy as np
 import pytest
 
 from selfplay.common.games.backgammon import GAME
 from selfplay.common.games.referee import Referee
 from selfplay.common.jit import kernel
+from selfplay.common.notes import no_notes
 from selfplay.common.search.choice import choose, rank_moves
 from selfplay.common.search.expectimax import WIDTH
+from selfplay.common.search.interface import Turn
 from selfplay.common.search.player import make_player
 from selfplay.common.values.interface import Heuristic
 from selfplay.common.values.mlp import MLPSpec
@@ -22,8 +25,8 @@ def judge(rules, value, state):
 
 
 @kernel
-def pick(rules, player, state):
-    return choose(rules, player, state, 0, False)[0]
+def pick(rules, player, turn):
+    return choose(rules, player, turn, 0, False)[0]
 
 
 def slow_worth(value, state, move, depth, width):
@@ -79,5 +82,5 @@ def test_play_takes_the_best_of_the_moves_that_survive_pruning(states):
     player = make_player(GAME, NETWORK, 2)
     for state in states[::12]:
         survivors = slow_worths(NETWORK, state, 2, WIDTH)
-        chosen = pick(GAME.rules, player, state)
+        chosen = pick(GAME.rules, player, Turn(state, np.empty(0, np.int64), no_notes()))
         assert survivors[chosen] == pytest.approx(max(survivors.values()), abs=1e-5)

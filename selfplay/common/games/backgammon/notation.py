@@ -3,6 +3,7 @@
 import base64
 import re
 from collections import Counter
+from collections.abc import Sequence
 
 from selfplay.common.errors import SelfplayError, excerpt
 from selfplay.common.games.backgammon.board import (
@@ -15,6 +16,7 @@ from selfplay.common.games.backgammon.board import (
     outcome_of,
     to_counts,
 )
+from selfplay.common.games.backgammon.picture import draw_board
 from selfplay.common.games.backgammon.plays import SMALL_FIRST, STEP_BITS, STEP_MASK
 from selfplay.common.games.interface import PASS
 
@@ -47,7 +49,7 @@ class BackgammonNotation:
         waiting = to_counts(state)[1]
         blots = {BAR - point for point in range(1, BAR) if waiting[point - 1]}
         paths: list[list[int]] = []  # the places that each checker stands on
-        for source, target in _steps(state, move):
+        for source, target in steps(state, move):
             if path := next((path for path in paths if path[-1] == source), None):
                 path.append(target)
             else:
@@ -61,8 +63,13 @@ class BackgammonNotation:
             words.append("/".join(names) + (f"({times})" if times > 1 else ""))
         return " ".join(words)
 
+    def draw(self, state: Position, legal: Sequence[int]) -> str:
+        return draw_board(state)
 
-def _steps(state: Position, move: int) -> list[tuple[int, int]]:
+
+def steps(state: Position, move: int) -> list[tuple[int, int]]:
+    if move == PASS:
+        return []
     dice = ROLLS[state.dice][:: -1 if move & SMALL_FIRST else 1] * 2
     sources = (move >> k * STEP_BITS & STEP_MASK for k in range(4))
     return [(at, max(at - die, OFF)) for at, die in zip(sources, dice, strict=True) if at]

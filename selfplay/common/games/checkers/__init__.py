@@ -18,5 +18,6 @@ GAME = Game(
     feature_sets={"classic": NAMES},
     ends_early=True,
     perft_counts_ends=False,
+    sides=("Black (b)", "White (w)"),
     openings={"three-move": 3},
 )

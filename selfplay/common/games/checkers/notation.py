@@ -1,9 +1,11 @@
 """Positions in PDN's FEN, such as `B:W21,22:B1,K2`, and moves such as `11-15` and `2x11x18`."""
 
 import re
+from collections.abc import Sequence
 
 from selfplay.common.errors import SelfplayError, excerpt
 from selfplay.common.games.checkers.board import BITS, CROWNING, STEPS, Pieces, squares
+from selfplay.common.games.picture import grid
 
 _FEN = re.compile(r"([BW]):([BW])([^:]*):(?!\2)[BW]([^:]*?)(?::H(\d{1,9}))?(?::F\d+)?\.?", re.ASCII)
 _PIECES = re.compile(r"(K?)(\d{1,3})(?:-(\d{1,3}))?", re.ASCII)
@@ -60,3 +62,19 @@ class CheckersNotation:
 
     def format_move(self, state: Pieces, move: int) -> str:
         return ("x" if move >> 6 & 15 else "-").join(map(str, path_of(move)))
+
+    def draw(self, state: Pieces, legal: Sequence[int]) -> str:
+        """The pieces, kings in capitals; and beside them the squares' numbers."""
+        black = state.theirs if state.side else state.mine
+        rows = [(["[light]   [/]"] * 8, ["   "] * 8) for _ in range(8)]
+        movable = {path_of(move)[0] for move in legal}
+        for number, bit in enumerate(BITS, start=1):
+            row, place = divmod(number - 1, 4)
+            style, mark = ("first", "b") if black >> bit & 1 else ("second", "w")
+            mark = mark.upper() if state.kings >> bit & 1 else mark
+            if not (state.mine | state.theirs) >> bit & 1:
+                style, mark = "dim", "."
+            column = 2 * place + 1 - row % 2
+            rows[row][0][column] = f"[dark] [{style}]{mark}[/] [/]"
+            rows[row][1][column] = f"[{'legal' if number in movable else 'dim'}]{number:>3}[/]"
+        return grid([[*pieces, "   ", *numbers] for pieces, numbers in rows])

@@ -20,4 +20,5 @@ GAME = Game(
     ends_early=True,
     perft_counts_ends=False,
     protocol="uci",
+    sides=("White (capitals)", "Black"),
 )

@@ -1,4 +1,4 @@
-"""The baselines' weights for the features, in pawns. They come from chess lore, not from learning."""
+"""The baselines' weights, in pawns. They come from chess lore, not from learning."""
 
 import numpy as np
 

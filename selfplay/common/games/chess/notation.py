@@ -1,18 +1,22 @@
 """Positions in FEN, and moves as UCI writes them."""
 
 import re
+from collections.abc import Sequence
+from typing import Any
 
 from selfplay.common.errors import SelfplayError, excerpt
 from selfplay.common.games.chess.board import END_RANKS, Position
 from selfplay.common.games.chess.rules import Chess, possible_castling, possible_passant
 from selfplay.common.games.grid import cell_names
 from selfplay.common.games.interface import Rules
+from selfplay.common.games.picture import grid
 from selfplay.common.intrinsics import word
 from selfplay.common.jit import kernel
 
 SQUARES = cell_names(8, 8)
 LETTERS = "pnbrqk"
 _ROOKS = {"K": 7, "Q": 0, "k": 63, "q": 56}
+_RULES: Any = Chess()
 _COUNT = re.compile(r"[0-9]{1,9}")
 
 
@@ -93,9 +97,9 @@ class ChessNotation:
         )  # type: ignore[call-arg]
         if position.pawns & END_RANKS:
             raise SelfplayError("a pawn stands on the first or last rank")
-        rights = _rights(Chess(), position)
+        rights = _rights(_RULES, position)
         position = position._replace(castling=rights[0], passant=rights[1])
-        if not _is_sound(Chess(), position):
+        if not _is_sound(_RULES, position):
             raise SelfplayError("the side that has just moved is in check")
         return position
 
@@ -112,3 +116,12 @@ class ChessNotation:
     def format_move(self, state: Position, move: int) -> str:
         promotion = LETTERS[move >> 12] if move >> 12 else ""
         return SQUARES[move & 63] + SQUARES[move >> 6 & 63] + promotion
+
+    def draw(self, state: Position, legal: Sequence[int]) -> str:
+        cells = []
+        for square, piece in enumerate(pieces_of(state)):
+            mark = (
+                f"[{'first' if piece.isupper() else 'second'}]{piece}[/]" if piece else "[dim].[/]"
+            )
+            cells.append(f"[{'light' if (square + square // 8) % 2 else 'dark'}] {mark} [/]")
+        return grid([cells[at : at + 8] for at in range(56, -1, -8)], "abcdefgh", range(8, 0, -1))

@@ -5,11 +5,12 @@ import pkgutil
 
 from selfplay.common.games.interface import Game
 from selfplay.common.records.interface import Readers
+from selfplay.common.records.readers.plain import plain_readers
 
 
 def load_readers(game: Game) -> Readers:
-    """Import this game's readers alone. A game that has none still reads Parquet."""
-    if game.name not in {module.name for module in pkgutil.iter_modules(__path__)}:
-        return Readers(formats=())
+    """Import this game's readers alone. Every game also reads Parquet."""
+    if game.name not in {module.name for module in pkgutil.iter_modules(__path__)} - {"plain"}:
+        return plain_readers(game)
     readers: Readers = importlib.import_module(f"{__name__}.{game.name}").READERS
     return readers

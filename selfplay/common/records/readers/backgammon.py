@@ -19,6 +19,7 @@ from selfplay.common.games.backgammon.board import (
     OFF,
     PLACES,
     POINTS,
+    ROLLS,
     WAITING,
     Position,
     from_counts,
@@ -26,6 +27,7 @@ from selfplay.common.games.backgammon.board import (
     outcome_of,
     step,
 )
+from selfplay.common.games.backgammon.notation import steps
 from selfplay.common.games.backgammon.plays import make_play, open_points
 from selfplay.common.games.interface import PASS, Rules
 from selfplay.common.jit import inline
@@ -36,6 +38,7 @@ from selfplay.common.records.interface import (
     Format,
     Readers,
     Record,
+    Transcript,
     attempt,
 )
 from selfplay.common.records.sgf import Properties, is_sgf, read_sgf
@@ -232,6 +235,36 @@ def _sgf_position(properties: Properties, mover: str) -> Position:
     return from_counts(counts[0], counts[1])
 
 
+def _spell(text: str) -> int:
+    try:
+        return _parse_play(text.lower())
+    except SelfplayError:
+        return NO_SUCH_MOVE
+
+
+def _write_mat(game: Transcript) -> str:
+    """A money session. Side 0 is on the left, so the names change sides as the players do."""
+    game.require_usual_start()
+    names = [re.sub(r"[^\w./=-]", "_", name)[-28:] + " : 0" for name in game.players]
+    plays = [
+        "{}{}: {}".format(
+            *ROLLS[state.dice], " ".join(f"{at}/{to}" for at, to in steps(state, move))
+        )
+        for state, move in game.turns
+    ]
+    lines = [*([" 0 point match", ""] if game.number == 1 else []), f" Game {game.number}"]
+    lines.append(f" {names[0]:<34} {names[1]}")
+    for row in range(0, len(plays), 2):
+        lines.append(
+            f"{row // 2 + 1:>3}) {plays[row]:<30} {''.join(plays[row + 1 : row + 2])}".rstrip()
+        )
+    if points := abs(game.result or 0):
+        lines.append(
+            " " * (6 if (game.result or 0) > 0 else 37) + f"Wins {points} point{'s' * (points > 1)}"
+        )
+    return "\n".join([*lines, "", ""])
+
+
 READERS = Readers(
     formats=(
         Format("SGF", is_sgf, partial(read_sgf, parse=_parse_sgf)),
@@ -239,4 +272,6 @@ READERS = Readers(
     ),
     describe=_describe,
     spelling=Hops(),
+    spell=_spell,
+    writers={".mat": _write_mat},
 )

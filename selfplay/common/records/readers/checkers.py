@@ -16,7 +16,7 @@ from selfplay.common.games.checkers.board import BITS, STEPS, Pieces, direction_
 from selfplay.common.games.interface import Rules
 from selfplay.common.jit import inline
 from selfplay.common.records.interface import AMBIGUOUS, NO_SUCH_MOVE, Format, Readers, Record
-from selfplay.common.records.pgn import PgnGame, has_tags, read_pgn
+from selfplay.common.records.pgn import PgnGame, has_tags, read_pgn, write_pgn
 from selfplay.common.records.sources import Source
 
 _MOST_NAMED = 9  # squares fit in a word; the longest capture has ten, and nine tell it apart
@@ -113,4 +113,5 @@ READERS = Readers(
     describe=_describe,
     spelling=Squares(),
     spell=spell,
+    writers={".pdn": lambda game: write_pgn(game, game.moves(), white=1, GameType=_ENGLISH)},
 )

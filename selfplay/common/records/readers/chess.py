@@ -16,9 +16,17 @@ from selfplay.common.games.chess import GAME
 from selfplay.common.games.chess.board import KING, PAWN, Position, kind_on
 from selfplay.common.games.chess.moves import unpack
 from selfplay.common.games.chess.notation import LETTERS, SQUARES
+from selfplay.common.games.chess.san import san
 from selfplay.common.games.interface import Rules
-from selfplay.common.records.interface import AMBIGUOUS, NO_SUCH_MOVE, Format, Readers, Record
-from selfplay.common.records.pgn import RESULT, PgnGame, has_tags, read_pgn
+from selfplay.common.records.interface import (
+    AMBIGUOUS,
+    NO_SUCH_MOVE,
+    Format,
+    Readers,
+    Record,
+    Transcript,
+)
+from selfplay.common.records.pgn import RESULT, PgnGame, has_tags, read_pgn, write_pgn
 from selfplay.common.records.sources import Source
 
 _ANY = 15
@@ -102,9 +110,15 @@ def _is_pgn(source: Source) -> bool:
     return has_tags(source) or bool(_UNTAGGED.search(source.head_text))
 
 
+def _write(game: Transcript) -> str:
+    moves = [san(game.referee, *turn) for turn in game.turns]
+    return write_pgn(game, moves, white=0, first_number=game.start.number if game.start else 1)
+
+
 READERS = Readers(
     formats=(Format("PGN", _is_pgn, partial(read_pgn, parse=_parse)),),
     describe=_describe,
     spelling=Algebraic(),
     spell=spell,
+    writers={".pgn": _write},
 )

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from selfplay.common.errors import SelfplayError, excerpt
-from selfplay.common.records.interface import Readers, Record
+from selfplay.common.records.interface import Readers, Record, Transcript
 from selfplay.common.records.listing import listing
 
 _FIELD = re.compile(r'[^\s,;"]+')
@@ -29,7 +29,13 @@ def _parse_line(line: str) -> Record:
     return Record(np.frombuffer(digits.encode(), np.int8) - ord("1"))
 
 
+def _write_line(game: Transcript) -> str:
+    start = "" if game.start is None else game.referee.game.notation.format_position(game.start)
+    return start + "".join(game.moves()) + "\n"
+
+
 READERS = Readers(
     formats=(listing("lines of columns", _RESEMBLES, _parse_line),),
     describe=lambda move: f"column {move + 1}",
+    writers={".txt": _write_line},
 )

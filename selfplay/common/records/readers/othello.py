@@ -11,10 +11,18 @@ import numpy as np
 from selfplay.common.errors import SelfplayError, excerpt
 from selfplay.common.games.interface import PASS
 from selfplay.common.games.othello import BOARD, GAME, Discs
-from selfplay.common.records.interface import CUT_OFF, Entry, Format, Numbers, Readers, Record
+from selfplay.common.records.interface import (
+    CUT_OFF,
+    Entry,
+    Format,
+    Numbers,
+    Readers,
+    Record,
+    Transcript,
+)
 from selfplay.common.records.limits import DamageError
 from selfplay.common.records.listing import listing
-from selfplay.common.records.pgn import PgnGame, has_tags, read_pgn
+from selfplay.common.records.pgn import PgnGame, has_tags, read_pgn, write_pgn
 from selfplay.common.records.sgf import Properties, is_sgf, read_sgf
 from selfplay.common.records.sources import Source
 
@@ -178,6 +186,29 @@ def _not_a_move(rest: str) -> SelfplayError:
     return SelfplayError(CUT_OFF if half_a_move else f"there is no move at {excerpt(rest, 20)}")
 
 
+def _write_ggf(game: Transcript) -> str:
+    position = GAME.notation.format_position(game.start or game.referee.initial()).replace("X", "*")
+    board = " ".join([*(position[at : at + 8] for at in range(0, 64, 8)), position[-1]])
+    black, white = (re.sub(r"[\[\]\\();]", "_", name) for name in game.players)
+    moves = [
+        f"{'BW'[state.side]}[{move}]"
+        for (state, _), move in zip(game.turns, game.moves(), strict=True)
+    ]
+    result = "?" if game.result is None else f"{game.result:+}"
+    facts = f"GM[Othello]PC[selfplay]PB[{black}]PW[{white}]TY[8]RE[{result}]BO[8 {board}]"
+    return f"(;{facts}{''.join(moves)};)\n"
+
+
+def _write_pgn(game: Transcript) -> str:
+    result = "*" if game.result is None else f"{32 + game.result // 2}-{32 - game.result // 2}"
+    return write_pgn(game, [move.replace("pass", "--") for move in game.moves()], 1, result)
+
+
+def _write_line(game: Transcript) -> str:
+    game.require_usual_start()
+    return "".join(game.moves()).replace("pass", "") + "\n"
+
+
 READERS = Readers(
     formats=(
         Format("WTHOR", _is_wthor, _read_wthor),
@@ -186,4 +217,5 @@ READERS = Readers(
         listing("Logistello, transcripts", _RESEMBLES, _parse_line),
     ),
     describe=_describe,
+    writers={".ggf": _write_ggf, ".pgn": _write_pgn, ".txt": _write_line},
 )

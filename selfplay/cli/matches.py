@@ -1,0 +1,164 @@
+"""The verbs that measure players against each other."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from selfplay.cli.output import AsJson, GameName, PlayerName, note, report
+from selfplay.common.errors import SelfplayError
+
+Openings = Annotated[
+    Path | None, Option(metavar="FILE", help="Unfinished games, or positions, to play on from.")
+]
+Epsilon = Annotated[float, Option(min=0, max=1, help="Each side's chance of a random move.")]
+RandomPlies = Annotated[int, Option(min=0, max=1000, help="That open each pair of games.")]
+Seed = Annotated[int, Option(min=0)]
+Threads = Annotated[int | None, Option(min=1, max=1024, help="Games at a time [one for each CPU].")]
+_REPEATS = "most games were repeats: vary them with --openings, --random-plies or --epsilon"
+
+
+@contextmanager
+def _progress(total: int) -> Iterator[Callable[[int], None]]:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+        bar = progress.add_task("playing", total=total)
+        yield lambda games: progress.advance(bar, games)
+
+
+def evaluate(
+    name: GameName,
+    first: PlayerName,
+    second: PlayerName,
+    games: Annotated[
+        int | None, Option(min=1, max=100_000_000, help="[1,000; with --sprt, at most 100,000]")
+    ] = None,
+    openings: Openings = None,
+    epsilon: Epsilon = 0,
+    random_plies: RandomPlies = 0,
+    seat: Annotated[
+        int | None, Option(min=1, max=2, help="Keep the first player moving 1st or 2nd.")
+    ] = None,
+    seed: Seed = 0,
+    sprt: Annotated[
+        bool, Option("--sprt", help="Stop as soon as it is clear whether the first is better.")
+    ] = False,
+    elo0: Annotated[float, Option(help="For --sprt: the lead that counts as none.")] = 0,
+    elo1: Annotated[float, Option(help="For --sprt: the lead that counts as better.")] = 20,
+    save: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the games in the game's usual format.")
+    ] = None,
+    threads: Threads = None,
+    as_json: AsJson = False,
+) -> None:
+    """Play a match, each opening from both sides, and give the first player's score."""
+    from selfplay.matches.contest import MatchOptions, contest
+
+    options = MatchOptions.parse(
+        {
+            "games": games or (100_000 if sprt else 1000),
+            "openings": openings,
+            "epsilon": epsilon,
+            "random_plies": random_plies,
+            "seat": seat,
+            "seed": seed,
+            "sprt": (elo0, elo1) if sprt else None,
+            "save": save,
+            "threads": threads,
+        }
+    )
+    with _progress(options.games) as advance:
+        game, result = contest(name, first, second, options, note, advance)
+
+    facts = result.model_dump()
+    low, high = result.score_interval
+    lines = [
+        f"{first} scores {result.score:.3f} (95%: {low:.3f} to {high:.3f}) against {second}",
+        f"{result.wins:,} wins, {result.draws:,} draws and {result.losses:,} losses "
+        f"in {result.games:,} games, {result.distinct_games:,} of them distinct",
+    ]
+    if game.max_score > 1:
+        low, high = result.ppg_interval
+        lines.append(f"{result.ppg:+.3f} points a game (95%: {low:+.3f} to {high:+.3f})")
+    for points, win in enumerate(game.big_wins, start=2):
+        won, lost = result.rate(points), result.rate(-points)
+        facts |= {f"{win}_rate": won, f"{win}_loss_rate": lost}
+        lines.append(f"{win}s or more: {won:.1%} won, {lost:.1%} lost")
+    if result.sprt:
+        lines.append(result.sprt.describe())
+    report(as_json, facts, *lines)
+    if result.distinct_games < result.games / 2:
+        note(_REPEATS)
+
+
+def tournament(
+    name: GameName,
+    players: Annotated[list[str], Argument(metavar="PLAYER...", help="The first is rated 0.")],
+    games: Annotated[int, Option(min=1, max=100_000_000, help="For each two players.")] = 200,
+    openings: Openings = None,
+    epsilon: Epsilon = 0,
+    random_plies: Annotated[
+        int | None,
+        Option(
+            min=0,
+            max=1000,
+            help="That open each pair of games [the preset's, if nothing else varies them].",
+        ),
+    ] = None,
+    seed: Seed = 0,
+    threads: Threads = None,
+    ray: Annotated[str | None, Option(metavar="ADDRESS", help="Play on a Ray cluster.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Play a round robin, and fit Elo ratings to all of it."""
+    from selfplay.common.games import find_game
+    from selfplay.matches.contest import MatchOptions
+    from selfplay.matches.players import parse_player
+    from selfplay.service.presets import configure
+    from selfplay.service.spread import play_tournament
+
+    if len(players) < 2:
+        raise SelfplayError("a tournament needs at least two players")
+    source = find_game(name)
+    game = source.load()
+    if random_plies is None:
+        random_plies = 0 if openings or epsilon else configure(name, {}).evaluation.random_plies
+    given = {
+        "games": games,
+        "openings": openings,
+        "epsilon": epsilon,
+        "seed": seed,
+        "threads": threads,
+    }
+    options = MatchOptions.parse(given | {"random_plies": random_plies})
+    contestants, terms = [parse_player(game, one) for one in players], options.terms(game, note)
+    with _progress(games * len(players) * (len(players) - 1) // 2) as advance:
+        standings = play_tournament(source, contestants, terms, options.thread_count, ray, advance)
+
+    rows, lines = [], [f"{'Elo':>6}  {'95% interval':>16}  {'score':>5}  {'games':>7}  player"]
+    for player, rating in standings.ratings.items():
+        count, score = standings.totals(player)
+        interval = [rating.low, rating.high]
+        rows.append(
+            {
+                "player": player,
+                "elo": rating.elo,
+                "elo_interval": interval,
+                "score": score,
+                "games": count,
+            }
+        )
+        span = "anchor" if player == players[0] else f"{rating.low:+.0f} to {rating.high:+.0f}"
+        lines.append(f"{rating.elo:>+6.0f}  {span:>16}  {score:.3f}  {count:>7,}  {player}")
+    matches = [
+        {"first": one, "second": other, **result.model_dump()}
+        for one, other, result in standings.meetings
+    ]
+    report(as_json, {"anchor": players[0], "ratings": rows, "matches": matches}, *lines)
+    if any(result.distinct_games < games / 2 for *_, result in standings.meetings):
+        note(f"in some matches {_REPEATS}")

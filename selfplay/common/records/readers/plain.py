@@ -1,0 +1,47 @@
+"""For games with no format of their own: one game a line, as its moves with spaces between."""
+
+import re
+from functools import partial
+
+import numpy as np
+
+from selfplay.common.errors import SelfplayError
+from selfplay.common.games.interface import Game
+from selfplay.common.games.referee import Referee
+from selfplay.common.records.interface import Readers, Record, Transcript
+from selfplay.common.records.listing import listing
+
+_SET_UP = "|"  # ends a position that the game starts from
+
+
+def _parse_line(game: Game, line: str) -> Record:
+    referee = Referee(game)
+    position, _, words = line.rpartition(_SET_UP)
+    start = state = (
+        game.notation.parse_position(position.strip()) if position else referee.initial()
+    )
+    moves: list[int] = []
+    for word in words.replace(",", " ").split()[: game.max_plies + 1]:
+        try:
+            moves.append(referee.parse_move(state, word))
+        except SelfplayError as error:
+            raise SelfplayError(f"move {len(moves) + 1}: {error}") from None
+        state = referee.play(state, moves[-1])
+    return Record(np.array(moves, np.int64), start=start)
+
+
+def _write_line(game: Transcript) -> str:
+    notation = game.referee.game.notation
+    start = [] if game.start is None else [notation.format_position(game.start), _SET_UP]
+    return " ".join([*start, *game.moves()]) + "\n"
+
+
+def plain_readers(game: Game) -> Readers:
+    if game.defines("outcomes"):
+        return Readers(formats=())
+    referee = Referee(game)
+    start = referee.initial()
+    first = [game.notation.format_move(start, move).lower() for move in referee.legal_moves(start)]
+    resembles = re.compile(rf"^(?:{'|'.join(map(re.escape, first))})(?:[\s,]|$)|\{_SET_UP} \S")
+    lines = listing("lines of moves", resembles, partial(_parse_line, game))
+    return Readers(formats=(lines,), writers={".txt": _write_line})

@@ -1,0 +1,1 @@
+"""Ways for other programs, and for people, to play against an agent."""

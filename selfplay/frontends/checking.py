@@ -1,0 +1,65 @@
+"""Checking a game in a process of its own, so that a crash or an endless loop is reported too."""
+
+import json
+import os
+import shlex
+import sys
+from collections.abc import Iterator
+from contextlib import closing
+
+from selfplay.common.errors import SelfplayError
+from selfplay.matches.program import Program
+
+PATIENCE = 300.0  # seconds for one check, with its compiling
+_MARK = "selfplay-check:"  # the game's own code may print too
+
+
+def check_game(given: str) -> Iterator[str]:
+    """The title of each check as it passes. Raises SelfplayError at the first that fails."""
+    command = shlex.join([sys.executable, "-P", "-m", __name__, given])
+    doing = None
+    with closing(Program(command, os.environ | {"NUMBA_BOUNDSCHECK": "1"})) as child:
+        while True:
+            child.ask("", seconds=PATIENCE)
+            try:
+                while _MARK not in (line := child.read_line()):
+                    pass
+            except SelfplayError:
+                raise SelfplayError(
+                    f"the game crashed or never returned, while checking that {doing or 'it loads'}"
+                ) from None
+            news = json.loads(line.partition(_MARK)[2])
+            if "problem" in news:
+                raise SelfplayError(news["problem"])
+            if doing:
+                yield doing
+            if (doing := news["next"]) is None:
+                return
+
+
+def _tell(**news: str | None) -> None:
+    print(_MARK + json.dumps(news), flush=True)
+
+
+def _main(given: str) -> None:
+    from selfplay.common.games import find_game
+    from selfplay.matches.conformance import Conformance
+    from selfplay.service.presets import configure
+
+    try:
+        _tell(next="it loads, and describes itself")
+        source = find_game(given)
+        for title, check in (
+            Conformance(source.load(), source.file.path if source.file else "").checks().items()
+        ):
+            _tell(next=title)
+            check()
+        _tell(next="its preset is sound")
+        configure(given, {})
+        _tell(next=None)
+    except SelfplayError as error:
+        _tell(problem=str(error))
+
+
+if __name__ == "__main__":
+    _main(sys.argv[1])

@@ -1,0 +1,134 @@
+"""An agent as an Othello engine: the engine's side of the Go Text Protocol, version 2."""
+
+import math
+import re
+from collections.abc import Callable, Iterable
+from importlib import metadata
+
+from selfplay.common.errors import SelfplayError
+from selfplay.common.games.interface import PASS, Game
+from selfplay.frontends.table import Allowance, Table, Thinker, share_of_clock
+from selfplay.matches.players import Contestant
+
+_SIDES = {"b": 0, "black": 0, "w": 1, "white": 1}
+_COMMAND = re.compile(r"\s*([0-9]*)\s*(\S+)(.*)", re.DOTALL)
+_SYNTAX = "syntax error"
+
+
+class GtpServer:
+    def __init__(self, game: Game, contestant: Contestant, say: Callable[[str], None]) -> None:
+        assert game.board
+        self._game, self._say, self._size = game, say, math.isqrt(len(game.board.cells))
+        self._thinker, self._table = Thinker(game, contestant), Table(game)
+        self._undo_points: list[int] = []  # the plies played before each command that made a move
+        self._seconds: list[float | None] = [None, None]  # for each side's next move
+        self._commands: dict[str, tuple[int, Callable[..., object]]] = {  # arguments, and action
+            "protocol_version": (0, lambda: 2),
+            "name": (0, lambda: "selfplay"),
+            "version": (0, _version),
+            "known_command": (1, lambda name: str(name in self._commands).lower()),
+            "list_commands": (0, lambda: "\n".join(self._commands)),
+            "quit": (0, lambda: None),
+            "boardsize": (1, self._boardsize),
+            "clear_board": (0, self._clear),
+            "komi": (1, lambda komi: None),
+            "play": (2, self._play),
+            "genmove": (1, self._genmove),
+            "undo": (0, self._undo),
+            "showboard": (0, lambda: game.notation.format_position(self._table.state)),
+            "final_score": (0, self._final_score),
+            "time_settings": (3, self._time_settings),
+            "time_left": (3, self._time_left),
+        }
+
+    def serve(self, lines: Iterable[str]) -> None:
+        for line in lines:
+            if not (match := _COMMAND.match(line.partition("#")[0].lower())):
+                continue
+            number, name, arguments = match[1], match[2], match[3].split()
+            try:
+                if name not in self._commands:
+                    raise SelfplayError("unknown command")
+                count, action = self._commands[name]
+                if len(arguments) != count:
+                    raise SelfplayError(_SYNTAX)
+                answer = action(*arguments)
+                self._say(f"={number} {'' if answer is None else answer}\n")
+            except SelfplayError as error:
+                self._say(f"?{number} {error}\n")
+            if name == "quit":
+                return
+
+    def _boardsize(self, size: str) -> None:
+        if _number(size) != self._size:
+            raise SelfplayError("unacceptable size")
+        self._clear()
+
+    def _clear(self) -> None:
+        self._table.take_back(0)
+        self._undo_points.clear()
+
+    def _turn_to(self, colour: str) -> bool:
+        """Whether it is this side's turn, once a forced pass that went unsaid has been made."""
+        side, table = _side(colour), self._table
+        self._undo_points.append(len(table.moves))
+        if table.side != side and table.legal == [PASS]:
+            table.play(PASS)
+        return table.side == side and bool(table.legal)
+
+    def _play(self, colour: str, vertex: str) -> None:
+        table, its_turn = self._table, self._turn_to(colour)
+        if vertex == "pass" and not its_turn:
+            return
+        names = {self._game.notation.format_move(table.state, move): move for move in table.legal}
+        if not its_turn or vertex not in names:
+            self._undo()
+            raise SelfplayError("illegal move")
+        table.play(names[vertex])
+
+    def _genmove(self, colour: str) -> str:
+        table = self._table
+        if not self._turn_to(colour):
+            return "pass"
+        move = self._thinker.think(table, Allowance(seconds=self._seconds[table.side]))
+        name = self._game.notation.format_move(table.state, move)
+        table.play(move)
+        return name
+
+    def _undo(self) -> None:
+        if not self._undo_points:
+            raise SelfplayError("cannot undo")
+        self._table.take_back(self._undo_points.pop())
+
+    def _final_score(self) -> str:
+        if (score := self._table.referee.score(self._table.state)) is None:
+            raise SelfplayError("cannot score")
+        return f"{'B' if score > 0 else 'W'}+{abs(score)}" if score else "0"
+
+    def _time_settings(self, main: str, overtime: str, moves: str) -> None:
+        untimed = _number(overtime) and not _number(moves)
+        each = _number(overtime) / max(_number(moves), 1)
+        share = share_of_clock(_number(main) + each, each) if _number(main) + each else None
+        self._seconds = [None if untimed else share] * 2
+
+    def _time_left(self, colour: str, seconds: str, moves: str) -> None:
+        self._seconds[_side(colour)] = share_of_clock(_number(seconds), 0, int(_number(moves)))
+
+
+def _side(colour: str) -> int:
+    if colour not in _SIDES:
+        raise SelfplayError(_SYNTAX)
+    return _SIDES[colour]
+
+
+def _number(text: str) -> float:
+    if not re.fullmatch(r"[0-9]{1,12}(\.[0-9]*)?", text):
+        raise SelfplayError(_SYNTAX)
+    return float(text)
+
+
+def _version() -> str:
+    try:
+        return metadata.version("td-selfplay")
+    except metadata.PackageNotFoundError:
+        return ""

@@ -1,0 +1,176 @@
+"""One HTML page about one or more runs. It has no scripts, and needs no other file."""
+
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from selfplay.common.errors import printable
+from selfplay.common.run_folder import RunFolder
+from selfplay.frontends.charts import COLOURS, Curve, chart, data_url
+from selfplay.service.chronicle import read_history
+from selfplay.service.display import clock
+
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1f2328; background: #fff;
+       max-width: 72rem; margin: 2rem auto; padding: 0 1rem }
+h1, td, th, figcaption { overflow-wrap: anywhere }
+h2 { margin-top: 2.5rem; border-bottom: 1px solid #d1d9e0 }
+p, figcaption small { color: #59636e }
+.charts { display: grid; gap: 1rem 2rem;
+          grid-template-columns: repeat(auto-fill, minmax(min(26rem, 100%), 1fr)) }
+figure { margin: 0 } figcaption { font-weight: 600 } figcaption small { font-weight: 400 }
+img { width: 100% }
+.scroll { overflow-x: auto } table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+td, th { text-align: left; vertical-align: top; min-width: 5rem;
+         padding: .25rem 1.25rem .25rem 0; border-bottom: 1px solid #eef1f4 }
+.swatch { display: inline-block; width: .8em; height: .8em; border-radius: 50%; margin-right: .4em }
+"""
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_AXES = {"games": "games learned", "minutes": "minutes"}
+_TRAINING = {
+    "td_error": ("TD error", "root mean square"),
+    "games_per_second": ("Throughput", "games learned a second"),
+    "lag": ("Lag", "games learned between a game's weights and its update"),
+    "step_size": ("Step size", ""),
+}
+
+
+@dataclass(frozen=True)
+class _Run:
+    name: str
+    colour: str
+    status: dict[str, Any]
+    settings: dict[str, str]
+    columns: dict[str, list[Any]]
+
+    @property
+    def label(self) -> str:
+        return f'<span class="swatch" style="background:{self.colour}"></span>{_text(self.name)}'
+
+
+def render(paths: Sequence[Path]) -> str:
+    paths = list(dict.fromkeys(path.resolve() for path in paths))
+    runs = [_read(path, paths) for path in paths]
+    title = _text(", ".join(run.name for run in runs))
+    keys = list(dict.fromkeys(key for run in runs for key in run.settings))
+    differing = [key for key in keys if len({run.settings.get(key) for run in runs}) > 1]
+    parts = [
+        '<!doctype html><html lang="en"><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+        f"<title>{title} · selfplay</title><style>{_STYLE}</style><h1>{title}</h1>",
+        _table(
+            ["Run", "Game", "State", "Games", "Time", "Games/s", "Elo", "Last scores"],
+            map(_summary, runs),
+        ),
+    ]
+    if len(runs) > 1:
+        parts += [
+            "<h2>Where the settings differ</h2>",
+            _settings(runs, differing) if differing else "<p>Nowhere.</p>",
+        ]
+    parts += [
+        "<h2>Strength</h2>",
+        "<p>Bands are 95% intervals. A run's ratings are fitted to all its matches, "
+        "with its last baseline at 0.</p>",
+        _figures(_strength(runs), "No weights have been evaluated yet."),
+        "<h2>Training</h2>",
+        _figures(
+            (_figure(runs, key, "games", *words) for key, words in _TRAINING.items()),
+            "Nothing has been recorded yet.",
+        ),
+        "<h2>Settings</h2>",
+        _settings(runs, keys),
+        "</html>",
+    ]
+    return "\n".join(parts)
+
+
+def _read(path: Path, every: Sequence[Path]) -> _Run:
+    folder = RunFolder(path)
+    columns = read_history(folder).to_pydict()
+    columns["minutes"] = [seconds and seconds / 60 for seconds in columns["seconds"]]
+    # As many of the path's last parts as tell the run from the others.
+    names = (path.parts[-count:] for count in range(1, len(path.parts) + 1))
+    name = next(
+        one for one in names if sum(other.parts[-len(one) :] == one for other in every) == 1
+    )
+    settings = dict(_flat(folder.read_settings().get("config")))
+    colour = COLOURS[every.index(path) % len(COLOURS)]
+    return _Run(str(Path(*name)), colour, folder.last_status(), settings, columns)
+
+
+def _flat(table: Any, prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in table.items() if isinstance(table, dict) else ():
+        if isinstance(value, dict) and not prefix:
+            yield from _flat(value, f"{key}.")
+        else:
+            yield prefix + key, json.dumps(value, ensure_ascii=False)
+
+
+def _text(text: object) -> str:
+    return escape(printable(str(text)))
+
+
+def _table(heads: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
+    """Of cells that are HTML already."""
+    lines = ["".join(f"<th>{cell}</th>" for cell in heads)]
+    lines += ["".join(f"<td>{cell}</td>" for cell in row) for row in rows]
+    return f'<div class="scroll"><table><tr>{"</tr><tr>".join(lines)}</tr></table></div>'
+
+
+def _settings(runs: Sequence[_Run], keys: Iterable[str]) -> str:
+    rows = ([_text(key), *(_text(run.settings.get(key, "")) for run in runs)] for key in keys)
+    return _table(["Setting", *(run.label for run in runs)], rows)
+
+
+def _summary(run: _Run) -> list[str]:
+    def last(column: str) -> Any:
+        return next((one for one in reversed(run.columns[column]) if one is not None), 0)
+
+    games, seconds = last("games"), last("seconds")
+    scores = [f"{last(f'score {name}'):.3f} against {_text(name)}" for name in _opponents([run])]
+    elo = (
+        f"{last('elo'):+.0f} ({last('elo_low'):+.0f} to {last('elo_high'):+.0f})" if scores else ""
+    )
+    facts = [_text(run.status.get(key, "")) for key in ("game", "state")]
+    rate = f"{games / seconds:,.0f}" if seconds else ""
+    return [run.label, *facts, f"{games:,}", clock(seconds), rate, elo, "<br>".join(scores)]
+
+
+def _opponents(runs: Sequence[_Run]) -> list[str]:
+    names = (name for run in runs for name in run.columns if name.startswith("score "))
+    return list(dict.fromkeys(name.removeprefix("score ") for name in names))
+
+
+def _strength(runs: Sequence[_Run]) -> Iterator[str]:
+    titles = {"elo": "Elo rating"} | {
+        f"score {name}": f"Score against {name}" for name in _opponents(runs)
+    }
+    for column, title in titles.items():
+        for axis, words in _AXES.items():
+            yield _figure(runs, column, axis, title, f"by {words}")
+
+
+def curve(columns: dict[str, list[Any]], column: str, axis: str, colour: str) -> Curve:
+    kind, space, name = column.partition(" ")
+    names = axis, column, f"{kind}_low{space}{name}", f"{kind}_high{space}{name}"
+    rows = zip(*(columns[one] for one in names if one in columns), strict=True)
+    return Curve(colour, [row for row in rows if None not in row] if column in columns else [])
+
+
+def _figure(runs: Sequence[_Run], column: str, axis: str, title: str, note: str) -> str:
+    curves = [curve(run.columns, column, axis, run.colour) for run in runs]
+    if not any(one.points for one in curves):
+        return ""
+    image = chart(curves, _AXES[axis], from_zero=column in _TRAINING)
+    caption = f"<figcaption>{_text(title)} <small>{note}</small></figcaption>"
+    return f'<figure>{caption}<img alt="{_text(title)}, {note}" src="{data_url(image)}"></figure>'
+
+
+def _figures(figures: Iterable[str], otherwise: str) -> str:
+    drawn = "".join(figures)
+    return f'<div class="charts">{drawn}</div>' if drawn else f"<p>{otherwise}</p>"

@@ -1,0 +1,90 @@
+"""A game in progress, and a player that thinks about it."""
+
+import random
+from dataclasses import dataclass
+
+from selfplay.common.errors import SelfplayError
+from selfplay.common.games.interface import Game, State
+from selfplay.common.games.referee import Referee
+from selfplay.common.search.choice import rank_moves
+from selfplay.common.search.deepening import AlphaBeta, alpha_beta
+from selfplay.common.search.player import MAX_DEPTH, RANDOM, Limits
+from selfplay.matches.options import split_options
+from selfplay.matches.players import Contestant
+
+_MOVES_TO_PLAN_FOR = 30  # where a clock does not say
+_LATENCY = 0.03  # seconds, between the engine and the clock
+
+
+class Table:
+    def __init__(self, game: Game, start: State = None) -> None:
+        self.game, self.referee = game, Referee(game)
+        self.states = [self.referee.initial() if start is None else start]
+        self.moves: list[int] = []
+
+    @property
+    def state(self) -> State:
+        return self.states[-1]
+
+    @property
+    def side(self) -> int:
+        return self.referee.to_move(self.state)
+
+    @property
+    def legal(self) -> list[int]:
+        return self.referee.legal_moves(self.state)
+
+    def play(self, move: int) -> None:
+        self.states.append(self.referee.play(self.state, move))
+        self.moves.append(move)
+
+    def take_back(self, plies: int) -> None:
+        """Keep the first `plies`."""
+        del self.moves[plies:], self.states[plies + 1 :]
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """What one move may take. A limit that is None is left to the player."""
+
+    depth: int | None = None
+    nodes: int | None = None
+    seconds: float | None = None
+
+
+def share_of_clock(left: float, increment: float = 0, moves: int = 0) -> float:
+    usable = max(left - _LATENCY, 0)
+    return min(usable / (moves or _MOVES_TO_PLAN_FOR) + 0.8 * increment, 0.8 * usable)
+
+
+class Thinker:
+    def __init__(self, game: Game, contestant: Contestant) -> None:
+        if contestant.is_engine:
+            raise SelfplayError("name weights, a heuristic or random, not an outside engine")
+        self._game, self._contestant = game, contestant
+        # The options that the player was given hold under any clock.
+        self.is_limited = bool(
+            {"depth", "nodes", "movetime"} & {*split_options(contestant.name)[1]}
+        )
+        self.search: AlphaBeta = alpha_beta(game, MAX_DEPTH, contestant.limits, 0)
+        self.player = contestant.player(game, depth=MAX_DEPTH)._replace(search=self.search)
+
+    def think(self, table: Table, allowance: Allowance, among: list[int] | None = None) -> int:
+        """The best move, or the best `among` some. Another thread may `halt` it."""
+        own, choices = self._contestant, among or table.legal
+        if own.depth == RANDOM or random.random() < own.epsilon:
+            self.search.meter["depth"] = 0
+            return random.choice(choices)
+        by_itself = self.is_limited or allowance == Allowance()
+        search = self.search._replace(
+            most_nodes=min(own.limits.nodes, allowance.nodes or Limits().nodes),
+            most_seconds=min(
+                own.limits.seconds, float("inf" if allowance.seconds is None else allowance.seconds)
+            ),
+        )
+        depth = allowance.depth or (own.depth if by_itself else MAX_DEPTH)
+        player = self.player._replace(search=search, depth=min(depth, MAX_DEPTH))
+        past = table.referee.fingerprints(table.states[:-1])
+        ranked = rank_moves(self._game.rules, player, table.state, past, exact=bool(among))
+        best = int(search.frames[-1]["line"][0])
+        return next(move for move, _ in ranked if move in among) if among else best

@@ -1,0 +1,198 @@
+"""A game between a person and a player, in the terminal."""
+
+import random
+from collections.abc import Callable
+from difflib import get_close_matches
+
+from rich.console import Console
+from rich.errors import MarkupError
+from rich.text import Text
+from rich.theme import Theme
+
+from selfplay.common.errors import SelfplayError, printable
+from selfplay.common.games.interface import PASS, Game, Pictured, State
+from selfplay.common.records.readers import load_readers
+from selfplay.common.records.replay import read_move
+from selfplay.common.search.choice import rank_moves
+from selfplay.frontends.table import Table
+from selfplay.matches.engine import Engine, Request
+from selfplay.matches.players import Contestant, parse_player
+
+_THEME = Theme(
+    {
+        "first": "bold bright_yellow",
+        "second": "bold bright_cyan",
+        "legal": "green",
+        "light": "on grey35",
+        "dark": "on grey19",
+    }
+)
+_HELP = "Type a move, or: hint, undo, moves, board, position, help, quit."
+_MOST_LISTED = 40  # moves, unless all are asked for
+_HINTS = 5
+
+
+class Terminal:
+    def __init__(
+        self,
+        game: Game,
+        contestant: Contestant,
+        engine: Engine | None,
+        seat: int,
+        start: State,
+        seed: int | None,
+    ) -> None:
+        self._game, self._contestant, self._engine, self._seat = game, contestant, engine, seat
+        self._table, self._readers = Table(game, start), load_readers(game)
+        self._player = contestant.player(game)
+        # A player with no opinions of its own leaves hints to the game's heuristic.
+        stand_in = next(iter(game.heuristics), None) if contestant.depth < 1 else None
+        self._adviser = parse_player(game, stand_in).player(game) if stand_in else self._player
+        self._rng = random.Random(seed)
+        self._dice: dict[int, float] = {}  # by ply, so that undo brings no new luck
+        self._choices: list[int] = []  # the plies at which the person chose
+        self._console = Console(theme=_THEME, highlight=False, markup=False, emoji=False)
+
+    def play(self, ask: Callable[[str], str | None]) -> None:
+        """`ask` shows a prompt, and returns None at the end of the input."""
+        self._say(
+            f"You are {self._game.sides[self._seat]}, against {self._contestant.name}. {_HELP}"
+        )
+        self._advance()
+        while (line := ask("> ")) is not None:
+            match line.strip().lower():
+                case "quit" | "exit" | "q" | "resign":
+                    return
+                case "help" | "?" | "":
+                    self._say(_HELP)
+                case "hint" | "h":
+                    self._hint()
+                case "undo" | "u":
+                    self._undo()
+                case "moves":
+                    self._say(self._listed(self._names()))
+                case "board":
+                    self._show()
+                case "position":
+                    self._say(self._game.notation.format_position(self._table.state))
+                case _:
+                    self._move(line.strip())
+
+    def _say(self, line: str, style: str = "") -> None:
+        self._console.print(printable(line), style=style)
+
+    def _result(self) -> int | None:
+        return self._table.referee.result(self._table.states)
+
+    def _names(self) -> list[str]:
+        table = self._table
+        legal = table.legal if self._result() is None else []
+        return [self._game.notation.format_move(table.state, move) for move in legal]
+
+    def _listed(self, names: list[str]) -> str:
+        return (", " if any(" " in name for name in names) else " ").join(names)
+
+    def _advance(self) -> None:
+        """Play on until the person has a move to make, or the game is over."""
+        table = self._table
+        while self._result() is None:
+            roll = self._roll()
+            if table.side == self._seat and table.legal != [PASS]:
+                break
+            move = table.legal[0] if len(table.legal) == 1 else self._choose()
+            name = self._game.notation.format_move(table.state, move)
+            if table.side == self._seat:
+                self._say(f"You cannot move{roll}, and pass.")
+            else:
+                deed = "must pass" if move == PASS else f"plays {name}"
+                self._say(
+                    f"{self._game.sides[table.side]} {deed}{roll}.",
+                    "bold",
+                )
+            table.play(move)
+        self._show()
+
+    def _roll(self) -> str:
+        table = self._table
+        if not (chances := table.referee.chances(table.state)):
+            return ""
+        draw = self._dice.setdefault(len(table.moves), self._rng.random())
+        weights, states = zip(*chances, strict=True)
+        table.states[-1] = random.Random(draw).choices(states, weights)[0]
+        return f" with {self._game.notation.format_position(table.state).split()[-1]}"
+
+    def _choose(self) -> int:
+        table, own = self._table, self._contestant
+        if self._rng.random() < own.epsilon or (own.depth < 1 and not self._engine):
+            return self._rng.choice(table.legal)
+        if self._engine:
+            key = self._rng.getrandbits(63)
+            return self._engine.choose(Request(table.state, table.states[0], table.moves, key))
+        past = table.referee.fingerprints(table.states[:-1])
+        ranked = rank_moves(self._game.rules, self._player, table.state, past, exact=False)
+        return self._rng.choice([move for move, worth in ranked if worth == ranked[0][1]])
+
+    def _show(self) -> None:
+        notation, table, result = self._game.notation, self._table, self._result()
+        if isinstance(notation, Pictured):
+            picture = notation.draw(table.state, table.legal if result is None else [])
+        else:
+            picture = notation.format_position(table.state)
+        try:
+            self._console.print(
+                "", Text.from_markup(picture, emoji=False), "", sep="\n", soft_wrap=True
+            )
+        except MarkupError:  # a game of the user's own may draw with brackets
+            self._console.print(picture)
+        if result is None:
+            names = self._names()
+            more = (
+                f" and {len(names) - _MOST_LISTED} more (type moves)"
+                if names[_MOST_LISTED:]
+                else ""
+            )
+            self._say(f"Your moves: {self._listed(names[:_MOST_LISTED])}{more}", "legal")
+            return
+        points = result * (1 - 2 * self._seat)
+        margin = f" by {abs(points)}" if self._game.max_score > 1 else ""
+        verdict = "It is a draw" if not points else f"You {'win' if points > 0 else 'lose'}{margin}"
+        self._say(f"{verdict}. Type undo to go back, or quit.", "bold")
+
+    def _move(self, text: str) -> None:
+        table, names = self._table, self._names()
+        if not names:
+            self._say("The game is over. Type undo to go back, or quit.")
+            return
+        try:
+            move = read_move(self._game, self._readers, table.state, text)
+        except SelfplayError as error:
+            near = get_close_matches(
+                text.lower()[:40], [*names, "hint", "undo", "help", "quit"], 3, 0.5
+            )
+            advice = (
+                f"Did you mean {' or '.join(near)}?"
+                if near
+                else f"Try one such as {names[0]}, or type help."
+            )
+            self._say(f"Sorry, {error} here. {advice}")
+            return
+        self._choices.append(len(table.moves))
+        table.play(move)
+        self._advance()
+
+    def _undo(self) -> None:
+        if not self._choices:
+            self._say("You have made no move to take back.")
+            return
+        self._table.take_back(self._choices.pop())
+        self._show()
+
+    def _hint(self) -> None:
+        table = self._table
+        if self._result() is not None or self._adviser.depth < 1:
+            self._say("There is nothing to advise.")
+            return
+        past = table.referee.fingerprints(table.states[:-1])
+        ranked = rank_moves(self._game.rules, self._adviser, table.state, past)[:_HINTS]
+        for move, worth in ranked:
+            self._say(f"  {worth:+.3f}  {self._game.notation.format_move(table.state, move)}")

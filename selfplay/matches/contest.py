@@ -1,0 +1,86 @@
+"""A match as a user asks for it: by the players' names, with a test to end it, a file to keep."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from selfplay.common.errors import SelfplayError
+from selfplay.common.files import check_writable
+from selfplay.common.games import load_game
+from selfplay.common.games.interface import Game
+from selfplay.common.machine import cpu_count
+from selfplay.common.play import Sheets
+from selfplay.common.records.writing import Named, choose_writer, write_games
+from selfplay.common.schedules import Fraction
+from selfplay.common.settings import Settings
+from selfplay.matches.match import Terms, play_match
+from selfplay.matches.openings import read_openings
+from selfplay.matches.options import split_options
+from selfplay.matches.players import parse_player
+from selfplay.matches.sprt import Sprt
+from selfplay.matches.statistics import MatchResult
+
+
+class MatchOptions(Settings):
+    games: Annotated[int, Field(ge=1, le=100_000_000)] = 1000
+    openings: Path | None = None
+    epsilon: Fraction = 0.0
+    random_plies: Annotated[int, Field(ge=0, le=1000)] = 0
+    seat: Literal[1, 2] | None = None
+    seed: Annotated[int, Field(ge=0)] = 0
+    sprt: tuple[float, float] | None = None
+    save: Path | None = None
+    threads: Annotated[int, Field(ge=1, le=1024)] | None = None
+
+    @property
+    def thread_count(self) -> int:
+        return self.threads or cpu_count()
+
+    def terms(self, game: Game, warn: Callable[[str], None]) -> Terms:
+        book = read_openings(game, self.openings, warn) if self.openings else None
+        seat = self.seat - 1 if self.seat else None
+        return Terms(self.games, self.seed, book, self.random_plies, self.epsilon, seat)
+
+
+def contest(
+    name: str,
+    first: str,
+    second: str,
+    options: MatchOptions,
+    warn: Callable[[str], None],
+    advance: Callable[[int], None] = lambda _: None,
+) -> tuple[Game, MatchResult]:
+    game = load_game(name, afresh=True)
+    players = parse_player(game, first), parse_player(game, second)
+    if options.sprt and options.seat:
+        raise SelfplayError("the SPRT counts pairs of games, and with a fixed seat there are none")
+    test = Sprt(*options.sprt) if options.sprt else None
+    terms, kept = options.terms(game, warn), list[Named]()
+    if options.save:
+        choose_writer(game, options.save)
+        check_writable(
+            options.save,
+            [
+                Path(name),
+                options.openings,
+                *(Path(split_options(one)[0]) for one in (first, second)),
+            ],
+        )
+
+    def watch(sheets: Sheets) -> int | None:
+        last = test.watch(sheets) if test else None
+        sheets = sheets.between(0, last or len(sheets.results))
+        if options.save:
+            names = [(second, first) if seat else (first, second) for seat in sheets.seats]
+            kept.append((sheets.episodes(), names))
+        advance(len(sheets.results))
+        return last
+
+    try:
+        result = play_match(game, players, terms, options.thread_count, watch)
+    finally:  # an engine's failure, or Ctrl-C, loses none of the games that were finished
+        if options.save and kept:
+            write_games(game, options.save, kept)
+    return game, result.model_copy(update={"sprt": test and test.result})

@@ -1,0 +1,84 @@
+"""A run's evaluations, and the ratings of its weights that follow from them."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+from pydantic import Field, ValidationError
+
+from selfplay.common.run_folder import RunFolder, read_lines
+from selfplay.common.settings import Settings
+from selfplay.matches.ratings import Meeting, Rating, fit_ratings
+from selfplay.matches.statistics import MatchResult
+
+# So many evaluations are fitted together. Then their ratings are fixed, and anchor the next lot.
+FITTED_TOGETHER = 200
+
+
+class Round(Settings):
+    matches: Annotated[dict[str, MatchResult], Field(min_length=1)]
+    """Against the baselines."""
+    rivals: dict[int, MatchResult] = Field(default={})
+    """Against the run's earlier weights, by their version."""
+
+    @property
+    def score(self) -> float:
+        return sum(match.score for match in self.matches.values()) / len(self.matches)
+
+
+class Evaluation(Round):
+    version: int
+    games: int
+    """Learned by these weights."""
+    rematch: Round | None = None
+    """On fresh games, if the weights seemed the best so far."""
+    crowned: bool = False
+    """They seemed so again."""
+
+    def meetings(self) -> Iterator[Meeting]:
+        for played in filter(None, [self, self.rematch]):
+            for name, match in played.matches.items():
+                yield _name(self.version), name, match
+            for version, match in played.rivals.items():
+                yield _name(self.version), _name(version), match
+
+
+def _name(version: int) -> str:
+    return f"\0{version}"  # no baseline can be called this
+
+
+def read_evaluations(folder: RunFolder) -> Iterator[tuple[Evaluation, dict[str, Any]]]:
+    """Each with the whole of its line. A damaged line is passed over."""
+    for entry in read_lines(folder.results):
+        try:
+            known = {key: entry[key] for key in Evaluation.model_fields if key in entry}
+            yield Evaluation.model_validate(known), entry
+        except ValidationError:
+            continue
+
+
+class Ladder:
+    """The last baseline of the first evaluation is rated 0."""
+
+    def __init__(self) -> None:
+        self._fixed: dict[str, Rating] = {}
+        self._open: list[Evaluation] = []
+        self._fitted: dict[str, Rating] | None = {}
+
+    def add(self, evaluation: Evaluation) -> None:
+        if not self._fixed:
+            self._fixed[list(evaluation.matches)[-1]] = Rating(0, 0, 0)
+        if len(self._open) == FITTED_TOGETHER:
+            self._fixed, self._open = self._fit() | self._fixed, []
+        self._open.append(evaluation)
+        self._fitted = None
+
+    def rating(self, version: int) -> Rating | None:
+        return self._fixed.get(_name(version)) or self._fit().get(_name(version))
+
+    def _fit(self) -> dict[str, Rating]:
+        if self._fitted is None:
+            meetings = [meeting for one in self._open for meeting in one.meetings()]
+            self._fitted = fit_ratings(
+                meetings, {name: one.elo for name, one in self._fixed.items()}
+            )
+        return self._fitted

@@ -1,0 +1,54 @@
+"""Playing the parts of a tournament on this machine's cores, or on a Ray cluster."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+from selfplay.common.errors import SelfplayError
+from selfplay.common.games import GameSource
+from selfplay.matches.match import Terms
+from selfplay.matches.players import Contestant
+from selfplay.matches.statistics import Scores
+from selfplay.matches.tournament import Part, Standings, round_robin
+from selfplay.service import cluster
+
+
+def play_tournament(
+    game: GameSource,
+    contestants: Sequence[Contestant],
+    terms: Terms,
+    threads: int,
+    ray_address: str | None,
+    advance: Callable[[int], None],
+) -> Standings:
+    """`advance` is told of games as they are played."""
+    if ray_address is None:
+        return round_robin(
+            game, contestants, terms, lambda parts: (one.play(threads, advance) for one in parts)
+        )
+    cluster.check_address(ray_address)
+    with cluster.existing_ray(ray_address):
+        import ray  # only now is it safe
+
+        def play_parts(parts: list[Part]) -> Iterator[Scores]:
+            remote = ray.remote(num_cpus=1)(_play)
+            for call in [remote.remote(part) for part in parts]:
+                try:
+                    outcome = ray.get(call)
+                except ray.exceptions.RayError as error:
+                    raise SelfplayError(
+                        f"a match failed on the cluster: {str(error).strip().splitlines()[-1]}"
+                    ) from error
+                if isinstance(outcome, str):
+                    raise SelfplayError(outcome)
+                advance(len(outcome.points))
+                yield outcome
+
+        if not (cpus := int(ray.cluster_resources().get("CPU", 0))):
+            raise SelfplayError("the Ray cluster has no CPUs to play on")
+        return round_robin(game, contestants, terms, play_parts, cpus)
+
+
+def _play(part: Part) -> Scores | str:
+    try:
+        return part.play()
+    except SelfplayError as error:
+        return str(error)

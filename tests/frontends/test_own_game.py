@@ -1,0 +1,183 @@
+"""A game in a file of the user's own."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+import selfplay
+from selfplay.common.errors import SelfplayError
+from selfplay.common.games import load_game
+from selfplay.common.games.referee import Referee
+from selfplay.matches.conformance import Conformance
+from tests.support import cli, cli_json, oracle, random_episodes, refusal, turns
+
+EXAMPLE = Path(__file__).parents[2] / "examples/dots_and_boxes.py"
+RACE = """
+from typing import NamedTuple
+from selfplay import SelfplayError, kit
+
+GOAL = 6
+
+class State(NamedTuple):
+    total: int
+    side: int
+
+def plain(total):
+    return total
+
+class Race(NamedTuple):
+    def initial(self):
+        return State(0, 0)
+    def to_move(self, state):
+        return state.side
+    def legal_moves(self, state, out):
+        out[0], out[1] = 1, 2
+        return 2
+    def play(self, state, move):
+        return State(state.total + move, 1 - state.side)
+    def is_over(self, state):
+        return state.total >= GOAL
+    def score(self, state):
+        return 2 * state.side - 1
+
+class Notation:
+    def parse_position(self, text):
+        if not (text.isascii() and text.isdigit() and len(text) < 4):
+            raise SelfplayError("a position is a number")
+        return State(int(text), 0)
+    def format_position(self, state):
+        return str(state.total)
+    def format_move(self, state, move):
+        return str(move)
+
+GAME = kit.Game(name="race", rules=Race(), notation=Notation(), state_type=State,
+                max_moves=2, max_plies=10, max_score=1)
+"""
+
+
+def race(folder, old="", new="", name="race.py"):
+    assert old in RACE
+    (folder / name).write_text(RACE.replace(old, new) if old else RACE)
+    return folder / name
+
+
+def test_the_example_has_openspiels_rules():
+    game, theirs = (
+        load_game(str(EXAMPLE)),
+        oracle("pyspiel").load_game("dots_and_boxes(num_rows=3,num_cols=3,utility_margin=true)"),
+    )
+    episodes = random_episodes(game, 50)
+    for g in range(50):
+        board = theirs.new_initial_state()
+        for state, _, move, _ in turns(game, episodes, g):
+            assert (state.side, Referee(game).legal_moves(state)) == (
+                board.current_player(),
+                board.legal_actions(),
+            )
+            board.apply_action(move)
+        assert board.returns()[0] == episodes.results[g]
+
+
+def test_the_example_passes_its_checks():
+    assert cli_json("check-game", EXAMPLE)["ok"]
+
+
+def test_a_minimal_game_is_trained_from_a_config_moved_resumed_and_used(tmp_path):
+    race(tmp_path)
+    (tmp_path / "my.toml").write_text('game = "race.py"\nvalue.capacity = 64\n')
+    run = selfplay.train(
+        tmp_path / "my.toml", run=tmp_path / "run", games=500, serial=True, quiet=True
+    )
+    assert run.status["game"] == "race"
+    moved = shutil.move(tmp_path / "race.py", tmp_path / "moved.py")
+    assert selfplay.train(moved, run=run, games=900, serial=True, quiet=True).status["games"] == 900
+    assert selfplay.load(run).best_move("0") in "12"
+    assert selfplay.evaluate(moved, run, "heuristic:depth=8", games=20, seat=2).score == 1
+
+    weights = tmp_path / "race.safetensors"
+    assert cli_json("pull", "--run", run.path, "-o", weights)["game"] == "race"
+    assert "name that game's file" in refusal("weights", weights)
+    assert "You lose" in cli("play", moved, weights, stdin=b"1\n1\n").stdout
+
+
+def test_an_edit_is_never_met_by_stale_code(tmp_path):
+    path = race(tmp_path)
+    stamp = path.stat()
+    assert cli_json("perft", path, 9)["nodes"] == 21
+    race(tmp_path, "GOAL = 6", "GOAL = 5")
+    os.utime(path, ns=(stamp.st_atime_ns, stamp.st_mtime_ns))
+    assert cli_json("perft", path, 9)["nodes"] == 13
+    for goal, nodes in ((6, 21), (5, 13)):  # and within one process
+        game = load_game(str(race(tmp_path, "GOAL = 6", f"GOAL = {goal}")), afresh=True)
+        assert Referee(game).perft(game.state_type(0, 0), 6) == nodes
+
+
+def test_an_entry_point_names_a_game(tmp_path):
+    race(tmp_path, name="my_race.py")
+    (about := tmp_path / "race-1.dist-info").mkdir()
+    (about / "METADATA").write_text("Name: race\nVersion: 1\n")
+    (about / "entry_points.txt").write_text("[selfplay.games]\nrace = my_race:GAME\n")
+    environment = os.environ | {
+        "PYTHONPATH": os.pathsep.join([str(tmp_path), os.environ.get("PYTHONPATH", "")])
+    }
+    assert cli_json("perft", "race", 9, env=environment)["nodes"] == 21
+    assert 'game = "race"' in cli("presets", "race", env=environment).stdout
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("GOAL = 6", "GOAL = ", r"line 5: invalid syntax"),
+        ("GOAL = 6", "GOAL = 6 / 0", r"line 5: ZeroDivisionError"),
+        ("def is_over", "def is_overr", "did you mean 'is_over'"),
+        (
+            "(self, state, move):\n        return State",
+            "(self, state):\n        return State",
+            r"`play` must take \(self, state, move\)",
+        ),
+        ('name="race"', 'name="chess"', "built-in"),
+        (
+            "state.total >= GOAL",
+            "plain(state.total) >= GOAL",
+            r"line 25: `plain` is a plain Python function",
+        ),
+        ("state.total >= GOAL", "state.totl >= GOAL", r"line 25: State has no attribute `totl`"),
+        ("state.total >= GOAL", "state.total >= GAOL", r"line 25: `GAOL` is not defined"),
+        (
+            "state.total >= GOAL",
+            "state.total >= state",
+            r"line 25: .* does not work on \(int, State",
+        ),
+        ("state.total >= GOAL", "sum([state.total, 0]) >= GOAL", "makes a list"),
+        (
+            "return state.side\n",
+            "return state.side if state.total else state\n",
+            "line 18: .*one type|line 18: .*different types",
+        ),
+        ("state.total + move", "state.total + move / 1", "sets total to [12].0"),
+        ("return state.side\n", "return state.side + 1\n", "`to_move` must give 0 or 1"),
+        ("= 1, 2", "= 1, 1", "lists a move twice"),
+        ("max_plies=10", "max_plies=3", "past max_plies"),
+        ("2 * state.side - 1", "4 * state.side - 2", "max_score is 1"),
+        ("return str(move)", "return 'x'", "same name"),
+        ("raise SelfplayError", "raise ValueError", "`parse_position` fails.*line 32: ValueError"),
+    ],
+)
+def test_a_mistake_is_explained_in_one_line(tmp_path, old, new, words):
+    def check():
+        path = str(race(tmp_path, old, new))
+        for one in Conformance(load_game(path), path).checks().values():
+            one()
+
+    with pytest.raises(SelfplayError, match=words) as caught:
+        check()
+    assert "\n" not in str(caught.value)
+
+
+def test_check_game_finds_a_write_past_an_array_and_survives_a_crash(tmp_path):
+    assert "max_moves (1) may be too small" in refusal(
+        "check-game", race(tmp_path, "max_moves=2", "max_moves=1")
+    )
+    assert "crashed" in refusal("check-game", race(tmp_path, "GOAL = 6", "import os; os.abort()"))

@@ -1,0 +1,166 @@
+"""TD-Leaf and TreeStrap, from the actor's notes to the learner's step."""
+
+import numpy as np
+import pytest
+
+from selfplay.common.batches import SELFPLAY, Batch, decode, encode
+from selfplay.common.episodes import offsets_of
+from selfplay.common.errors import SelfplayError
+from selfplay.common.faults import BAD_NOTE, find_faults
+from selfplay.common.games import load_game
+from selfplay.common.games.referee import Referee
+from selfplay.common.notes import AT_LEAST, AT_MOST, EXACT, MOST_NOTES, NOTE, RESULT, WAYPOINT
+from selfplay.common.play import blank_sheets, play_games
+from selfplay.common.search.player import Exploration, make_player
+from selfplay.service.presets import configure
+from tests.common.games.support import features
+from tests.learner.rules.support import configured, episode, learned
+from tests.support import turns
+
+NIM, OTHELLO = load_game("nim"), load_game("othello")
+LINEAR = {"kind": "linear"}
+
+
+def with_notes(one, *notes):
+    return one._replace(note_offsets=offsets_of([len(notes)]), notes=np.array(list(notes), NOTE))
+
+
+def inputs(game, state):
+    return np.append(features(game, state, Referee(game).to_move(state), 0), 1)
+
+
+def pile(stones):
+    return inputs(NIM, NIM.state_type(stones, 0))
+
+
+def test_td_leaf_on_a_game_worked_by_hand():
+    """Side 0 plays 9 → 8, 5 → 4 and 1 → 0. Its searches expected 9 → 8 → 7, and 5 → 4 → 3 → 0."""
+    game = with_notes(
+        episode((9, 0), [1, 3, 1, 3, 1], 1),
+        *[(0, 0, WAYPOINT, 0, 0), (0, 1, WAYPOINT, 1, 0), (0, 2, EXACT, 1, 0)],
+        *[
+            (2, 0, WAYPOINT, 0, 0),
+            (2, 1, WAYPOINT, 1, 0),
+            (2, 2, WAYPOINT, 1, 0),
+            (2, 3, RESULT, 3, -1),
+        ],
+    )
+    config = configured("nim", LINEAR, rule="td_leaf", step_size=0.1, lam=0.5, discount=0.9)
+    weights, (_, updates) = learned(config, np.zeros(10, np.float32), game)
+    # The second leaf is a win for side 0, and three plies from the real one. The first is two more.
+    target = 0.9**2 * (0.5 * 1 + 0.5 * 0.9**3)
+    assert updates == 1
+    assert weights == pytest.approx(0.1 * target * pile(7))
+    assert not learned(config, np.zeros(10, np.float32), game._replace(explored=np.arange(5) == 1))[
+        0
+    ].any()
+
+
+def test_tree_strap_on_a_tree_worked_by_hand():
+    game = with_notes(
+        episode((14, 0), [1], np.nan),
+        (0, 0, WAYPOINT, 0, 9),
+        (0, 1, EXACT, 1, 0.5),  # 13: the bias becomes 0.05
+        (0, 2, AT_LEAST, 2, -1),  # 11 is worth more already
+        (0, 1, AT_MOST, 3, -0.95),  # 11 again, from the root: the bias becomes −0.05
+        (0, 2, AT_MOST, 1, 0.3),
+        (0, 2, AT_LEAST, 2, 0.95),  # 9
+    )
+    config = configured("nim", LINEAR, rule="tree_strap", step_size=0.1)
+    weights, (_, updates) = learned(config, np.zeros(10, np.float32), game)
+    assert updates == 3
+    assert weights == pytest.approx(0.05 * pile(13) - 0.1 * pile(11) + 0.1 * pile(9), abs=1e-6)
+
+
+def searched(rule, **learner):
+    """Othello games, which have passes, searched with random weights."""
+    config = configured("othello", LINEAR, rule=rule, step_size=0.001, **learner)
+    weights = np.random.default_rng(1).normal(0, 0.05, 65).astype(np.float32)
+    noting, value = config.learner.noting, config.value.value(OTHELLO, weights)
+    player = make_player(OTHELLO, value, 3, Exploration(0.1), noting=noting)
+    start = Referee(OTHELLO).initial()
+    sheets = blank_sheets(OTHELLO, start, 6, np.random.default_rng(0), MOST_NOTES[noting])
+    play_games(OTHELLO.rules, player, player, sheets, 0, 6)
+    arrived = decode(OTHELLO, encode(OTHELLO, Batch(sheets.episodes(), SELFPLAY))).episodes
+    assert not find_faults(OTHELLO, arrived, thorough=True).any()
+    assert (arrived.moves == -1).any()
+    return config, weights, arrived
+
+
+def noted_states(episodes, g):
+    referee, line = Referee(OTHELLO), []
+    roots = [state for state, *_ in turns(OTHELLO, episodes, g)]
+    for note in episodes.between(g, g + 1).notes:
+        level = note["level"]
+        line[level:] = [
+            referee.play(line[level - 1], int(note["move"])) if level else roots[note["ply"]]
+        ]
+        yield note, line[-1]
+
+
+def negamax(weights, state, depth):
+    referee = Referee(OTHELLO)
+    if (score := referee.score(state)) is not None:
+        return np.sign(score) * (1 - 2 * state.side)
+    if depth == 0:
+        return inputs(OTHELLO, state) @ weights
+    return max(
+        -negamax(weights, referee.play(state, m), depth - 1) for m in referee.legal_moves(state)
+    )
+
+
+def test_td_leaf_agrees_with_a_slow_reference():
+    config, weights, episodes = searched("td_leaf", lam=0.7)
+    expected = weights.astype(float)
+    for g in range(episodes.games):
+        leaves = {note["ply"]: (note, state) for note, state in noted_states(episodes, g)}
+        explored, target = episodes.between(g, g + 1).explored, np.sign(episodes.results[g])
+        for ply in reversed(range(len(explored))):
+            target = None if explored[ply] else target
+            if ply not in leaves:
+                continue
+            note, leaf = leaves[ply]
+            assert note["worth"] == pytest.approx(negamax(weights, leaf, 0), abs=1e-5)
+            gradient = inputs(OTHELLO, leaf) * (1 - 2 * leaf.side)
+            value = (
+                note["worth"] * (1 - 2 * leaf.side)
+                if note["kind"] == RESULT
+                else gradient @ expected
+            )
+            if target is not None and note["kind"] != RESULT:
+                expected += 0.001 * (target - value) * gradient
+            target = value if target is None else 0.3 * value + 0.7 * target
+    assert learned(config, weights, episodes)[0] == pytest.approx(expected, abs=1e-5)
+    assert np.abs(expected - weights).max() > 0.005
+
+
+def test_tree_strap_is_told_true_worths_and_bounds():
+    _, weights, episodes = searched("tree_strap")
+    notes = [(note, state) for note, state in noted_states(episodes, 0) if note["ply"] < 30]
+    assert {note["kind"] for note, _ in notes} == {EXACT, AT_LEAST, AT_MOST}
+    for note, state in notes[::5]:
+        excess = negamax(weights, state, 3 - note["level"]) - note["worth"]
+        assert note["kind"] == AT_LEAST or excess < 1e-5
+        assert note["kind"] == AT_MOST or excess > -1e-5
+
+
+@pytest.mark.parametrize(
+    ("field", "damage"), [("move", 99), ("level", 9), ("ply", 300), ("worth", np.nan)]
+)
+def test_damaged_notes_are_found(field, damage):
+    _, _, episodes = searched("td_leaf")
+    episodes.notes[field][1] = damage
+    assert find_faults(OTHELLO, episodes, thorough=False).tolist() == [BAD_NOTE, 0, 0, 0, 0, 0]
+
+
+@pytest.mark.parametrize("rule", ["td_leaf", "tree_strap"])
+def test_a_game_with_chance_is_refused(rule):
+    with pytest.raises(SelfplayError, match="chance"):
+        configure("backgammon", {"learner.rule": rule})
+
+
+@pytest.mark.parametrize("rule", ["lambda_return", "accumulating_traces", "true_online"])
+def test_a_resigned_game_is_learned_as_if_it_had_ended_there(rule):
+    config = configured("nim", LINEAR, rule=rule, step_size=0.1, lam=0)
+    weights, _ = learned(config, np.zeros(10, np.float32), episode((9, 0), [1], -1))
+    assert weights == pytest.approx(-0.1 * pile(9))
