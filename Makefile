@@ -5,7 +5,7 @@ PRESET ?= othello
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: help train test test-faults lint oracles reproduce clean
+.PHONY: help train test test-faults test-manual lint oracles reproduce clean
 .DEFAULT_GOAL := help
 
 help: ## List these targets
@@ -19,6 +19,9 @@ test: $(VENV)/.dev ## Run the tests
 
 test-faults: $(VENV)/.dev ## Run the long scenarios in which processes are killed
 	$(BIN)/python -m pytest -m faults $(ARGS)
+
+test-manual: $(VENV)/.dev ## Run the examples in the README and the docs, from an installed wheel
+	$(BIN)/python -m pytest -m manual $(ARGS)
 
 lint: $(VENV)/.dev deploy-tools ## Check style, types and the direction of imports
 	$(BIN)/ruff check .

@@ -7,6 +7,7 @@ import subprocess
 import pytest
 
 import selfplay
+from selfplay.service.presets import configure
 from tests.support import cli, cli_json, command, refusal
 
 
@@ -96,7 +97,11 @@ def test_help_and_status_import_nothing_heavy(tictactoe_run):
 
 
 def test_the_public_names_are_few_and_all_there():
-    assert selfplay.__all__ == ["Agent", "Run", "SelfplayError", "load", "train"]
+    types, functions = (
+        ["Agent", "MatchResult", "Run", "SelfplayError"],
+        ["evaluate", "history", "kit", "load", "train"],
+    )
+    assert selfplay.__all__ == types + functions
     assert all(getattr(selfplay, name).__doc__ for name in selfplay.__all__)
 
 
@@ -107,3 +112,10 @@ def test_kernels_stay_within_their_arrays(tmp_path):
     status = cli_json("train", "othello", "--serial", "--run", tmp_path, *options, env=environment)
     assert status["games"] == 500
     assert status["scores"]
+
+
+def test_every_preset_is_listed_and_prints_a_file_to_start_from(tmp_path):
+    listed = cli_json("presets")["presets"]
+    assert {"othello", "chess", "td-gammon"} <= set(listed)
+    (tmp_path / "mine.toml").write_text(cli("presets", "td-gammon").stdout, encoding="utf-8")
+    assert configure(str(tmp_path / "mine.toml"), {}) == configure("td-gammon", {})

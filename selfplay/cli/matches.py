@@ -119,7 +119,7 @@ def tournament(
     from selfplay.common.games import find_game
     from selfplay.matches.contest import MatchOptions
     from selfplay.matches.players import parse_player
-    from selfplay.service.presets import configure
+    from selfplay.service.presets import preset_config
     from selfplay.service.spread import play_tournament
 
     if len(players) < 2:
@@ -127,7 +127,7 @@ def tournament(
     source = find_game(name)
     game = source.load()
     if random_plies is None:
-        random_plies = 0 if openings or epsilon else configure(name, {}).evaluation.random_plies
+        random_plies = 0 if openings or epsilon else preset_config(name).evaluation.random_plies
     given = {
         "games": games,
         "openings": openings,

@@ -74,7 +74,7 @@ class EvaluationConfig(Settings):
     actors: Annotated[int, Field(ge=0, le=256)] = 1
     """Evaluation actors."""
     opponents: list[str] = Field(default=["random", "heuristic"], min_length=1)
-    """Players to measure against. `best` has the highest mean score against them."""
+    """The baselines. The last is rated 0."""
     games: Annotated[int, Field(ge=2, le=1_000_000)] = 400
     """In each match."""
     depth: Depth = 1
@@ -94,7 +94,7 @@ class ArchiveConfig(Settings):
 
 class Config(Settings):
     game: str
-    """The game's name."""
+    """The game's name, or the file of a user's own."""
     seed: Annotated[int, Field(ge=0, lt=1 << 63)] = 0
     """Of everything random."""
     minutes: PositiveFloat | None = None

@@ -7,7 +7,7 @@ _STYLES = re.compile(r"\x1b\[[0-9;]*m")
 _OPERATORS = {"getitem": "indexing", "setitem": "assigning to an item", "and_": "&", "or_": "|"}
 # The first of these that is in numba's message names the cause.
 _CAUSES = [
-    (r"NameError: name '(\w+)' is not defined|name '(\w+)' is not defined", "`{0}` is not defined"),
+    (r"name '(\w+)' is not defined", "`{0}` is not defined"),
     (
         r"Untyped global name '(\w+)'.*<class 'function'>",
         "`{0}` is a plain Python function: mark it @kit.inline",
@@ -20,6 +20,7 @@ _CAUSES = [
         r"(?:Cannot|Can't) unify ([^\n]+?) and ([^\n]+?) for '([A-Za-z_]\w*)",
         "`{2}` is given both {0} and {1}, and a variable must keep one type",
     ),
+    (r"Cannot unify ([^\n]+?) and ([^\n]+?) for '\$", "this is {0} or {1}, and must have one type"),
     (
         r"Can't unify return type from the following types: ([^\n]+)",
         "it returns different types ({0}), and must return one on every path",
@@ -42,6 +43,9 @@ def explain(error: Exception, path: str) -> str:
     text = _STYLES.sub("", str(error))
     lines = re.findall(rf'File "[^"\n]*{re.escape(path.rpartition("/")[2])}", line (\d+)', text)
     lines += re.findall(rf"{re.escape(path)} \((\d+)\)", text)
+    if undefined := re.search(r"name '(\w+)' is not defined", text):  # numba does not say where
+        use = re.compile(rf"^[^#]*\b{undefined[1]}\b")
+        lines = [n for n, line in enumerate(linecache.getlines(path), 1) if use.search(line)]
     place = f"{path}, line {lines[0]}" if lines else path
     code = f" (`{linecache.getline(path, int(lines[0])).strip()}`)" if lines else ""
     return f"{place}: {_cause(text)}{code}"
@@ -61,6 +65,7 @@ def _cause(text: str) -> str:
 
 def _plain(types: str) -> str:
     types = re.sub(r"Literal\[(\w+)\]\([^)]*\)", r"\1", types)
+    types = re.sub(r"(\w)\(int64 x \d+\)", r"\1", types)
     for theirs, ours in (("int64", "int"), ("float64", "float"), ("unicode_type", "str")):
         types = re.sub(rf"\b{theirs}\b", ours, types)
     return types[:200]

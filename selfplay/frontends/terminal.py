@@ -70,7 +70,7 @@ class Terminal:
                 case "undo" | "u":
                     self._undo()
                 case "moves":
-                    self._say(self._listed(self._names()))
+                    self._say(", ".join(self._names()))
                 case "board":
                     self._show()
                 case "position":
@@ -88,9 +88,6 @@ class Terminal:
         table = self._table
         legal = table.legal if self._result() is None else []
         return [self._game.notation.format_move(table.state, move) for move in legal]
-
-    def _listed(self, names: list[str]) -> str:
-        return (", " if any(" " in name for name in names) else " ").join(names)
 
     def _advance(self) -> None:
         """Play on until the person has a move to make, or the game is over."""
@@ -151,7 +148,7 @@ class Terminal:
                 if names[_MOST_LISTED:]
                 else ""
             )
-            self._say(f"Your moves: {self._listed(names[:_MOST_LISTED])}{more}", "legal")
+            self._say(f"Your moves: {', '.join(names[:_MOST_LISTED])}{more}", "legal")
             return
         points = result * (1 - 2 * self._seat)
         margin = f" by {abs(points)}" if self._game.max_score > 1 else ""

@@ -21,7 +21,7 @@ class GtpEngine(Engine):
     def __init__(self, game: Game, argument: str) -> None:
         if game.board is None:
             raise SelfplayError(f"GTP cannot describe {game.name}")
-        command, given = split_options(argument)
+        command, given = split_options(argument, only="timeout")
         self._seconds = ProgramOptions.parse(given).timeout
         self._game, self._referee = game, Referee(game)
         self._state, self._known = self._referee.initial(), list[int]()

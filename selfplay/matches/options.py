@@ -10,7 +10,7 @@ from selfplay.common.config import Depth
 from selfplay.common.schedules import Fraction
 from selfplay.common.settings import Settings
 
-_OPTIONS = re.compile(r"(.+):(\w[\w ]*=[^/]*)", re.DOTALL)
+_OPTIONS = re.compile(r"(.+):(\w[\w ]*=[^/'\"]*)", re.DOTALL)
 
 
 class SearchOptions(Settings):
@@ -39,9 +39,11 @@ def parse_options(text: str) -> dict[str, Any]:
     return {key.strip(): value.strip() for key, _, value in pairs}
 
 
-def split_options(text: str) -> tuple[str, dict[str, Any]]:
+def split_options(text: str, only: str = "") -> tuple[str, dict[str, Any]]:
     """A name, and the options after it. A file's name may look as if it had some."""
     given: dict[str, Any] = {}
     while not os.path.exists(text) and (match := _OPTIONS.fullmatch(text)):  # noqa: PTH110
+        if not match[2].startswith(only):
+            break
         text, given = match[1], parse_options(match[2]) | given
     return text, given

@@ -17,7 +17,8 @@ from selfplay.matches.statistics import Scores, SprtResult, expected_score
 ERROR_RATE = 0.05  # of each kind
 BOUND = math.log((1 - ERROR_RATE) / ERROR_RATE)
 _PAIR_SCORES = np.linspace(0, 1, 5)
-_UNSEEN = 1e-3  # the count of a score that has not occurred, so that a hypothesis may still use it
+# Each score starts with this count. The first few pairs then cannot seem to vary less than they do.
+_UNSEEN = 0.25
 
 
 class Sprt:

@@ -87,6 +87,11 @@ def configure(source: str, options: Mapping[str, Any], folder: RunFolder | None 
     return config
 
 
+def preset_config(name: str) -> Config:
+    """Of a game that is already loaded."""
+    return Config.parse(_preset(_read_source(name, afresh=False)[0]))
+
+
 def preset_of(source: str) -> str:
     return _name_of(_read_source(source, afresh=False)[0])
 

@@ -1,5 +1,6 @@
 """`--redis` and `--ray`, and the secrets that they need."""
 
+import os
 import subprocess
 
 import psutil
@@ -10,7 +11,8 @@ from selfplay.service.redis_server import checked_url
 from tests.end_to_end.namespaces import inside, namespace
 from tests.end_to_end.ray_nodes import cluster_environment, free_port, ray_node
 from tests.end_to_end.service import ENDLESS, RedisServer, training
-from tests.support import command, program
+from tests.frontends.test_own_game import RACE
+from tests.support import cli_json, command, program
 
 PASSWORD = "p@ss:w/rd#unguessable"
 MALFORMED = "selfplay_dropped_batches_total malformed"
@@ -53,6 +55,24 @@ def test_two_runs_share_one_ray_and_one_redis_over_tls_and_show_no_secret(tmp_pa
         shown += b"".join(each.read_bytes() for each in path if each.is_file())
     for secret in ("unguessable", shared["RAY_AUTH_TOKEN"]):
         assert secret.encode() not in shown
+
+
+def test_a_cluster_plays_a_users_game_without_its_file(tmp_path):
+    """A pipe can be read only once, so no process but the first can have read the game."""
+    shared, pipe = cluster_environment(), tmp_path / "race.py"
+    os.mkfifo(pipe)
+
+    def run(*arguments):
+        with subprocess.Popen(["sh", "-c", 'printf %s "$1" > "$2"', "", RACE, pipe]):
+            return cli_json(*arguments, env=os.environ | shared, timeout=300)
+
+    with ray_node(shared, cpus=2) as address:
+        assert (
+            run("train", pipe, "--run", tmp_path / "run", "--games", 500, "--ray", address)["games"]
+            == 500
+        )
+        tournament = "tournament", pipe, "random", "heuristic", tmp_path / "run", "--games", 50
+        assert run(*tournament, "--ray", address) == run(*tournament)
 
 
 def test_a_wrong_redis_password_is_named_but_not_shown(tmp_path):

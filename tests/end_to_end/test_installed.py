@@ -1,19 +1,12 @@
-"""The package as users install it. Its dependencies are borrowed from this environment."""
+"""The package as users install it."""
 
 import json
-import os
-import site
 import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 
-from tests.support import missing, program
+from tests.end_to_end.wheel import ROOT, install
 
-ROOT = Path(__file__).parents[2]
-PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
-OFFLINE = ["--no-deps", "--no-build-isolation", "--no-index"]
 SCRIPT = """
 import common, learner, selfplay
 run = selfplay.train("tictactoe", games=300, serial=True, quiet=True)
@@ -23,16 +16,9 @@ print(common.mine, learner.mine, selfplay.load(run).best_move("XX-OO----"), self
 
 @pytest.mark.parametrize("source", [ROOT, f"git+{ROOT.as_uri()}"], ids=["checkout", "git URL"])
 def test_it_trains_in_a_folder_with_the_users_own_common_py(tmp_path, source):
-    if source != ROOT and not (program("git") and (ROOT / ".git").exists()):
-        missing("this is not a git checkout")
-    subprocess.run([*PIP, "wheel", *OFFLINE, "--wheel-dir", tmp_path, source], check=True)
-    venv, work = tmp_path / "venv", tmp_path / "my work"
-    subprocess.run([sys.executable, "-m", "venv", "--without-pip", venv], check=True)
-    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
-    install = ["--python", venv / "bin/python", "install", *OFFLINE, *tmp_path.glob("*.whl")]
-    subprocess.run([*PIP, *install], check=True, env=environment)
+    venv, environment = install(source, tmp_path)
+    work = tmp_path / "my work"
     (packages,) = venv.glob("lib/*/site-packages")
-    (packages / "borrowed.pth").write_text("\n".join(site.getsitepackages()))
     work.mkdir()
     for name in ("common", "learner"):
         (work / f"{name}.py").write_text("mine = 'mine'")

@@ -154,7 +154,7 @@ def test_an_entry_point_names_a_game(tmp_path):
         (
             "return state.side\n",
             "return state.side if state.total else state\n",
-            "line 18: .*one type|line 18: .*different types",
+            "line 18: this is State or int",
         ),
         ("state.total + move", "state.total + move / 1", "sets total to [12].0"),
         ("return state.side\n", "return state.side + 1\n", "`to_move` must give 0 or 1"),

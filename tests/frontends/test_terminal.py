@@ -30,7 +30,7 @@ def first_listed(screen):
     if "Your moves: " not in screen:
         return None
     listed = screen.rpartition("Your moves: ")[2].strip()
-    return listed.split(", ")[0] if "/" in listed else listed.split()[0]
+    return listed.split(", ")[0]
 
 
 @pytest.mark.parametrize("name", game_names())

@@ -75,9 +75,10 @@ def test_the_sprt_stops_when_the_answer_is_clear(first, second, verdict):
     assert 10 < result["games"] < 2000
 
 
-def test_repeats_of_one_pair_decide_nothing():
-    fixed = selfplay.evaluate("othello", "heuristic:depth=3", "heuristic", games=200, sprt=(0, 20))
-    assert (fixed.distinct_games < 50, fixed.sprt.verdict) == (True, None)
+def test_repeats_of_one_pair_decide_nothing(tmp_path):
+    (path := tmp_path / "positions").write_text("XX-OO-XO-\n")
+    result = selfplay.evaluate("tictactoe", "perfect", "perfect", openings=path, sprt=(0, 20))
+    assert (result.games, result.distinct_games, result.sprt.verdict) == (1000, 1, None)
 
 
 def test_a_tournament_rates_deeper_searches_higher():

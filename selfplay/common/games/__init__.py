@@ -56,12 +56,13 @@ def is_at_hand(name: str) -> bool:
 
 def find_game(given: str, *, afresh: bool = False) -> GameSource:
     """A file is read once, so that an edit cannot change a run under way, unless `afresh`."""
+    given = str(Path(given).expanduser().absolute()) if is_file(given) else given
     if given in _opened and not (afresh and is_file(given)):
         return _opened[given]
     if given in game_names():
         return GameSource(given)
     if is_file(given):
-        return GameSource(given, GameFile.read(Path(given).expanduser()))
+        return GameSource(given, GameFile.read(Path(given)))
     for entry in metadata.entry_points(group=ENTRY_POINTS, name=given):
         return GameSource(given, GameFile.of_entry_point(entry))
     hint = suggestion(given, [*game_names(), *installed_names()])

@@ -31,7 +31,7 @@ class GameFile:
 
     @classmethod
     def read(cls, path: Path) -> "GameFile":
-        return cls(str(path.absolute()), read_text(path, MAX_BYTES))
+        return cls(str(path), read_text(path, MAX_BYTES))
 
     @classmethod
     def of_entry_point(cls, entry: EntryPoint) -> "GameFile":
@@ -113,6 +113,11 @@ def _misdescribed(game: Game) -> str | None:
     for name in ("max_moves", "max_plies", "max_score"):
         if type(getattr(game, name)) is not int or not 1 <= getattr(game, name) <= 30_000:
             return f"`{name}` must be a whole number from 1 to 30,000"
+    if game.board and not all(
+        isinstance(one, tuple)
+        for one in (game.board.cells, game.board.symmetries, *game.board.symmetries)
+    ):
+        return "a board's `cells`, `symmetries` and each symmetry must be tuples"
     if game.board and not game.defines("planes"):
         return "a game with a `board` needs the method `planes`"
     if game.feature_sets and not game.defines("features", "list_features"):

@@ -12,6 +12,7 @@ import pyarrow as pa
 from selfplay.common.batches import RECORDS, Batch, to_arrow
 from selfplay.common.errors import SelfplayError
 from selfplay.common.games.interface import PASS, Game
+from selfplay.common.records.interface import NO_MOVES
 from selfplay.common.records.parquet import write_parquet
 from selfplay.common.records.reading import read_games
 from selfplay.common.records.sources import walk
@@ -23,6 +24,7 @@ class ImportSummary:
     moves: int = 0  # turns in which something moved
     passes: int = 0
     skipped: int = 0
+    empty: int = 0  # entries with no move, such as a result alone; not among `skipped`
     unfinished: int = 0  # among `games`
 
 
@@ -33,7 +35,7 @@ def import_records(
     counts: Counter[str] = Counter()
 
     def skip(line: str) -> None:
-        counts["skipped"] += 1
+        counts["empty" if line.endswith(NO_MOVES) else "skipped"] += 1
         report(line)
 
     def batches() -> Iterator[pa.RecordBatch]:

@@ -16,6 +16,7 @@ from selfplay.common.records.sources import Source
 
 NO_SUCH_MOVE, AMBIGUOUS = -2, -3
 CUT_OFF = "it is cut off"
+NO_MOVES = "it has no moves"
 
 Numbers = NDArray[np.integer[Any]]
 

@@ -17,6 +17,7 @@ from selfplay.common.jit import inline, kernel
 from selfplay.common.records.interface import (
     AMBIGUOUS,
     CUT_OFF,
+    NO_MOVES,
     NO_SUCH_MOVE,
     Numbers,
     Readers,
@@ -29,7 +30,7 @@ _SOUND, _BAD_START, _EMPTY, _TOO_LONG = range(4)
 _BAD_ROLL, _WRONG_SIDE, _ILLEGAL, _AMBIGUOUS, _AFTER_END = range(4, 9)
 _CAUSES = {
     _BAD_START: FAULTS[BAD_START],
-    _EMPTY: "it has no moves",
+    _EMPTY: NO_MOVES,
     _TOO_LONG: "it is longer than a game can be",
     _BAD_ROLL: "{move} follows an impossible roll",
     _WRONG_SIDE: "{move} is made out of turn",

@@ -32,7 +32,9 @@ def make_player(
     if game.defines("outcomes"):
         levels = max(depth, 1)
         search = Expectimax(WIDTH, np.zeros((levels, game.max_moves), np.float32))
-    elif depth <= 1 and not (limits.endgame or noting or game.defines(*_NEED_A_TREE)):
+    elif depth < 1 or (
+        depth == 1 and not (limits.endgame or noting or game.defines(*_NEED_A_TREE))
+    ):
         levels, search = 1, Greedy()
     else:
         levels, search = MAX_LEVEL + 1, alpha_beta(game, depth, limits, noting)

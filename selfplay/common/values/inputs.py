@@ -3,7 +3,7 @@
 After the game's features comes one input that is always 1. Its weights are the biases.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -76,6 +76,9 @@ class FeatureSpec(ValueSpec):
 
     def input_names(self, game: Game) -> tuple[str, ...]:
         return (*game.feature_sets[self._feature_set(game)], "bias")
+
+    def layout(self, game: Game) -> dict[str, Any]:
+        return {"inputs": self.input_names(game)}
 
     def _inputs(self, game: Game) -> Inputs:
         size = len(self.input_names(game))

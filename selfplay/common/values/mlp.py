@@ -7,7 +7,7 @@ biases. Rows are padded to whole vectors with units that are always 0.
 
 import math
 from itertools import pairwise
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field, PositiveFloat, field_validator
@@ -102,6 +102,11 @@ class MLPSpec(FeatureSpec):
     @classmethod
     def _one_number_is_one_layer(cls, hidden: object) -> object:
         return [hidden] if isinstance(hidden, int) else hidden
+
+    def layout(self, game: Game) -> dict[str, Any]:
+        keys = "units", "width", "start", "biases"
+        layers = [dict(zip(keys, layer, strict=True)) for layer in self._layers(game).tolist()]
+        return super().layout(game) | {"layers": layers}
 
     def _size(self, game: Game) -> int:
         _, width, _, biases = self._layers(game)[-1]

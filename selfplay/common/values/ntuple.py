@@ -6,7 +6,8 @@ images and rotations share the table. Each stage of the game, told by how full t
 own set of tables.
 """
 
-from typing import Annotated, Literal, NamedTuple
+from functools import lru_cache
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -21,6 +22,8 @@ from selfplay.common.values.lookup import sum_at
 from selfplay.common.values.spec import ValueSpec
 from selfplay.common.values.tuples import MAX_TUPLES, Cells, expand, images
 from selfplay.common.vectors import add_scaled, padded
+
+_Placed = tuple[int, Cells, list[list[int]]]  # where its table begins, its cells, and their worths
 
 
 class NTuple(NamedTuple):
@@ -89,20 +92,18 @@ class NTupleSpec(ValueSpec):
     stages: Annotated[int, Field(ge=1, le=64)] = 1
     """Into how many equal spans the number of pieces on the board is divided."""
 
+    def layout(self, game: Game) -> dict[str, Any]:
+        placed, stage_size = _place(_board(game), tuple(self.tuples))
+        tuples = [dict(zip(("table", "cells", "worths"), one, strict=True)) for one in placed]
+        return {"cells": _board(game).cells, "stage_size": stage_size, "tuples": tuples}
+
     def _size(self, game: Game) -> int:
         self._require_one_output(game, "an n-tuple network")
-        board = _board(game)
-        tuples = expand(board, tuple(self.tuples))
-        return self.stages * sum(_numbering(board, cells)[1] for cells in tuples)
+        return self.stages * _place(_board(game), tuple(self.tuples))[1]
 
     def _model(self, game: Game, weights: Floats) -> NTuple:
         board = _board(game)
-        placed: list[tuple[int, Cells, list[list[int]]]] = []
-        stage_size = 0
-        for cells in expand(board, tuple(self.tuples)):
-            numbering, table_size = _numbering(board, cells)
-            placed += [(stage_size, image, numbering) for image in images(board, cells)]
-            stage_size += table_size
+        placed, stage_size = _place(board, tuple(self.tuples))
         area, digits = len(board.cells), board.planes + 1
         worths = padded((area, digits, len(placed)), np.int32)
         empty_board = padded((2, len(placed)), np.int32)
@@ -130,6 +131,18 @@ def _board(game: Game) -> Board:
     if game.board is None:
         raise SelfplayError(f"{game.name} has no board of cells for n-tuples")
     return game.board
+
+
+@lru_cache(16)
+def _place(board: Board, tuples: tuple[str, ...]) -> tuple[list[_Placed], int]:
+    """Every image of every tuple, and the size of all their tables."""
+    placed: list[_Placed] = []
+    size = 0
+    for cells in expand(board, tuples):
+        numbering, table_size = _numbering(board, cells)
+        placed += [(size, image, numbering) for image in images(board, cells)]
+        size += table_size
+    return placed, size
 
 
 def _numbering(board: Board, cells: Cells) -> tuple[list[list[int]], int]:

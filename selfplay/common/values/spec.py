@@ -53,6 +53,10 @@ class ValueSpec(Settings):
         for part in np.split(weights, self.sides):
             self._check_room(part)
 
+    def layout(self, game: Game) -> dict[str, Any]:
+        """What a program without this package must know to use one side's weights."""
+        return {}
+
     # Each kind answers the same four questions for one side's function.
 
     @abstractmethod

@@ -38,6 +38,7 @@ class Weights:
     # What a checkpoint adds, in order to resume: facts, and further vectors.
     training: dict[str, Any] = field(default_factory=dict)
     memory: dict[str, Floats] = field(default_factory=dict)
+    layout: Any = field(default=None, repr=False)  # as read, so that a copy needs no game
 
     @property
     def game(self) -> Game:
@@ -60,10 +61,12 @@ class Weights:
         return self.about.value.value(self.game, self.vector)
 
     def for_play(self) -> "Weights":
-        return Weights(self.about, self.vector)
+        return Weights(self.about, self.vector, layout=self.layout)
 
     def encode(self) -> bytes:
         header = {"format": FORMAT, **self.about.model_dump(mode="json")}
+        known = self.layout is not None or not is_at_hand(self.about.game)
+        header["layout"] = self.layout if known else self.about.value.layout(self.game)
         if self.training:
             header["training"] = self.training
         tensors = {"weights": self.vector, **self.memory}
@@ -87,12 +90,12 @@ def decode_weights(data: bytes) -> Weights:
     if header.pop("sha256", None) != _checksum(header, tensors):
         raise SelfplayError("it is damaged: its checksum does not match")
     del header["format"]
-    training = header.pop("training", {})
+    training, layout = header.pop("training", {}), header.pop("layout", None)
     about = Description.parse(header)
     vector = tensors.pop("weights", np.empty(0))
     if vector.dtype != np.float32 or not np.isfinite(vector).all():
         raise SelfplayError("it is damaged: some weights are not finite 32-bit numbers")
-    weights = Weights(about, np.require(vector, requirements=["W", "A"]), training, tensors)
+    weights = Weights(about, np.require(vector, requirements=["W", "A"]), training, tensors, layout)
     if is_at_hand(about.game):  # copying a file needs no game
         weights.check_fit()
     return weights

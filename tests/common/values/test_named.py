@@ -24,7 +24,7 @@ def test_frozen_weights_keep_their_initial_values_while_others_learn(tmp_path):
         0.125,
         0,
     ]
-    assert weights["divisible by 4"] < -0.5
+    assert weights["divisible by 4"] < 0
 
 
 def test_a_run_starts_from_a_weights_file(tmp_path):

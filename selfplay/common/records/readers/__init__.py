@@ -5,12 +5,12 @@ import pkgutil
 
 from selfplay.common.games.interface import Game
 from selfplay.common.records.interface import Readers
-from selfplay.common.records.readers.plain import plain_readers
+from selfplay.common.records.plain import plain_readers
 
 
 def load_readers(game: Game) -> Readers:
     """Import this game's readers alone. Every game also reads Parquet."""
-    if game.name not in {module.name for module in pkgutil.iter_modules(__path__)} - {"plain"}:
+    if game.name not in {module.name for module in pkgutil.iter_modules(__path__)}:
         return plain_readers(game)
     readers: Readers = importlib.import_module(f"{__name__}.{game.name}").READERS
     return readers

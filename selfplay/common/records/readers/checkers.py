@@ -21,6 +21,7 @@ from selfplay.common.records.sources import Source
 
 _MOST_NAMED = 9  # squares fit in a word; the longest capture has ten, and nine tell it apart
 _MOVE = re.compile(r"[0-9]{1,2}(?:[-xX:×][0-9]{1,2}){1,9}")
+_REMARK = re.compile(r"(?<=[0-9])(?:[*!?]+|[A-Za-z]{3,})$")  # words too, where a space was lost
 _RESULT = re.compile(r"\*|1-0|0-1|1/2-1/2|½-½|2-0|0-2|1-1|0-0")
 _SPACED = re.compile(r"(?<=\d) *([-x]) +(?=\d)|(?<=\d) +([-x])(?=\d)")
 _UNTAGGED = re.compile(r"^[ \t]*+1\. *(?:9|1[012]) *- *1[3-6]\b", re.MULTILINE)
@@ -72,7 +73,7 @@ def _passes_through(move: int, written: int) -> bool:
 @lru_cache(1 << 12)
 def spell(text: str) -> int:
     """A written move; NO_SUCH_MOVE for any other text."""
-    if not _MOVE.fullmatch(text := text.rstrip("*!?")):
+    if not _MOVE.fullmatch(text := _REMARK.sub("", text)):
         return NO_SUCH_MOVE
     numbers = [int(number) for number in re.split(r"\D", text)]
     if not all(1 <= number <= 32 for number in numbers):

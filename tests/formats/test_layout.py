@@ -1,0 +1,68 @@
+"""The manual's code for using weights with NumPy and safetensors alone."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import selfplay
+from selfplay.common.games import load_game
+from selfplay.common.values.weights import Description, Weights
+from selfplay.service.presets import configure
+from tests.end_to_end.test_manual import blocks
+
+(SCRIPT,) = blocks(Path(__file__).parents[2] / "docs/formats.md", "python")
+OTHELLO = "--XXXXX--OOOXX-O-OOOXXOX-OXOXOXXOXXXOXXX--XOXOXX-XXXOOO--OOOOO-- X"
+
+
+@pytest.fixture(scope="module")
+def manual():
+    assert "import selfplay" not in SCRIPT
+    assert "from selfplay" not in SCRIPT
+    exec(SCRIPT.partition("# Othello after")[0], names := {})
+    return names
+
+
+def random_file(folder, preset, settings):
+    config = configure(preset, settings)
+    vector = config.value.initial_weights(load_game(config.game), 0)
+    if config.value.kind != "mlp":
+        vector[:] = np.random.default_rng(0).normal(0, 0.05, len(vector))
+    about = Description(game=config.game, value=config.value)
+    (folder / "w").write_bytes(Weights(about, vector).encode())
+    return folder / "w"
+
+
+def test_othello_by_n_tuples(tmp_path, manual):
+    path = random_file(tmp_path, "othello", {})
+    for move in selfplay.load(path).rank(OTHELLO):
+        digits = ["-OX".index(mark) for mark in move["after"][:64]]
+        assert -manual["ntuple_sum"](*manual["read"](path, 1), digits) == pytest.approx(
+            move["value"], abs=1e-5
+        )
+
+
+def test_connect4_by_n_tuples_for_each_side(tmp_path, manual):
+    path = random_file(tmp_path, "connect4", {})
+    for move in selfplay.load(path).rank("44536617"):
+        digits = [3] * 7 + [0] * 35
+        for ply, column in enumerate(move["after"]):
+            cell = next(at for at in range(int(column) - 1, 42, 7) if digits[at] == 3)
+            digits[cell], digits[cell + 7] = 2 - ply % 2, 3
+        value = np.tanh(manual["ntuple_sum"](*manual["read"](path, 1), digits))
+        assert -value == pytest.approx(move["value"], abs=1e-5)
+
+
+@pytest.mark.parametrize("activation", ["relu", "sigmoid"])
+def test_othello_by_a_network_of_two_layers(tmp_path, manual, activation):
+    settings = {
+        "value.hidden": [30, 7],
+        "value.activation": activation,
+        "value.initial_spread": [0.3, 0.5],
+    }
+    path = random_file(tmp_path, "othello-perceptron", settings)
+    for move in selfplay.load(path).rank(OTHELLO):
+        discs = ["X-O".index(mark) - 1 for mark in move["after"][:64]]
+        assert -manual["mlp_sums"](*manual["read"](path, 1), discs)[0] == pytest.approx(
+            move["value"], abs=1e-4
+        )
