@@ -5,7 +5,7 @@ PRESET ?= othello
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: help train test test-faults test-manual lint oracles reproduce clean
+.PHONY: help train test test-faults test-manual lint oracles bench reproduce clean
 .DEFAULT_GOAL := help
 
 help: ## List these targets
@@ -31,6 +31,9 @@ lint: $(VENV)/.dev deploy-tools ## Check style, types and the direction of impor
 
 oracles: $(VENV)/.dev ## Add the independent programs that tests and benchmarks compare with
 	$(INSTALL) -e '.[oracles]'
+
+bench: oracles ## Time everything beside its peers, e.g. ARGS=othello
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed $(ARGS)
 
 reproduce: oracles ## Rerun the published experiments, e.g. ARGS=nim
 	$(BIN)/python -m benchmarks.reproduce $(ARGS)

@@ -82,14 +82,6 @@ def td_gammon() -> None:
         show_match(f"{label}: against `pubeval`", run.folder, "pubeval", 5000, "score", "ppg")
 
 
-def speed() -> None:
-    """The whole service beside gnubg-nn at 0 ply, played from Python."""
-    harness.train("warm-up", "backgammon", "--games", 1000)
-    before = gnubg_rate()
-    status = harness.train("service", "backgammon", "--minutes", 0.75).status
-    show_speed(status["games_per_second"], before, gnubg_rate())
-
-
 def show_speed(rate: float, *peer_rates: float) -> None:
     peer = sum(peer_rates) / len(peer_rates)
     show("Service ÷ gnubg-nn", f"{rate / peer:.1f}× ({rate:,.0f} and {peer:,.0f} games a second)")
@@ -102,4 +94,4 @@ def show_match(label: str, player: object, opponent: object, games: int, *keys: 
 
 
 if __name__ == "__main__":
-    harness.main(rules, default, strength, search, td_gammon, speed)
+    harness.main(rules, default, strength, search, td_gammon)

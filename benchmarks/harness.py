@@ -50,8 +50,14 @@ class Training:
     proportional_megabytes: list[float] = field(default_factory=list)  # counts them once
 
 
-def train(name: str, preset: str, *options: object, watch_seconds: float = 10) -> Training:
-    """A fresh run in runs/benchmarks/NAME."""
+def train(
+    name: str,
+    preset: str,
+    *options: object,
+    watch_seconds: float = 10,
+    during: Callable[[int], None] | None = None,
+) -> Training:
+    """A fresh run in runs/benchmarks/NAME. `during` is given its process id, once."""
     training = Training(RUNS / name)
     shutil.rmtree(training.folder, ignore_errors=True)
     command = [*COMMAND, "train", preset, "--run", str(training.folder), "--port", "0", "--json"]
@@ -67,6 +73,8 @@ def train(name: str, preset: str, *options: object, watch_seconds: float = 10) -
                         training.first_game_seconds or time.monotonic() - started
                     )
                     _sample(training, status["url"], process.pid)
+                    if during and len(training.metrics) == 3:
+                        during(process.pid)
         if process.returncode:
             sys.exit(f"training {name} failed")
         training.status = json.load(process.stdout)
@@ -81,6 +89,15 @@ def _sample(training: Training, url: str, pid: int) -> None:
     training.proportional_megabytes.append(
         sum(getattr(each, "pss", each.uss) for each in memory) / 1e6
     )
+
+
+def seconds_for(work: Callable[[], object], least: float = 1.0) -> float:
+    work()
+    calls, started = 0, time.perf_counter()
+    while (spent := time.perf_counter() - started) < least:
+        work()
+        calls += 1
+    return spent / calls
 
 
 def openspiel_rate(game_name: str, seconds: float = 5) -> float:
@@ -126,7 +143,7 @@ def show(label: str, figure: str) -> None:
 
 def main(*parts: Callable[[], None]) -> None:
     """Run the parts that the command line names, or else all of them."""
-    by_name = {part.__name__: part for part in parts}
+    by_name = {part.__name__.strip("_"): part for part in parts}
     epilog = "\n".join(f"{name}: {part.__doc__}" for name, part in by_name.items())
     parser = argparse.ArgumentParser(epilog=epilog, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART")

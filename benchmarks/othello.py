@@ -75,33 +75,5 @@ def records() -> None:
         )
 
 
-def speed() -> None:
-    """The whole service beside --serial and OpenSpiel."""
-    harness.train("warm-up", "othello", "--games", 1000)
-    service = harness.train("service", "othello", "--minutes", 0.75)
-    serial = harness.train("serial", "othello", "--minutes", 0.75, "--serial")
-    peer = harness.openspiel_rate("othello")
-    rate, serial_rate = (run.status["games_per_second"] for run in (service, serial))
-    show(
-        "Service ÷ OpenSpiel's random games",
-        f"{rate / peer:.1f}× ({rate:,.0f} and {peer:,.0f} a second)",
-    )
-    show("Service ÷ `--serial`", f"{rate / serial_rate:.2f}× ({serial_rate:,.0f} a second)")
-    show("First game learned, warm cache", f"{service.first_game_seconds:.1f} s")
-    last = service.metrics[-1]
-    publishing = (
-        last["selfplay_publish_seconds_total"] / last["selfplay_busy_seconds_total learner"]
-    )
-    show("Publishing ÷ the learner's busy time", f"{publishing:.1%}")
-
-
-def memory() -> None:
-    """All the processes of a ten-minute run."""
-    run = harness.train("memory", "othello", "--minutes", 10)
-    for label, sizes in (("PSS", run.proportional_megabytes), ("RSS", run.resident_megabytes)):
-        figures = f"{sizes[6]:,.0f}, {sizes[-1]:,.0f} and {max(sizes):,.0f} MB"
-        show(f"Summed {label} after a minute, at the end and at most", figures)
-
-
 if __name__ == "__main__":
-    harness.main(rules, default, strength, records, speed, memory)
+    harness.main(rules, default, strength, records)

@@ -4,7 +4,7 @@ import multiprocessing
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import cache, partial
@@ -14,6 +14,7 @@ import numpy as np
 
 import selfplay
 from benchmarks import harness
+from benchmarks.harness import seconds_for
 from selfplay.common.batches import SELFPLAY, Batch, encode
 from selfplay.common.channels.interface import LIVE
 from selfplay.common.channels.mirror import shared_memory
@@ -56,15 +57,6 @@ def play(name: str, games: int, depth: int = 1) -> Episodes:
 @cache
 def recorded(name: str) -> Episodes:
     return play(name, 2 * MAX_BATCH)
-
-
-def seconds_for(work: Callable[[], object], least: float = 1.0) -> float:
-    work()
-    calls, started = 0, time.perf_counter()
-    while (spent := time.perf_counter() - started) < least:
-        work()
-        calls += 1
-    return spent / calls
 
 
 @contextmanager

@@ -7,11 +7,11 @@ import numpy as np
 
 from selfplay.actors.opponents import Kin, Opponent
 from selfplay.actors.teacher import Teacher
-from selfplay.common.arrays import Floats
 from selfplay.common.batches import SELFPLAY, Batch, encode
 from selfplay.common.channels.interface import LEAGUE, LIVE, Bulletin, Channel
 from selfplay.common.episodes import Episodes
 from selfplay.common.games.referee import Referee
+from selfplay.common.machine import room_for_weights
 from selfplay.common.notes import MOST_NOTES, NO_NOTES
 from selfplay.common.pacing import MAX_BATCH, Pacing, pacing
 from selfplay.common.play import blank_sheets, play_games
@@ -19,7 +19,6 @@ from selfplay.common.roles import Job, Role
 from selfplay.common.schedules import scheduled
 from selfplay.common.search.deepening import AlphaBeta
 from selfplay.common.search.player import Exploration, Limits, Player, make_player
-from selfplay.common.vectors import padded
 from selfplay.matches.players import Contestant
 
 BATCH_SECONDS = 0.5  # slow players send smaller batches
@@ -34,9 +33,9 @@ class SelfPlayActor(Role):
     ) -> None:
         super().__init__(job, channel)
         self._index = index
-        self._weights = self._room_for_weights()
+        self._weights = room_for_weights(self.config.value.size(self.game))
         self._agent = self._ready(Kin(self.config.play.depth, from_league=False))
-        self._past, self._league = self._room_for_weights(), 0
+        self._past, self._league = room_for_weights(self.config.value.size(self.game)), 0
         self._opponents = [(one, self._ready(one)) for one in opponents]
         self._teachers = {
             one.name: Teacher(self.game, one)
@@ -51,10 +50,6 @@ class SelfPlayActor(Role):
         self._producer = self._sent = 0
         self._unsent: bytes | None = None
         self._affordable = 1  # games in BATCH_SECONDS
-
-    def _room_for_weights(self) -> Floats:
-        size = self.config.value.size(self.game)
-        return padded((size,), np.float32)[:size]
 
     def _ready(self, opponent: Opponent) -> Player:
         if isinstance(opponent, Contestant):

@@ -165,10 +165,10 @@ def presets(
     as_json: AsJson = False,
 ) -> None:
     """List the presets, or print one."""
-    from selfplay.service.presets import preset_names, preset_text
+    from selfplay.service.presets import preset_file, preset_names, preset_text
 
     if name is not None:
-        text = preset_text(name)
+        text = preset_file(name)
         report(as_json, {"preset": name, "text": text}, *text.splitlines())
         return
     titles = {one: preset_text(one).partition("\n")[0].removeprefix("# ") for one in preset_names()}

@@ -16,10 +16,13 @@ import functools
 import hashlib
 import inspect
 import os
+import shutil
 import sys
 import tempfile
 import threading
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -44,6 +47,7 @@ _INNER = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pip
 _INLINE = {**_INNER, "forceinline": True}
 _PACKAGE = Path(__file__).parent.parent
 OWN_SOURCE = "__selfplay_source__"  # in the module of a user's game: all that its kernels depend on
+_UNUSED_SECONDS = 30 * 24 * 3600  # after which the kernels of an older source are deleted
 _creating = threading.Lock()
 
 # numba passes `self` to a method only if its type is true, and an empty tuple's type has length 0.
@@ -133,7 +137,14 @@ def _cache_folder(rules: type) -> Path:
         source = path.read_bytes()
         if any(mark in source for mark in (b"numba", b"common.jit", b"NamedTuple")):
             digest.update(source)
-    return _cache_root() / f"{rules.__name__}-{digest.hexdigest()[:16]}"
+    folder = _cache_root() / f"{rules.__name__}-{digest.hexdigest()[:16]}"
+    with suppress(OSError):
+        folder.mkdir(exist_ok=True)
+        folder.touch()  # as a sign that it is still in use
+        for other in folder.parent.glob(f"{rules.__name__}-{'[0-9a-f]' * 16}"):
+            if time.time() - other.stat().st_mtime > _UNUSED_SECONDS:
+                shutil.rmtree(other)
+    return folder
 
 
 @functools.cache

@@ -1,7 +1,30 @@
 """What this machine has to work with."""
 
+import mmap
 import os
+from contextlib import suppress
+
+import numpy as np
+
+from selfplay.common.arrays import Floats
+
+_HUGE_PAGE = 2 << 20
 
 
 def cpu_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def room_for_weights(size: int) -> Floats:
+    """Zeros that begin on a page, and where the system allows it lie on huge pages.
+
+    A large value function reads its weights at random, and with small pages most of those reads
+    would miss the processor's table of addresses too.
+    """
+    if 4 * size < _HUGE_PAGE // 4 or not hasattr(mmap, "MADV_HUGEPAGE"):
+        return np.frombuffer(mmap.mmap(-1, 4 * size, mmap.MAP_PRIVATE), np.float32)
+    memory = mmap.mmap(-1, 4 * size + 2 * _HUGE_PAGE, mmap.MAP_PRIVATE)
+    with suppress(OSError):
+        memory.madvise(mmap.MADV_HUGEPAGE)
+    whole = np.frombuffer(memory, np.float32)
+    return whole[-whole.ctypes.data % _HUGE_PAGE // 4 :][:size]

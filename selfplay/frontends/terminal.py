@@ -1,6 +1,7 @@
 """A game between a person and a player, in the terminal."""
 
 import random
+import re
 from collections.abc import Callable
 from difflib import get_close_matches
 
@@ -87,7 +88,10 @@ class Terminal:
     def _names(self) -> list[str]:
         table = self._table
         legal = table.legal if self._result() is None else []
-        return [self._game.notation.format_move(table.state, move) for move in legal]
+        names = (self._game.notation.format_move(table.state, move) for move in legal)
+        return sorted(
+            names, key=lambda name: re.sub(r"\d+", lambda number: number[0].zfill(9), name)
+        )
 
     def _advance(self) -> None:
         """Play on until the person has a move to make, or the game is over."""

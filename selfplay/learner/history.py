@@ -10,6 +10,7 @@ from selfplay.common.arrays import Floats
 from selfplay.common.config import LEAGUE, Config
 from selfplay.common.errors import SelfplayError
 from selfplay.common.games import load_game
+from selfplay.common.machine import room_for_weights
 from selfplay.common.values.weights import Weights, read_weights
 
 SAMPLES_IN_SPAN = 25
@@ -37,7 +38,9 @@ def first_weights(config: Config) -> Floats:
 
 def live_weights(checkpoint: Weights) -> Floats:
     """The weights that were being learned; a checkpoint's main vector is the one to play with."""
-    return checkpoint.memory.get(_LIVE, checkpoint.vector)
+    weights = room_for_weights(len(checkpoint.vector))
+    weights[:] = checkpoint.memory.get(_LIVE, checkpoint.vector)
+    return weights
 
 
 class History:

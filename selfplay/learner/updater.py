@@ -10,6 +10,7 @@ from selfplay.common.arrays import Floats
 from selfplay.common.config import Config
 from selfplay.common.episodes import Episodes
 from selfplay.common.games import load_game
+from selfplay.common.machine import room_for_weights
 from selfplay.common.schedules import scheduled
 from selfplay.common.values.interface import Direct, Learned
 from selfplay.learner.rules.coherence import coherent
@@ -32,7 +33,7 @@ class Updater:
         self.memory: dict[str, Floats] = {}
         self._settings, self._game, self._weights = config.learner, load_game(config.game), weights
         if self._settings.coherence:
-            tallies = self.memory["coherence"] = np.zeros(2 * len(weights), np.float32)
+            tallies = self.memory["coherence"] = room_for_weights(2 * len(weights))
             if "coherence" in saved:
                 tallies[:] = saved["coherence"]
         self._values = [config.value.value(self._game, weights) for _ in range(threads)]

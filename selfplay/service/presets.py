@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from copy import deepcopy
@@ -10,7 +11,7 @@ from typing import Any
 
 from selfplay.common.config import Config
 from selfplay.common.errors import SelfplayError, excerpt, suggestion
-from selfplay.common.games import installed_names, is_at_hand, is_file, load_game
+from selfplay.common.games import game_names, installed_names, is_at_hand, is_file, load_game
 from selfplay.common.games.interface import Game
 from selfplay.common.records.text import read_text
 from selfplay.common.run_folder import RunFolder
@@ -97,13 +98,20 @@ def preset_of(source: str) -> str:
 
 
 def preset_text(name: str) -> str:
-    """A file to start from."""
     preset, written = _read_source(name, afresh=False)
     if written:
         raise SelfplayError(f"{name} is a file of settings already")
     if preset in preset_names():
         return (PRESETS / f"{preset}.toml").read_text(encoding="utf-8")
     return f"game = {json.dumps(preset, ensure_ascii=False)}\n{_own_preset(load_game(preset))}"
+
+
+def preset_file(name: str) -> str:
+    """A file to start from: it builds on this preset, and repeats its settings."""
+    text = preset_text(name)
+    if name not in preset_names() or name in game_names():
+        return text
+    return re.sub(r'^(game|preset) = ".*"', f'preset = "{name}"', text, count=1, flags=re.MULTILINE)
 
 
 def _name_of(preset: str) -> str:

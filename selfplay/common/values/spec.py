@@ -9,12 +9,12 @@ from pydantic import Field, PositiveFloat
 from selfplay.common.arrays import Floats
 from selfplay.common.errors import SelfplayError
 from selfplay.common.games.interface import Game
+from selfplay.common.machine import room_for_weights
 from selfplay.common.settings import Settings
 from selfplay.common.values.head import LINEAR, PROBABILITIES, TANH, Head
 from selfplay.common.values.interface import Learned
 from selfplay.common.values.keys import rekeyed
 from selfplay.common.values.sides import Pair
-from selfplay.common.vectors import padded
 
 MAX_WEIGHTS = 100_000_000  # 400 MB, which a Redis value can hold
 _HEADS = {"linear": LINEAR, "tanh": TANH, "probabilities": PROBABILITIES}
@@ -44,7 +44,7 @@ class ValueSpec(Settings):
         return Pair(weights, models, np.full(1, -1)) if self.sides == 2 else models[0]
 
     def initial_weights(self, game: Game, seed: int) -> Floats:
-        weights = padded((self.size(game),), np.float32)[: self.size(game)]
+        weights = room_for_weights(self.size(game))
         weights.reshape(self.sides, -1)[:] = self._initial_weights(game, seed)
         return weights
 

@@ -1,0 +1,211 @@
+"""`make bench`: one table of speeds beside peers', all taken in the same run."""
+
+import os
+import re
+import shutil
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from benchmarks import backgammon, chess, harness
+from benchmarks.harness import COMMAND, RUNS, seconds_for
+from selfplay.common.games import load_game
+from selfplay.common.games.referee import Referee
+from selfplay.common.play import blank_sheets, play_games
+from selfplay.common.search.player import RANDOM, make_player
+from selfplay.common.values.interface import Heuristic
+from selfplay.matches.players import load_weights
+from tests.support import turns
+
+SECONDS = 20  # of each run
+PEER_SECONDS = 2
+OPENSPIEL = {"connect4": "connect_four"}  # where its name differs
+
+
+def row(subject: str, measure: str, ours: float, theirs: float, peer: str) -> None:
+    def number(value: float) -> str:
+        return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+    against = f"{number(theirs)} | {ours / theirs:.3g}× {peer}" if theirs else " | "
+    print(f"| {subject} | {measure} | {number(ours)} | {against} |", flush=True)
+
+
+@contextmanager
+def _empty_cache() -> Iterator[None]:
+    """For the commands that are started meanwhile."""
+    before = dict(os.environ)
+    with tempfile.TemporaryDirectory() as os.environ["SELFPLAY_CACHE"]:
+        yield
+    os.environ.clear()
+    os.environ.update(before)
+
+
+def _random_games(name: str) -> float:
+    game = load_game(name)
+    player, start = make_player(game, Heuristic(0), RANDOM), Referee(game).initial()
+
+    def play() -> None:
+        sheets = blank_sheets(game, start, 1000, np.random.default_rng())
+        play_games(game.rules, player, player, sheets, 0, 1000)
+
+    return 1000 / seconds_for(play)
+
+
+def _outside_kernels(pid: int) -> float | None:
+    """The share of a run's CPU time, with that of Ray, Redis and the system, by Linux's perf."""
+    if not shutil.which("perf"):
+        return None
+    family = ",".join(
+        str(one.pid) for one in [psutil.Process(pid), *psutil.Process(pid).children(True)]
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        data = f"{folder}/data"
+        record = [
+            "perf",
+            "record",
+            "-e",
+            "cpu-clock",
+            "-F",
+            "500",
+            "-N",
+            "-o",
+            data,
+            "-p",
+            family,
+            "sleep",
+            "8",
+        ]
+        subprocess.run(record, capture_output=True)
+        report = ["perf", "report", "-i", data, "--sort", "dso", "--stdio"]
+        text = subprocess.run(report, capture_output=True, text=True).stdout
+    shares = re.findall(r"([\d.]+)%\s+\[JIT\]", text)
+    return 100 - sum(map(float, shares)) if shares else None
+
+
+def _game(name: str) -> None:
+    train = partial(harness.train, "bench", name, "--minutes", SECONDS / 60, watch_seconds=2)
+    openspiel = partial(harness.openspiel_rate, OPENSPIEL.get(name, name), PEER_SECONDS)
+    peer, peer_name = openspiel, "OpenSpiel's random games"
+    row(name, "Random games a second", _random_games(name), peer(), peer_name)
+    if name == "backgammon":
+        peer, peer_name = partial(backgammon.gnubg_rate, PEER_SECONDS), "gnubg-nn at 0 ply"
+    with _empty_cache():
+        cold = harness.train("bench", name, "--games", 1000)
+        outside: list[float | None] = []
+        train(during=lambda pid: outside.append(_outside_kernels(pid)))
+        rates = [peer()]
+        service = train()
+        rates.append(peer())
+        serial = train("--serial")
+    peer_rate = float(np.mean([*rates, peer()]))
+    last = serial.metrics[-1]
+    for role in ("actor", "learner"):
+        rate = last["selfplay_games_total selfplay"] / last[f"selfplay_busy_seconds_total {role}"]
+        row(name, f"One {role}, games a second", rate, peer_rate, peer_name)
+    rate = service.status["games_per_second"]
+    row(name, "The service, games a second", rate, peer_rate, peer_name)
+    row(name, "The service, games a second", rate, serial.status["games_per_second"], "`--serial`")
+    if outside and outside[0] is not None:
+        row(name, "CPU time outside the kernels, %", outside[0], 0, "")
+    for label, run in (("warm", service), ("cold", cold)):
+        row(name, f"Seconds to the first game, {label} cache", run.first_game_seconds or 0, 0, "")
+    row(name, "Memory of all processes, MB", service.proportional_megabytes[-1], 0, "")
+
+
+def othello() -> None:
+    """Move generation, actor, learner and service."""
+    _game("othello")
+
+
+def connect4() -> None:
+    """The same."""
+    _game("connect4")
+
+
+def checkers() -> None:
+    """The same."""
+    _game("checkers")
+
+
+def backgammon_() -> None:
+    """The same, and the network beside a matrix product of its shape."""
+    _game("backgammon")
+    weights, game = load_weights(RUNS / "bench"), load_game("backgammon")
+    player, referee = make_player(game, weights.value(), 1), Referee(game)
+
+    def play() -> object:
+        sheets = blank_sheets(game, referee.initial(), 200, np.random.default_rng(0))
+        play_games(game.rules, player, player, sheets, 0, 200)
+        return sheets.episodes()
+
+    episodes = play()
+    choices = (
+        len(referee.legal_moves(at)) for g in range(200) for _, at, _, _ in turns(game, episodes, g)
+    )
+    ours = sum(count for count in choices if count > 1) / seconds_for(play)
+    spec = weights.about.value
+    shapes = [
+        (4096, len(spec.input_names(game))),
+        (len(spec.input_names(game)), spec.hidden[0]),
+        (spec.hidden[0], 5),
+    ]
+    inputs, first, second = (np.ones(shape, np.float32) for shape in shapes)
+    ceiling = len(inputs) / seconds_for(lambda: np.maximum(inputs @ first, 0) @ second)
+    row(
+        "backgammon", "Positions found and valued a second", ours, ceiling, "NumPy's products alone"
+    )
+
+
+def chess_() -> None:
+    """The same, and perft, search and import."""
+    _game("chess")
+    row("chess", "Perft, leaves a second", *chess.perft_rates(), "Stockfish")
+    row("chess", "Search, nodes a second", *chess.search_rates(str(RUNS / "bench")), "Stockfish")
+    row("chess", "PGN import, moves a second", *chess.import_rates(), "python-chess")
+
+
+def growth() -> None:
+    """Ten times the records, and ten times the run's length."""
+    book, costs = harness.data_folder() / "othello/logistello/logbook.gam.gz", []
+    for copies in (1, 1, 10):  # the first warms the cache
+        command = [
+            *COMMAND,
+            "import",
+            "othello",
+            *[str(book)] * copies,
+            "-o",
+            str(RUNS / "bench.parquet"),
+        ]
+        started, process = time.monotonic(), subprocess.Popen(command, stdout=subprocess.DEVNULL)
+        peak = os.wait4(process.pid, 0)[2].ru_maxrss / 1000
+        costs.append((time.monotonic() - started, peak))
+    for i, measure in enumerate(("seconds", "memory, MB")):
+        row(
+            "othello",
+            f"Import of 1.2 million games: {measure}",
+            costs[2][i],
+            costs[1][i],
+            "a tenth of them",
+        )
+    harness.train("bench", "othello", "--games", 1000)
+    figures = []
+    for seconds in (10, 100):
+        run = harness.train("bench", "othello", "--minutes", seconds / 60, watch_seconds=2)
+        stored = sum(path.stat().st_size for path in Path(run.folder).rglob("*")) / 1e6
+        figures.append((run.status["games_per_second"], run.proportional_megabytes[-1], stored))
+    for i, measure in enumerate(("games a second", "memory, MB", "run folder, MB")):
+        row(
+            "othello", f"A run of 100 seconds: {measure}", figures[1][i], figures[0][i], "one of 10"
+        )
+
+
+if __name__ == "__main__":
+    print("| Game | Measure | Ours | Peer | Ratio |\n|---|---|---|---|---|")
+    harness.main(othello, connect4, backgammon_, checkers, chess_, growth)
