@@ -150,6 +150,10 @@ class Rules(Protocol):
         """For n-tuples: a bitboard for each kind of piece, as `side` sees them. None overlap."""
         return (0,)
 
+    def playable_cells(self, state: State, side: int) -> int:
+        """For n-tuples with `playable`: the empty cells where `side` could move, as a bitboard."""
+        return 0
+
     def features(self, state: State, side: int, which: int, out: Floats) -> None:
         """For linear functions and networks: one of `Game.feature_sets`, as `side` sees the state.
 

@@ -184,6 +184,10 @@ class Othello(NamedTuple):
     def planes(self, state: Discs, side: int) -> tuple[int, int]:
         return (state.mine, state.theirs) if side == state.side else (state.theirs, state.mine)
 
+    def playable_cells(self, state: Discs, side: int) -> int:
+        mine, theirs = self.planes(state, side)
+        return playable(mine, theirs)
+
     def features(self, state: Discs, side: int, which: int, out: Floats) -> None:
         mine, theirs = self.planes(state, side)
         for square in range(64):

@@ -73,7 +73,7 @@ def blame(path: str, error: BaseException) -> str:
     lines = [
         one.lineno for one in traceback.extract_tb(error.__traceback__) if one.filename == path
     ]
-    if isinstance(error, SyntaxError):
+    if isinstance(error, SyntaxError) and error.filename:
         return f"{error.filename}, line {error.lineno}: {error.msg}"
     place = f"{path}, line {lines[-1]}" if lines else path
     return f"{place}: {type(error).__name__}: {error}"

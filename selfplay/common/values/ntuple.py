@@ -6,8 +6,9 @@ images and rotations share the table. Each stage of the game, told by how full t
 own set of tables.
 """
 
+from dataclasses import replace
 from functools import lru_cache
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 from pydantic import Field
@@ -16,7 +17,7 @@ from selfplay.common.arrays import Floats, Ints, Words
 from selfplay.common.errors import SelfplayError
 from selfplay.common.games.interface import Board, Game, Rules, State
 from selfplay.common.intrinsics import count_bits, lowest_bit, unsigned
-from selfplay.common.jit import inline
+from selfplay.common.jit import inline, interface
 from selfplay.common.values.interface import Sink
 from selfplay.common.values.lookup import sum_at
 from selfplay.common.values.spec import ValueSpec
@@ -24,6 +25,21 @@ from selfplay.common.values.tuples import MAX_TUPLES, Cells, expand, images
 from selfplay.common.vectors import add_scaled, padded
 
 _Placed = tuple[int, Cells, list[list[int]]]  # where its table begins, its cells, and their worths
+
+
+@interface
+class Sight(Protocol):
+    def seen_planes(self, rules: Rules, state: State, side: int) -> tuple[int, ...]:
+        return rules.planes(state, side)
+
+
+class Pieces(NamedTuple):
+    """The Sight of the game's own planes."""
+
+
+class PiecesAndMoves(NamedTuple):
+    def seen_planes(self, rules: Rules, state: State, side: int) -> tuple[int, ...]:
+        return rules.planes(state, side) + (rules.playable_cells(state, side),)  # noqa: RUF005
 
 
 class NTuple(NamedTuple):
@@ -38,19 +54,19 @@ class NTuple(NamedTuple):
     anchor_indices: Ints  # [side, image]
     indices: Ints  # [image]: of the state last evaluated, within its stage
     stage_start: Ints  # [1]: of the state last evaluated
+    sight: Any  # Pieces or PiecesAndMoves
 
     def anchor(self, rules: Rules, state: State, side: int) -> None:
-        planes = rules.planes(state, side)
+        planes = self.sight.seen_planes(rules, state, side)
         _reindex(self, planes, side, self.anchor_indices[side])
         for k in range(len(planes)):
             self.anchor_planes[side, k] = planes[k]
 
     def forward(self, rules: Rules, state: State, sums: Floats) -> None:
         side = rules.to_move(state)
-        planes = rules.planes(state, side)
-        _reindex(self, planes, side, self.indices)
+        _reindex(self, self.sight.seen_planes(rules, state, side), side, self.indices)
         pieces = 0
-        for plane in planes:
+        for plane in rules.planes(state, side):
             pieces += count_bits(plane)
         start = self.stage_start[0] = self.stage_starts[unsigned(pieces)]
         sums[0] = sum_at(self.weights, start, self.indices, self.images)
@@ -91,18 +107,20 @@ class NTupleSpec(ValueSpec):
     """Cells, as in `"a1 b1 c1"`; or `"lines 4"`, `"rectangles 2x3"` or `"walks 70x8 seed 1"`."""
     stages: Annotated[int, Field(ge=1, le=64)] = 1
     """Into how many equal spans the number of pieces on the board is divided."""
+    playable: bool = False
+    """A cell where the mover could play has a digit of its own, after the others."""
 
     def layout(self, game: Game) -> dict[str, Any]:
-        placed, stage_size = _place(_board(game), tuple(self.tuples))
+        placed, stage_size = _place(self._board(game), tuple(self.tuples))
         tuples = [dict(zip(("table", "cells", "worths"), one, strict=True)) for one in placed]
-        return {"cells": _board(game).cells, "stage_size": stage_size, "tuples": tuples}
+        return {"cells": self._board(game).cells, "stage_size": stage_size, "tuples": tuples}
 
     def _size(self, game: Game) -> int:
         self._require_one_output(game, "an n-tuple network")
-        return self.stages * _place(_board(game), tuple(self.tuples))[1]
+        return self.stages * _place(self._board(game), tuple(self.tuples))[1]
 
     def _model(self, game: Game, weights: Floats) -> NTuple:
-        board = _board(game)
+        board = self._board(game)
         placed, stage_size = _place(board, tuple(self.tuples))
         area, digits = len(board.cells), board.planes + 1
         worths = padded((area, digits, len(placed)), np.int32)
@@ -124,13 +142,15 @@ class NTupleSpec(ValueSpec):
             anchor_indices=empty_board,
             indices=padded((len(placed),), np.int32),
             stage_start=np.zeros(1, np.int32),
+            sight=PiecesAndMoves() if self.playable else Pieces(),
         )
 
-
-def _board(game: Game) -> Board:
-    if game.board is None:
-        raise SelfplayError(f"{game.name} has no board of cells for n-tuples")
-    return game.board
+    def _board(self, game: Game) -> Board:
+        if game.board is None:
+            raise SelfplayError(f"{game.name} has no board of cells for n-tuples")
+        if self.playable and not game.defines("playable_cells"):
+            raise SelfplayError(f"value.playable: {game.name} has no playable cells to add")
+        return replace(game.board, planes=game.board.planes + self.playable)
 
 
 @lru_cache(16)
