@@ -42,6 +42,18 @@ def test_othello_by_n_tuples(tmp_path, manual):
         )
 
 
+def test_othello_with_its_playable_cells(tmp_path, manual):
+    settings = {"value.playable": True, "value.tuples": ["rectangles 2x2"], "value.stages": 30}
+    agent = selfplay.load(path := random_file(tmp_path, "othello", settings))
+    cells = manual["read"](path, 1)[1]["cells"]
+    for move in agent.rank(OTHELLO):
+        digits = ["-OX".index(mark) for mark in move["after"][:64]]
+        for reply in agent.rank(move["after"]):
+            digits[cells.index(reply["move"])] = 3
+        value = manual["ntuple_sum"](*manual["read"](path, 1), digits)
+        assert -value == pytest.approx(move["value"], abs=1e-5)
+
+
 def test_connect4_by_n_tuples_for_each_side(tmp_path, manual):
     path = random_file(tmp_path, "connect4", {})
     for move in selfplay.load(path).rank("44536617"):

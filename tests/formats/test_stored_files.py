@@ -7,8 +7,10 @@ from pathlib import Path
 import pytest
 
 import selfplay
+from selfplay.common.games import load_game
 from selfplay.common.run_folder import RunFolder
 from selfplay.learner import checkpoints
+from tests.common.records.samples import read_paths
 
 HERE = Path(__file__).parent
 # For each weights file: a position, and its moves' values when the file was written.
@@ -39,3 +41,9 @@ def test_a_version_1_archive_is_trained_from(tmp_path):
         "tictactoe", run=tmp_path, records=records, actors=0, serial=True, quiet=True
     )
     assert run.status["games"] == 60
+
+
+def test_version_2_episodes_keep_their_notes():
+    episodes = read_paths(load_game("nim"), HERE / "episodes_v2.parquet").episodes
+    assert (episodes.games, len(episodes.notes)) == (8, 147)
+    assert episodes.notes["level"][:3].tolist() == [0, 1, 2]

@@ -5,17 +5,32 @@ import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
-from selfplay.common.errors import SelfplayError
-from selfplay.common.games.interface import State
-from selfplay.common.records.interface import CUT_OFF, Entry, Numbers, Record, Transcript, attempt
-from selfplay.common.records.sources import Source
-from selfplay.common.records.text import check_length, lines
+import numpy as np
 
-TAG = re.compile(r'\[\s*+(\w++)\s*+"((?:[^"\n]|"(?!\s*+\]))*+)"\s*+\]\s*+')
+from selfplay.common.errors import SelfplayError, excerpt
+from selfplay.common.games.interface import State
+from selfplay.common.records.interface import (
+    CUT_OFF,
+    NO_SUCH_MOVE,
+    Entry,
+    Numbers,
+    Record,
+    Transcript,
+    attempt,
+)
+from selfplay.common.records.sources import Source
+from selfplay.common.records.text import check_length, lines, sections
+
+TAG = re.compile(r'\[\s*+(\w++)\s*+"([^"\n]*+(?:"(?!\s*+\])[^"\n]*+)*+)"\s*+\]\s*+')
 _FIRST_MOVE = re.compile(r"1\s*\.(?!\.)")
+# Text is taken in blocks, cut only before lines that may matter. A run of tags is one block.
+_NOTABLE_LINE = re.compile(r'\n(?:(?<!"\]\n)(?=[ \t]*+\[)|(?=[ \t]*+(?:[%;]|1[ \t]*+\.)))')
+_BRACES = re.compile(r"\{[^}]*+\}")
 _COMMENT = re.compile(r"\{[^}]*+\}|;.*")
-_NUMBER_OR_GLYPH = re.compile(r"\$\d*+|(?<![^\s.!?,+#])\d++\s*+[.…]++")
+_NUMBER_OR_GLYPH = re.compile(r"\$\d*+|(?<![^\s.!?,+#])\d++[.…]++")
 _MARKS = str.maketrans(".!?,…", "     ")
+_NOTHING = -9  # in place of a written move
+_MOST_WORDS = 1 << 17
 RESULT = re.compile(r"\*|1-0|0-1|1/2-1/2|½-½|1/2")
 _POINTS = {"1-0": 1, "2-0": 1, "0-1": -1, "0-2": -1, "1/2-1/2": 0, "½-½": 0, "1/2": 0, "1-1": 0}
 _OFF_THE_BOARD = re.compile("time|abandon|infraction|illegal|disconnect|stall", re.IGNORECASE)
@@ -30,17 +45,33 @@ class PgnGame:
 
     def main_line(self, result: re.Pattern[str]) -> tuple[list[str], str]:
         """The moves alone, and the `result` that ends them, if one does."""
+        moves = [move for word in self._words(result) for move in _moves_in(word)]
+        if not (ending := next(filter(result.fullmatch, moves), "")):
+            return moves, ""
+        return moves[: moves.index(ending)], ending
+
+    def spelled(self, lexicon: "Lexicon", result: re.Pattern[str]) -> tuple[Numbers, str]:
+        """As `main_line`, with the moves as written moves."""
+        *words, last = self._words(result) or [""]
+        moves, ending = np.fromiter(map(lexicon.__getitem__, words), np.int64, len(words)), last
+        if NO_SUCH_MOVE in moves or not result.fullmatch(last):  # the slow way, move by move
+            words, ending = self.main_line(result)
+            moves = np.array([lexicon[word] for word in words], np.int64)
+            for place in np.flatnonzero(moves == NO_SUCH_MOVE)[:1].tolist():
+                number, word = np.count_nonzero(moves[:place] != _NOTHING) + 1, words[place]
+                raise SelfplayError(f"move {number} ({excerpt(word, 20)}) {lexicon.fault(word)}")
+        return moves[moves != _NOTHING], ending
+
+    def _words(self, result: re.Pattern[str]) -> list[str]:
         # The last brace closes any comment that is left open, which would take long to search.
-        text = _COMMENT.sub(" ", "\n".join([*self.text, "}"]))
+        text = "\n".join([*self.text, "}"])
+        text = (_COMMENT if ";" in text else _BRACES).sub(" ", text)
         if not text.endswith("}"):
             raise SelfplayError(f"{CUT_OFF} inside a comment")
         text = text[:-1]
         if "(" in text or ")" in text:
             text = _without_variations(text, result)
-        moves = _NUMBER_OR_GLYPH.sub(" ", text).translate(_MARKS).split()
-        if not (ending := next(filter(result.fullmatch, moves), "")):
-            return moves, ""
-        return moves[: moves.index(ending)], ending
+        return text.replace(" .", ".").split()
 
     def record(self, moves: Numbers, start: State, ending: str) -> Record:
         """For games that may be resigned, and whose results are written as in chess."""
@@ -53,6 +84,30 @@ class PgnGame:
         by_play = not _OFF_THE_BOARD.search(self.tags.get("termination", ""))
         result = _POINTS.get(stated, _POINTS.get(ending))
         return Record(moves, start=start, result=result if by_play else None)
+
+
+class Lexicon(dict[str, int]):
+    """The written move of each word that has been met. A file uses a few thousand again and again.
+
+    `fault` says what is wrong with a word that `spell` does not know; "" if it is only a sign.
+    """
+
+    def __init__(self, spell: Callable[[str], int], fault: Callable[[str], str]) -> None:
+        self._spell, self.fault = spell, fault
+
+    def __missing__(self, word: str) -> int:
+        moves = [
+            one for one in _moves_in(word) if self._spell(one) != NO_SUCH_MOVE or self.fault(one)
+        ]
+        written = NO_SUCH_MOVE if len(moves) > 1 else self._spell(moves[0]) if moves else _NOTHING
+        if len(self) < _MOST_WORDS and len(word) < 32:
+            self[word] = written
+        return written
+
+
+def _moves_in(word: str) -> list[str]:
+    """Without the move's number and the annotator's marks."""
+    return _NUMBER_OR_GLYPH.sub(" ", word).translate(_MARKS).split()
 
 
 def _without_variations(text: str, result: re.Pattern[str]) -> str:
@@ -80,30 +135,32 @@ def _split(pieces: Iterable[str]) -> Iterator[PgnGame]:
     """A game begins at its tags or, if it has none, at move 1."""
     game: PgnGame | None = None
     size, numbered, in_comment = 0, False, False
-    for number, line in lines(pieces):
-        at = 0
+    for number, block in sections(pieces, _NOTABLE_LINE):
+        at = len(block) - len(block.lstrip())
         # A tag ends even an open comment, so that one cut-off game does not swallow the rest.
-        while tag := TAG.match(line, at):
-            name, at = tag[1].lower(), tag.end()
+        while tag := TAG.match(block, at):
+            name = tag[1].lower()
             if game is None or game.text or (name == "event" and name in game.tags):
                 if game:
                     yield game
-                game, size, numbered, in_comment = PgnGame(number), 0, False, False
-            game.tags[name] = tag[2].strip()
-        size += len(line) if game else 0
+                game = PgnGame(number + block.count("\n", 0, at))
+                size, numbered, in_comment = 0, False, False
+            game.tags[name], at = tag[2].strip(), tag.end()
+        size += len(block) if game else 0
         check_length(size, number)
-        line = line[at:]
-        if not in_comment and _FIRST_MOVE.match(line):
+        text = block[at:].rstrip()
+        if not in_comment and _FIRST_MOVE.match(text):
             if game is None or (numbered and not _in_variation(game)):
                 if game:
                     yield game
-                game, size = PgnGame(number), len(line)
+                game, size = PgnGame(number + block.count("\n", 0, at)), len(text)
             numbered = True
-        # A tag that is not well formed is no move either.
-        if game and line and (in_comment or line[0] not in "[%;"):
-            game.text.append(line)
-            if "{" in line or "}" in line:
-                in_comment = line.rfind("{") > line.rfind("}")
+        if not in_comment and text.startswith(("[", "%", ";")):  # or a tag that is not well formed
+            text = text.partition("\n")[2]
+        if game and text:
+            game.text.append(text)
+            if "{" in text or "}" in text:
+                in_comment = text.rfind("{") > text.rfind("}")
     if game:
         game.last = True
         yield game

@@ -83,14 +83,15 @@ def replay(
             played.results[g] = records[g].result
     played.lengths[list(causes)] = 0
     sound = played.lengths > 0
-    plies = np.arange(game.max_plies) < played.lengths[:, None]
+    longest = played.lengths.max()
+    plies = np.arange(longest) < played.lengths[:, None]
     offsets = offsets_of(played.lengths[sound])
     episodes = plain_episodes(
         written.starts[sound],
         played.results[sound],
         offsets,
-        played.moves[plies],
-        played.rolls[plies],
+        played.moves[:, :longest][plies],
+        played.rolls[:, :longest][plies],
         np.zeros(offsets[-1], np.bool_),
     )
     return episodes, causes

@@ -4,10 +4,8 @@ A written move is a word: the number of squares that it names, then the bit of e
 """
 
 import re
-from functools import lru_cache, partial
+from functools import partial
 from typing import NamedTuple
-
-import numpy as np
 
 from selfplay.common.arrays import Ints
 from selfplay.common.errors import SelfplayError, excerpt
@@ -16,7 +14,7 @@ from selfplay.common.games.checkers.board import BITS, STEPS, Pieces, direction_
 from selfplay.common.games.interface import Rules
 from selfplay.common.jit import inline
 from selfplay.common.records.interface import AMBIGUOUS, NO_SUCH_MOVE, Format, Readers, Record
-from selfplay.common.records.pgn import PgnGame, has_tags, read_pgn, write_pgn
+from selfplay.common.records.pgn import Lexicon, PgnGame, has_tags, read_pgn, write_pgn
 from selfplay.common.records.sources import Source
 
 _MOST_NAMED = 9  # squares fit in a word; the longest capture has ten, and nine tell it apart
@@ -70,10 +68,9 @@ def _passes_through(move: int, written: int) -> bool:
     return seen == named and at == written >> 4 + 6 * (named - 1) & 63
 
 
-@lru_cache(1 << 12)
 def spell(text: str) -> int:
     """A written move; NO_SUCH_MOVE for any other text."""
-    if not _MOVE.fullmatch(text := _REMARK.sub("", text)):
+    if _RESULT.fullmatch(text) or not _MOVE.fullmatch(text := _REMARK.sub("", text)):
         return NO_SUCH_MOVE
     numbers = [int(number) for number in re.split(r"\D", text)]
     if not all(1 <= number <= 32 for number in numbers):
@@ -87,6 +84,11 @@ def _describe(written: int) -> str:
     return ("-" if len(numbers) == 2 else "x").join(map(str, numbers))
 
 
+_LEXICON = Lexicon(
+    spell, lambda word: "is off the 8x8 board" if _MOVE.fullmatch(word) else "is not a move"
+)
+
+
 def _parse(game: PgnGame) -> Record:
     kind = game.tags.get("gametype", "").partition(",")[0].strip() or _ENGLISH
     if kind != _ENGLISH:
@@ -95,14 +97,9 @@ def _parse(game: PgnGame) -> Record:
     if (variant := game.tags.get("variant", "")).lower() not in _STANDARD:
         raise SelfplayError(f"it is the variant {excerpt(variant)}, not English draughts")
     start = GAME.notation.parse_position(game.tags["fen"]) if game.tags.get("fen") else None
-    game.text = [_SPACED.sub(r"\1\2", line) for line in game.text]
-    words, ending = game.main_line(_RESULT)
-    moves = list(map(spell, words))
-    if NO_SUCH_MOVE in moves:
-        index = moves.index(NO_SUCH_MOVE)
-        cause = "is off the 8x8 board" if _MOVE.fullmatch(words[index]) else "is not a move"
-        raise SelfplayError(f"move {index + 1} ({excerpt(words[index], 20)}) {cause}")
-    return game.record(np.array(moves, np.int64), start, ending)
+    game.text = [_SPACED.sub(r"\1\2", block) for block in game.text]
+    moves, ending = game.spelled(_LEXICON, _RESULT)
+    return game.record(moves, start, ending)
 
 
 def _is_pdn(source: Source) -> bool:

@@ -5,10 +5,8 @@ that moves and the kind that a pawn becomes.
 """
 
 import re
-from functools import lru_cache, partial
+from functools import partial
 from typing import NamedTuple
-
-import numpy as np
 
 from selfplay.common.arrays import Ints
 from selfplay.common.errors import SelfplayError, excerpt
@@ -26,7 +24,7 @@ from selfplay.common.records.interface import (
     Record,
     Transcript,
 )
-from selfplay.common.records.pgn import RESULT, PgnGame, has_tags, read_pgn, write_pgn
+from selfplay.common.records.pgn import RESULT, Lexicon, PgnGame, has_tags, read_pgn, write_pgn
 from selfplay.common.records.sources import Source
 
 _ANY = 15
@@ -56,7 +54,6 @@ class Algebraic(NamedTuple):
         return found
 
 
-@lru_cache(1 << 15)
 def spell(text: str) -> int:
     """A written move; NO_SUCH_MOVE for any other text."""
     text = text.translate(_FIGURINES).rstrip("+#!?")
@@ -90,20 +87,21 @@ def _describe(written: int) -> str:
     )
 
 
+def _fault(word: str) -> str:
+    if word in _NULL_MOVES:
+        return "is a null move"
+    return "" if _NO_MOVE.fullmatch(word) else "is not a move of chess"
+
+
+_LEXICON = Lexicon(spell, _fault)
+
+
 def _parse(game: PgnGame) -> Record:
     if (variant := game.tags.get("variant", "")).lower() not in _STANDARD:
         raise SelfplayError(f"it is the variant {excerpt(variant)}, not standard chess")
     start = GAME.notation.parse_position(game.tags["fen"]) if game.tags.get("fen") else None
-    words, ending = game.main_line(RESULT)
-    moves = list(map(spell, words))
-    if NO_SUCH_MOVE in moves:
-        words = [word for word in words if word in _NULL_MOVES or not _NO_MOVE.fullmatch(word)]
-        moves = list(map(spell, words))
-    if NO_SUCH_MOVE in moves:
-        index = moves.index(NO_SUCH_MOVE)
-        cause = "a null move" if words[index] in _NULL_MOVES else "not a move of chess"
-        raise SelfplayError(f"move {index + 1} ({excerpt(words[index], 20)}) is {cause}")
-    return game.record(np.array(moves, np.int64), start, ending)
+    moves, ending = game.spelled(_LEXICON, RESULT)
+    return game.record(moves, start, ending)
 
 
 def _is_pgn(source: Source) -> bool:
