@@ -1,4 +1,4 @@
-"""Othello: agreement with OpenSpiel, strength, speed and memory."""
+"""Othello: agreement with OpenSpiel, strength, and learning from records."""
 
 import time
 from pathlib import Path
@@ -6,8 +6,11 @@ from pathlib import Path
 from benchmarks import harness
 from benchmarks.co_cma_es import CoCmaEs
 from benchmarks.harness import RUNS, data_folder, selfplay, show, with_interval
+from selfplay import history
 from selfplay.common.games import load_game
 from selfplay.common.search.player import OUTSIDE
+from selfplay.frontends import report
+from selfplay.frontends.charts import COLOURS, chart
 from selfplay.matches.match import Arena, Terms, play_out
 from selfplay.matches.openings import read_openings
 from selfplay.matches.players import Contestant, parse_player
@@ -32,6 +35,13 @@ def default() -> None:
     """The default five-minute run."""
     status = harness.train(DEFAULT_RUN, "othello", "--seed", SEED).status
     show("Games learned in five minutes", f"{status['games']:,}")
+
+
+def curve() -> None:
+    """The README's picture, from the run of `default`."""
+    columns = history(RUNS / DEFAULT_RUN).to_pydict()
+    line = report.curve(columns, "elo", "seconds", COLOURS[0])
+    Path("docs/othello.svg").write_bytes(chart([line], "seconds", "Elo above weighted squares"))
 
 
 def strength() -> None:
@@ -76,4 +86,4 @@ def records() -> None:
 
 
 if __name__ == "__main__":
-    harness.main(rules, default, strength, records)
+    harness.main(rules, default, curve, strength, records)

@@ -119,6 +119,8 @@ class Config(Settings):
         game = load_game(self.game)
         self.value.check(game)
         self.learner.check(game, self.value)
+        if self.play.endgame and not game.defines("moves_left"):
+            raise ValueError(f"play.endgame needs to know the moves left, which {game.name} cannot")
         if not self.plays and not self.records.files:
             raise ValueError("with no actors and no records there is nothing to learn from")
         if self.plays and self.minutes is None and self.games is None:

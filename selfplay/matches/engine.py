@@ -26,6 +26,9 @@ class Engine(ABC):
     def choose(self, request: Request) -> int:
         """A legal move. Raises SelfplayError if the engine fails; it is then fit only to close."""
 
+    def interrupt(self) -> None:  # noqa: B027
+        """From another thread: make a long `choose` fail at once."""
+
     def close(self) -> None:  # noqa: B027
         """Free what the engine holds."""
 

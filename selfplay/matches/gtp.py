@@ -51,6 +51,9 @@ class GtpEngine(Engine):
         self._advance(move)
         return move
 
+    def interrupt(self) -> None:
+        self._program.kill()
+
     def close(self) -> None:
         self._program.close()
 

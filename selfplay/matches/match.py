@@ -49,6 +49,13 @@ class Arena:
             finish_game(game, self.players, self.engines, sheets, g)
         return sheets
 
+    def abandon(self) -> None:
+        """From another thread: bring `play` to a quick end. Its games then mean nothing."""
+        for player in self.players:
+            halt(player)
+        for engine in filter(None, self.engines):
+            engine.interrupt()
+
 
 @contextmanager
 def open_arenas(
@@ -130,11 +137,13 @@ def _slices(
                     yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()
+    except BaseException:  # a failure, Ctrl-C, or a test that has its answer
+        pool.shutdown(wait=False, cancel_futures=True)
+        for arena in arenas:
+            arena.abandon()
+        raise
     finally:
-        for arena in arenas if waiting else ():
-            for player in arena.players:
-                halt(player)
-        pool.shutdown(wait=not any(any(arena.engines) for arena in arenas), cancel_futures=True)
+        pool.shutdown()
 
 
 def _lay_out(game: Game, terms: Terms, wanted: range) -> Iterator[Sheets]:

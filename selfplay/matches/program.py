@@ -57,6 +57,9 @@ class Program:
         line, self._unread = self._unread.split(b"\n", 1)
         return line.decode(errors="replace").strip()
 
+    def kill(self) -> None:
+        _kill(self._process)
+
     def _wait(self, reading: list[int], writing: list[int]) -> None:
         left = self._deadline - time.monotonic()
         ready = left > 0 and any(select.select(reading, writing, [], left))
@@ -69,9 +72,13 @@ def _end(process: "subprocess.Popen[bytes]") -> None:
     assert process.stdout
     with suppress(OSError), process.stdin:
         os.write(process.stdin.fileno(), b"quit\n")
-    # It is not reaped until its group is killed, so its id cannot have passed to another process.
     with process.stdout:
         select.select([process.stdout], [], [], 0.5)
-    with suppress(OSError):
-        os.killpg(process.pid, signal.SIGKILL)
+    _kill(process)
     process.wait()
+
+
+def _kill(process: "subprocess.Popen[bytes]") -> None:
+    if process.returncode is None:  # until it is reaped, its id cannot pass to another process
+        with suppress(OSError):
+            os.killpg(process.pid, signal.SIGKILL)

@@ -72,6 +72,9 @@ class UciEngine(Engine):
         self._known = [*request.moves, move]
         return move
 
+    def interrupt(self) -> None:
+        self._program.kill()
+
     def close(self) -> None:
         self._program.close()
 

@@ -3,6 +3,7 @@
 import io
 
 import numpy as np
+import psutil
 import pytest
 
 import selfplay
@@ -10,7 +11,7 @@ from selfplay.common.games import game_names, load_game
 from selfplay.common.games.referee import Referee
 from selfplay.matches.openings import read_openings
 from tests.common.records.samples import read_paths
-from tests.support import cli_json, data_folder, oracle, refusal
+from tests.support import cli_json, data_folder, oracle, program, refusal
 
 FORMATS = [(name, "games") for name in game_names()] + [("othello", "g.pgn"), ("othello", "g.txt")]
 
@@ -89,3 +90,12 @@ def test_a_tournament_rates_deeper_searches_higher():
     assert worst["elo_interval"][1] < middle["elo"] == 0 < best["elo_interval"][0]
     assert [match["games"] for match in standings["matches"]] == [100] * 3
     assert "twice" in refusal("tournament", "nim", "random", "random")
+
+
+def test_an_sprt_against_an_engine_saves_just_its_games_and_leaves_no_process(tmp_path):
+    rhino, before = f"gtp:{program('gtp-rhino')} -b 0 -m 1 -e 1 -w 1", psutil.Process().children()
+    terms = {"sprt": (0, 100), "save": tmp_path / "games", "threads": 3, "random_plies": 2}
+    result = selfplay.evaluate("othello", "random", rhino, **terms)
+    saved = read_paths(load_game("othello"), tmp_path / "games")
+    assert (result.sprt.verdict, len(saved.games), saved.reports) == ("H0", result.games, [])
+    assert psutil.Process().children() == before
