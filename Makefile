@@ -15,7 +15,7 @@ train: $(VENV)/.runtime ## Train PRESET on this machine, e.g. ARGS="--minutes 1"
 	@$(BIN)/selfplay train $(PRESET) $(ARGS)
 
 test: $(VENV)/.dev ## Run the tests
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 test-faults: $(VENV)/.dev ## Run the long scenarios in which processes are killed
 	$(BIN)/python -m pytest -m faults $(ARGS)

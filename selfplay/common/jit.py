@@ -44,6 +44,7 @@ _OPTIONS = {
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},  # sums vectorise; NaN keeps its meaning
 }
 _INNER = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": PART}
+_KERNEL = {**_OPTIONS, "nogil": True, "no_cfunc_wrapper": True, "pipeline_class": WHOLE}
 _INLINE = {**_INNER, "forceinline": True}
 _PACKAGE = Path(__file__).parent.parent
 OWN_SOURCE = "__selfplay_source__"  # in the module of a user's game: all that its kernels depend on
@@ -105,9 +106,7 @@ def _cached(function: Callable[..., Any], folder: Path) -> Callable[..., Any]:
     with _creating:
         elsewhere, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
-            dispatcher = numba.njit(
-                cache=True, nogil=True, no_cfunc_wrapper=True, pipeline_class=WHOLE, **_OPTIONS
-            )(function)
+            dispatcher = numba.njit(cache=True, **_KERNEL)(function)
         finally:
             numba.config.CACHE_DIR = elsewhere
     compile_unlocked = dispatcher.compile

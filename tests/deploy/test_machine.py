@@ -134,7 +134,7 @@ def test_off_loopback_it_makes_secrets_once_and_shows_them_nowhere(service):
         assert grafana["GF_SECURITY_ADMIN_PASSWORD"] == secrets["grafana-password"]
 
         psutil.Process(service.pids()["trainer"]).kill()
-        assert "interrupted" in service.make("status")
+        eventually(lambda: "interrupted" in service.make("status"))
         assert "ON=local: running" in service.make("up")
     assert service.secrets() == secrets
     assert not any(secret in shown for secret in secrets.values())
