@@ -16,6 +16,7 @@ import psutil
 
 from benchmarks import backgammon, chess, harness
 from benchmarks.harness import COMMAND, RUNS, seconds_for
+from selfplay import history
 from selfplay.common.games import load_game
 from selfplay.common.games.referee import Referee
 from selfplay.common.play import blank_sheets, play_games
@@ -24,7 +25,7 @@ from selfplay.common.values.interface import Heuristic
 from selfplay.matches.players import load_weights
 from tests.support import turns
 
-SECONDS = 20  # of each run
+SECONDS = 16  # of each run
 PEER_SECONDS = 2
 OPENSPIEL = {"connect4": "connect_four"}  # where its name differs
 
@@ -85,38 +86,48 @@ def _outside_kernels(pid: int) -> float | None:
         subprocess.run(record, capture_output=True)
         report = ["perf", "report", "-i", data, "--sort", "dso", "--stdio"]
         text = subprocess.run(report, capture_output=True, text=True).stdout
-    shares = re.findall(r"([\d.]+)%\s+\[JIT\]", text)
+    shares = re.findall(r"([\d.]+)%\s+(?:\[JIT\]|libm\.so)", text)  # kernels call exp
     return 100 - sum(map(float, shares)) if shares else None
 
 
+def _steady_rate(run: harness.Training) -> float:
+    """Games a second over the run's second half, when the lag budget has grown."""
+    rows = history(run.folder).to_pylist()
+    middle, last = rows[len(rows) // 2], rows[-1]
+    return (last["games"] - middle["games"]) / (last["seconds"] - middle["seconds"])
+
+
 def _game(name: str) -> None:
-    train = partial(harness.train, "bench", name, "--minutes", SECONDS / 60, watch_seconds=2)
+    # In so short a run, an evaluator's first rounds would take far more than its usual share.
+    brief = "--minutes", SECONDS / 60, "--set", "evaluation.actors=0"
+    train = partial(harness.train, "bench", name, *brief, watch_seconds=2)
     openspiel = partial(harness.openspiel_rate, OPENSPIEL.get(name, name), PEER_SECONDS)
-    peer, peer_name = openspiel, "OpenSpiel's random games"
+    peer, peer_name = openspiel, "OpenSpiel"
     row(name, "Random games a second", _random_games(name), peer(), peer_name)
     if name == "backgammon":
-        peer, peer_name = partial(backgammon.gnubg_rate, PEER_SECONDS), "gnubg-nn at 0 ply"
+        peer, peer_name = partial(backgammon.gnubg_rate, PEER_SECONDS), "gnubg-nn"
     with _empty_cache():
-        cold = harness.train("bench", name, "--games", 1000)
+        cold = harness.train("bench", name, "--minutes", 0.1, watch_seconds=1)
         outside: list[float | None] = []
         train(during=lambda pid: outside.append(_outside_kernels(pid)))
         rates = [peer()]
         service = train()
+        rate = _steady_rate(service)
         rates.append(peer())
         serial = train("--serial")
     peer_rate = float(np.mean([*rates, peer()]))
-    last = serial.metrics[-1]
+    middle, last = serial.metrics[len(serial.metrics) // 2], serial.metrics[-1]
     for role in ("actor", "learner"):
-        rate = last["selfplay_games_total selfplay"] / last[f"selfplay_busy_seconds_total {role}"]
-        row(name, f"One {role}, games a second", rate, peer_rate, peer_name)
-    rate = service.status["games_per_second"]
+        keys = "selfplay_games_total selfplay", f"selfplay_busy_seconds_total {role}"
+        games, seconds = (last[key] - middle[key] for key in keys)
+        row(name, f"One {role}, games a second", games / seconds, peer_rate, peer_name)
     row(name, "The service, games a second", rate, peer_rate, peer_name)
-    row(name, "The service, games a second", rate, serial.status["games_per_second"], "`--serial`")
+    row(name, "The service, games a second", rate, _steady_rate(serial), "`--serial`")
     if outside and outside[0] is not None:
         row(name, "CPU time outside the kernels, %", outside[0], 0, "")
     for label, run in (("warm", service), ("cold", cold)):
         row(name, f"Seconds to the first game, {label} cache", run.first_game_seconds or 0, 0, "")
-    row(name, "Memory of all processes, MB", service.proportional_megabytes[-1], 0, "")
+    row(name, "Memory of all processes, MB", max(cold.proportional_megabytes), 0, "")
 
 
 def othello() -> None:
@@ -196,14 +207,12 @@ def growth() -> None:
         )
     harness.train("bench", "othello", "--games", 1000)
     figures = []
-    for seconds in (10, 100):
+    for seconds in (8, 80):
         run = harness.train("bench", "othello", "--minutes", seconds / 60, watch_seconds=2)
         stored = sum(path.stat().st_size for path in Path(run.folder).rglob("*")) / 1e6
-        figures.append((run.status["games_per_second"], run.proportional_megabytes[-1], stored))
+        figures.append((run.status["games_per_second"], max(run.proportional_megabytes), stored))
     for i, measure in enumerate(("games a second", "memory, MB", "run folder, MB")):
-        row(
-            "othello", f"A run of 100 seconds: {measure}", figures[1][i], figures[0][i], "one of 10"
-        )
+        row("othello", f"A run of 80 seconds: {measure}", figures[1][i], figures[0][i], "one of 8")
 
 
 if __name__ == "__main__":

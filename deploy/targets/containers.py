@@ -42,7 +42,7 @@ class Containers(Target):
 
     def _require_preset(self) -> None:
         """A slip should show before an image is built."""
-        from selfplay.service.presets import preset_names  # slow, for it imports numba
+        from selfplay.service.catalogue import preset_names  # slow, for it imports numba
 
         if (preset := self.settings.preset) in preset_names():
             return

@@ -165,7 +165,7 @@ def presets(
     as_json: AsJson = False,
 ) -> None:
     """List the presets, or print one."""
-    from selfplay.service.presets import preset_file, preset_names, preset_text
+    from selfplay.service.catalogue import preset_file, preset_names, preset_text
 
     if name is not None:
         text = preset_file(name)

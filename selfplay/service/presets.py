@@ -1,8 +1,6 @@
 """From a preset or a TOML file, a saved run and the user's options, to the run's settings."""
 
-import json
 import os
-import re
 import tomllib
 from collections.abc import Mapping
 from copy import deepcopy
@@ -11,41 +9,15 @@ from typing import Any
 
 from selfplay.common.config import Config
 from selfplay.common.errors import SelfplayError, excerpt, suggestion
-from selfplay.common.games import game_names, installed_names, is_at_hand, is_file, load_game
-from selfplay.common.games.interface import Game
 from selfplay.common.records.text import read_text
 from selfplay.common.run_folder import RunFolder
 from selfplay.common.values.spec import ValueSpec
+from selfplay.service.catalogue import find_preset, is_preset, preset_names, preset_text, short_name
 
 Table = dict[str, Any]
-PRESETS = Path(__file__).parent.parent / "presets"
 MAX_FILE_BYTES = 1 << 20
 _BUDGETS = {"minutes", "games"}
 _FIXED = ("game", "seed", "value")  # for the life of a run
-# For a user's game that brings no preset.
-_STARTER = """minutes = 2
-
-[value]
-{value}
-
-[learner]
-step_size = [{step}, 0.0005]
-
-[play]
-epsilon = [0.2, 0.05]
-
-[evaluation]
-random_plies = 2
-"""
-_STARTER_VALUES = {
-    "mlp": 'kind = "mlp"\noutput = "tanh"',
-    "ntuple": 'kind = "ntuple"\noutput = "tanh"\ntuples = ["walks 32x4"]',
-    "table": 'kind = "table"\ncapacity = 4_000_000',
-}
-
-
-def preset_names() -> list[str]:
-    return sorted(path.stem for path in PRESETS.glob("*.toml"))
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:
@@ -65,9 +37,9 @@ def configure(source: str, options: Mapping[str, Any], folder: RunFolder | None 
     table = _preset(preset)
     saved = folder.read_settings() if folder and folder.settings.exists() else None
     if folder and saved:
-        if saved.get("preset") != _name_of(preset):
+        if saved.get("preset") != short_name(preset):
             raise SelfplayError(
-                f"{folder.path} holds a run of {saved.get('preset')}, not {_name_of(preset)}: "
+                f"{folder.path} holds a run of {saved.get('preset')}, not {short_name(preset)}: "
                 "choose another folder with --run"
             )
         # A user's game may have been moved since.
@@ -90,56 +62,18 @@ def configure(source: str, options: Mapping[str, Any], folder: RunFolder | None 
 
 def preset_config(name: str) -> Config:
     """Of a game that is already loaded."""
-    return Config.parse(_preset(_read_source(name, afresh=False)[0]))
+    return Config.parse(_preset(find_preset(name)))
 
 
 def preset_of(source: str) -> str:
-    return _name_of(_read_source(source, afresh=False)[0])
-
-
-def preset_text(name: str) -> str:
-    preset, written = _read_source(name, afresh=False)
-    if written:
-        raise SelfplayError(f"{name} is a file of settings already")
-    if preset in preset_names():
-        return (PRESETS / f"{preset}.toml").read_text(encoding="utf-8")
-    return f"game = {json.dumps(preset, ensure_ascii=False)}\n{_own_preset(load_game(preset))}"
-
-
-def preset_file(name: str) -> str:
-    """A file to start from: it builds on this preset, and repeats its settings."""
-    text = preset_text(name)
-    if name not in preset_names() or name in game_names():
-        return text
-    return re.sub(r'^(game|preset) = ".*"', f'preset = "{name}"', text, count=1, flags=re.MULTILINE)
-
-
-def _name_of(preset: str) -> str:
-    return preset if preset in preset_names() else load_game(preset).name
-
-
-def _own_game(given: str, folder: Path, afresh: bool) -> str:
-    given = str((folder / Path(given).expanduser()).absolute()) if is_file(given) else given
-    load_game(given, afresh=afresh)
-    return given
-
-
-def _own_preset(game: Game) -> str:
-    if game.preset:
-        return game.preset
-    kind = "mlp" if game.feature_sets else "ntuple" if game.board else "table"
-    return _STARTER.format(value=_STARTER_VALUES[kind], step=0.1 if kind == "table" else 0.005)
+    return short_name(_read_source(source, afresh=False)[0])
 
 
 def _read_source(source: str, afresh: bool = True) -> tuple[str, Table]:
     """The preset to start from, and the settings of a file that builds on it."""
-    if source in preset_names():
-        return source, {}
-    if is_file(source) or (not source.lower().endswith(".toml") and is_at_hand(source)):
-        return _own_game(source, Path(), afresh), {}
-    if not source.lower().endswith(".toml") and not os.path.isfile(source):  # noqa: PTH113
-        hint = suggestion(source, [*preset_names(), *installed_names()])
-        raise SelfplayError(f"unknown preset {excerpt(source)}: {hint}")
+    is_settings = source.lower().endswith(".toml") or os.path.isfile(source)  # noqa: PTH113
+    if is_preset(source) or not is_settings:
+        return find_preset(source, afresh=afresh), {}
     try:
         table = tomllib.loads(read_text(Path(source), MAX_FILE_BYTES))
     except (ValueError, RecursionError) as error:
@@ -147,11 +81,11 @@ def _read_source(source: str, afresh: bool = True) -> tuple[str, Table]:
     if not isinstance(preset := table.pop("preset", table.get("game")), str):
         raise SelfplayError(f'{source} must say what it builds on, as in: game = "othello"')
     folder = Path(source).parent
-    if preset not in preset_names() and (is_file(preset) or is_at_hand(preset)):
-        preset = table["game"] = _own_game(preset, folder, afresh)
-    elif preset not in preset_names():
+    if not is_preset(preset):
         hint = suggestion(preset, preset_names())
         raise SelfplayError(f"{source}: unknown game or preset {excerpt(preset)}: {hint}")
+    if preset not in preset_names():
+        preset = table["game"] = find_preset(preset, folder, afresh=afresh)
     if start := _as_table(table.get("learner")).get("start_from"):
         table["learner"]["start_from"] = str(folder / Path(str(start)).expanduser())
     if isinstance(records := table.get("records"), dict) and isinstance(records.get("files"), list):

@@ -5,7 +5,8 @@ import pytest
 
 from selfplay.common.config import Config
 from selfplay.common.errors import SelfplayError
-from selfplay.service.presets import configure, parse_assignment, preset_names
+from selfplay.service.catalogue import preset_names
+from selfplay.service.presets import configure, parse_assignment
 
 FILE = 'game = "othello"  # café\ngames = 50\n\n[play]\nopponents = { random = 1 }\n'
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from selfplay.common.arrays import Ints, Words
 from selfplay.common.errors import SelfplayError, excerpt
-from selfplay.common.games.interface import PASS, Game, Rules, State
+from selfplay.common.games.interface import Game, Rules, State
 from selfplay.common.games.repetition import REPEATS
 from selfplay.common.jit import compiled, kernel
 
@@ -74,9 +74,6 @@ class Referee:
             if self.game.notation.format_move(state, move).lower() == text.strip().lower():
                 return move
         raise SelfplayError(f"{excerpt(text)} is not a legal move")
-
-    def must_pass(self, state: State) -> bool:
-        return self.legal_moves(state) == [PASS]
 
     def perft(self, state: State, depth: int) -> int:
         """Count the lines of play `depth` plies long.

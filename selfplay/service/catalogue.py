@@ -1,0 +1,71 @@
+"""The presets: the built-in ones, and that of a user's game, which goes by the game's file."""
+
+import json
+import re
+from pathlib import Path
+
+from selfplay.common.errors import SelfplayError, excerpt, suggestion
+from selfplay.common.games import game_names, installed_names, is_at_hand, is_file, load_game
+
+PRESETS = Path(__file__).parent.parent / "presets"
+# For a user's game that brings no preset.
+_STARTER = """minutes = 2
+
+[value]
+{value}
+
+[learner]
+step_size = [{step}, 0.0005]
+
+[play]
+epsilon = [0.2, 0.05]
+
+[evaluation]
+random_plies = 2
+"""
+_STARTER_VALUES = {
+    "mlp": 'kind = "mlp"\noutput = "tanh"',
+    "ntuple": 'kind = "ntuple"\noutput = "tanh"\ntuples = ["walks 32x4"]',
+    "table": 'kind = "table"\ncapacity = 4_000_000',
+}
+
+
+def preset_names() -> list[str]:
+    return sorted(path.stem for path in PRESETS.glob("*.toml"))
+
+
+def is_preset(given: str) -> bool:
+    return given in preset_names() or is_file(given) or is_at_hand(given)
+
+
+def find_preset(given: str, folder: Path = Path(), *, afresh: bool = False) -> str:
+    """Its name; or for a user's game, which this loads, the whole path from `folder`."""
+    if given in preset_names():
+        return given
+    if not is_preset(given):
+        hint = suggestion(given, [*preset_names(), *installed_names()])
+        raise SelfplayError(f"unknown preset {excerpt(given)}: {hint}")
+    given = str((folder / Path(given).expanduser()).absolute()) if is_file(given) else given
+    load_game(given, afresh=afresh)
+    return given
+
+
+def short_name(preset: str) -> str:
+    return preset if preset in preset_names() else load_game(preset).name
+
+
+def preset_text(preset: str) -> str:
+    if preset in preset_names():
+        return (PRESETS / f"{preset}.toml").read_text(encoding="utf-8")
+    game = load_game(preset)
+    kind = "mlp" if game.feature_sets else "ntuple" if game.board else "table"
+    starter = _STARTER.format(value=_STARTER_VALUES[kind], step=0.1 if kind == "table" else 0.005)
+    return f"game = {json.dumps(preset, ensure_ascii=False)}\n{game.preset or starter}"
+
+
+def preset_file(given: str) -> str:
+    """A file to start from: it builds on this preset, and repeats its settings."""
+    text = preset_text(find_preset(given))
+    if given not in preset_names() or given in game_names():
+        return text
+    return re.sub(r'^(game|preset) = ".*"', f'preset = "{given}"', text, count=1, flags=re.M)
