@@ -51,6 +51,7 @@ def test_a_killed_actor_evaluator_or_embedded_redis_is_replaced_and_nothing_is_l
     with training(tmp_path / "run", *ONE_ACTOR) as trainer:
         trainer.learns()
         kill_and_see_replaced(trainer, "actor")
+        trainer.until(lambda status: status["scores"])
         kill_and_see_replaced(trainer, "evaluator")
         results = trainer.folder.results.read_text()
         trainer.until(lambda _: trainer.folder.results.read_text() != results)
