@@ -1,4 +1,4 @@
-"""Backgammon: agreement with gnubg-nn, strength and speed."""
+"""Backgammon: agreement with gnubg-nn, and strength."""
 
 import random
 import time
@@ -53,11 +53,9 @@ def rules() -> None:
 
 
 def default() -> None:
-    """The default five-minute run, with gnubg-nn's speed before and after it."""
-    before = gnubg_rate()
+    """The default five-minute run."""
     status = harness.train(DEFAULT_RUN, "backgammon", "--seed", SEED).status
     show("Games learned in five minutes", f"{status['games']:,}")
-    show_speed(status["games_per_second"], before, gnubg_rate())
 
 
 def strength() -> None:
@@ -80,11 +78,6 @@ def td_gammon() -> None:
         show(f"{label}: time", f"{games / run.status['games_per_second']:.1f} s")
         show_match(f"{label}: against `random`", run.folder, "random", 10_000, "score")
         show_match(f"{label}: against `pubeval`", run.folder, "pubeval", 5000, "score", "ppg")
-
-
-def show_speed(rate: float, *peer_rates: float) -> None:
-    peer = sum(peer_rates) / len(peer_rates)
-    show("Service ÷ gnubg-nn", f"{rate / peer:.1f}× ({rate:,.0f} and {peer:,.0f} games a second)")
 
 
 def show_match(label: str, player: object, opponent: object, games: int, *keys: str) -> None:

@@ -182,8 +182,8 @@ def chess_() -> None:
     row("chess", "PGN import, moves a second", *chess.import_rates(), "python-chess")
 
 
-def growth() -> None:
-    """Ten times the records, and ten times the run's length."""
+def records() -> None:
+    """Ten times the records."""
     book, costs = harness.data_folder() / "othello/logistello/logbook.gam.gz", []
     for copies in (1, 1, 10):  # the first warms the cache
         command = [
@@ -194,8 +194,11 @@ def growth() -> None:
             "-o",
             str(RUNS / "bench.parquet"),
         ]
-        started, process = time.monotonic(), subprocess.Popen(command, stdout=subprocess.DEVNULL)
-        peak = os.wait4(process.pid, 0)[2].ru_maxrss / 1000
+        started, peak = time.monotonic(), 0.0
+        process = psutil.Popen(command, stdout=subprocess.DEVNULL)
+        while process.poll() is None:
+            peak = max(peak, process.memory_info().rss / 1e6)
+            time.sleep(0.05)
         costs.append((time.monotonic() - started, peak))
     for i, measure in enumerate(("seconds", "memory, MB")):
         row(
@@ -205,6 +208,10 @@ def growth() -> None:
             costs[1][i],
             "a tenth of them",
         )
+
+
+def length() -> None:
+    """Ten times the run's length."""
     harness.train("bench", "othello", "--games", 1000)
     figures = []
     for seconds in (8, 80):
@@ -217,4 +224,4 @@ def growth() -> None:
 
 if __name__ == "__main__":
     print("| Game | Measure | Ours | Peer | Ratio |\n|---|---|---|---|---|")
-    harness.main(othello, connect4, backgammon_, checkers, chess_, growth)
+    harness.main(othello, connect4, backgammon_, checkers, chess_, records, length)
