@@ -80,7 +80,7 @@ class GtpServer:
         table, its_turn = self._table, self._turn_to(colour)
         if vertex == "pass" and not its_turn:
             return
-        names = {self._game.notation.format_move(table.state, move): move for move in table.legal}
+        names = table.legal_by_name
         if not its_turn or vertex not in names:
             self._undo()
             raise SelfplayError("illegal move")

@@ -3,11 +3,12 @@
 import random
 from dataclasses import dataclass
 
+from selfplay.common.arrays import Words
 from selfplay.common.errors import SelfplayError
 from selfplay.common.games.interface import Game, State
 from selfplay.common.games.referee import Referee
 from selfplay.common.search.choice import rank_moves
-from selfplay.common.search.deepening import AlphaBeta, alpha_beta
+from selfplay.common.search.deepening import AlphaBeta
 from selfplay.common.search.player import MAX_DEPTH, RANDOM, Limits
 from selfplay.matches.options import split_options
 from selfplay.matches.players import Contestant
@@ -33,6 +34,14 @@ class Table:
     @property
     def legal(self) -> list[int]:
         return self.referee.legal_moves(self.state)
+
+    @property
+    def legal_by_name(self) -> dict[str, int]:
+        return {self.game.notation.format_move(self.state, move): move for move in self.legal}
+
+    @property
+    def past(self) -> Words:
+        return self.referee.fingerprints(self.states[:-1])
 
     def play(self, move: int) -> None:
         self.states.append(self.referee.play(self.state, move))
@@ -66,8 +75,8 @@ class Thinker:
         self.is_limited = bool(
             {"depth", "nodes", "movetime"} & {*split_options(contestant.name)[1]}
         )
-        self.search: AlphaBeta = alpha_beta(game, MAX_DEPTH, contestant.limits, 0)
-        self.player = contestant.player(game, depth=MAX_DEPTH)._replace(search=self.search)
+        self.player = contestant.player(game, depth=MAX_DEPTH)
+        self.search: AlphaBeta = self.player.search
 
     def think(self, table: Table, allowance: Allowance, among: list[int] | None = None) -> int:
         """The best move, or the best `among` some. Another thread may `halt` it."""
@@ -84,7 +93,6 @@ class Thinker:
         )
         depth = allowance.depth or (own.depth if by_itself else MAX_DEPTH)
         player = self.player._replace(search=search, depth=min(depth, MAX_DEPTH))
-        past = table.referee.fingerprints(table.states[:-1])
-        ranked = rank_moves(self._game.rules, player, table.state, past, exact=bool(among))
+        ranked = rank_moves(self._game.rules, player, table.state, table.past, exact=bool(among))
         best = int(search.frames[-1]["line"][0])
         return next(move for move, _ in ranked if move in among) if among else best

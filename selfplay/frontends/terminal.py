@@ -86,9 +86,7 @@ class Terminal:
         return self._table.referee.result(self._table.states)
 
     def _names(self) -> list[str]:
-        table = self._table
-        legal = table.legal if self._result() is None else []
-        names = (self._game.notation.format_move(table.state, move) for move in legal)
+        names = self._table.legal_by_name if self._result() is None else {}
         return sorted(
             names, key=lambda name: re.sub(r"\d+", lambda number: number[0].zfill(9), name)
         )
@@ -129,8 +127,7 @@ class Terminal:
         if self._engine:
             key = self._rng.getrandbits(63)
             return self._engine.choose(Request(table.state, table.states[0], table.moves, key))
-        past = table.referee.fingerprints(table.states[:-1])
-        ranked = rank_moves(self._game.rules, self._player, table.state, past, exact=False)
+        ranked = rank_moves(self._game.rules, self._player, table.state, table.past, exact=False)
         return self._rng.choice([move for move, worth in ranked if worth == ranked[0][1]])
 
     def _show(self) -> None:
@@ -193,7 +190,6 @@ class Terminal:
         if self._result() is not None or self._adviser.depth < 1:
             self._say("There is nothing to advise.")
             return
-        past = table.referee.fingerprints(table.states[:-1])
-        ranked = rank_moves(self._game.rules, self._adviser, table.state, past)[:_HINTS]
+        ranked = rank_moves(self._game.rules, self._adviser, table.state, table.past)[:_HINTS]
         for move, worth in ranked:
             self._say(f"  {worth:+.3f}  {self._game.notation.format_move(table.state, move)}")

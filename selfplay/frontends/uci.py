@@ -104,7 +104,7 @@ class UciServer:
         unlimited = allowance == Allowance() and not self._thinker.is_limited
         self._endless = unlimited or "infinite" in words or "ponder" in words
         listed = words[words.index("searchmoves") + 1 :] if "searchmoves" in words else []
-        names = {self._game.notation.format_move(table.state, move): move for move in table.legal}
+        names = table.legal_by_name
         among = [names[word] for word in listed if word in names]
         if self._endless:
             allowance = Allowance(seconds=math.inf)

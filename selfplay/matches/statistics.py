@@ -73,6 +73,17 @@ class MatchResult(Settings):
         return sum(count for end, count in self.points.items() if end / points >= 1) / self.games
 
 
+def _moments(
+    samples: NDArray[np.float64], independent: int, imagined: float, low: float, high: float
+) -> tuple[float, float, float]:
+    """The count, mean and summed squared deviations, with `imagined` samples at each extreme."""
+    total = independent + 2 * imagined
+    centre = (independent * float(samples.mean()) + imagined * (low + high)) / total
+    spread = independent * float(((samples - centre) ** 2).mean())
+    spread += imagined * ((low - centre) ** 2 + (high - centre) ** 2)
+    return total, centre, spread
+
+
 def interval(
     samples: NDArray[np.float64], independent: int, low: float, high: float
 ) -> tuple[float, float]:
@@ -81,22 +92,16 @@ def interval(
     As in the Agresti–Coull interval, Z²/2 imagined samples at `low` and at `high` keep it honest
     when there are few samples, or all are alike.
     """
-    mean, imagined = float(samples.mean()), Z * Z / 2
-    total = independent + 2 * imagined
-    centre = (independent * mean + imagined * (low + high)) / total
-    spread = independent * float(((samples - centre) ** 2).mean())
-    spread += imagined * ((low - centre) ** 2 + (high - centre) ** 2)
+    mean = float(samples.mean())
+    total, centre, spread = _moments(samples, independent, Z * Z / 2, low, high)
     margin = Z * math.sqrt(spread) / total
     return min(centre - margin, mean), max(centre + margin, mean)
 
 
 def _effective_games(samples: NDArray[np.float64], independent: int) -> float:
     """Pairs and draws vary less than single wins and losses do, and so count for more."""
-    mean, imagined = float(samples.mean()), 0.5  # samples at each extreme, in case all are alike
-    centre = (independent * mean + imagined) / (independent + 2 * imagined)
-    spread = independent * float(((samples - centre) ** 2).mean())
-    spread += imagined * (centre**2 + (1 - centre) ** 2)
-    return independent * centre * (1 - centre) * (independent + 2 * imagined) / spread
+    total, centre, spread = _moments(samples, independent, 0.5, 0, 1)  # in case all are alike
+    return independent * centre * (1 - centre) * total / spread
 
 
 def summarise(played: Scores, paired: bool) -> MatchResult:
