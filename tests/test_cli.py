@@ -105,11 +105,15 @@ def test_the_public_names_are_few_and_all_there():
     assert all(getattr(selfplay, name).__doc__ for name in selfplay.__all__)
 
 
-def test_kernels_stay_within_their_arrays(tmp_path):
+@pytest.mark.parametrize(
+    ("preset", "setting"),
+    [("othello", "evaluation.depth=2"), ("othello-perceptron", "value.hidden=[20, 40, 6]")],
+)
+def test_kernels_stay_within_their_arrays(tmp_path, preset, setting):
     """Compiled code checks no bounds unless it is asked to."""
     environment = {**os.environ, "NUMBA_BOUNDSCHECK": "1"}
-    options = ["--games", 500, "--set", "evaluation.games=20", "--set", "evaluation.depth=2"]
-    status = cli_json("train", "othello", "--serial", "--run", tmp_path, *options, env=environment)
+    options = ["--games", 500, "--set", "evaluation.games=20", "--set", setting]
+    status = cli_json("train", preset, "--serial", "--run", tmp_path, *options, env=environment)
     assert status["games"] == 500
     assert status["scores"]
 

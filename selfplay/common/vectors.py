@@ -21,7 +21,7 @@ from selfplay.common.arrays import Floats, Ints
 
 LANES = 16
 MASK_BITS = 64
-_REGISTER_WIDTHS = tuple(vectors * LANES for vectors in (8, 6, 5, 4, 3, 1))  # summed in one pass
+_REGISTER_WIDTHS = tuple(vectors * LANES for vectors in (8, 6, 5, 4, 3, 2, 1))  # summed in one pass
 _SATURATED = 16  # a sigmoid is within 2⁻²³ of 0 or 1 beyond this
 _index = cgutils.intp_t
 _CACHE_LINE = 64
@@ -166,12 +166,10 @@ def _add_rows(
     return types.none(out, source, matrix, indices, factors, types.intp, out.dtype), emit
 
 
-def _transform(
-    context: Any, row: Any, weights: Any, start: Any, count: Any, floor: Any, out: Any
-) -> Any:
+def _transform(context: Any, row: Any, weights: Any, start: Any, count: Any, out: Any) -> Any:
     def emit(*call: Any) -> None:
         rows = _Rows(*call)
-        builder, (row, weights, start, count, floor, out) = rows.builder, rows.arguments
+        builder, (row, weights, start, count, out) = rows.builder, rows.arguments
         zeros = ir.Constant(ir.VectorType(rows.number, LANES), None)
         biases = builder.add(start, builder.mul(count, rows.length))
         for first, group in rows.spans(count, (4, 1)):
@@ -184,9 +182,9 @@ def _transform(
                     builder.store(rows.multiply_add(term, units, builder.load(total)), total)
             products = rows.totals([builder.load(total) for total in sums])
             result = builder.fadd(products, rows.load(weights, builder.add(biases, first), group))
-            rows.store(rows.bound(result, "<", floor), out, first)
+            rows.store(result, out, first)
 
-    return types.none(row, weights, types.intp, types.intp, row.dtype, out), emit
+    return types.none(row, weights, types.intp, types.intp, out), emit
 
 
 def _squash(context: Any, row: Any) -> Any:
@@ -225,9 +223,9 @@ add_scaled: Callable[[NDArray[Any], NDArray[Any], NDArray[Any], Any], None] = in
 # below count, of factors[i] × row indices[i], but no lower than `floor`. The rows lie end to end in
 # `matrix`, each as long as `out`.
 add_rows: Callable[[Floats, Floats, Floats, Ints, Floats, int, float], None] = intrinsic(_add_rows)
-# `transform(row, weights, start, count, floor, out)` sets out = matrix × row + biases, but no lower
-# than `floor`. From `start` on, `weights` has the matrix's `count` rows, and then the biases.
-transform: Callable[[Floats, Floats, int, int, float, Floats], None] = intrinsic(_transform)
+# `transform(row, weights, start, count, out)` sets out = matrix × row + biases. From `start` on,
+# `weights` has the matrix's `count` rows, and then the biases.
+transform: Callable[[Floats, Floats, int, int, Floats], None] = intrinsic(_transform)
 # `differing(row, other, start)` has a bit for each of the 64 pairs from `start` on that differ.
 differing: Callable[[Floats, Floats, int], int] = intrinsic(_differing)
 # `squash(row)` replaces each number with its sigmoid. This row may have any length.

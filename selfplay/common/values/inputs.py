@@ -58,6 +58,12 @@ def _compare(
         values[unsigned(i)] = 0
     rules.features(state, side, inputs.which, values)
     values[inputs.size - 1] = 1
+    return list_differences(values, changes)
+
+
+@inline
+def list_differences(values: Floats, changes: Changes) -> int:
+    """List where `values` differ from `changes.before`. Both must be as `room_for` makes them."""
     count = 0
     for start in range(0, len(values), MASK_BITS):
         found = differing(values, changes.before, start)
@@ -68,6 +74,15 @@ def _compare(
             changes.amounts[unsigned(count)] = values[i] - changes.before[i]
             count += 1
     return count
+
+
+def room_for(*shape: int) -> Floats:
+    """Zeros, in rows that `list_differences` can read."""
+    return padded((*shape[:-1], -(-shape[-1] // MASK_BITS) * MASK_BITS), np.float32)
+
+
+def no_changes(size: int) -> Changes:
+    return Changes(room_for(size), padded((size,), np.int32), padded((size,), np.float32))
 
 
 class FeatureSpec(ValueSpec):
@@ -82,20 +97,15 @@ class FeatureSpec(ValueSpec):
 
     def _inputs(self, game: Game) -> Inputs:
         size = len(self.input_names(game))
-        room = (-(-size // MASK_BITS) * MASK_BITS,)
-        active, changes = (
-            Changes(padded(room, np.float32), padded(room, np.int32), padded(room, np.float32))
-            for _ in range(2)
-        )
         return Inputs(
             which=list(game.feature_sets).index(self._feature_set(game)),
             size=size,
             anchor_state=np.zeros(game.words, np.int64),
             anchor_side=np.full(1, -1),
-            active=active,
+            active=no_changes(size),
             active_count=np.zeros(1, np.int64),
-            changes=changes,
-            fresh=padded(room, np.float32),
+            changes=no_changes(size),
+            fresh=room_for(size),
         )
 
     def _feature_set(self, game: Game) -> str:

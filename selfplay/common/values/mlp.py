@@ -1,22 +1,30 @@
 """A multilayer perceptron on a game's features.
 
-The first layer's weights have a row for each input, so a state costs one row for each input in
-which it differs from the anchor. Each later layer has a row for each of its own units, and then its
-biases. Rows are padded to whole vectors with units that are always 0.
+A hidden layer has a row of weights for each of its inputs, and then its biases. So the first costs
+one row for each input in which a state differs from the anchor, and a later one nothing for the
+many ReLUs that are 0. The output layer has a row for each output, and then its biases. Rows are
+padded to whole vectors with units that are always 0.
 """
 
 import math
-from itertools import pairwise
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field, PositiveFloat, field_validator
 
 from selfplay.common.arrays import Floats, Words
-from selfplay.common.games.interface import Game, Rules, State
+from selfplay.common.games.interface import Changes, Game, Rules, State
 from selfplay.common.intrinsics import unsigned
 from selfplay.common.jit import inline
-from selfplay.common.values.inputs import FeatureSpec, Inputs, anchor_inputs, changed_inputs
+from selfplay.common.values.inputs import (
+    FeatureSpec,
+    Inputs,
+    anchor_inputs,
+    changed_inputs,
+    list_differences,
+    no_changes,
+    room_for,
+)
 from selfplay.common.values.interface import Sink
 from selfplay.common.vectors import add_rows, add_scaled, padded, squash, transform, whole_vectors
 
@@ -34,6 +42,7 @@ class MLP(NamedTuple):
     zeros: Floats  # [unit]
     anchor_sums: Floats  # [unit] of the first layer
     units: Floats  # [layer, unit]: of the state last evaluated
+    firing: Changes  # room to list the units of a layer that are not 0
     errors: Floats  # [layer, unit]: the gradient with respect to the units' sums
 
     def anchor(self, rules: Rules, state: State, side: int) -> None:
@@ -42,47 +51,71 @@ class MLP(NamedTuple):
         add_rows(self.anchor_sums, self.zeros, self.weights, indices, values, count, -math.inf)
 
     def forward(self, rules: Rules, state: State, sums: Floats) -> None:
-        count = changed_inputs(rules, self.inputs, state)
-        _, indices, amounts = self.inputs.changes
-        below = self.units[0][: len(self.anchor_sums)]
-        floor = -math.inf if self.sigmoid else 0.0  # a ReLU costs nothing as the sum is stored
-        add_rows(below, self.anchor_sums, self.weights, indices, amounts, count, floor)
-        for layer in range(1, len(self.layers)):
-            if self.sigmoid:
-                squash(below[: self.layers[layer - 1, 0]])
-            size, start, _ = _layer(self, layer)
-            last = layer == len(self.units)
-            above = sums if last else self.units[layer][: self.layers[layer, 1]]
-            transform(below, self.weights, start, size, -math.inf if last else floor, above)
-            below = above
+        changes, count = self.inputs.changes, changed_inputs(rules, self.inputs, state)
+        _fire(self, 0, self.anchor_sums, changes, count)
+        last = len(self.units)
+        for layer in range(1, last):
+            count = list_differences(self.units[layer - 1], self.firing)
+            _fire(self, layer, self.weights[self.layers[layer, 3] :], self.firing, count)
+        size, _, start, _ = _layer(self, last)
+        transform(self.units[last - 1][: self.layers[last - 1, 1]], self.weights, start, size, sums)
 
     def backward(self, steps: Floats, sink: Sink) -> None:
-        above, rate = steps, self.output_step
-        for layer in range(len(self.layers) - 1, 0, -1):
-            size, start, biases = _layer(self, layer)
-            width = self.layers[layer - 1, 1]
-            units, errors = self.units[layer - 1][:width], self.errors[layer - 1][:width]
-            for k in range(size):
-                first = start + k * width
-                row = self.weights[first : first + width]
-                add_scaled(errors, errors if k else self.zeros, row, above[k])
-                sink.nudge_row(first, units, rate * above[k])
-                sink.nudge(biases + k, rate * above[k])
-            _apply_slopes(errors, units, self.sigmoid)
-            above, rate = errors, ONE
+        last = len(self.units)
+        size, _, start, biases = _layer(self, last)
+        width = self.layers[last - 1, 1]
+        units, errors = self.units[last - 1][:width], self.errors[last - 1][:width]
+        for k in range(size):
+            first = start + k * width
+            row = self.weights[first : first + width]
+            add_scaled(errors, errors if k else self.zeros, row, steps[k])
+            sink.nudge_row(first, units, self.output_step * steps[k])
+            sink.nudge(biases + k, self.output_step * steps[k])
+        _apply_slopes(errors, units, self.sigmoid)
+        for layer in range(last - 1, 0, -1):
+            _pass_back(self, layer, sink)
+        errors = self.errors[0][: self.layers[0, 1]]
         _, indices, values = self.inputs.active
         for i in range(self.inputs.active_count[0]):
-            sink.nudge_row(indices[i] * len(above), above, values[i])
+            sink.nudge_row(indices[i] * len(errors), errors, values[i])
 
 
 @inline
-def _layer(net: MLP, layer: int) -> tuple[int, int, int]:
-    return net.layers[layer, 0], net.layers[layer, 2], net.layers[layer, 3]
+def _fire(net: MLP, layer: int, base: Floats, inputs: Changes, count: int) -> None:
+    """Set a hidden layer's units. Their sums are `base`, and the rows of `count` inputs."""
+    size, width, start, _ = _layer(net, layer)
+    units, rows = net.units[layer][:width], net.weights[start:]
+    floor = -math.inf if net.sigmoid else 0.0  # a ReLU costs nothing as the sum is stored
+    add_rows(units, base, rows, inputs.indices, inputs.amounts, count, floor)
+    if net.sigmoid:
+        squash(units[:size])
+
+
+@inline
+def _pass_back(net: MLP, layer: int, sink: Sink) -> None:
+    """Send a later hidden layer's gradient, and find the errors of the layer below it."""
+    _, width, start, biases = _layer(net, layer)
+    above = net.errors[layer][:width]
+    units, errors = net.units[layer - 1], net.errors[layer - 1][: net.layers[layer - 1, 1]]
+    for i in range(list_differences(units, net.firing)):
+        unit = net.firing.indices[i]
+        first, error = start + unit * width, ZERO
+        for k in range(width):
+            error += net.weights[unsigned(first + k)] * above[unsigned(k)]
+        errors[unit] = error
+        sink.nudge_row(first, above, units[unit])
+    sink.nudge_row(biases, above, 1.0)
+    _apply_slopes(errors, units, net.sigmoid)  # which also clears those of the silent units
+
+
+@inline
+def _layer(net: MLP, layer: int) -> tuple[int, int, int, int]:
+    return net.layers[layer, 0], net.layers[layer, 1], net.layers[layer, 2], net.layers[layer, 3]
 
 
 @inline
 def _apply_slopes(errors: Floats, units: Floats, sigmoid: bool) -> None:
-    for i in range(len(units)):
+    for i in range(len(errors)):
         unit = units[unsigned(i)]
         errors[unsigned(i)] *= unit * (ONE - unit) if sigmoid else np.float32(unit > ZERO)
 
@@ -116,12 +149,10 @@ class MLPSpec(FeatureSpec):
         rng = np.random.default_rng(seed)
         weights = padded((self._size(game),), np.float32)
         layers = self._layers(game)
-        size, width, _, biases = layers[0]
-        rows = weights[:biases].reshape(-1, width)[:, :size]
-        rows[:] = rng.normal(0, self.initial_spread[0], rows.shape)
-        for (size, width, _, _), (_, _, start, biases) in pairwise(layers):
+        for layer, (_, _, start, biases) in enumerate(layers):
+            size, width, _, _ = layers[min(layer, len(self.hidden) - 1)]  # of its rows
             rows = weights[start:biases].reshape(-1, width)[:, :size]
-            rows[:] = rng.normal(0, self.initial_spread[1], rows.shape)
+            rows[:] = rng.normal(0, self.initial_spread[min(layer, 1)], rows.shape)
         levels = self.outputs(game) // 2
         weights[biases + 1 : biases + 1 + 2 * levels] = np.tile(
             _RARER * np.arange(1, levels + 1), 2
@@ -138,15 +169,17 @@ class MLPSpec(FeatureSpec):
             output_step=np.float32(self.output_step),
             zeros=padded(shape[1:], np.float32),
             anchor_sums=padded((self.hidden[0],), np.float32),
-            units=padded(shape, np.float32),
+            units=room_for(*shape),
+            firing=no_changes(shape[1]),
             errors=padded(shape, np.float32),
         )
 
     def _layers(self, game: Game) -> Words:
-        width = whole_vectors(self.hidden[0])
-        layers = [(self.hidden[0], width, 0, (len(self.input_names(game)) - 1) * width)]
-        for size in (*self.hidden[1:], self.outputs(game)):
-            _, width, _, biases = layers[-1]
-            start = biases + width
-            layers.append((size, whole_vectors(size), start, start + size * width))
+        layers, start, inputs = [], 0, len(self.input_names(game)) - 1
+        for size in self.hidden:
+            width = whole_vectors(size)
+            layers.append((size, width, start, start + inputs * width))
+            start, inputs = start + (inputs + 1) * width, size
+        size = self.outputs(game)
+        layers.append((size, whole_vectors(size), start, start + size * width))
         return np.array(layers, np.int64)

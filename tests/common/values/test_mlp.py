@@ -1,7 +1,6 @@
 """Networks and linear functions, against NumPy and finite differences."""
 
 from dataclasses import replace
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -50,15 +49,14 @@ def reference(game, spec, weights, state, side):
     inputs = np.append(features(game, state, side, which), 1.0)
     if spec.kind == "linear":
         return weights.reshape(-1, len(inputs)) @ inputs
-    start = len(inputs) * whole_vectors(spec.hidden[0])
-    sums = (inputs @ weights[:start].reshape(len(inputs), -1))[: spec.hidden[0]]
-    for below, size in pairwise([*spec.hidden, spec.outputs(game)]):
+    for size in spec.hidden:
+        rows, weights = np.split(weights, [len(inputs) * whole_vectors(size)])
+        sums = (inputs @ rows.reshape(len(inputs), -1))[:size]
         units = np.maximum(sums, 0) if spec.activation == "relu" else 1 / (1 + np.exp(-sums))
-        biases = start + size * whole_vectors(below)
-        matrix = weights[start:biases].reshape(size, -1)[:, :below]
-        sums = matrix @ units + weights[biases : biases + size]
-        start = biases + whole_vectors(size)
-    return sums
+        inputs = np.append(units, 1.0)
+    outputs = spec.outputs(game)
+    rows, biases = np.split(weights, [outputs * whole_vectors(size)])
+    return rows.reshape(outputs, -1)[:, :size] @ units + biases[:outputs]
 
 
 def prepare(name, spec):
