@@ -68,22 +68,8 @@ def _outside_kernels(pid: int) -> float | None:
     )
     with tempfile.TemporaryDirectory() as folder:
         data = f"{folder}/data"
-        record = [
-            "perf",
-            "record",
-            "-e",
-            "cpu-clock",
-            "-F",
-            "500",
-            "-N",
-            "-o",
-            data,
-            "-p",
-            family,
-            "sleep",
-            "8",
-        ]
-        subprocess.run(record, capture_output=True)
+        record = ["perf", "record", "-e", "cpu-clock", "-F", "500", "-N", "-o", data, "-p", family]
+        subprocess.run([*record, "sleep", "8"], capture_output=True)
         report = ["perf", "report", "-i", data, "--sort", "dso", "--stdio"]
         text = subprocess.run(report, capture_output=True, text=True).stdout
     shares = re.findall(r"([\d.]+)%\s+(?:\[JIT\]|libm\.so)", text)  # kernels call exp
@@ -186,14 +172,7 @@ def records() -> None:
     """Ten times the records."""
     book, costs = harness.data_folder() / "othello/logistello/logbook.gam.gz", []
     for copies in (1, 1, 10):  # the first warms the cache
-        command = [
-            *COMMAND,
-            "import",
-            "othello",
-            *[str(book)] * copies,
-            "-o",
-            str(RUNS / "bench.parquet"),
-        ]
+        command = [*COMMAND, "import", "othello", *[book] * copies, "-o", RUNS / "bench.parquet"]
         started, peak = time.monotonic(), 0.0
         process = psutil.Popen(command, stdout=subprocess.DEVNULL)
         while process.poll() is None:

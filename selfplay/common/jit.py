@@ -63,6 +63,11 @@ def inline(function: Function) -> Function:
     return cast(Function, numba.njit(**_INLINE)(function))
 
 
+def uncompiled(function: Function) -> Function:
+    """An inner function as plain Python, so that reading a position compiles nothing."""
+    return cast(Function, function.py_func)  # type: ignore[attr-defined]
+
+
 def kernel(function: Function) -> Function:
     dispatchers: dict[type, Callable[..., Any]] = {}
 

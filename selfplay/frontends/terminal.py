@@ -104,10 +104,7 @@ class Terminal:
                 self._say(f"You cannot move{roll}, and pass.")
             else:
                 deed = "must pass" if move == PASS else f"plays {name}"
-                self._say(
-                    f"{self._game.sides[table.side]} {deed}{roll}.",
-                    "bold",
-                )
+                self._say(f"{self._game.sides[table.side]} {deed}{roll}.", "bold")
             table.play(move)
         self._show()
 

@@ -60,14 +60,8 @@ def contest(
     terms, kept = options.terms(game, warn), list[Named]()
     if options.save:
         choose_writer(game, options.save)
-        check_writable(
-            options.save,
-            [
-                Path(name),
-                options.openings,
-                *(Path(split_options(one)[0]) for one in (first, second)),
-            ],
-        )
+        files = [Path(split_options(one)[0]) for one in (first, second)]
+        check_writable(options.save, [Path(name), options.openings, *files])
 
     def watch(sheets: Sheets) -> int | None:
         last = test.watch(sheets) if test else None

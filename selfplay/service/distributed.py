@@ -26,14 +26,7 @@ def distributed_crew(
     job: Job, opponents: Opponents, ray_address: str | None, redis_url: str | None
 ) -> Iterator[Crew]:
     with ExitStack() as stack:
-        parent = (
-            tempfile.gettempdir() if len(tempfile.gettempdir()) <= _MAX_SCRATCH_PARENT else "/tmp"
-        )
-        scratch = Path(
-            stack.enter_context(
-                tempfile.TemporaryDirectory(prefix="sp-", dir=parent, ignore_cleanup_errors=True)
-            )
-        )
+        scratch = Path(stack.enter_context(_scratch_folder()))
         embedded = None
         if redis_url is None:
             embedded = stack.enter_context(closing(EmbeddedRedis(scratch)))
@@ -64,6 +57,12 @@ def distributed_crew(
         crew = RayCrew(job, opponents, address, upkeep)
         stack.callback(crew.dismiss)
         yield crew
+
+
+def _scratch_folder() -> tempfile.TemporaryDirectory[str]:
+    usual = tempfile.gettempdir()
+    parent = usual if len(usual) <= _MAX_SCRATCH_PARENT else "/tmp"
+    return tempfile.TemporaryDirectory(prefix="sp-", dir=parent, ignore_cleanup_errors=True)
 
 
 def _clear_keys(address: RedisAddress) -> None:

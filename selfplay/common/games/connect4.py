@@ -18,7 +18,7 @@ from selfplay.common.games.grid import cell_names, list_cells, mark_features, wr
 from selfplay.common.games.interface import Board, Game
 from selfplay.common.games.picture import grid, marks
 from selfplay.common.intrinsics import count_bits
-from selfplay.common.jit import inline
+from selfplay.common.jit import inline, uncompiled
 
 COLUMNS, ROWS = 7, 6
 CELLS = COLUMNS * ROWS
@@ -135,8 +135,7 @@ class Connect4(NamedTuple):
                 out[2 * CELLS + k], out[2 * CELLS + 3 + k] = own[k] / 8, other[k] / 8
 
 
-# Notation runs the rules' helpers as plain Python, so that reading a position compiles nothing.
-_playable = playable.py_func  # type: ignore[attr-defined]
+_playable = uncompiled(playable)
 
 
 def _is_won(discs: int) -> bool:

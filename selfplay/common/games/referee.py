@@ -30,7 +30,7 @@ class Referee:
         return score if over else None
 
     def is_sound(self, state: State) -> bool:
-        return _is_sound(self.game.rules, state)
+        return is_sound(self.game.rules, state)
 
     def fingerprints(self, states: Sequence[State]) -> Words:
         return np.array([_history(self.game.rules, state)[0] for state in states], np.int64)
@@ -114,7 +114,7 @@ def _facts(rules: Rules, state: State) -> tuple[int, bool, int, int]:
 
 
 @kernel
-def _is_sound(rules: Rules, state: State) -> bool:
+def is_sound(rules: Rules, state: State) -> bool:
     return rules.is_sound(state)
 
 

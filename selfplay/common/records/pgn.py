@@ -13,6 +13,7 @@ from selfplay.common.records.interface import (
     CUT_OFF,
     NO_SUCH_MOVE,
     Entry,
+    Format,
     Numbers,
     Record,
     Transcript,
@@ -33,6 +34,7 @@ _NOTHING = -9  # in place of a written move
 _MOST_WORDS = 1 << 17
 RESULT = re.compile(r"\*|1-0|0-1|1/2-1/2|½-½|1/2")
 _POINTS = {"1-0": 1, "2-0": 1, "0-1": -1, "0-2": -1, "1/2-1/2": 0, "½-½": 0, "1/2": 0, "1-1": 0}
+_STANDARD = ("", "?", "-", "standard", "normal", "from position")
 _OFF_THE_BOARD = re.compile("time|abandon|infraction|illegal|disconnect|stall", re.IGNORECASE)
 
 
@@ -42,6 +44,15 @@ class PgnGame:
     tags: dict[str, str] = field(default_factory=dict)  # by lower-case name
     text: list[str] = field(default_factory=list)
     last: bool = False  # in its file
+
+    def require_variant(self, game: str, *aliases: str) -> None:
+        variant = self.tags.get("variant", "")
+        if variant.lower() not in (*_STANDARD, *aliases):
+            raise SelfplayError(f"it is the variant {excerpt(variant)}, not {game}")
+
+    def start(self, parse: Callable[[str], State]) -> State:
+        """The position that is set up, or None."""
+        return parse(self.tags["fen"]) if self.tags.get("fen") else None
 
     def main_line(self, result: re.Pattern[str]) -> tuple[list[str], str]:
         """The moves alone, and the `result` that ends them, if one does."""
@@ -122,13 +133,18 @@ def _without_variations(text: str, result: re.Pattern[str]) -> str:
     return " ".join(kept)
 
 
-def has_tags(source: Source) -> bool:
-    return any(TAG.match(line) for _, line in lines([source.head_text]))
+def pgn_format(name: str, untagged: re.Pattern[str], parse: Callable[[PgnGame], Record]) -> Format:
+    """`untagged` finds a game's first moves, in a file that has no tags."""
 
+    def recognises(source: Source) -> bool:
+        head = source.head_text
+        return any(TAG.match(line) for _, line in lines([head])) or bool(untagged.search(head))
 
-def read_pgn(source: Source, parse: Callable[[PgnGame], Record]) -> Iterator[Entry]:
-    for game in _split(source.text()):
-        yield game.line, attempt(parse, game)
+    def read(source: Source) -> Iterator[Entry]:
+        for game in _split(source.text()):
+            yield game.line, attempt(parse, game)
+
+    return Format(name, recognises, read)
 
 
 def _split(pieces: Iterable[str]) -> Iterator[PgnGame]:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from itertools import islice
 
 from selfplay.common.errors import SelfplayError, excerpt
-from selfplay.common.records.interface import CUT_OFF, Entry, Record, attempt
+from selfplay.common.records.interface import CUT_OFF, Entry, Format, Record, attempt
 from selfplay.common.records.sources import Source
 from selfplay.common.records.text import sections
 
@@ -20,13 +20,12 @@ _TOKEN = re.compile(r"[\s;(]*+(?:([A-Za-z]*+)\s*+\[((?:[^\]\\]++|\\.)*+)\]|(\)))
 _UNFINISHED = re.compile(r"[\s;(]*+[A-Za-z]*+\s*+(\[|\d*\s*$)")
 
 
-def is_sgf(source: Source) -> bool:
-    return bool(_START.search(source.head_text))
+def sgf_format(name: str, parse: Callable[[Properties], Record]) -> Format:
+    def read(source: Source) -> Iterator[Entry]:
+        for line, text in islice(sections(source.text(), _START), 1, None):
+            yield line, attempt(lambda text: parse(_main_line(text)), text)
 
-
-def read_sgf(source: Source, parse: Callable[[Properties], Record]) -> Iterator[Entry]:
-    for line, text in islice(sections(source.text(), _START), 1, None):
-        yield line, attempt(lambda text: parse(_main_line(text)), text)
+    return Format(name, lambda source: bool(_START.search(source.head_text)), read)
 
 
 def _main_line(text: str) -> Properties:

@@ -29,7 +29,6 @@ def draw_board(state: Position) -> str:
     for piece, counts in ((own, mover), (other, waiting)):
         pips = sum(place * count for place, count in enumerate(counts, start=1))
         lines.append(f"{piece}: {counts[-1]} on the bar, {CHECKERS - sum(counts)} off, {pips} pips")
-    return "\n".join(
-        lines
-        + ([f"{own} rolls {{}} and {{}}".format(*ROLLS[state.dice])] if state.dice >= 0 else [])
-    )
+    if state.dice >= 0:
+        lines.append("{} rolls {} and {}".format(own, *ROLLS[state.dice]))
+    return "\n".join(lines)

@@ -146,10 +146,8 @@ def _repeats(state: Position, landings: int, first: int, large: int, small: int)
 
 @inline
 def _dice_in_order(state: Position, play: int) -> tuple[int, int]:
-    first = int(play & SMALL_FIRST != 0)
-    return DICE[unsigned(state.dice), unsigned(first)], DICE[
-        unsigned(state.dice), unsigned(1 - first)
-    ]
+    roll, first = unsigned(state.dice), int(play & SMALL_FIRST != 0)
+    return DICE[roll, unsigned(first)], DICE[roll, unsigned(1 - first)]
 
 
 @inline

@@ -24,7 +24,6 @@ from selfplay.common.jit import compiled, inline
 
 BITS = tuple(n + n // 8 for n in range(32))  # of squares 1 to 32
 STEPS = (4, 5, -4, -5)  # by direction: Black's two ways forward, then White's
-MOST_JUMPS = 9
 
 
 def squares(*numbers: int) -> int:

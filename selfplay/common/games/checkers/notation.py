@@ -4,18 +4,29 @@ import re
 from collections.abc import Sequence
 
 from selfplay.common.errors import SelfplayError, excerpt
-from selfplay.common.games.checkers.board import BITS, CROWNING, STEPS, Pieces, squares
+from selfplay.common.games.checkers.board import (
+    BITS,
+    CROWNING,
+    STEPS,
+    Pieces,
+    direction_of,
+    jumps_of,
+    squares,
+)
 from selfplay.common.games.picture import grid
+from selfplay.common.jit import uncompiled
 
 _FEN = re.compile(r"([BW]):([BW])([^:]*):(?!\2)[BW]([^:]*?)(?::H(\d{1,9}))?(?::F\d+)?\.?", re.ASCII)
 _PIECES = re.compile(r"(K?)(\d{1,3})(?:-(\d{1,3}))?", re.ASCII)
 
+_jumps_of, _direction_of = uncompiled(jumps_of), uncompiled(direction_of)
+
 
 def path_of(move: int) -> list[int]:
     """The squares that a move starts from and lands on."""
-    jumps, bits = move >> 6 & 15, [move & 63]
+    jumps, bits = _jumps_of(move), [move & 63]
     for leg in range(max(jumps, 1)):
-        bits.append(bits[-1] + STEPS[move >> 10 + 2 * leg & 3] * (2 if jumps else 1))
+        bits.append(bits[-1] + STEPS[_direction_of(move, leg)] * (2 if jumps else 1))
     return [BITS.index(bit) + 1 for bit in bits]
 
 
@@ -61,7 +72,7 @@ class CheckersNotation:
         return f"{'BW'[state.side]}:W{listed(white)}:B{listed(black)}"
 
     def format_move(self, state: Pieces, move: int) -> str:
-        return ("x" if move >> 6 & 15 else "-").join(map(str, path_of(move)))
+        return ("x" if _jumps_of(move) else "-").join(map(str, path_of(move)))
 
     def draw(self, state: Pieces, legal: Sequence[int]) -> str:
         """The pieces, kings in capitals; and beside them the squares' numbers."""

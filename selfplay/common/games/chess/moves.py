@@ -183,9 +183,8 @@ def make_move(position: Position, move: int) -> Position:
     if kings(position) & leaving:
         castling &= ~mine
         if abs(target - source) == 2:
-            rook = 1 << (source | 7 if target > source else source & ~7) | 1 << (
-                source + target >> 1
-            )
+            corner = source | 7 if target > source else source & ~7
+            rook = 1 << corner | 1 << (source + target) // 2
             mine, straight = mine ^ rook, straight ^ rook
     pawns = _carry(pawns, leaving, arriving, taken)
     knights = _carry(knights, leaving, arriving, taken)

@@ -10,6 +10,7 @@ from selfplay.common.games.chess.rules import Chess, possible_castling, possible
 from selfplay.common.games.grid import cell_names
 from selfplay.common.games.interface import Rules
 from selfplay.common.games.picture import grid
+from selfplay.common.games.referee import is_sound
 from selfplay.common.intrinsics import word
 from selfplay.common.jit import kernel
 
@@ -61,11 +62,6 @@ def _rights(rules: Rules, position: Position) -> tuple[int, int]:
     return position.castling & possible_castling(position), possible_passant(position)
 
 
-@kernel
-def _is_sound(rules: Rules, position: Position) -> bool:
-    return rules.is_sound(position)
-
-
 class ChessNotation:
     def parse_position(self, text: str) -> Position:
         """The counts may be left out, or be EPD's operations. Rights that cannot be used go."""
@@ -99,7 +95,7 @@ class ChessNotation:
             raise SelfplayError("a pawn stands on the first or last rank")
         rights = _rights(_RULES, position)
         position = position._replace(castling=rights[0], passant=rights[1])
-        if not _is_sound(_RULES, position):
+        if not is_sound(_RULES, position):
             raise SelfplayError("the side that has just moved is in check")
         return position
 

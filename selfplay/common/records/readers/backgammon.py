@@ -5,7 +5,7 @@ The cube and the match score are passed over. A game that ends early is unfinish
 
 import re
 from collections.abc import Iterator
-from functools import lru_cache, partial
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -41,7 +41,7 @@ from selfplay.common.records.interface import (
     Transcript,
     attempt,
 )
-from selfplay.common.records.sgf import Properties, is_sgf, read_sgf
+from selfplay.common.records.sgf import Properties, sgf_format
 from selfplay.common.records.sources import Source
 from selfplay.common.records.text import sections
 
@@ -267,7 +267,7 @@ def _write_mat(game: Transcript) -> str:
 
 READERS = Readers(
     formats=(
-        Format("SGF", is_sgf, partial(read_sgf, parse=_parse_sgf)),
+        sgf_format("SGF", _parse_sgf),
         Format(".mat", _is_mat, _read_mat),
     ),
     describe=_describe,

@@ -4,7 +4,6 @@ A written move is a word: the number of squares that it names, then the bit of e
 """
 
 import re
-from functools import partial
 from typing import NamedTuple
 
 from selfplay.common.arrays import Ints
@@ -13,9 +12,8 @@ from selfplay.common.games.checkers import GAME
 from selfplay.common.games.checkers.board import BITS, STEPS, Pieces, direction_of, jumps_of
 from selfplay.common.games.interface import Rules
 from selfplay.common.jit import inline
-from selfplay.common.records.interface import AMBIGUOUS, NO_SUCH_MOVE, Format, Readers, Record
-from selfplay.common.records.pgn import Lexicon, PgnGame, has_tags, read_pgn, write_pgn
-from selfplay.common.records.sources import Source
+from selfplay.common.records.interface import AMBIGUOUS, NO_SUCH_MOVE, Readers, Record
+from selfplay.common.records.pgn import Lexicon, PgnGame, pgn_format, write_pgn
 
 _MOST_NAMED = 9  # squares fit in a word; the longest capture has ten, and nine tell it apart
 _MOVE = re.compile(r"[0-9]{1,2}(?:[-xX:×][0-9]{1,2}){1,9}")
@@ -38,7 +36,6 @@ _GAME_TYPES = {
     "31": "Thai draughts",
     "40": "Frisian draughts",
 }
-_STANDARD = ("", "?", "-", "standard", "english", "american", "checkers", "from position")
 
 
 class Squares(NamedTuple):
@@ -94,20 +91,15 @@ def _parse(game: PgnGame) -> Record:
     if kind != _ENGLISH:
         name = _GAME_TYPES.get(kind, f"of game type {excerpt(kind)}")
         raise SelfplayError(f"it is {name}, not English draughts")
-    if (variant := game.tags.get("variant", "")).lower() not in _STANDARD:
-        raise SelfplayError(f"it is the variant {excerpt(variant)}, not English draughts")
-    start = GAME.notation.parse_position(game.tags["fen"]) if game.tags.get("fen") else None
+    game.require_variant("English draughts", "english", "american", "checkers")
+    start = game.start(GAME.notation.parse_position)
     game.text = [_SPACED.sub(r"\1\2", block) for block in game.text]
     moves, ending = game.spelled(_LEXICON, _RESULT)
     return game.record(moves, start, ending)
 
 
-def _is_pdn(source: Source) -> bool:
-    return has_tags(source) or bool(_UNTAGGED.search(source.head_text))
-
-
 READERS = Readers(
-    formats=(Format("PDN", _is_pdn, partial(read_pgn, parse=_parse)),),
+    formats=(pgn_format("PDN", _UNTAGGED, _parse),),
     describe=_describe,
     spelling=Squares(),
     spell=spell,

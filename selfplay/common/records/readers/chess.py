@@ -5,11 +5,9 @@ that moves and the kind that a pawn becomes.
 """
 
 import re
-from functools import partial
 from typing import NamedTuple
 
 from selfplay.common.arrays import Ints
-from selfplay.common.errors import SelfplayError, excerpt
 from selfplay.common.games.chess import GAME
 from selfplay.common.games.chess.board import KING, PAWN, Position, kind_on
 from selfplay.common.games.chess.moves import unpack
@@ -19,13 +17,11 @@ from selfplay.common.games.interface import Rules
 from selfplay.common.records.interface import (
     AMBIGUOUS,
     NO_SUCH_MOVE,
-    Format,
     Readers,
     Record,
     Transcript,
 )
-from selfplay.common.records.pgn import RESULT, Lexicon, PgnGame, has_tags, read_pgn, write_pgn
-from selfplay.common.records.sources import Source
+from selfplay.common.records.pgn import RESULT, Lexicon, PgnGame, pgn_format, write_pgn
 
 _ANY = 15
 _CASTLES = 1 << 22  # then the target's rank is the king's own
@@ -35,7 +31,6 @@ _FIGURINES = str.maketrans("♔♕♖♗♘♚♛♜♝♞×", "KQRBNKQRBNx", "�
 _NULL_MOVES = ("--", "Z0", "0000", "@@@@")
 # Annotators' signs, and what is left of "e.p." once its dots are gone.
 _NO_MOVE = re.compile(r"[-+=/#~∞±∓⩲⩱□↑→⇆⨀]+|[NDep]|ep|TN")
-_STANDARD = ("", "?", "-", "standard", "normal", "chess", "classical", "from position")
 _UNTAGGED = re.compile(r"^[ \t]*+1\. *(?:[a-h][34]|N[a-h]3|[a-h][12][a-h][34])\b", re.MULTILINE)
 
 
@@ -97,15 +92,10 @@ _LEXICON = Lexicon(spell, _fault)
 
 
 def _parse(game: PgnGame) -> Record:
-    if (variant := game.tags.get("variant", "")).lower() not in _STANDARD:
-        raise SelfplayError(f"it is the variant {excerpt(variant)}, not standard chess")
-    start = GAME.notation.parse_position(game.tags["fen"]) if game.tags.get("fen") else None
+    game.require_variant("standard chess", "chess", "classical")
+    start = game.start(GAME.notation.parse_position)
     moves, ending = game.spelled(_LEXICON, RESULT)
     return game.record(moves, start, ending)
-
-
-def _is_pgn(source: Source) -> bool:
-    return has_tags(source) or bool(_UNTAGGED.search(source.head_text))
 
 
 def _write(game: Transcript) -> str:
@@ -114,7 +104,7 @@ def _write(game: Transcript) -> str:
 
 
 READERS = Readers(
-    formats=(Format("PGN", _is_pgn, partial(read_pgn, parse=_parse)),),
+    formats=(pgn_format("PGN", _UNTAGGED, _parse),),
     describe=_describe,
     spelling=Algebraic(),
     spell=spell,

@@ -4,7 +4,6 @@ import io
 import re
 import struct
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
@@ -22,8 +21,8 @@ from selfplay.common.records.interface import (
 )
 from selfplay.common.records.limits import DamageError
 from selfplay.common.records.listing import listing
-from selfplay.common.records.pgn import PgnGame, has_tags, read_pgn, write_pgn
-from selfplay.common.records.sgf import Properties, is_sgf, read_sgf
+from selfplay.common.records.pgn import PgnGame, pgn_format, write_pgn
+from selfplay.common.records.sgf import Properties, sgf_format
 from selfplay.common.records.sources import Source
 
 _MOVES = {name: square for square, name in enumerate(BOARD.cells)}
@@ -112,23 +111,17 @@ _UNTAGGED_PGN = re.compile(r"^[ \t]*+1\. *[a-h]\d +[a-h]\d\s+2\. *[a-h]\d", re.I
 _RESULT = re.compile(r"\*|\d+[-:]\d+|1/2-1/2")
 _RUN_TOGETHER = re.compile(r"(?<=[a-h][1-8])-?(?=[a-h][1-8])", re.IGNORECASE)
 _DISC_COUNTS = re.compile(r"\d\d-\d+|\d+-\d\d")
-_STANDARD = ("", "?", "-", "standard", "normal", "othello", "reversi", "xot", "from position")
-
-
-def _is_pgn(source: Source) -> bool:
-    return has_tags(source) or bool(_UNTAGGED_PGN.search(source.head_text))
 
 
 def _parse_pgn(game: PgnGame) -> Record:
-    if (variant := game.tags.get("variant", "")).lower() not in _STANDARD:
-        raise _other_variant(f"the variant {excerpt(variant)}")
+    game.require_variant("standard Othello", "othello", "reversi", "xot")
     words, ended = game.main_line(_RESULT)
     names = [name for word in words for name in _RUN_TOGETHER.split(word)]
     # Many files end no game with its result, so only the disc count shows that moves are missing.
     counted = bool(_DISC_COUNTS.fullmatch(game.tags.get("result", "")))
     return Record(
         _moves(names),
-        start=_position(game.tags["fen"]) if game.tags.get("fen") else None,
+        start=game.start(_position),
         finished=game.last and counted and not ended,
     )
 
@@ -212,8 +205,8 @@ def _write_line(game: Transcript) -> str:
 READERS = Readers(
     formats=(
         Format("WTHOR", _is_wthor, _read_wthor),
-        Format("GGF", is_sgf, partial(read_sgf, parse=_parse_ggf)),
-        Format("PGN", _is_pgn, partial(read_pgn, parse=_parse_pgn)),
+        sgf_format("GGF", _parse_ggf),
+        pgn_format("PGN", _UNTAGGED_PGN, _parse_pgn),
         listing("Logistello, transcripts", _RESEMBLES, _parse_line),
     ),
     describe=_describe,
