@@ -13,7 +13,7 @@ from selfplay.common.games.backgammon.board import START, from_counts, outcome_o
 from tests.common.games.test_backgammon import compare_with_gnubg, scattered
 from tests.support import random_episodes, turns
 
-DEFAULT_RUN = "backgammon"
+DEFAULT_RUN, STRONG_RUN = "backgammon", "backgammon-strong"
 SEED = 1  # for the runs and the matches; the presets were tuned on others
 
 
@@ -70,6 +70,23 @@ def search() -> None:
     show_match("Depth 2 against depth 1", f"{weights}:depth=2", weights, 5000)
 
 
+def strong() -> None:
+    """The run of `backgammon-strong`."""
+    status = harness.train(STRONG_RUN, "backgammon-strong", "--seed", SEED).status
+    show("Games learned in an hour", f"{status['games']:,}")
+
+
+def strong_strength() -> None:
+    """The weights of `strong`, at 1 ply."""
+    for opponent, games in (("gnubg", 60_000), ("pubeval", 20_000)):
+        show_match(f"Against `{opponent}`", RUNS / STRONG_RUN, opponent, games)
+
+
+def strong_search() -> None:
+    """The weights of `strong`, at depth 2."""
+    show_match("Depth 2 against `gnubg`", f"{RUNS / STRONG_RUN}:depth=2", "gnubg", 10_000)
+
+
 def td_gammon() -> None:
     """TD-Gammon's network after 5,000 and 300,000 games."""
     for games in (5000, 300_000):
@@ -87,4 +104,6 @@ def show_match(label: str, player: object, opponent: object, games: int, *keys: 
 
 
 if __name__ == "__main__":
-    harness.main(rules, default, strength, search, td_gammon)
+    harness.main(
+        rules, default, strength, search, strong, strong_strength, strong_search, td_gammon
+    )

@@ -17,8 +17,8 @@ from selfplay.matches.players import Contestant, parse_player
 from selfplay.matches.statistics import summarise
 from tests.common.games.test_othello import PERFT, compare_with_openspiel
 
-DEFAULT_RUN = "othello"
-SEED = 1  # for the runs and the matches; the preset was tuned on others
+DEFAULT_RUN, STRONG_RUN = "othello", "othello-strong"
+SEED = 1  # for the runs and the matches; the presets were tuned on others
 
 
 def rules() -> None:
@@ -46,25 +46,41 @@ def curve() -> None:
 
 def strength() -> None:
     """The weights of `default`, at 1 ply, against outside players."""
-    play_matches(RUNS / DEFAULT_RUN, SEED)
+    play_matches(RUNS / DEFAULT_RUN)
 
 
-def play_matches(
-    weights: Path, seed: int, games: int = 2000, depths: tuple[int, ...] = (2, 4)
-) -> None:
-    game, data = load_game("othello"), data_folder() / "othello"
-    xot = data / "openings/xot_openingslarge.txt"
-    match = ["eval", "othello", weights, "--seed", seed]
-    for depth in depths:
-        count = games if depth < 4 else games // 5
-        result = selfplay(*match, harness.rhino(depth), "--openings", xot, "--games", count)
-        show(f"Against Rhino at depth {depth}, XOT openings", with_interval(result))
+def strong() -> None:
+    """The run of `othello-strong`."""
+    status = harness.train(STRONG_RUN, "othello-strong", "--seed", SEED).status
+    show("Games learned in thirty minutes", f"{status['games']:,}")
+
+
+def strong_strength() -> None:
+    """The weights of `strong`, at 1 ply and at depth 6."""
+    play_matches(RUNS / STRONG_RUN)
+    figure = against_rhino(f"{RUNS / STRONG_RUN}:depth=6", 6, 400)
+    show("At depth 6 against Rhino at depth 6, XOT openings", figure)
+
+
+def xot() -> Path:
+    return data_folder() / "othello/openings/xot_openingslarge.txt"
+
+
+def against_rhino(player: object, depth: int, games: int) -> str:
+    terms = "--openings", xot(), "--games", games, "--seed", SEED
+    return with_interval(selfplay("eval", "othello", player, harness.rhino(depth), *terms))
+
+
+def play_matches(weights: Path) -> None:
+    for depth in (2, 4):
+        show(f"Against Rhino at depth {depth}, XOT openings", against_rhino(weights, depth, 2000))
+    game, rival = load_game("othello"), CoCmaEs(data_folder() / "othello/players/co-cma-es.player")
     players = parse_player(game, str(weights)).player(game), Contestant("", OUTSIDE).player(game)
-    terms = Terms(games, seed, read_openings(game, xot, print))
-    arena = Arena(players, (None, CoCmaEs(data / "players/co-cma-es.player")))
-    outcome = summarise(play_out(game, [arena], terms), paired=True)
+    terms = Terms(2000, SEED, read_openings(game, xot(), print))
+    outcome = summarise(play_out(game, [Arena(players, (None, rival))], terms), paired=True)
     show("Against Co-CMA-ES, XOT openings", with_interval(outcome.model_dump()))
-    result = selfplay(*match, "squares", "--epsilon", 0.1, "--games", 10_000)
+    options = "--epsilon", 0.1, "--games", 10_000, "--seed", SEED
+    result = selfplay("eval", "othello", weights, "squares", *options)
     show("Against `squares`, ε 0.1", with_interval(result))
 
 
@@ -86,4 +102,4 @@ def records() -> None:
 
 
 if __name__ == "__main__":
-    harness.main(rules, default, curve, strength, records)
+    harness.main(rules, default, curve, strength, strong, strong_strength, records)
