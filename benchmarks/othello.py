@@ -46,7 +46,7 @@ def curve() -> None:
 
 def strength() -> None:
     """The weights of `default`, at 1 ply, against outside players."""
-    play_matches(RUNS / DEFAULT_RUN)
+    play_matches(RUNS / DEFAULT_RUN, deep_games=400)
 
 
 def strong() -> None:
@@ -57,7 +57,7 @@ def strong() -> None:
 
 def strong_strength() -> None:
     """The weights of `strong`, at 1 ply and at depth 6."""
-    play_matches(RUNS / STRONG_RUN)
+    play_matches(RUNS / STRONG_RUN, deep_games=2000)
     figure = against_rhino(f"{RUNS / STRONG_RUN}:depth=6", 6, 400)
     show("At depth 6 against Rhino at depth 6, XOT openings", figure)
 
@@ -71,9 +71,9 @@ def against_rhino(player: object, depth: int, games: int) -> str:
     return with_interval(selfplay("eval", "othello", player, harness.rhino(depth), *terms))
 
 
-def play_matches(weights: Path) -> None:
-    for depth in (2, 4):
-        show(f"Against Rhino at depth {depth}, XOT openings", against_rhino(weights, depth, 2000))
+def play_matches(weights: Path, deep_games: int) -> None:
+    for depth, games in ((2, 2000), (4, deep_games)):
+        show(f"Against Rhino at depth {depth}, XOT openings", against_rhino(weights, depth, games))
     game, rival = load_game("othello"), CoCmaEs(data_folder() / "othello/players/co-cma-es.player")
     players = parse_player(game, str(weights)).player(game), Contestant("", OUTSIDE).player(game)
     terms = Terms(2000, SEED, read_openings(game, xot(), print))
