@@ -1,8 +1,10 @@
 """Backgammon: agreement with gnubg-nn, and strength."""
 
+import math
 import random
 import time
 from itertools import islice
+from statistics import mean
 
 import gnubg_nn
 
@@ -83,8 +85,14 @@ def strong_strength() -> None:
 
 
 def strong_search() -> None:
-    """The weights of `strong`, at depth 2."""
-    show_match("Depth 2 against `gnubg`", f"{RUNS / STRONG_RUN}:depth=2", "gnubg", 10_000)
+    """The weights of `strong`, at depth 2, in three matches with different dice."""
+    match = "eval", "backgammon", f"{RUNS / STRONG_RUN}:depth=2", "gnubg", "--games", 10_000
+    results = [selfplay(*match, "--seed", seed) for seed in (1, 2, 3)]
+    for result in results:
+        show("Depth 2 against `gnubg` (ppg)", with_interval(result, "ppg"))
+    margins = [(high - low) / 2 for low, high in (one["ppg_interval"] for one in results)]
+    ppg, margin = mean(one["ppg"] for one in results), math.hypot(*margins) / len(results)
+    show("The three together", f"{ppg:.3f} ({ppg - margin:.3f} to {ppg + margin:.3f})")
 
 
 def td_gammon() -> None:
