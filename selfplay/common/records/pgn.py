@@ -34,7 +34,7 @@ _NOTHING = -9  # in place of a written move
 _MOST_WORDS = 1 << 17
 RESULT = re.compile(r"\*|1-0|0-1|1/2-1/2|½-½|1/2")
 _POINTS = {"1-0": 1, "2-0": 1, "0-1": -1, "0-2": -1, "1/2-1/2": 0, "½-½": 0, "1/2": 0, "1-1": 0}
-_STANDARD = ("", "?", "-", "standard", "normal", "from position")
+_STANDARD = ("", "?", "-", "standard", "from position")
 _OFF_THE_BOARD = re.compile("time|abandon|infraction|illegal|disconnect|stall", re.IGNORECASE)
 
 

@@ -92,7 +92,7 @@ _LEXICON = Lexicon(spell, _fault)
 
 
 def _parse(game: PgnGame) -> Record:
-    game.require_variant("standard chess", "chess", "classical")
+    game.require_variant("standard chess", "normal", "chess", "classical")
     start = game.start(GAME.notation.parse_position)
     moves, ending = game.spelled(_LEXICON, RESULT)
     return game.record(moves, start, ending)

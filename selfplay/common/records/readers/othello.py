@@ -114,7 +114,7 @@ _DISC_COUNTS = re.compile(r"\d\d-\d+|\d+-\d\d")
 
 
 def _parse_pgn(game: PgnGame) -> Record:
-    game.require_variant("standard Othello", "othello", "reversi", "xot")
+    game.require_variant("standard Othello", "normal", "othello", "reversi", "xot")
     words, ended = game.main_line(_RESULT)
     names = [name for word in words for name in _RUN_TOGETHER.split(word)]
     # Many files end no game with its result, so only the disc count shows that moves are missing.
