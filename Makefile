@@ -14,8 +14,9 @@ help: ## List these targets
 train: $(VENV)/.runtime ## Train PRESET on this machine, e.g. ARGS="--minutes 1"
 	@$(BIN)/selfplay train $(PRESET) $(ARGS)
 
+# Tests often wait, for Ray or for another's kernel, so three workers suit even two cores.
 test: $(VENV)/.dev ## Run the tests
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(BIN)/python -m pytest -n 3 --dist loadfile $(ARGS)
 
 test-faults: $(VENV)/.dev ## Run the long scenarios in which processes are killed
 	$(BIN)/python -m pytest -m faults $(ARGS)

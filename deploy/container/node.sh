@@ -18,6 +18,7 @@ node=(--node-ip-address="$ip" --num-gpus=0 --resources='{"TPU": 0}')
 export RAY_worker_niceness=0 RAY_enable_worker_prestart=0 RAY_task_events_report_interval_ms=0
 export RAY_ROTATION_MAX_BYTES=10000000 OPENBLAS_NUM_THREADS=1
 node+=(--object-store-memory=104857600)
+export MALLOC_TOP_PAD_=16777216 # as KEEP_HEAP in selfplay/common/machine.py
 
 case ${1:-} in
 head)

@@ -8,7 +8,7 @@ import numpy as np
 from selfplay.actors.opponents import Kin, Opponent
 from selfplay.actors.teacher import Teacher
 from selfplay.common.batches import SELFPLAY, Batch, encode
-from selfplay.common.channels.interface import LEAGUE, LIVE, Bulletin, Channel
+from selfplay.common.channels.interface import LEAGUE, LIVE, Bulletin, Channel, News
 from selfplay.common.episodes import Episodes
 from selfplay.common.games.referee import Referee
 from selfplay.common.machine import room_for_weights
@@ -49,6 +49,7 @@ class SelfPlayActor(Role):
         self._rng: np.random.Generator | None = None
         self._producer = self._sent = 0
         self._unsent: bytes | None = None
+        self._news: News | None = None  # from the last batch sent, which saves asking
         self._affordable = 1  # games in BATCH_SECONDS
 
     def _ready(self, opponent: Opponent) -> Player:
@@ -65,15 +66,15 @@ class SelfPlayActor(Role):
 
     def step(self) -> bool:
         if self._unsent is None:
-            news = self.channel.poll()
+            news, self._news = self._news or self.channel.poll(), None
             if (bulletin := news.bulletin) is None:
                 return False
             pace = pacing(self.config.learner.lag, bulletin.published_at, news.producers)
             if news.backlog >= pace.seats or not self._may_play(bulletin, pace):
                 return False
             self._unsent = self._play_batch(bulletin, min(pace.batch, self._most_games))
-        self.channel.send(self._unsent)  # if this fails, the next step sends the same batch
-        self._unsent = None
+        news = self.channel.send(self._unsent)  # if this fails, the next step sends the same batch
+        self._unsent, self._news = None, None if self.job.serial else news
         return True
 
     def _may_play(self, bulletin: Bulletin, pace: Pacing) -> bool:

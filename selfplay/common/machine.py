@@ -9,6 +9,9 @@ import numpy as np
 from selfplay.common.arrays import Floats
 
 _HUGE_PAGE = 2 << 20
+# For a child process. Without it glibc gives each batch's memory back to the system, and the next
+# batch pays a fault for every page.
+KEEP_HEAP = {"MALLOC_TOP_PAD_": str(16 << 20)}
 
 
 def cpu_count() -> int:

@@ -39,7 +39,7 @@ class Broadcaster:
                 replayed=budget.replayed,
                 progress=budget.progress,
             )
-            self._channel.announce(bulletin)
+            self._channel.acknowledge(bulletin)
         if refresh:
             self._refresh_due = started + REFRESH_SECONDS  # also if the channel is full
             if config.evaluation.actors:

@@ -80,7 +80,7 @@ class Learner(Role):
         started = time.monotonic()
         try:
             self._broadcaster.broadcast(self.version, self.budget, changed=bool(batches))
-        finally:  # last, so that a waiting actor wakes to the new weights; and even in a full Redis
+        finally:  # if there was nothing to announce, or the channel was too full for the weights
             self.report.count("publish_seconds", "", time.monotonic() - started)
             self.channel.acknowledge()
         return bool(batches)

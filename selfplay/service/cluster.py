@@ -20,6 +20,7 @@ import psutil
 
 from selfplay.common.errors import SelfplayError, excerpt, one_line
 from selfplay.common.jit import cache_environment
+from selfplay.common.machine import KEEP_HEAP
 from selfplay.service.network import is_loopback
 
 _QUIET = {
@@ -53,6 +54,7 @@ def private_ray(cpus: int, scratch: Path) -> Iterator[None]:
         **_QUIET,
         **_LOOPBACK_ONLY,
         **_PRIVATE,
+        **KEEP_HEAP,
         **cache_environment(),
         "HOME": str(scratch),
         "PYTHONUSERBASE": site.getuserbase(),  # or the new HOME would hide `pip install --user`

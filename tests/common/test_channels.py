@@ -7,13 +7,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from selfplay.common.channels.interface import EXPORTED, LIVE, ChannelError
+from selfplay.common.channels.interface import EXPORTED, LIVE, Bulletin, ChannelError, News
 from selfplay.common.channels.memory import MemoryChannel
 from selfplay.common.channels.mirror import shared_memory
 from selfplay.common.channels.redis import RedisAddress, RedisChannel
 from selfplay.service.redis_server import EmbeddedRedis
 
 WEIGHTS = np.arange(5, dtype=np.float32)
+BULLETIN = Bulletin(version=1, published_at=5, league=0, games=7, replayed=0, progress=0.5)
 
 
 @pytest.fixture
@@ -39,14 +40,23 @@ def ends(request, url):
 def test_batches_arrive_once_and_in_order(ends):
     actor, learner = ends
     actor.send(b"a")
-    actor.send(b"b")
-    assert actor.poll().backlog == 2
+    assert actor.send(b"b").backlog == actor.poll().backlog == 2
     assert learner.receive() == [b"a", b"b"]
     actor.send(b"c")
     learner.await_batches(0.01)
     assert learner.receive() == [b"c"]
     learner.acknowledge()
     assert (learner.receive(), actor.poll().backlog) == ([], 0)
+
+
+def test_a_batch_that_came_during_an_update_is_received_without_waiting(ends):
+    actor, learner = ends
+    actor.send(b"a")
+    assert learner.receive() == [b"a"]
+    actor.send(b"b")
+    learner.acknowledge(BULLETIN)
+    assert actor.poll() == News(BULLETIN, backlog=1, producers=1)
+    assert learner.receive() == [b"b"]
 
 
 @pytest.mark.parametrize("slot", [LIVE, EXPORTED])
@@ -84,5 +94,6 @@ def test_a_full_redis_refuses_batches_but_can_be_drained(url):
     with pytest.raises(ChannelError, match="full"):
         channel.send(b"b")
     assert channel.receive() == [b"a"]
-    channel.acknowledge()
+    with pytest.raises(ChannelError, match="full"):
+        channel.acknowledge(BULLETIN)
     assert channel.poll().backlog == 0

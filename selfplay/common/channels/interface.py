@@ -37,17 +37,19 @@ class Channel(Protocol):
 
     def set_producers(self, count: int) -> None: ...
 
-    def send(self, batch: bytes) -> None: ...
+    def send(self, batch: bytes) -> News:
+        """Add a batch, and poll."""
 
     def receive(self) -> list[bytes]:
-        """The next few batches. They count as backlog until `acknowledge`."""
+        """The next few batches. They count as backlog until `acknowledge`.
+
+        If that left none, later ones may come only after `await_batches`.
+        """
 
     def await_batches(self, seconds: float) -> None: ...
 
-    def acknowledge(self) -> None:
-        """Delete the batches received so far."""
-
-    def announce(self, bulletin: Bulletin) -> None: ...
+    def acknowledge(self, bulletin: Bulletin | None = None) -> None:
+        """Announce the bulletin, and delete the batches received so far, even from a full Redis."""
 
     def publish(self, slot: str, version: int, games: int, weights: Floats) -> None:
         """Replace the weights in a slot."""

@@ -18,8 +18,9 @@ class MemoryChannel:
     def set_producers(self, count: int) -> None:
         self._producers = count
 
-    def send(self, batch: bytes) -> None:
+    def send(self, batch: bytes) -> News:
         self._batches.append(batch)
+        return self.poll()
 
     def receive(self) -> list[bytes]:
         batches, self._batches = self._batches, []
@@ -28,11 +29,9 @@ class MemoryChannel:
     def await_batches(self, seconds: float) -> None:
         """Nobody else runs meanwhile."""
 
-    def acknowledge(self) -> None:
+    def acknowledge(self, bulletin: Bulletin | None = None) -> None:
         """Batches are gone once received."""
-
-    def announce(self, bulletin: Bulletin) -> None:
-        self._bulletin = bulletin
+        self._bulletin = bulletin or self._bulletin
 
     def publish(self, slot: str, version: int, games: int, weights: Floats) -> None:
         self._slots[slot] = version, games, weights.copy()

@@ -40,10 +40,14 @@ class RedisChannel:
         self._mirror = Mirror.reach(address.mirror, address.prefix)
         self._unread: list[tuple[bytes, bytes]] = []
         self._received: list[bytes] = []
+        self._drained = False  # then only `await_batches` asks for more
 
     @contextmanager
     def _commands(self, replies: list[Any] | None = None) -> Iterator[Any]:
-        """Send the commands given to the pipeline in one round trip."""
+        """Send the commands given to the pipeline in one round trip.
+
+        After a kernel has emptied the processor's caches, each trip takes about half a millisecond.
+        """
         pipeline = self._redis.pipeline(transaction=False)
         yield pipeline
         try:
@@ -60,25 +64,27 @@ class RedisChannel:
     def poll(self) -> News:
         replies: list[Any] = []
         with self._commands(replies) as commands:
-            commands.mget(self._keys["bulletin"], self._keys["producers"])
-            commands.xlen(self._keys["episodes"])
-        (text, producers), backlog = replies
-        try:
-            return News(Bulletin.model_validate_json(text or b""), backlog, int(producers or 1))
-        except (ValidationError, ValueError):
-            return News(None, backlog, 1)
+            self._ask_for_news(commands)
+        return _news(*replies)
+
+    def _ask_for_news(self, commands: Any) -> None:
+        commands.mget(self._keys["bulletin"], self._keys["producers"])
+        commands.xlen(self._keys["episodes"])
 
     def set_producers(self, count: int) -> None:
         with self._commands() as commands:
             commands.set(self._keys["producers"], count, ex=_EXPIRY)
 
-    def send(self, batch: bytes) -> None:
-        with self._commands() as commands:
+    def send(self, batch: bytes) -> News:
+        replies: list[Any] = []
+        with self._commands(replies) as commands:
             commands.xadd(self._keys["episodes"], {"batch": batch})
             commands.expire(self._keys["episodes"], _EXPIRY)
+            self._ask_for_news(commands)
+        return _news(*replies[-2:])
 
     def receive(self) -> list[bytes]:
-        if not self._unread:
+        if not self._unread and not self._drained:
             self._read(None)
         entries, self._unread = self._unread, []
         self._received += [key for key, _ in entries]
@@ -96,15 +102,17 @@ class RedisChannel:
         entries = replies[0][0][1] if replies[0] else []
         self._unread = [(key, fields.get(b"batch", b"")) for key, fields in entries]
 
-    def acknowledge(self) -> None:
-        if self._received:
-            with self._commands() as commands:
+    def acknowledge(self, bulletin: Bulletin | None = None) -> None:
+        if not bulletin and not self._received:
+            return
+        replies: list[Any] = []
+        with self._commands(replies) as commands:
+            if bulletin:  # first, so that an actor that finds room also finds the new weights
+                commands.set(self._keys["bulletin"], bulletin.model_dump_json(), ex=_EXPIRY)
+            if self._received:
                 commands.xdel(self._keys["episodes"], *self._received)
-            self._received = []
-
-    def announce(self, bulletin: Bulletin) -> None:
-        with self._commands() as commands:
-            commands.set(self._keys["bulletin"], bulletin.model_dump_json(), ex=_EXPIRY)
+            commands.xlen(self._keys["episodes"])
+        self._received, self._drained = [], replies[-1] == 0
 
     def publish(self, slot: str, version: int, games: int, weights: Floats) -> None:
         if slot == LIVE and self._mirror:
@@ -150,3 +158,11 @@ class RedisChannel:
     def clear(self) -> None:
         with self._commands() as commands:
             commands.delete(*self._keys.values())
+
+
+def _news(values: list[bytes | None], backlog: int) -> News:
+    text, producers = values
+    try:
+        return News(Bulletin.model_validate_json(text or b""), backlog, int(producers or 1))
+    except (ValidationError, ValueError):
+        return News(None, backlog, 1)
