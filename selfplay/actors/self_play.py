@@ -49,7 +49,7 @@ class SelfPlayActor(Role):
         self._rng: np.random.Generator | None = None
         self._producer = self._sent = 0
         self._unsent: bytes | None = None
-        self._news: News | None = None  # from the last batch sent, which saves asking
+        self._news: News | None = None  # that came back with the last batch, and saves a poll
         self._affordable = 1  # games in BATCH_SECONDS
 
     def _ready(self, opponent: Opponent) -> Player:
@@ -74,7 +74,8 @@ class SelfPlayActor(Role):
                 return False
             self._unsent = self._play_batch(bulletin, min(pace.batch, self._most_games))
         news = self.channel.send(self._unsent)  # if this fails, the next step sends the same batch
-        self._unsent, self._news = None, None if self.job.serial else news
+        self._unsent = None
+        self._news = None if self.job.serial else news  # there, the learner's turn comes between
         return True
 
     def _may_play(self, bulletin: Bulletin, pace: Pacing) -> bool:

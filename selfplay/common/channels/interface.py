@@ -43,7 +43,7 @@ class Channel(Protocol):
     def receive(self) -> list[bytes]:
         """The next few batches. They count as backlog until `acknowledge`.
 
-        If that left none, later ones may come only after `await_batches`.
+        Just after that has left none, this need not look again.
         """
 
     def await_batches(self, seconds: float) -> None: ...

@@ -40,7 +40,7 @@ class RedisChannel:
         self._mirror = Mirror.reach(address.mirror, address.prefix)
         self._unread: list[tuple[bytes, bytes]] = []
         self._received: list[bytes] = []
-        self._drained = False  # then only `await_batches` asks for more
+        self._just_drained = False
 
     @contextmanager
     def _commands(self, replies: list[Any] | None = None) -> Iterator[Any]:
@@ -84,9 +84,9 @@ class RedisChannel:
         return _news(*replies[-2:])
 
     def receive(self) -> list[bytes]:
-        if not self._unread and not self._drained:
+        if not self._unread and not self._just_drained:
             self._read(None)
-        entries, self._unread = self._unread, []
+        entries, self._unread, self._just_drained = self._unread, [], False
         self._received += [key for key, _ in entries]
         return [batch for _, batch in entries]
 
@@ -112,7 +112,7 @@ class RedisChannel:
             if self._received:
                 commands.xdel(self._keys["episodes"], *self._received)
             commands.xlen(self._keys["episodes"])
-        self._received, self._drained = [], replies[-1] == 0
+        self._received, self._just_drained = [], replies[-1] == 0
 
     def publish(self, slot: str, version: int, games: int, weights: Floats) -> None:
         if slot == LIVE and self._mirror:
