@@ -5,9 +5,7 @@ import os
 import re
 import subprocess
 import sys
-import time
 import urllib.request
-from contextlib import contextmanager
 from pathlib import Path
 
 import yaml
@@ -90,22 +88,3 @@ def address(output, title):
 def get(url):
     with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=10) as page:
         return page.read()
-
-
-def eventually(condition, seconds=120):
-    deadline = time.monotonic() + seconds
-    while not (met := condition()) and time.monotonic() < deadline:
-        time.sleep(0.5)
-    return met
-
-
-@contextmanager
-def private_network():
-    """Yields the prefix of commands that see only a loopback of their own."""
-    hold = f"{program('ip')} link set lo up && echo ready && exec cat"
-    with subprocess.Popen(
-        [program("unshare"), "-n", "sh", "-c", hold], stdin=subprocess.PIPE, stdout=subprocess.PIPE
-    ) as holder:
-        if not holder.stdout.readline():
-            missing("this user may not make a network namespace")
-        yield [program("nsenter"), f"--net=/proc/{holder.pid}/ns/net"]

@@ -24,15 +24,14 @@ from tests.deploy.support import (
     BIN,
     ROOT,
     Service,
-    eventually,
     load,
-    private_network,
     script,
     succeeds,
     tool,
 )
 from tests.end_to_end import ray_nodes
-from tests.support import data_folder, oracle
+from tests.end_to_end.namespaces import inside, namespace
+from tests.support import data_folder, eventually, oracle
 
 # Enough of either client for one service. It notes each call in calls.jsonl.
 CLIENT = """
@@ -282,7 +281,7 @@ def test_the_containers_commands_train_as_plain_processes(service, composed):
     run, log = RunFolder(service.folder / "tictactoe"), service.folder / "log"
 
     with ExitStack() as stack:
-        prefix = stack.enter_context(private_network())
+        prefix = inside(stack.enter_context(namespace()))
         scratch = stack.enter_context(TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True))
         output = stack.enter_context(log.open("w"))
         base = service.environment | cache_environment() | cluster._LOOPBACK_ONLY

@@ -6,6 +6,7 @@ import socket
 import stat
 import subprocess
 import sys
+from contextlib import suppress
 from urllib.parse import urlencode
 
 import psutil
@@ -14,9 +15,11 @@ import pytest
 from deploy.daemon import Daemon
 from selfplay.common.run_folder import RunFolder
 from selfplay.common.values.weights import decode_weights, read_weights
-from tests.deploy.support import address, eventually, get, panel_queries, private_network, succeeds
-from tests.end_to_end.ray_nodes import cluster_environment, free_port, ray_node
-from tests.support import program
+from tests.deploy.support import address, get, panel_queries, succeeds
+from tests.end_to_end.namespaces import inside, namespace
+from tests.end_to_end.ray_nodes import cluster_environment, ray_node
+from tests.end_to_end.service import RedisServer, alive
+from tests.support import eventually, program
 
 GRAFANA = """
 import socket, time
@@ -33,7 +36,7 @@ def family(service):
 
 
 def survivors(processes):
-    return [each for each in processes if each.is_running() and each.status() != "zombie"]
+    return [each for each in processes if alive(each)]
 
 
 def command_lines(processes):
@@ -58,7 +61,8 @@ def test_a_local_service_learns_fills_every_panel_and_resumes(service):
     assert run.read_settings()["config"].items() >= {"minutes": 60, "endless": True}.items()
 
     prometheus = address(started, "Prometheus")
-    eventually(lambda: not queries_without_data(prometheus))
+    with suppress(AssertionError):  # the next line names the panels
+        eventually(lambda: not queries_without_data(prometheus))
     assert queries_without_data(prometheus) == []
     rules = json.loads(get(f"{prometheus}/api/v1/rules"))["data"]["groups"][0]["rules"]
     assert {rule["state"] for rule in rules} <= {"inactive", "pending", "unknown"}
@@ -77,7 +81,7 @@ def test_a_local_service_learns_fills_every_panel_and_resumes(service):
 
     processes = family(service)
     assert "stopped" in service.make("down")
-    assert eventually(lambda: not survivors(processes), 10)
+    eventually(lambda: not survivors(processes), 10)
     games = run.read_status()["games"]
     assert read_weights(service.folder / service.make("weights").strip()).about.games == games
 
@@ -87,31 +91,27 @@ def test_a_local_service_learns_fills_every_panel_and_resumes(service):
 
 
 def test_on_ray_it_uses_the_cluster_and_redis_that_it_is_given_and_leaves_them_running(service):
-    shared, port, password = cluster_environment(), free_port(), "a p@ssword"
-    config = service.folder / "redis.conf"
-    config.write_text(f'bind 127.0.0.1\nport {port}\nsave ""\nrequirepass "{password}"\n')
-    redis = subprocess.Popen([program("redis-server"), config], stdout=subprocess.DEVNULL)
-    try:
-        with ray_node(shared, cpus=1) as head:
-            service.environment |= shared
-            up = ["up", "ON=ray", "PRESET=tictactoe", f"RAY={head}"]
-            up.append(f"REDIS=redis://127.0.0.1:{port}")
-            assert "SELFPLAY_REDIS_PASSWORD" in service.make(*up, fails=True)
-            service.environment["SELFPLAY_REDIS_PASSWORD"] = password
-            shown = service.make(*up) + service.make("logs") + command_lines(family(service))
-            assert "tictactoe, ON=ray: running" in shown
+    shared, password = cluster_environment(), "a p@ssword"
+    with (
+        RedisServer(service.folder, "--requirepass", password) as redis,
+        ray_node(shared, cpus=1) as head,
+    ):
+        service.environment |= shared
+        up = ["up", "ON=ray", "PRESET=tictactoe", f"RAY={head}"]
+        up.append(f"REDIS={redis.url}")
+        assert "SELFPLAY_REDIS_PASSWORD" in service.make(*up, fails=True)
+        service.environment["SELFPLAY_REDIS_PASSWORD"] = password
+        shown = service.make(*up) + service.make("logs") + command_lines(family(service))
+        assert "tictactoe, ON=ray: running" in shown
 
-            roles = RunFolder(service.folder / "tictactoe-service").read_status()["processes"]
-            assert [each["role"] for each in roles].count("actor") == 1  # the cluster's one CPU
-            for each in roles:  # they descend from the node that this test started
-                assert psutil.Process() in psutil.Process(each["pid"]).parents()
-            assert "stopped" in service.make("down")
-            host, _, ray_port = head.partition(":")
-            socket.create_connection((host, int(ray_port))).close()
-            assert redis.poll() is None
-    finally:
-        redis.kill()
-        redis.wait()
+        roles = RunFolder(service.folder / "tictactoe-service").read_status()["processes"]
+        assert [each["role"] for each in roles].count("actor") == 1  # the cluster's one CPU
+        for each in roles:  # they descend from the node that this test started
+            assert psutil.Process() in psutil.Process(each["pid"]).parents()
+        assert "stopped" in service.make("down")
+        host, _, ray_port = head.partition(":")
+        socket.create_connection((host, int(ray_port))).close()
+        assert redis.process.poll() is None
     shown += (service.state / "service.json").read_text()
     assert password not in shown
     assert shared["RAY_AUTH_TOKEN"] not in shown
@@ -119,7 +119,8 @@ def test_on_ray_it_uses_the_cluster_and_redis_that_it_is_given_and_leaves_them_r
 
 def test_off_loopback_it_makes_secrets_once_and_shows_them_nowhere(service):
     service.stand_in("grafana", GRAFANA)
-    with private_network() as service.prefix:
+    with namespace() as name:
+        service.prefix = inside(name)
         shown = service.make("up", "PRESET=tictactoe", "ARGS=--serial", "HOST=0.0.0.0")
         secrets = service.secrets()
         pull = [*service.prefix, sys.executable, "-m", "selfplay", "pull", "--from"]
