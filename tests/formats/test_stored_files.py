@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import selfplay
+from deploy.state import State
 from selfplay.common.games import load_game
 from selfplay.common.run_folder import RunFolder
 from selfplay.learner import checkpoints
@@ -33,6 +34,18 @@ def test_a_version_1_run_folder_shows_its_results_and_resumes(tmp_path):
     options = {"run": folder.path, "serial": True, "quiet": True}
     assert selfplay.train("tictactoe", **options).status["scores"] == stored["scores"]
     assert selfplay.train("tictactoe", games=100, **options).status["games"] == 100
+
+
+def test_a_version_1_run_folder_keeps_its_history_and_ratings():
+    folder = HERE / "run_v1_with_history"
+    stored, rows = RunFolder(folder).read_status(), selfplay.history(folder).to_pylist()
+    assert [row["games"] for row in rows if row["td_error"]] == [20, 200]
+    assert rows[-1]["elo"] == pytest.approx(stored["elo"])
+
+
+def test_a_version_1_service_is_remembered():
+    settings = State(HERE / "service_v1").recall()
+    assert (settings.on, settings.preset, settings.ports["trainer"]) == ("local", "nim", 8000)
 
 
 def test_a_version_1_archive_is_trained_from(tmp_path):
