@@ -37,7 +37,7 @@ def test_othello_by_n_tuples(tmp_path, manual):
     path = random_file(tmp_path, "othello", {})
     for move in selfplay.load(path).rank(OTHELLO):
         digits = ["-OX".index(mark) for mark in move["after"][:64]]
-        value = manual["ntuple_sum"](*manual["read"](path, 1), digits)
+        value = np.tanh(manual["ntuple_sum"](*manual["read"](path, 1), digits))
         assert -value == pytest.approx(move["value"], abs=1e-5)
 
 
@@ -49,7 +49,7 @@ def test_othello_with_its_playable_cells(tmp_path, manual):
         digits = ["-OX".index(mark) for mark in move["after"][:64]]
         for reply in agent.rank(move["after"]):
             digits[cells.index(reply["move"])] = 3
-        value = manual["ntuple_sum"](*manual["read"](path, 1), digits)
+        value = np.tanh(manual["ntuple_sum"](*manual["read"](path, 1), digits))
         assert -value == pytest.approx(move["value"], abs=1e-5)
 
 

@@ -1,6 +1,5 @@
 """The settings of every kind of value function. With the game, they fix the weights' layout."""
 
-import math
 from abc import abstractmethod
 from typing import Annotated, Any, Literal
 
@@ -27,7 +26,7 @@ class ValueSpec(Settings):
     reward: Literal["win", "score"] = "win"
     """What is predicted: +1, 0 or −1, or the final score."""
     reward_scale: PositiveFloat = 1.0
-    """The reward is divided by this. With `tanh`, larger scores count as this."""
+    """The reward is divided by this."""
     sides: Annotated[int, Field(ge=1, le=2)] = 1
     """1: one function sees every position from the mover's side. 2: each side has its own."""
     per_move: bool = False
@@ -80,14 +79,17 @@ class ValueSpec(Settings):
             raise SelfplayError(f"value.{name} needs a table: it says how to find an entry")
         if self.symmetric and game.board is None:
             raise SelfplayError(f"value.symmetric: {game.name} has no board of cells to mirror")
+        if self.output == "tanh" and self._cap(game) > self.reward_scale:
+            raise SelfplayError(
+                f"tanh cannot reach a reward over 1: set value.reward_scale to {self._cap(game)}"
+            )
         if (size := self.size(game)) > MAX_WEIGHTS:
             raise SelfplayError(
                 f"the value function has {size:,} weights; the limit is {MAX_WEIGHTS:,}"
             )
 
     def value(self, game: Game, weights: Floats) -> Learned:
-        cap = min(self._cap(game), self.reward_scale if self.output == "tanh" else math.inf)
-        head = Head(_HEADS[self.output], float(cap), 1 / self.reward_scale)
+        head = Head(_HEADS[self.output], float(self._cap(game)), 1 / self.reward_scale)
         value = Learned(self.model(game, weights), head, np.zeros(self.outputs(game), np.float32))
         if self.per_move or self.symmetric:
             return rekeyed(value, game.board if self.symmetric else None, per_move=self.per_move)
