@@ -29,7 +29,7 @@ from selfplay.common.games.backgammon.tactics import (
     shots,
 )
 from selfplay.common.games.interface import Changes, note
-from selfplay.common.intrinsics import lowest_bit, unsigned
+from selfplay.common.intrinsics import lowest_bit, store, unsigned
 from selfplay.common.jit import inline
 
 _SIDE = (
@@ -63,7 +63,6 @@ FEATURE_SETS = {
     "td-gammon": (*_BOARD, "mover on roll", "waiting on roll"),
 }
 TACTICAL = 0
-VOLATILE = _MEASURES.index("shots")  # from here on, they change with nearly every play in contact
 BOARD_INPUTS, MEASURES = len(_BOARD), len(_MEASURES)
 _NO_CONTACT = (0.0,) * (MEASURES - 2)
 
@@ -93,9 +92,7 @@ def write_features(state: Position, which: int, out: Floats) -> None:
             checkers = np.float32(_checkers_in_unit(count, k))
             out[_INPUTS[unsigned(bit), k]] += checkers * _AMOUNTS[unsigned(bit), k]
     if which == TACTICAL:
-        measures = _measures(state)
-        for k in range(MEASURES):
-            out[BOARD_INPUTS + k] = measures[k]
+        store(_measures(state), out[BOARD_INPUTS:])
     else:
         out[BOARD_INPUTS] = 1  # the board is always seen by the side on roll
 
@@ -117,12 +114,12 @@ def list_changes(near: Position, state: Position, which: int, changes: Changes) 
                 if added:
                     noted = _note_checkers(changes, noted, bit, k, sign * np.float32(added))
     if which == TACTICAL:
-        measures = _measures(state)
+        measures = changes.amounts[unsigned(noted) :]  # each is read before a note covers it
+        store(_measures(state), measures)
         for k in range(MEASURES):
-            amount = np.float32(measures[k]) - changes.before[BOARD_INPUTS + k]
-            # Noting a 0 costs less than a branch that the processor cannot predict.
-            if (k >= VOLATILE and measures[0] == 0) or amount != 0:
-                noted = note(changes, noted, BOARD_INPUTS + k, amount)
+            amount = measures[k] - changes.before[BOARD_INPUTS + k]
+            # Taking back a 0 costs less than a branch that the processor cannot predict.
+            noted = note(changes, noted, BOARD_INPUTS + k, amount) - (amount == 0)
     return noted
 
 

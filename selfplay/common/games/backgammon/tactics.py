@@ -84,13 +84,24 @@ def dances(state: Position) -> int:
 
 
 @inline
+def _highest(blots: int) -> int:
+    """Read from a float's exponent, since few CPUs count leading zeros in vectors.
+
+    Only 24 bits in a row could round it up.
+    """
+    return int(np.float32(np.int32(blots)).view(np.int32) >> 23) - 127
+
+
+@inline
 def shots(state: Position) -> tuple[int, int]:
     """How many rolls of 36 let the mover hit, and the sum of the pips that their best hits cost."""
     landings, mine = open_points(state), occupied(state) & IN_PLAY
-    blots = facing(occupied(state)) & landings
+    blots = facing(occupied(state)) & landings & (1 << back_checker(state)) - 1
+    if not blots:
+        return 0, 0
     on_bar = count_at(state, BAR)
     starters = 1 << BAR if on_bar else mine
-    rolls = cost = 0
+    rolls = cost = np.int32(0)
     for k in range(len(_WAYS)):  # with no branches, so that the rolls fill vectors
         a, b = _LARGE[k], _SMALL[k]
         after_a, after_b = starters >> a & landings, starters >> b & landings
@@ -102,9 +113,10 @@ def shots(state: Position) -> tuple[int, int]:
         reached |= third if (a == b) & (on_bar < 3) else 0
         fourth = (reached | others_a) >> a & landings
         reached |= fourth if (a == b) & (on_bar < 4) else 0
-        rolls += _WAYS[k] * (reached & blots != 0)
-        cost += _WAYS[k] * (63 - leading_zeros(reached & blots | 1))
-    return rolls, cost
+        best = _highest(reached & blots | 1)
+        rolls = np.int32(rolls + _WAYS[k] * (best != 0))
+        cost = np.int32(cost + _WAYS[k] * best)
+    return int(rolls), int(cost)
 
 
 @inline
