@@ -13,7 +13,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from selfplay.common.arrays import Words
+from selfplay.common.arrays import Floats, Words
 from selfplay.common.jit import inline
 
 _ZERO_IS_DEFINED = ir.Constant(ir.IntType(1), 0)
@@ -80,6 +80,6 @@ load: Callable[[Any, Words], Any] = intrinsic(_load)
 
 
 @inline
-def store(state: Any, row: Words) -> None:
-    for i in range(len(state)):
-        row[i] = state[i]
+def store(items: Any, row: Words | Floats) -> None:
+    for i in range(len(items)):
+        row[i] = items[i]

@@ -83,7 +83,7 @@ def rank_moves(
 ) -> list[tuple[int, float]]:
     """Every legal move with its worth to the mover, best first.
 
-    Unless `exact`, only the best worth is right, and the search is faster.
+    Unless `exact`, the worths only tell which moves are best, and the search is faster.
     """
     turn = Turn(state, np.empty(0, np.int64) if past is None else past, no_notes())
     count = _value_moves(rules, player, turn, exact)

@@ -12,6 +12,6 @@ class Greedy(NamedTuple):
         player.value.approach(rules, state)
         for i in range(count):
             child = rules.play(state, player.moves[0, i])
-            worth = player.value.judge(rules, child)
+            worth = player.value.merit(rules, child, exact)
             player.worths[i] = worth if rules.to_move(child) == rules.to_move(state) else -worth
         return 0

@@ -35,5 +35,5 @@ class Search(Protocol):
     def value_moves(self, rules: Rules, player: Player, turn: Turn, count: int, exact: bool) -> int:
         """Fill `player.worths` for the root's `count` moves. Returns how many notes it wrote.
 
-        Unless `exact`, a move that is not the best may get any worth below the best's.
+        Unless `exact`, the worths need only tell which moves are best.
         """

@@ -66,6 +66,10 @@ class Value(Protocol):
     def judge(self, rules: Rules, state: State) -> float:
         """The worth of a state, finished or not, to its side to move."""
 
+    def merit(self, rules: Rules, state: State, exact: bool) -> float:
+        """The worth. Unless `exact`, it may lack its tanh, which changes no order but is slow."""
+        return self.judge(rules, state)
+
     def with_noise(self, worth: float, amount: float) -> float:
         """A worth that this value gave, raised by `amount`."""
         return worth + amount
@@ -80,11 +84,18 @@ class Learned(NamedTuple):
         self.model.anchor(rules, parent, 1 - rules.to_move(parent))
 
     def judge(self, rules: Rules, state: State) -> float:
+        return self.merit(rules, state, True)
+
+    def merit(self, rules: Rules, state: State, exact: bool) -> float:
+        bare = self.head.kind == TANH and not exact
         if rules.is_over(state):
             settle(self.head, rules.score(state) * (1 - 2 * rules.to_move(state)), self.outputs)
+            if bare:
+                return math.atanh(self.outputs[0])
         else:
             self.model.forward(rules, state, self.outputs)
-            activate(self.head, self.outputs)
+            if not bare:
+                activate(self.head, self.outputs)
         return equity(self.head, self.outputs)
 
     def with_noise(self, worth: float, amount: float) -> float:

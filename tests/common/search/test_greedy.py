@@ -1,0 +1,24 @@
+import numpy as np
+import pytest
+
+from selfplay.common.games import load_game
+from selfplay.common.search.choice import rank_moves
+from selfplay.common.search.player import make_player
+from selfplay.service.presets import configure
+from tests.support import random_episodes, turns
+
+GAME = load_game("othello")
+
+
+def test_choosing_leaves_out_the_tanh_and_nothing_else():
+    """The last moves of games are among these, and their results must be on the same scale."""
+    spec = configure("othello", {}).value
+    weights = np.random.default_rng(0).normal(0, 0.1, spec.size(GAME)).astype(np.float32)
+    player, episodes = make_player(GAME, spec.value(GAME, weights), 1), random_episodes(GAME, 20)
+    for g in range(episodes.games):
+        for _, state, _, _ in turns(GAME, episodes, g):
+            merits = rank_moves(GAME.rules, player, state, exact=False)
+            worths = dict(rank_moves(GAME.rules, player, state))
+            assert {move: np.tanh(merit) for move, merit in merits} == pytest.approx(
+                worths, abs=1e-6
+            )
