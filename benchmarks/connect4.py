@@ -6,7 +6,7 @@ from statistics import mean
 from benchmarks import harness
 from benchmarks.harness import RUNS, selfplay, show, with_interval
 
-SEEDS = [3, 4, 5]  # for the runs and the matches; the preset was tuned on others
+SEEDS = [7, 8, 9]  # for the runs and the matches; the preset was tuned on others
 
 
 def train(preset: str, seed: int) -> None:
