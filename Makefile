@@ -16,7 +16,7 @@ train: $(VENV)/.runtime ## Train PRESET on this machine, e.g. ARGS="--minutes 1"
 
 # Tests often wait, for Ray or for another's kernel, so three workers suit even two cores.
 test: $(VENV)/.dev ## Run the tests
-	$(BIN)/python -m pytest -n 3 --dist loadfile $(ARGS)
+	$(BIN)/python -m pytest -n 3 --dist worksteal $(ARGS)
 
 test-faults: $(VENV)/.dev ## Run the long scenarios in which processes are killed
 	$(BIN)/python -m pytest -m faults $(ARGS)

@@ -108,14 +108,14 @@ def test_the_public_names_are_few_and_all_there():
 @pytest.mark.parametrize(
     ("preset", "first", "second"),
     [
-        ("othello", "evaluation.games=20", "evaluation.depth=2"),
+        ("othello", 'evaluation.opponents=["random"]', "evaluation.depth=2"),
         ("othello-perceptron", "value.hidden=[20, 40, 6]", "evaluation.actors=0"),
     ],
 )
 def test_kernels_stay_within_their_arrays(tmp_path, preset, first, second):
     """Compiled code checks no bounds unless it is asked to."""
     environment = {**os.environ, "NUMBA_BOUNDSCHECK": "1"}
-    options = ["--games", 500, "--set", first, "--set", second]
+    options = ["--games", 500, "--set", "evaluation.games=20", "--set", first, "--set", second]
     status = cli_json("train", preset, "--serial", "--run", tmp_path, *options, env=environment)
     assert status["games"] == 500
     assert bool(status["scores"]) == (preset == "othello")

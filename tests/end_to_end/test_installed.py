@@ -3,8 +3,6 @@
 import json
 import subprocess
 
-import pytest
-
 from tests.end_to_end.wheel import ROOT, install
 
 SCRIPT = """
@@ -14,9 +12,14 @@ print(common.mine, learner.mine, selfplay.load(run).best_move("XX-OO----"), self
 """
 
 
-@pytest.mark.parametrize("source", [ROOT, f"git+{ROOT.as_uri()}"], ids=["checkout", "git URL"])
-def test_it_trains_in_a_folder_with_the_users_own_common_py(tmp_path, source):
-    venv, environment = install(source, tmp_path)
+def test_it_installs_from_a_git_url_with_its_presets(tmp_path):
+    venv, environment = install(f"git+{ROOT.as_uri()}", tmp_path)
+    train = [venv / "bin/selfplay", "train", "tictactoe", "--games", "300", "--serial", "--json"]
+    assert json.loads(subprocess.check_output(train, cwd=tmp_path, env=environment))["games"] == 300
+
+
+def test_it_trains_in_a_folder_with_the_users_own_common_py(tmp_path):
+    venv, environment = install(ROOT, tmp_path)
     work = tmp_path / "my work"
     (packages,) = venv.glob("lib/*/site-packages")
     work.mkdir()
