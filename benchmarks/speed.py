@@ -1,12 +1,13 @@
 """`make bench`: one table of speeds beside peers', all taken in the same run."""
 
+import math
 import os
 import re
 import shutil
 import subprocess
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -27,10 +28,14 @@ from tests.support import turns
 
 SECONDS = 16  # of each run
 PEER_SECONDS = 2
+ROUNDS = 3  # of the service, its peer and the serial loop in turn; a shared machine slows in bursts
 OPENSPIEL = {"connect4": "connect_four"}  # where its name differs
 
 
-def row(subject: str, measure: str, ours: float, theirs: float, peer: str) -> None:
+def row(subject: str, measure: str, ours: float, theirs: float = 0, peer: str = "") -> None:
+    if math.isnan(ours):  # this machine cannot measure it
+        return
+
     def number(value: float) -> str:
         return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
@@ -59,21 +64,23 @@ def _random_games(name: str) -> float:
     return 1000 / seconds_for(play)
 
 
-def _outside_kernels(pid: int) -> float | None:
-    """The share of a run's CPU time, with that of Ray, Redis and the system, by Linux's perf."""
-    if not shutil.which("perf"):
-        return None
-    family = ",".join(
-        str(one.pid) for one in [psutil.Process(pid), *psutil.Process(pid).children(True)]
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        data = f"{folder}/data"
-        record = ["perf", "record", "-e", "cpu-clock", "-F", "500", "-N", "-o", data, "-p", family]
+def _profile(data: Path, pid: int) -> None:
+    """Sample a run, with Ray, Redis and the system's work for them, if Linux's perf is here."""
+    if shutil.which("perf"):
+        family = psutil.Process(pid), *psutil.Process(pid).children(recursive=True)
+        pids = ",".join(str(one.pid) for one in family)
+        record = ["perf", "record", "-e", "cpu-clock", "-F", "500", "-N", "-o", data, "-p", pids]
         subprocess.run([*record, "sleep", "8"], capture_output=True)
-        report = ["perf", "report", "-i", data, "--sort", "dso", "--stdio"]
-        text = subprocess.run(report, capture_output=True, text=True).stdout
+
+
+def _outside_kernels(data: Path) -> float:
+    """The percentage of a profile's samples, or NaN if it has none."""
+    if not data.exists():
+        return math.nan
+    report = ["perf", "report", "-i", data, "--sort", "dso", "--stdio"]
+    text = subprocess.run(report, capture_output=True, text=True).stdout
     shares = re.findall(r"([\d.]+)%\s+(?:\[JIT\]|libm\.so)", text)  # kernels call exp
-    return 100 - sum(map(float, shares)) if shares else None
+    return 100 - sum(map(float, shares)) if shares else math.nan
 
 
 def _steady_rate(run: harness.Training) -> float:
@@ -83,37 +90,49 @@ def _steady_rate(run: harness.Training) -> float:
     return (last["games"] - middle["games"]) / (last["seconds"] - middle["seconds"])
 
 
-def _game(name: str) -> None:
+def _busy_rate(run: harness.Training, role: str) -> float:
+    """Games for each second that the role worked, over the run's second half."""
+    middle, last = run.metrics[len(run.metrics) // 2], run.metrics[-1]
+    keys = "selfplay_games_total selfplay", f"selfplay_busy_seconds_total {role}"
+    games, seconds = (last[key] - middle[key] for key in keys)
+    return games / seconds
+
+
+def _round(name: str, peer: Callable[[], float]) -> dict[str, float]:
     # In so short a run, an evaluator's first rounds would take far more than its usual share.
     brief = "--minutes", SECONDS / 60, "--set", "evaluation.actors=0"
     train = partial(harness.train, "bench", name, *brief, watch_seconds=2)
-    openspiel = partial(harness.openspiel_rate, OPENSPIEL.get(name, name), PEER_SECONDS)
-    peer, peer_name = openspiel, "OpenSpiel"
+    psutil.cpu_times_percent()
+    with tempfile.TemporaryDirectory() as folder:
+        profile = Path(folder, "profile")
+        service = train(during=partial(_profile, profile))
+        figures = {"service": _steady_rate(service), "outside": _outside_kernels(profile)}
+    figures |= {"first game": service.first_game_seconds or math.nan, "peer": peer()}
+    serial = train("--serial")
+    figures |= {role: _busy_rate(serial, role) for role in ("actor", "learner")}
+    stolen = getattr(psutil.cpu_times_percent(), "steal", math.nan)
+    return figures | {"serial": _steady_rate(serial), "stolen": stolen}
+
+
+def _game(name: str) -> None:
+    peer = partial(harness.openspiel_rate, OPENSPIEL.get(name, name), PEER_SECONDS)
+    peer_name = "OpenSpiel"
     row(name, "Random games a second", _random_games(name), peer(), peer_name)
     if name == "backgammon":
         peer, peer_name = partial(backgammon.gnubg_rate, PEER_SECONDS), "gnubg-nn"
     with _empty_cache():
         cold = harness.train("bench", name, "--minutes", 0.1, watch_seconds=1)
-        outside: list[float | None] = []
-        train(during=lambda pid: outside.append(_outside_kernels(pid)))
-        rates = [peer()]
-        service = train()
-        rate = _steady_rate(service)
-        rates.append(peer())
-        serial = train("--serial")
-    peer_rate = float(np.mean([*rates, peer()]))
-    middle, last = serial.metrics[len(serial.metrics) // 2], serial.metrics[-1]
+        rounds = [_round(name, peer) for _ in range(ROUNDS)]
+    median = {key: float(np.median([one[key] for one in rounds])) for key in rounds[0]}
     for role in ("actor", "learner"):
-        keys = "selfplay_games_total selfplay", f"selfplay_busy_seconds_total {role}"
-        games, seconds = (last[key] - middle[key] for key in keys)
-        row(name, f"One {role}, games a second", games / seconds, peer_rate, peer_name)
-    row(name, "The service, games a second", rate, peer_rate, peer_name)
-    row(name, "The service, games a second", rate, _steady_rate(serial), "`--serial`")
-    if outside and outside[0] is not None:
-        row(name, "CPU time outside the kernels, %", outside[0], 0, "")
-    for label, run in (("warm", service), ("cold", cold)):
-        row(name, f"Seconds to the first game, {label} cache", run.first_game_seconds or 0, 0, "")
-    row(name, "Memory of all processes, MB", max(cold.proportional_megabytes), 0, "")
+        row(name, f"One {role}, games a second", median[role], median["peer"], peer_name)
+    row(name, "The service, games a second", median["service"], median["peer"], peer_name)
+    row(name, "The service, games a second", median["service"], median["serial"], "`--serial`")
+    row(name, "CPU time outside the kernels, %", median["outside"])
+    row(name, "Seconds to the first game, warm cache", median["first game"])
+    row(name, "Seconds to the first game, cold cache", cold.first_game_seconds or math.nan)
+    row(name, "Memory of all processes, MB", max(cold.proportional_megabytes))
+    row(name, "CPU time that the host took away, %", median["stolen"])
 
 
 def othello() -> None:
