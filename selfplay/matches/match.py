@@ -82,7 +82,8 @@ def play_match(
     watch: Callable[[Sheets], int | None] = lambda _: None,
 ) -> MatchResult:
     with open_arenas(game, contestants, terms, threads) as arenas:
-        return summarise(play_out(game, arenas, terms, watch), paired=terms.seat is None)
+        played = play_out(game, arenas, terms, watch)
+    return summarise(played, paired=terms.seat is None, max_score=game.max_score)
 
 
 def play_out(

@@ -104,7 +104,7 @@ def _effective_games(samples: NDArray[np.float64], independent: int) -> float:
     return independent * centre * (1 - centre) * total / spread
 
 
-def summarise(played: Scores, paired: bool) -> MatchResult:
+def summarise(played: Scores, paired: bool, max_score: float = math.inf) -> MatchResult:
     points, fingerprints = np.array(played.points), played.fingerprints
     size = 2 if paired else 1
     firsts = np.arange(0, len(points), size)
@@ -114,6 +114,7 @@ def summarise(played: Scores, paired: bool) -> MatchResult:
     samples = np.add.reduceat(scores, firsts) / sizes
     low, high = interval(samples, independent, 0, 1)
     reach = max(float(np.abs(points).max()), 1)
+    least, most = interval(np.add.reduceat(points, firsts) / sizes, independent, -reach, reach)
     values, counts = np.unique(points.astype(int), return_counts=True)
     return MatchResult(
         games=len(points),
@@ -124,7 +125,7 @@ def summarise(played: Scores, paired: bool) -> MatchResult:
         score_interval=(max(low, 0), min(high, 1)),
         distinct_games=len(set(fingerprints)),
         ppg=float(points.mean()),
-        ppg_interval=interval(np.add.reduceat(points, firsts) / sizes, independent, -reach, reach),
+        ppg_interval=(max(least, -max_score), min(most, max_score)),
         points=dict(zip(values.tolist(), counts.tolist(), strict=True)),
         effective_games=_effective_games(samples, independent),
     )

@@ -71,6 +71,9 @@ def round_robin(
         whole = played[part.contestants[0].name, part.contestants[1].name]
         whole.points += scores.points
         whole.fingerprints += scores.fingerprints
-    meetings = [(*pair, summarise(scores, paired=True)) for pair, scores in played.items()]
+    most = game.load().max_score
+    meetings = [
+        (*pair, summarise(scores, paired=True, max_score=most)) for pair, scores in played.items()
+    ]
     ratings = fit_ratings(meetings, {names[0]: 0})
     return Standings(dict(sorted(ratings.items(), key=lambda item: -item[1].elo)), meetings)

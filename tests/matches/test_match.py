@@ -48,6 +48,15 @@ def test_repeated_games_do_not_narrow_the_interval(tmp_path):
     assert result.score_interval[1] - result.score_interval[0] > 0.3
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_clean_sweeps_interval_holds_only_points_that_the_game_can_give(sign):
+    nim = load_game("nim")
+    players = ("heuristic:depth=21", "random")[::sign]
+    result = match(nim, *players, 10, seat=int(sign < 0))
+    assert result.ppg == sign
+    assert -1 <= result.ppg_interval[0] < result.ppg_interval[1] <= 1
+
+
 @pytest.mark.parametrize(("chance", "games"), [(0.5, 40), (0.9, 100), (0.99, 200)])
 def test_the_interval_covers_the_true_score_when_a_pairs_games_are_linked(chance, games):
     rng, covered = np.random.default_rng(0), 0
