@@ -41,16 +41,12 @@ Measure = Callable[[Weights, int], Sequence[float]]  # from weights and a seed t
 @dataclass(frozen=True)
 class Bench:
     seeds: Sequence[int]
-    costly_seeds: Sequence[int]  # for the rows that take longest
     scale: float
     rows: str
     changes: Settings
 
     def games(self, games: int) -> int:
         return max(1, round(games * self.scale))
-
-    def costly(self) -> "Bench":
-        return replace(self, seeds=self.costly_seeds)
 
     def table(
         self, columns: Mapping[str, int | None], rows: Iterable[Row], measure: Measure
@@ -179,7 +175,7 @@ def q_learning_long(bench: Bench) -> None:
     bench.table(columns, [(f"4×4, moves, {games:,} games", "tictactoe4-q", roomy)], losses)
     games = bench.games(6_000_000)
     rows = [(f"4×4, afterstates, {games:,} games", "tictactoe4-table", {"games": games})]
-    bench.costly().table(columns, rows, losses)
+    bench.table(columns, rows, losses)
 
 
 def othello(bench: Bench) -> None:
@@ -216,8 +212,7 @@ def connect4(bench: Bench) -> None:
     """Connect-4 with and without traces and temporal coherence. Needs bitbully."""
 
     def measure(weights: Weights, seed: int) -> list[float]:
-        result = match(weights, "perfect", Terms(100, seed, seat=0))
-        return [result.score, *result.score_interval]
+        return [match(weights, "perfect", Terms(100, seed, seat=0)).score]
 
     # Without coherence nothing slows a weight, and the preset's step size is far too large.
     plain = {"learner.coherence": 0, "learner.step_size": [0.004, 0.0004]}
@@ -230,7 +225,7 @@ def connect4(bench: Bench) -> None:
     }
     budget = {"games": bench.games(300_000)}
     rows = [(label, "connect4-thill", budget | way) for label, way in ways.items()]
-    bench.costly().table({"Score": 2, "Match interval, from": 2, "To": 2}, rows, measure)
+    bench.table({"Score": 2}, rows, measure)
 
 
 def chess(bench: Bench) -> None:
@@ -262,9 +257,7 @@ def main() -> None:
     epilog = "\n".join(f"{name}: {one.__doc__}" for name, one in EXPERIMENTS.items())
     parser = argparse.ArgumentParser(epilog=epilog, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("experiments", nargs="*", metavar="EXPERIMENT", help="by default, all")
-    parser.add_argument(
-        "--seeds", type=int, nargs="+", default=[], help="by default 1 2 3, and 1 for costly rows"
-    )
+    parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3], help="by default 1 2 3")
     parser.add_argument("--scale", type=float, default=1.0, help="multiplies the budgets")
     parser.add_argument("--rows", default="", help="only rows whose labels match this pattern")
     parser.add_argument(
@@ -276,9 +269,7 @@ def main() -> None:
     if len(options.seeds) > max(T) or not 0 < options.scale < math.inf:
         parser.error("give up to ten seeds, and a scale above 0")
     changes = dict(map(parse_assignment, options.set))
-    bench = Bench(
-        options.seeds or [1, 2, 3], options.seeds or [1], options.scale, options.rows, changes
-    )
+    bench = Bench(options.seeds, options.scale, options.rows, changes)
     for name in options.experiments or EXPERIMENTS:
         print(f"\n## {name}")
         started = time.process_time()
