@@ -102,7 +102,7 @@ def _round(name: str, peer: Callable[[], float]) -> dict[str, float]:
     # In so short a run, an evaluator's first rounds would take far more than its usual share.
     brief = "--minutes", SECONDS / 60, "--set", "evaluation.actors=0"
     train = partial(harness.train, "bench", name, *brief, watch_seconds=2)
-    psutil.cpu_times_percent()
+    psutil.cpu_times_percent()  # the next call reports on the time since this one
     with tempfile.TemporaryDirectory() as folder:
         profile = Path(folder, "profile")
         service = train(during=partial(_profile, profile))
