@@ -10,8 +10,8 @@ import gnubg_nn
 
 from benchmarks import harness
 from benchmarks.harness import RUNS, selfplay, show, with_interval
-from selfplay.common.games.backgammon import GAME
-from selfplay.common.games.backgammon.board import START, from_counts, outcome_of
+from selfplay_common.games.backgammon import GAME
+from selfplay_common.games.backgammon.board import START, from_counts, outcome_of
 from tests.common.games.test_backgammon import compare_with_gnubg, scattered
 from tests.support import random_episodes, turns
 

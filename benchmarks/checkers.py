@@ -2,7 +2,7 @@
 
 from benchmarks import harness
 from benchmarks.harness import selfplay, show, with_interval
-from selfplay.common.games import load_game
+from selfplay_common.games import load_game
 
 SEED = 1
 

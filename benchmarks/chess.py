@@ -10,11 +10,11 @@ from pathlib import Path
 
 from benchmarks import harness
 from benchmarks.harness import RUNS, data_folder, selfplay, show, with_interval
-from selfplay.common.games import load_game
-from selfplay.common.games.referee import Referee
-from selfplay.common.records.importing import import_records
-from selfplay.common.search.choice import rank_moves
-from selfplay.matches.players import parse_player
+from selfplay.matches.players.spec import parse_player
+from selfplay.records.importing import import_records
+from selfplay.search.choice import rank_moves
+from selfplay_common.games import load_game
+from selfplay_common.games.tools.simulator import Referee
 
 SEED = 1
 GAME = load_game("chess")

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from selfplay.common.games import load_game
-from selfplay.common.games.referee import Referee
-from selfplay.matches.engine import Engine, Request
+from selfplay.matches.engines.interface import Engine, Request
+from selfplay_common.games import load_game
+from selfplay_common.games.tools.simulator import Referee
 
 
 class CoCmaEs(Engine):

@@ -18,8 +18,8 @@ from urllib.request import ProxyHandler, build_opener
 import psutil
 from prometheus_client.parser import text_string_to_metric_families
 
-from selfplay.common.errors import SelfplayError
-from selfplay.common.run_folder import RunFolder
+from selfplay_common.errors import SelfplayError
+from selfplay_common.run.folder import RunFolder
 
 RUNS = Path("runs/benchmarks")
 COMMAND = [sys.executable, "-m", "selfplay"]

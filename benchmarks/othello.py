@@ -7,14 +7,14 @@ from benchmarks import harness
 from benchmarks.co_cma_es import CoCmaEs
 from benchmarks.harness import RUNS, data_folder, selfplay, show, with_interval
 from selfplay import history
-from selfplay.common.games import load_game
-from selfplay.common.search.player import OUTSIDE
 from selfplay.frontends import report
 from selfplay.frontends.charts import COLOURS, chart
 from selfplay.matches.match import Arena, Terms, play_out
 from selfplay.matches.openings import read_openings
-from selfplay.matches.players import Contestant, parse_player
-from selfplay.matches.statistics import summarise
+from selfplay.matches.players.spec import Contestant, parse_player
+from selfplay.matches.statistics.scores import summarise
+from selfplay.search.player import OUTSIDE
+from selfplay_common.games import load_game
 from tests.common.games.test_othello import PERFT, compare_with_openspiel
 
 DEFAULT_RUN, STRONG_RUN = "othello", "othello-strong"

@@ -18,16 +18,16 @@ from typing import Any
 
 import selfplay
 from benchmarks.harness import data_folder, rhino
-from selfplay.common.errors import SelfplayError
-from selfplay.common.games import load_game
-from selfplay.common.games.nim import START
-from selfplay.common.values.weights import Weights
-from selfplay.matches.agent import Agent
 from selfplay.matches.match import Terms, play_match
 from selfplay.matches.openings import read_openings
-from selfplay.matches.players import Contestant, load_weights, parse_player
-from selfplay.matches.statistics import MatchResult
-from selfplay.service.presets import parse_assignment
+from selfplay.matches.players.agent import Agent
+from selfplay.matches.players.spec import Contestant, load_weights, parse_player
+from selfplay.matches.statistics.scores import MatchResult
+from selfplay.service.setup.configure import parse_assignment
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games import load_game
+from selfplay_common.games.nim import START
+from selfplay_common.values.weights import Weights
 from tests.support import lines_lost
 
 # Student's t for a 95% interval, by the number of seeds.

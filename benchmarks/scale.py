@@ -15,23 +15,23 @@ import numpy as np
 import selfplay
 from benchmarks import harness
 from benchmarks.harness import seconds_for
-from selfplay.common.batches import SELFPLAY, Batch, encode
-from selfplay.common.channels.interface import LIVE
-from selfplay.common.channels.mirror import shared_memory
-from selfplay.common.channels.redis import RedisAddress, RedisChannel
-from selfplay.common.episodes import Episodes
-from selfplay.common.games import load_game
-from selfplay.common.games.referee import Referee
-from selfplay.common.pacing import MAX_BATCH, pacing
-from selfplay.common.play import blank_sheets, play_games
-from selfplay.common.roles import Job
-from selfplay.common.search.player import Exploration, make_player
-from selfplay.common.values.weights import Weights
-from selfplay.learner.learner import Learner
-from selfplay.learner.updater import Updater
-from selfplay.matches.players import load_weights
-from selfplay.service.presets import configure
-from selfplay.service.redis_server import EmbeddedRedis
+from selfplay.matches.players.spec import load_weights
+from selfplay.search.play import blank_sheets, play_games
+from selfplay.search.player import Exploration, make_player
+from selfplay.service.runtime.redis_server import EmbeddedRedis
+from selfplay.service.setup.configure import configure
+from selfplay_common.channels.interface import LIVE
+from selfplay_common.channels.redis import RedisAddress, RedisChannel
+from selfplay_common.channels.shared_weights import shared_memory
+from selfplay_common.episodes.arrays import Episodes
+from selfplay_common.episodes.batches import SELFPLAY, Batch, encode
+from selfplay_common.games import load_game
+from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.run.pacing import MAX_BATCH, pacing
+from selfplay_common.run.roles import Job
+from selfplay_common.values.weights import Weights
+from selfplay_learner.learner import Learner
+from selfplay_learner.updater import Updater
 
 DEPTHS = {"othello": (1, 2, 4), "connect4": (1, 2, 4), "backgammon": (1, 2)}
 PRODUCERS = (1, 4, 16, 64)

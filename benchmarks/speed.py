@@ -18,12 +18,12 @@ import psutil
 from benchmarks import backgammon, chess, harness
 from benchmarks.harness import COMMAND, RUNS, seconds_for
 from selfplay import history
-from selfplay.common.games import load_game
-from selfplay.common.games.referee import Referee
-from selfplay.common.play import blank_sheets, play_games
-from selfplay.common.search.player import RANDOM, make_player
-from selfplay.common.values.interface import Heuristic
-from selfplay.matches.players import load_weights
+from selfplay.matches.players.spec import load_weights
+from selfplay.search.play import blank_sheets, play_games
+from selfplay.search.player import RANDOM, make_player
+from selfplay_common.games import load_game
+from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.values.interface import Heuristic
 from tests.support import turns
 
 SECONDS = 16  # of each run

@@ -2,6 +2,8 @@
 FROM python:3.11-slim-bookworm AS build
 WORKDIR /source
 COPY LICENSE README.md constraints.txt pyproject.toml ./
+COPY common common
+COPY learner learner
 COPY selfplay selfplay
 RUN pip install --no-cache-dir --prefix /installed --constraint constraints.txt .
 

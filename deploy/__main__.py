@@ -14,8 +14,8 @@ from deploy.state import TOKEN, State
 from deploy.targets import target_of
 from deploy.targets.compose import engine_answers
 from deploy.targets.interface import Target
-from selfplay.common.errors import SelfplayError, excerpt, one_line
-from selfplay.service.display import describe
+from selfplay.service.monitoring.display import describe
+from selfplay_common.errors import SelfplayError, excerpt, one_line
 
 START_SECONDS = 900  # for images to be pulled and kernels compiled
 _POLL_SECONDS = 1.0

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import psutil
 
-from selfplay.common.files import write_whole
+from selfplay_common.files.atomic import write_whole
 
 STOP_SECONDS = 150  # longer than the trainer waits for its learner's last checkpoint
 

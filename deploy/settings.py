@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from selfplay.common.errors import SelfplayError, excerpt
+from selfplay_common.errors import SelfplayError, excerpt
 
 USUAL_PORTS = {"trainer": 8000, "prometheus": 9090, "grafana": 3000}
 LOOPBACK = "127.0.0.1"

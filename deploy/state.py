@@ -10,8 +10,8 @@ from dataclasses import asdict
 from pathlib import Path
 
 from deploy.settings import Settings
-from selfplay.common.errors import SelfplayError
-from selfplay.common.files import write_whole
+from selfplay_common.errors import SelfplayError
+from selfplay_common.files.atomic import write_whole
 
 FORMAT = 1
 TOKEN = "SELFPLAY_TOKEN"

@@ -6,7 +6,7 @@ These names are the whole public API. They load on first use, so that the comman
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from selfplay.common.errors import SelfplayError
+from selfplay_common.errors import SelfplayError
 
 if TYPE_CHECKING:
     from selfplay import kit

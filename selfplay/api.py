@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from selfplay.common.errors import SelfplayError, one_line
-from selfplay.common.run_folder import RunFolder
-from selfplay.matches.agent import Agent
 from selfplay.matches.options import PlayerOptions
-from selfplay.matches.players import Contestant, open_weights
-from selfplay.matches.statistics import MatchResult
+from selfplay.matches.players.agent import Agent
+from selfplay.matches.players.spec import Contestant, open_weights
+from selfplay.matches.statistics.scores import MatchResult
+from selfplay_common.errors import SelfplayError, one_line
+from selfplay_common.run.folder import RunFolder
 
 if TYPE_CHECKING:
     import pyarrow
@@ -105,7 +105,7 @@ def evaluate(
     The arguments are those of `selfplay eval`. A player is a PLAYER, a path or a Run. `sprt` is
     `(elo0, elo1)`.
     """
-    from selfplay.matches.contest import MatchOptions, contest
+    from selfplay.matches.run_match import MatchOptions, contest
 
     options = MatchOptions.parse(
         {
@@ -135,7 +135,7 @@ def history(run: StrPath) -> "pyarrow.Table":
     `td_error`, `lag` and `step_size`. Evaluations add `elo`, `elo_low` and `elo_high`, and for each
     baseline `score NAME`, `score_low NAME` and `score_high NAME`. What a row lacks is null.
     """
-    from selfplay.service.chronicle import read_history
+    from selfplay.service.monitoring.history import read_history
 
     try:
         return read_history(RunFolder(Path(run).expanduser()))

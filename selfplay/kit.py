@@ -1,9 +1,9 @@
 """What a game of your own is made from. See docs/own-game.md."""
 
-from selfplay.common.arrays import Floats, Ints
-from selfplay.common.games.interface import PASS, Board, Game
-from selfplay.common.intrinsics import count_bits, lowest_bit, shift_down
-from selfplay.common.jit import inline
+from selfplay_common.compiler.array_types import Floats, Ints
+from selfplay_common.compiler.intrinsics import count_bits, lowest_bit, shift_down
+from selfplay_common.compiler.jit import inline
+from selfplay_common.games.interface import PASS, Board, Game
 
 __all__ = [
     "PASS",

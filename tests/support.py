@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from selfplay.common.games.referee import Referee
-from selfplay.common.play import blank_sheets, play_games
-from selfplay.common.search.player import RANDOM, make_player
-from selfplay.common.values.interface import Heuristic
+from selfplay.search.play import blank_sheets, play_games
+from selfplay.search.player import RANDOM, make_player
+from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.values.interface import Heuristic
 
 
 def missing(reason):

@@ -1,1 +1,1 @@
-"""What every role shares: games, value functions, search, episodes and their transport."""
+"""What the actors and the learner share: games, value functions, episodes and their transport."""

@@ -4,7 +4,7 @@ from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
-from selfplay.common.errors import SelfplayError, excerpt, suggestion
+from selfplay_common.errors import SelfplayError, excerpt, suggestion
 
 
 class _UnknownKeyError(ValueError):

@@ -7,7 +7,7 @@ set -euo pipefail
 : "${RAY_AUTH_TOKEN:?must be set}"
 ip=${NODE_IP:-$(hostname -i | cut -d' ' -f1)}
 
-# Keep Ray from reaching outside, as selfplay/service/cluster.py does: it is told its address
+# Keep Ray from reaching outside, as selfplay/service/runtime/cluster.py does: it is told its address
 # and that there are no accelerators, and an empty cluster file stops its cloud probes.
 export RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=disabled://
 export RAY_ENABLE_UV_RUN_RUNTIME_ENV=0 RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO=0
@@ -18,7 +18,7 @@ node=(--node-ip-address="$ip" --num-gpus=0 --resources='{"TPU": 0}')
 export RAY_worker_niceness=0 RAY_enable_worker_prestart=0 RAY_task_events_report_interval_ms=0
 export RAY_ROTATION_MAX_BYTES=10000000 OPENBLAS_NUM_THREADS=1
 node+=(--object-store-memory=104857600)
-export MALLOC_TOP_PAD_=16777216 # as KEEP_HEAP in selfplay/common/machine.py
+export MALLOC_TOP_PAD_=16777216 # as KEEP_HEAP in common/selfplay_common/compiler/machine.py
 
 case ${1:-} in
 head)

@@ -6,7 +6,7 @@ from deploy.targets.compose import Compose
 from deploy.targets.interface import Target
 from deploy.targets.kubernetes import Kubernetes
 from deploy.targets.machine import Machine, RayMachine
-from selfplay.common.errors import SelfplayError, excerpt, suggestion
+from selfplay_common.errors import SelfplayError, excerpt, suggestion
 
 TARGETS: dict[str, type[Target]] = {
     "local": Machine,

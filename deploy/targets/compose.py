@@ -9,7 +9,7 @@ from deploy.settings import Settings
 from deploy.state import SECRET_FILES
 from deploy.targets.containers import Containers
 from deploy.targets.interface import LOG_LINES, SEE_LOG, call
-from selfplay.common.errors import SelfplayError
+from selfplay_common.errors import SelfplayError
 
 _ANSWER_SECONDS = 10
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from deploy.targets.interface import Target
-from selfplay.common.errors import SelfplayError, excerpt, suggestion
-from selfplay.common.files import write_whole
+from selfplay_common.errors import SelfplayError, excerpt, suggestion
+from selfplay_common.files.atomic import write_whole
 
 RUNS = "/runs"
 _PULL = """
@@ -42,7 +42,7 @@ class Containers(Target):
 
     def _require_preset(self) -> None:
         """A slip should show before an image is built."""
-        from selfplay.service.catalogue import preset_names  # slow, for it imports numba
+        from selfplay.service.setup.presets import preset_names  # slow, for it imports numba
 
         if (preset := self.settings.preset) in preset_names():
             return

@@ -8,7 +8,7 @@ from typing import Any
 
 from deploy.settings import Settings
 from deploy.state import GRAFANA_PASSWORD, TOKEN, State
-from selfplay.common.errors import SelfplayError, printable
+from selfplay_common.errors import SelfplayError, printable
 
 LOG_LINES = 50
 SEE_LOG = "the trainer ended; its log is above"

@@ -11,7 +11,7 @@ from deploy.settings import USUAL_PORTS, Settings
 from deploy.state import SECRET_FILES, write_private
 from deploy.targets.containers import Containers
 from deploy.targets.interface import LOG_LINES, SEE_LOG, call
-from selfplay.common.errors import SelfplayError, printable
+from selfplay_common.errors import SelfplayError, printable
 
 NAMESPACE = "selfplay"
 _CLUSTERS = "rayclusters.ray.io"

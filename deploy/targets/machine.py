@@ -15,9 +15,9 @@ from deploy.daemon import Daemon
 from deploy.settings import USUAL_PORTS, Settings
 from deploy.state import GRAFANA_PASSWORD, TOKEN, State
 from deploy.targets.interface import LOG_LINES, SEE_LOG, Target, call
-from selfplay.common.errors import SelfplayError
-from selfplay.common.run_folder import ACTIVE, RunFolder
 from selfplay.service.network import is_loopback
+from selfplay_common.errors import SelfplayError
+from selfplay_common.run.folder import ACTIVE, RunFolder
 
 SELFPLAY = [sys.executable, "-m", "selfplay"]
 _LISTEN_SECONDS = 60

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from selfplay.common.batches import Batch, to_arrow
-from selfplay.common.files import remove_partial_files
-from selfplay.common.games.interface import Game
-from selfplay.common.records.parquet import write_parquet
+from selfplay_common.episodes.batches import Batch, to_arrow
+from selfplay_common.episodes.parquet import write_parquet
+from selfplay_common.files.atomic import remove_partial_files
+from selfplay_common.games.interface import Game
 
 _MOST_IN_MEMORY = 32 << 20
 

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from selfplay.common.batches import RECORDS, Batch, decode
-from selfplay.common.errors import SelfplayError
-from selfplay.common.faults import FAULTS, find_faults
-from selfplay.common.games.interface import Game
-from selfplay.common.pacing import FAR_PAST, pacing
-from selfplay.learner.budget import Budget
+from selfplay_common.episodes.batches import RECORDS, Batch, decode
+from selfplay_common.episodes.validation import FAULTS, find_faults
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games.interface import Game
+from selfplay_common.run.pacing import FAR_PAST, pacing
+from selfplay_learner.budget import Budget
 
 MALFORMED, STALE, DUPLICATE, OUT_OF_ORDER = REASONS = (
     "malformed",

@@ -3,12 +3,12 @@
 import math
 import time
 
-from selfplay.common.arrays import Floats
-from selfplay.common.channels.interface import EXPORTED, LEAGUE, LIVE, Bulletin, Channel
-from selfplay.common.pacing import FAR_PAST, pacing
-from selfplay.common.roles import Job
-from selfplay.learner.budget import Budget
-from selfplay.learner.history import History
+from selfplay_common.channels.interface import EXPORTED, LEAGUE, LIVE, Bulletin, Channel
+from selfplay_common.compiler.array_types import Floats
+from selfplay_common.run.pacing import FAR_PAST, pacing
+from selfplay_common.run.roles import Job
+from selfplay_learner.budget import Budget
+from selfplay_learner.past_weights import History
 
 REFRESH_SECONDS = 1.0  # for evaluators, for new nodes, and for a Redis that came back empty
 REFRESH_SHARE = 0.02  # of the learner's time, at most

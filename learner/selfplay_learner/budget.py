@@ -4,10 +4,10 @@ import sys
 import time
 from typing import Any
 
-from selfplay.common.games import load_game
-from selfplay.common.records.parquet import EpisodeFile
-from selfplay.common.roles import Job, Standing
-from selfplay.common.values.weights import Weights
+from selfplay_common.episodes.parquet import EpisodeFile
+from selfplay_common.games import load_game
+from selfplay_common.run.roles import Job, Standing
+from selfplay_common.values.weights import Weights
 
 
 class Budget:

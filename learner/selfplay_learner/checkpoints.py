@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from selfplay.common.errors import SelfplayError, excerpt
-from selfplay.common.files import write_whole
-from selfplay.common.run_folder import RunFolder
-from selfplay.common.values.weights import Weights, read_weights
+from selfplay_common.errors import SelfplayError, excerpt
+from selfplay_common.files.atomic import write_whole
+from selfplay_common.run.folder import RunFolder
+from selfplay_common.values.weights import Weights, read_weights
 
 KEEP_NEWEST = 3
 

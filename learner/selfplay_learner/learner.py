@@ -7,24 +7,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from selfplay.common.batches import RECORDS, SELFPLAY, Batch
-from selfplay.common.channels.interface import Channel, ChannelError
-from selfplay.common.episodes import join, no_episodes
-from selfplay.common.errors import SelfplayError
-from selfplay.common.faults import find_faults
-from selfplay.common.files import remove_partial_files
-from selfplay.common.pacing import pacing
-from selfplay.common.roles import Job, Report, Role
-from selfplay.common.run_folder import RunFolder
-from selfplay.common.schedules import scheduled
-from selfplay.common.values.weights import Description, Weights
-from selfplay.learner import checkpoints
-from selfplay.learner.archive import Archive
-from selfplay.learner.broadcast import Broadcaster
-from selfplay.learner.budget import Budget
-from selfplay.learner.history import History, first_weights, live_weights
-from selfplay.learner.intake import MALFORMED, DroppedError, Intake
-from selfplay.learner.updater import Updater
+from selfplay_common.channels.interface import Channel, ChannelError
+from selfplay_common.config.schedules import scheduled
+from selfplay_common.episodes.arrays import join, no_episodes
+from selfplay_common.episodes.batches import RECORDS, SELFPLAY, Batch
+from selfplay_common.episodes.validation import find_faults
+from selfplay_common.errors import SelfplayError
+from selfplay_common.files.atomic import remove_partial_files
+from selfplay_common.run.folder import RunFolder
+from selfplay_common.run.pacing import pacing
+from selfplay_common.run.roles import Job, Report, Role
+from selfplay_common.values.weights import Description, Weights
+from selfplay_learner import checkpoints
+from selfplay_learner.archive import Archive
+from selfplay_learner.batch_filter import MALFORMED, DroppedError, Intake
+from selfplay_learner.broadcast import Broadcaster
+from selfplay_learner.budget import Budget
+from selfplay_learner.past_weights import History, first_weights, live_weights
+from selfplay_learner.updater import Updater
 
 DIVERGED = 1000.0  # times the largest reward
 

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from selfplay.common.arrays import Floats
-from selfplay.common.config import LEAGUE, Config
-from selfplay.common.errors import SelfplayError
-from selfplay.common.games import load_game
-from selfplay.common.machine import room_for_weights
-from selfplay.common.values.weights import Weights, read_weights
+from selfplay_common.compiler.array_types import Floats
+from selfplay_common.compiler.machine import room_for_weights
+from selfplay_common.config.sections import LEAGUE, Config
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games import load_game
+from selfplay_common.values.weights import Weights, read_weights
 
 SAMPLES_IN_SPAN = 25
 LEAGUE_GROWTH = 1.5  # a member joins each time that the games learned have grown by this factor

@@ -6,21 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from selfplay.common.arrays import Floats
-from selfplay.common.config import Config
-from selfplay.common.episodes import Episodes
-from selfplay.common.games import load_game
-from selfplay.common.machine import room_for_weights
-from selfplay.common.schedules import scheduled
-from selfplay.common.values.interface import Direct, Learned
-from selfplay.learner.rules.coherence import coherent
-from selfplay.learner.rules.interface import Errors, Rates, Rule, learn_episodes
-from selfplay.learner.rules.lambda_return import lambda_return
-from selfplay.learner.rules.q_learning import q_learning
-from selfplay.learner.rules.td_leaf import td_leaf
-from selfplay.learner.rules.traces import traces
-from selfplay.learner.rules.tree_strap import tree_strap
-from selfplay.learner.rules.true_online import true_online
+from selfplay_common.compiler.array_types import Floats
+from selfplay_common.compiler.machine import room_for_weights
+from selfplay_common.config.schedules import scheduled
+from selfplay_common.config.sections import Config
+from selfplay_common.episodes.arrays import Episodes
+from selfplay_common.games import load_game
+from selfplay_common.values.interface import Direct, Learned
+from selfplay_learner.optimisers.coherence import coherent
+from selfplay_learner.rules.interface import Errors, Rates, Rule, learn_episodes
+from selfplay_learner.rules.q_learning import q_learning
+from selfplay_learner.rules.td_lambda import lambda_return
+from selfplay_learner.rules.td_lambda_traces import traces
+from selfplay_learner.rules.td_leaf import td_leaf
+from selfplay_learner.rules.tree_strap import tree_strap
+from selfplay_learner.rules.true_online import true_online
 
 
 class Updater:

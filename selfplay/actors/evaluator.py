@@ -10,14 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from selfplay.common.channels.interface import EXPORTED, Channel
-from selfplay.common.errors import SelfplayError
-from selfplay.common.roles import Job, Role
-from selfplay.common.values.weights import Description, Weights
-from selfplay.matches.ladder import Evaluation, Round
 from selfplay.matches.match import Terms, play_match
-from selfplay.matches.players import Contestant
-from selfplay.matches.statistics import MatchResult
+from selfplay.matches.players.spec import Contestant
+from selfplay.matches.statistics.evaluations import Evaluation, Round
+from selfplay.matches.statistics.scores import MatchResult
+from selfplay_common.channels.interface import EXPORTED, Channel
+from selfplay_common.errors import SelfplayError
+from selfplay_common.run.roles import Job, Role
+from selfplay_common.values.weights import Description, Weights
 
 
 @dataclass(frozen=True)

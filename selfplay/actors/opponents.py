@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from selfplay.common.config import LEAGUE, SELF, Config, Depth
-from selfplay.common.games import load_game
-from selfplay.common.settings import Settings
 from selfplay.matches.options import parse_options
-from selfplay.matches.players import Contestant, parse_player
+from selfplay.matches.players.spec import Contestant, parse_player
+from selfplay_common.config.sections import LEAGUE, SELF, Config, Depth
+from selfplay_common.games import load_game
+from selfplay_common.settings import Settings
 
 
 class KinOptions(Settings):

@@ -9,12 +9,12 @@ import time
 
 import numpy as np
 
-from selfplay.common.batches import RECORDS, Batch, encode
-from selfplay.common.channels.interface import Bulletin, Channel
-from selfplay.common.episodes import Episodes, join
-from selfplay.common.pacing import MAX_BATCH, pacing
-from selfplay.common.records.parquet import EpisodeFile
-from selfplay.common.roles import Job, Role
+from selfplay_common.channels.interface import Bulletin, Channel
+from selfplay_common.episodes.arrays import Episodes, join
+from selfplay_common.episodes.batches import RECORDS, Batch, encode
+from selfplay_common.episodes.parquet import EpisodeFile
+from selfplay_common.run.pacing import MAX_BATCH, pacing
+from selfplay_common.run.roles import Job, Role
 
 WINDOW_GROUPS = 32  # row groups shuffled together, which bounds the memory
 RESEND_SECONDS = 3.0

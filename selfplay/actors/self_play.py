@@ -7,19 +7,19 @@ import numpy as np
 
 from selfplay.actors.opponents import Kin, Opponent
 from selfplay.actors.teacher import Teacher
-from selfplay.common.batches import SELFPLAY, Batch, encode
-from selfplay.common.channels.interface import LEAGUE, LIVE, Bulletin, Channel, News
-from selfplay.common.episodes import Episodes
-from selfplay.common.games.referee import Referee
-from selfplay.common.machine import room_for_weights
-from selfplay.common.notes import MOST_NOTES, NO_NOTES
-from selfplay.common.pacing import MAX_BATCH, Pacing, pacing
-from selfplay.common.play import blank_sheets, play_games
-from selfplay.common.roles import Job, Role
-from selfplay.common.schedules import scheduled
-from selfplay.common.search.deepening import AlphaBeta
-from selfplay.common.search.player import Exploration, Limits, Player, make_player
-from selfplay.matches.players import Contestant
+from selfplay.matches.players.spec import Contestant
+from selfplay.search.deepening import AlphaBeta
+from selfplay.search.play import blank_sheets, play_games
+from selfplay.search.player import Exploration, Limits, Player, make_player
+from selfplay_common.channels.interface import LEAGUE, LIVE, Bulletin, Channel, News
+from selfplay_common.compiler.machine import room_for_weights
+from selfplay_common.config.schedules import scheduled
+from selfplay_common.episodes.arrays import Episodes
+from selfplay_common.episodes.batches import SELFPLAY, Batch, encode
+from selfplay_common.episodes.search_trace import MOST_NOTES, NO_NOTES
+from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.run.pacing import MAX_BATCH, Pacing, pacing
+from selfplay_common.run.roles import Job, Role
 
 BATCH_SECONDS = 0.5  # slow players send smaller batches
 SLOW_BATCH = 32  # games, where there is a search or an engine, however quick they have been

@@ -3,13 +3,13 @@
 import time
 from dataclasses import replace
 
-from selfplay.common.errors import SelfplayError
-from selfplay.common.games.interface import Game
-from selfplay.common.play import Sheets, play_games
-from selfplay.common.roles import Report
-from selfplay.common.search.player import Player
-from selfplay.matches.engine import Engine, finish_game
-from selfplay.matches.players import Contestant
+from selfplay.matches.engines.interface import Engine, finish_game
+from selfplay.matches.players.spec import Contestant
+from selfplay.search.play import Sheets, play_games
+from selfplay.search.player import Player
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games.interface import Game
+from selfplay_common.run.roles import Report
 
 PATIENCE = 20  # seconds for a move, unless the player has its own `timeout`
 MAX_PAUSE = 60.0  # seconds between starts of an engine that keeps failing

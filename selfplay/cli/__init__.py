@@ -5,7 +5,7 @@ import sys
 import typer
 
 from selfplay.cli import agents, games, matches, runs
-from selfplay.common.errors import SelfplayError, one_line, printable
+from selfplay_common.errors import SelfplayError, one_line, printable
 
 app = typer.Typer(
     help="Teach programs to play board games by temporal-difference learning.",

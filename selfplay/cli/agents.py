@@ -10,7 +10,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from selfplay.cli.output import AsJson, GameName, PlayerName, input_lines, report
-from selfplay.common.errors import SelfplayError
+from selfplay_common.errors import SelfplayError
 
 MAX_LINE = 4096
 MAX_COMMAND = 1 << 16  # a UCI position lists every move of the game
@@ -18,9 +18,9 @@ MAX_COMMAND = 1 << 16  # a UCI position lists every move of the game
 
 def analyze(name: GameName, player: PlayerName, as_json: AsJson = True) -> None:
     """Rank the moves of each position on standard input, as one line of JSON each."""
-    from selfplay.common.games import load_game
-    from selfplay.matches.agent import Agent
-    from selfplay.matches.players import parse_player
+    from selfplay.matches.players.agent import Agent
+    from selfplay.matches.players.spec import parse_player
+    from selfplay_common.games import load_game
 
     game = load_game(name)
     agent = Agent(game, parse_player(game, player))
@@ -36,8 +36,8 @@ def analyze(name: GameName, player: PlayerName, as_json: AsJson = True) -> None:
 
 def engine(name: GameName, player: PlayerName) -> None:
     """Be an engine on standard input and output: UCI for chess, GTP for Othello."""
-    from selfplay.common.games import load_game
-    from selfplay.matches.players import parse_player
+    from selfplay.matches.players.spec import parse_player
+    from selfplay_common.games import load_game
 
     game, speaking = load_game(name), threading.Lock()
 
@@ -67,9 +67,9 @@ def play(
     seed: Annotated[int | None, Option(help="Of the dice and the player's choices.")] = None,
 ) -> None:
     """Play against a player in the terminal."""
-    from selfplay.common.games import load_game
     from selfplay.frontends.terminal import Terminal
-    from selfplay.matches.players import parse_player
+    from selfplay.matches.players.spec import parse_player
+    from selfplay_common.games import load_game
 
     game, piped = load_game(name), input_lines(MAX_LINE)
     contestant = parse_player(game, player)
@@ -98,8 +98,8 @@ def weights(
     as_json: AsJson = False,
 ) -> None:
     """Print a linear function's weights by the names of its features."""
-    from selfplay.common.values.linear import LinearSpec
-    from selfplay.matches.players import open_weights
+    from selfplay.matches.players.spec import open_weights
+    from selfplay_common.values.linear import LinearSpec
 
     loaded = open_weights(path.expanduser(), str(game) if game else None)
     spec = loaded.about.value

@@ -17,8 +17,8 @@ def import_(
     as_json: AsJson = False,
 ) -> None:
     """Check game records, and store them as Parquet."""
-    from selfplay.common.games import load_game
-    from selfplay.common.records.importing import import_records
+    from selfplay.records.importing import import_records
+    from selfplay_common.games import load_game
 
     summary = import_records(load_game(name), files, output, note)
     line = (
@@ -35,8 +35,8 @@ def perft(
     as_json: AsJson = False,
 ) -> None:
     """Count the lines of play of a given length, to check the rules."""
-    from selfplay.common.games import load_game
-    from selfplay.common.games.referee import Referee
+    from selfplay_common.games import load_game
+    from selfplay_common.games.tools.simulator import Referee
 
     game = load_game(name)
     referee = Referee(game)
@@ -50,10 +50,10 @@ def check_game(
     as_json: AsJson = False,
 ) -> None:
     """Test a game of your own, and explain its mistakes."""
-    from selfplay.frontends import checking
+    from selfplay.frontends.check_game import run_checks
 
     passed = []
-    for title in checking.check_game(name):
+    for title in run_checks(name):
         passed.append(title)
         if sys.stderr.isatty():
             note(f"ok: {title}")

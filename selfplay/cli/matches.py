@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from selfplay.cli.output import AsJson, GameName, PlayerName, note, report
-from selfplay.common.errors import SelfplayError
+from selfplay_common.errors import SelfplayError
 
 Openings = Annotated[
     Path | None, Option(metavar="FILE", help="Unfinished games, or positions, to play on from.")
@@ -57,7 +57,7 @@ def evaluate(
     as_json: AsJson = False,
 ) -> None:
     """Play a match, each opening from both sides, and give the first player's score."""
-    from selfplay.matches.contest import MatchOptions, contest
+    from selfplay.matches.run_match import MatchOptions, contest
 
     options = MatchOptions.parse(
         {
@@ -116,11 +116,11 @@ def tournament(
     as_json: AsJson = False,
 ) -> None:
     """Play a round robin, and fit Elo ratings to all of it."""
-    from selfplay.common.games import find_game
-    from selfplay.matches.contest import MatchOptions
-    from selfplay.matches.players import parse_player
-    from selfplay.service.presets import preset_config
-    from selfplay.service.spread import play_tournament
+    from selfplay.matches.players.spec import parse_player
+    from selfplay.matches.run_match import MatchOptions
+    from selfplay.service.runtime.parallel_matches import play_tournament
+    from selfplay.service.setup.configure import preset_config
+    from selfplay_common.games import find_game
 
     if len(players) < 2:
         raise SelfplayError("a tournament needs at least two players")

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from selfplay.common.errors import printable
+from selfplay_common.errors import printable
 
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
 GameName = Annotated[str, Argument(metavar="GAME", help="A game's name, or your own game's file.")]
@@ -32,7 +32,7 @@ def note(line: str) -> None:
 
 def input_lines(limit: int) -> Iterator[str]:
     """Each line as soon as it is whole. An overlong one is cut just past the limit."""
-    from selfplay.common.records.text import decode
+    from selfplay_common.files.text import decode
 
     rest = ""
     for piece in decode(iter(lambda: os.read(sys.stdin.fileno(), 65536), b"")):

@@ -10,10 +10,10 @@ from typer import Argument, Exit, Option
 
 import selfplay
 from selfplay.cli.output import AsJson, note, report
-from selfplay.common.errors import SelfplayError
-from selfplay.common.files import check_writable, write_whole
-from selfplay.common.run_folder import RunFolder
-from selfplay.service.display import clock, describe
+from selfplay.service.monitoring.display import clock, describe
+from selfplay_common.errors import SelfplayError
+from selfplay_common.files.atomic import check_writable, write_whole
+from selfplay_common.run.folder import RunFolder
 
 _INTERRUPTED = 130  # the shell's code for Ctrl-C
 
@@ -41,7 +41,7 @@ def train(
     as_json: AsJson = False,
 ) -> None:
     """Start a run, or resume one."""
-    from selfplay.service.presets import parse_assignment
+    from selfplay.service.setup.configure import parse_assignment
     from selfplay.service.trainer import Interrupted
 
     try:
@@ -121,8 +121,8 @@ def pull(
     as_json: AsJson = False,
 ) -> None:
     """Copy a run's weights to one self-describing file, also while it trains."""
-    from selfplay.learner import checkpoints
-    from selfplay.service.download import download
+    from selfplay.service.http.download import download
+    from selfplay_learner import checkpoints
 
     if run and not url:
         weights = checkpoints.find(RunFolder(run), version, lambda line: note(f"warning: {line}"))
@@ -165,7 +165,7 @@ def presets(
     as_json: AsJson = False,
 ) -> None:
     """List the presets, or print one."""
-    from selfplay.service.catalogue import preset_file, preset_names, preset_text
+    from selfplay.service.setup.presets import preset_file, preset_names, preset_text
 
     if name is not None:
         text = preset_file(name)

@@ -7,14 +7,14 @@ import sys
 from collections.abc import Iterator
 from contextlib import closing
 
-from selfplay.common.errors import SelfplayError
-from selfplay.matches.program import Program
+from selfplay.matches.engines.program import Program
+from selfplay_common.errors import SelfplayError
 
 PATIENCE = 300.0  # seconds for one check, with its compiling
 _MARK = "selfplay-check:"  # the game's own code may print too
 
 
-def check_game(given: str) -> Iterator[str]:
+def run_checks(given: str) -> Iterator[str]:
     """The title of each check as it passes. Raises SelfplayError at the first that fails."""
     command = shlex.join([sys.executable, "-P", "-m", __name__, given])
     doing = None
@@ -42,9 +42,9 @@ def _tell(**news: str | None) -> None:
 
 
 def _main(given: str) -> None:
-    from selfplay.common.games import find_game
     from selfplay.matches.conformance import Conformance
-    from selfplay.service.presets import configure
+    from selfplay.service.setup.configure import configure
+    from selfplay_common.games import find_game
 
     try:
         _tell(next="it loads, and describes itself")

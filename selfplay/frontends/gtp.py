@@ -5,10 +5,10 @@ import re
 from collections.abc import Callable, Iterable
 from importlib import metadata
 
-from selfplay.common.errors import SelfplayError
-from selfplay.common.games.interface import PASS, Game
-from selfplay.frontends.table import Allowance, Table, Thinker, share_of_clock
-from selfplay.matches.players import Contestant
+from selfplay.frontends.session import Allowance, Table, Thinker, share_of_clock
+from selfplay.matches.players.spec import Contestant
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games.interface import PASS, Game
 
 _SIDES = {"b": 0, "black": 0, "w": 1, "white": 1}
 _COMMAND = re.compile(r"\s*([0-9]*)\s*(\S+)(.*)", re.DOTALL)

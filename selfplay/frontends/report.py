@@ -7,11 +7,11 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-from selfplay.common.errors import printable
-from selfplay.common.run_folder import RunFolder
 from selfplay.frontends.charts import COLOURS, Curve, chart, data_url
-from selfplay.service.chronicle import read_history
-from selfplay.service.display import clock
+from selfplay.service.monitoring.display import clock
+from selfplay.service.monitoring.history import read_history
+from selfplay_common.errors import printable
+from selfplay_common.run.folder import RunFolder
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1f2328; background: #fff;

@@ -3,15 +3,15 @@
 import random
 from dataclasses import dataclass
 
-from selfplay.common.arrays import Words
-from selfplay.common.errors import SelfplayError
-from selfplay.common.games.interface import Game, State
-from selfplay.common.games.referee import Referee
-from selfplay.common.search.choice import rank_moves
-from selfplay.common.search.deepening import AlphaBeta
-from selfplay.common.search.player import MAX_DEPTH, RANDOM, Limits
 from selfplay.matches.options import split_options
-from selfplay.matches.players import Contestant
+from selfplay.matches.players.spec import Contestant
+from selfplay.search.choice import rank_moves
+from selfplay.search.deepening import AlphaBeta
+from selfplay.search.player import MAX_DEPTH, RANDOM, Limits
+from selfplay_common.compiler.array_types import Words
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games.interface import Game, State
+from selfplay_common.games.tools.simulator import Referee
 
 _MOVES_TO_PLAN_FOR = 30  # where a clock does not say
 _LATENCY = 0.03  # seconds, between the engine and the clock

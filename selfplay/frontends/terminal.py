@@ -10,14 +10,14 @@ from rich.errors import MarkupError
 from rich.text import Text
 from rich.theme import Theme
 
-from selfplay.common.errors import SelfplayError, printable
-from selfplay.common.games.interface import PASS, Game, Pictured, State
-from selfplay.common.records.readers import load_readers
-from selfplay.common.records.replay import read_move
-from selfplay.common.search.choice import rank_moves
-from selfplay.frontends.table import Table
-from selfplay.matches.engine import Engine, Request
-from selfplay.matches.players import Contestant, parse_player
+from selfplay.frontends.session import Table
+from selfplay.matches.engines.interface import Engine, Request
+from selfplay.matches.players.spec import Contestant, parse_player
+from selfplay.records.readers import load_readers
+from selfplay.records.replay import read_move
+from selfplay.search.choice import rank_moves
+from selfplay_common.errors import SelfplayError, printable
+from selfplay_common.games.interface import PASS, Game, Pictured, State
 
 _THEME = Theme(
     {

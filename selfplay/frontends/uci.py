@@ -8,13 +8,13 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from itertools import dropwhile, pairwise, takewhile
 
-from selfplay.common.errors import SelfplayError, one_line, printable
-from selfplay.common.games.chess.features import PAWN_WORTH
-from selfplay.common.games.interface import Game
-from selfplay.common.search.deepening import best_line
-from selfplay.common.search.player import MAX_DEPTH, halt
-from selfplay.frontends.table import Allowance, Table, Thinker, share_of_clock
-from selfplay.matches.players import Contestant
+from selfplay.frontends.session import Allowance, Table, Thinker, share_of_clock
+from selfplay.matches.players.spec import Contestant
+from selfplay.search.deepening import best_line
+from selfplay.search.player import MAX_DEPTH, halt
+from selfplay_common.errors import SelfplayError, one_line, printable
+from selfplay_common.games.chess.features import PAWN_WORTH
+from selfplay_common.games.interface import Game
 
 _NUMBERS = ("wtime", "btime", "winc", "binc", "movestogo", "depth", "nodes", "mate", "movetime")
 _COMMANDS = ("uci", "isready", "position", "go", "stop", "ponderhit", "setoption", "quit")

@@ -10,16 +10,16 @@ from functools import cached_property
 
 import numpy as np
 
-from selfplay.common.arrays import Floats
-from selfplay.common.errors import SelfplayError
-from selfplay.common.faults import FAULTS, find_faults
-from selfplay.common.games.interface import PASS, Game, Pictured, Rules, State
-from selfplay.common.games.own import blame
-from selfplay.common.games.referee import Referee
-from selfplay.common.jit import kernel
-from selfplay.common.play import Sheets
 from selfplay.matches.match import Terms, play_match
-from selfplay.matches.players import parse_player
+from selfplay.matches.players.spec import parse_player
+from selfplay.search.play import Sheets
+from selfplay_common.compiler.array_types import Floats
+from selfplay_common.compiler.jit import kernel
+from selfplay_common.episodes.validation import FAULTS, find_faults
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games.interface import PASS, Game, Pictured, Rules, State
+from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.games.tools.user_game import blame
 
 PLIES = 2000  # of random play, in whole games
 _MANGLES = [*"XO-09 a/+\0é²", "", "9" * 20]

@@ -13,14 +13,14 @@ from queue import SimpleQueue
 
 import numpy as np
 
-from selfplay.common.episodes import Episodes
-from selfplay.common.games.interface import Game
-from selfplay.common.games.referee import Referee
-from selfplay.common.play import Sheets, blank_sheets, play_games
-from selfplay.common.search.player import Player, halt
-from selfplay.matches.engine import Engine, finish_game
-from selfplay.matches.players import Contestant
-from selfplay.matches.statistics import MatchResult, Scores, summarise
+from selfplay.matches.engines.interface import Engine, finish_game
+from selfplay.matches.players.spec import Contestant
+from selfplay.matches.statistics.scores import MatchResult, Scores, summarise
+from selfplay.search.play import Sheets, blank_sheets, play_games
+from selfplay.search.player import Player, halt
+from selfplay_common.episodes.arrays import Episodes
+from selfplay_common.games.interface import Game
+from selfplay_common.games.tools.simulator import Referee
 
 _SHEETS = 2048  # games laid out at a time
 _SLICE_SECONDS = 0.1  # in the kernel at a time, so that Ctrl-C is heard

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from selfplay.common.episodes import Episodes, join, offsets_of, plain_episodes
-from selfplay.common.errors import SelfplayError
-from selfplay.common.games.interface import Game, State
-from selfplay.common.games.referee import Referee
-from selfplay.common.records.limits import MIB
-from selfplay.common.records.reading import read_games
-from selfplay.common.records.text import lines, plain, read_text
+from selfplay.records.reading import read_games
+from selfplay_common.episodes.arrays import Episodes, join, offsets_of, plain_episodes
+from selfplay_common.errors import SelfplayError
+from selfplay_common.files.limits import MIB
+from selfplay_common.files.text import lines, plain, read_text
+from selfplay_common.games.interface import Game, State
+from selfplay_common.games.tools.simulator import Referee
 
 MAX_POSITIONS_BYTES = 64 * MIB
 

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from selfplay.common.config import Depth
-from selfplay.common.schedules import Fraction
-from selfplay.common.settings import Settings
+from selfplay_common.config.schedules import Fraction
+from selfplay_common.config.sections import Depth
+from selfplay_common.settings import Settings
 
 _OPTIONS = re.compile(r"(.+):(\w[\w ]*=[^/'\"]*)", re.DOTALL)
 

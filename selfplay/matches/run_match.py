@@ -6,21 +6,21 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from selfplay.common.errors import SelfplayError
-from selfplay.common.files import check_writable
-from selfplay.common.games import load_game
-from selfplay.common.games.interface import Game
-from selfplay.common.machine import cpu_count
-from selfplay.common.play import Sheets
-from selfplay.common.records.writing import Named, choose_writer, write_games
-from selfplay.common.schedules import Fraction
-from selfplay.common.settings import Settings
 from selfplay.matches.match import Terms, play_match
 from selfplay.matches.openings import read_openings
 from selfplay.matches.options import split_options
-from selfplay.matches.players import parse_player
-from selfplay.matches.sprt import Sprt
-from selfplay.matches.statistics import MatchResult
+from selfplay.matches.players.spec import parse_player
+from selfplay.matches.statistics.scores import MatchResult
+from selfplay.matches.statistics.sprt import Sprt
+from selfplay.records.writing import Named, choose_writer, write_games
+from selfplay.search.play import Sheets
+from selfplay_common.compiler.machine import cpu_count
+from selfplay_common.config.schedules import Fraction
+from selfplay_common.errors import SelfplayError
+from selfplay_common.files.atomic import check_writable
+from selfplay_common.games import load_game
+from selfplay_common.games.interface import Game
+from selfplay_common.settings import Settings
 
 
 class MatchOptions(Settings):

@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
-from selfplay.common.errors import SelfplayError, excerpt
-from selfplay.common.games import GameSource
 from selfplay.matches.match import Terms, open_arenas, play_out
-from selfplay.matches.players import Contestant
-from selfplay.matches.ratings import Meeting, Rating, fit_ratings
-from selfplay.matches.statistics import Scores, summarise
+from selfplay.matches.players.spec import Contestant
+from selfplay.matches.statistics.ratings import Meeting, Rating, fit_ratings
+from selfplay.matches.statistics.scores import Scores, summarise
+from selfplay_common.errors import SelfplayError, excerpt
+from selfplay_common.games import GameSource
 
 _PARTS_A_WORKER = 4  # so that none is left waiting long for the last
 

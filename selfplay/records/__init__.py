@@ -1,1 +1,1 @@
-"""Game records: reading other programs' files, and our own Parquet."""
+"""Reading and writing game records in the formats that people use."""

@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from selfplay.common.batches import RECORDS, Batch, to_arrow
-from selfplay.common.errors import SelfplayError
-from selfplay.common.games.interface import PASS, Game
-from selfplay.common.records.interface import NO_MOVES
-from selfplay.common.records.parquet import write_parquet
-from selfplay.common.records.reading import read_games
-from selfplay.common.records.sources import walk
+from selfplay.records.interface import NO_MOVES
+from selfplay.records.reading import read_games
+from selfplay.records.sources import walk
+from selfplay_common.episodes.batches import RECORDS, Batch, to_arrow
+from selfplay_common.episodes.parquet import write_parquet
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games.interface import PASS, Game
 
 
 @dataclass(frozen=True)

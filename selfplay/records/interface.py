@@ -7,12 +7,12 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from selfplay.common.arrays import Ints
-from selfplay.common.errors import SelfplayError
-from selfplay.common.games.interface import Rules, State
-from selfplay.common.games.referee import Referee
-from selfplay.common.jit import interface
-from selfplay.common.records.sources import Source
+from selfplay.records.sources import Source
+from selfplay_common.compiler.array_types import Ints
+from selfplay_common.compiler.jit import interface
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games.interface import Rules, State
+from selfplay_common.games.tools.simulator import Referee
 
 NO_SUCH_MOVE, AMBIGUOUS = -2, -3
 CUT_OFF = "it is cut off"

@@ -4,9 +4,9 @@ import re
 from collections.abc import Callable, Iterator
 from itertools import dropwhile, islice
 
-from selfplay.common.records.interface import Entry, Format, Record, attempt
-from selfplay.common.records.sources import Source
-from selfplay.common.records.text import lines
+from selfplay.records.interface import Entry, Format, Record, attempt
+from selfplay.records.sources import Source
+from selfplay_common.files.text import lines
 
 _COMMENT = ("#", "%", "//", ";")
 _RULE = re.compile(r"[-=*_,;\"\s]+")  # also a spreadsheet's empty row

@@ -7,9 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from selfplay.common.errors import SelfplayError, excerpt
-from selfplay.common.games.interface import State
-from selfplay.common.records.interface import (
+from selfplay.records.interface import (
     CUT_OFF,
     NO_SUCH_MOVE,
     Entry,
@@ -19,8 +17,10 @@ from selfplay.common.records.interface import (
     Transcript,
     attempt,
 )
-from selfplay.common.records.sources import Source
-from selfplay.common.records.text import check_length, lines, sections
+from selfplay.records.sources import Source
+from selfplay_common.errors import SelfplayError, excerpt
+from selfplay_common.files.text import check_length, lines, sections
+from selfplay_common.games.interface import State
 
 TAG = re.compile(r'\[\s*+(\w++)\s*+"([^"\n]*+(?:"(?!\s*+\])[^"\n]*+)*+)"\s*+\]\s*+')
 _FIRST_MOVE = re.compile(r"1\s*\.(?!\.)")

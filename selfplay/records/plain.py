@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from selfplay.common.errors import SelfplayError
-from selfplay.common.games.interface import Game
-from selfplay.common.games.referee import Referee
-from selfplay.common.records.interface import Readers, Record, Transcript
-from selfplay.common.records.listing import listing
+from selfplay.records.interface import Readers, Record, Transcript
+from selfplay.records.listing import listing
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games.interface import Game
+from selfplay_common.games.tools.simulator import Referee
 
 _SET_UP = "|"  # ends a position that the game starts from
 

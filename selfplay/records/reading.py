@@ -7,16 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from selfplay.common.episodes import Episodes
-from selfplay.common.errors import SelfplayError, printable
-from selfplay.common.faults import FAULTS, SOUND, find_faults
-from selfplay.common.games.interface import Game
-from selfplay.common.records import parquet
-from selfplay.common.records.interface import Entry, Readers, Record
-from selfplay.common.records.limits import MAX_FALSE_STARTS, DamageError, LimitError
-from selfplay.common.records.readers import load_readers
-from selfplay.common.records.replay import replay
-from selfplay.common.records.sources import Source, unpack, walk
+from selfplay.records.interface import Entry, Readers, Record
+from selfplay.records.readers import load_readers
+from selfplay.records.replay import replay
+from selfplay.records.sources import Source, unpack, walk
+from selfplay_common.episodes import parquet
+from selfplay_common.episodes.arrays import Episodes
+from selfplay_common.episodes.validation import FAULTS, SOUND, find_faults
+from selfplay_common.errors import SelfplayError, printable
+from selfplay_common.files.limits import MAX_FALSE_STARTS, DamageError, LimitError
+from selfplay_common.games.interface import Game
 
 _OTHER_ARCHIVES = {
     "xz": rb"\xfd7zXZ",

@@ -6,15 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from selfplay.common.arrays import Bytes, Floats, Ints, Words
-from selfplay.common.episodes import Episodes, offsets_of, plain_episodes
-from selfplay.common.errors import SelfplayError, excerpt
-from selfplay.common.faults import BAD_START, FAULTS
-from selfplay.common.games.interface import PASS, Game, Rules, State
-from selfplay.common.games.referee import Referee
-from selfplay.common.intrinsics import load
-from selfplay.common.jit import inline, kernel
-from selfplay.common.records.interface import (
+from selfplay.records.interface import (
     AMBIGUOUS,
     CUT_OFF,
     NO_MOVES,
@@ -24,6 +16,14 @@ from selfplay.common.records.interface import (
     Record,
     Spelling,
 )
+from selfplay_common.compiler.array_types import Bytes, Floats, Ints, Words
+from selfplay_common.compiler.intrinsics import load
+from selfplay_common.compiler.jit import inline, kernel
+from selfplay_common.episodes.arrays import Episodes, offsets_of, plain_episodes
+from selfplay_common.episodes.validation import BAD_START, FAULTS
+from selfplay_common.errors import SelfplayError, excerpt
+from selfplay_common.games.interface import PASS, Game, Rules, State
+from selfplay_common.games.tools.simulator import Referee
 
 _ANY_SIDE = 2
 _SOUND, _BAD_START, _EMPTY, _TOO_LONG = range(4)

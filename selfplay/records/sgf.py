@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable, Iterator
 from itertools import islice
 
-from selfplay.common.errors import SelfplayError, excerpt
-from selfplay.common.records.interface import CUT_OFF, Entry, Format, Record, attempt
-from selfplay.common.records.sources import Source
-from selfplay.common.records.text import sections
+from selfplay.records.interface import CUT_OFF, Entry, Format, Record, attempt
+from selfplay.records.sources import Source
+from selfplay_common.errors import SelfplayError, excerpt
+from selfplay_common.files.text import sections
 
 # Each property of the main line, in order: its upper-case name and one of its values.
 Properties = list[tuple[str, str]]

@@ -18,8 +18,8 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import IO, Any
 
-from selfplay.common.records import limits, text
-from selfplay.common.records.limits import DamageError, LimitError
+from selfplay_common.files import limits, text
+from selfplay_common.files.limits import DamageError, LimitError
 
 if sys.version_info >= (3, 14):
     from compression import zstd

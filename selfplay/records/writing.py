@@ -5,15 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
-from selfplay.common.batches import RECORDS, Batch, to_arrow
-from selfplay.common.episodes import Episodes
-from selfplay.common.errors import SelfplayError, printable
-from selfplay.common.files import replacing
-from selfplay.common.games.interface import Game
-from selfplay.common.games.referee import Referee
-from selfplay.common.records.interface import Transcript, Writer
-from selfplay.common.records.parquet import write_parquet
-from selfplay.common.records.readers import load_readers
+from selfplay.records.interface import Transcript, Writer
+from selfplay.records.readers import load_readers
+from selfplay_common.episodes.arrays import Episodes
+from selfplay_common.episodes.batches import RECORDS, Batch, to_arrow
+from selfplay_common.episodes.parquet import write_parquet
+from selfplay_common.errors import SelfplayError, printable
+from selfplay_common.files.atomic import replacing
+from selfplay_common.games.interface import Game
+from selfplay_common.games.tools.simulator import Referee
 
 Named = tuple[Episodes, Sequence[tuple[str, str]]]  # games, and the players of each, by side
 

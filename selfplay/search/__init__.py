@@ -1,1 +1,1 @@
-"""Choosing moves by looking ahead."""
+"""Choosing moves by looking ahead, and the loop that plays whole games."""

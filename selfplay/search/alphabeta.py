@@ -3,14 +3,8 @@
 import math
 from typing import Any
 
-from selfplay.common.arrays import Ints
-from selfplay.common.games.interface import Rules, State
-from selfplay.common.games.repetition import repeats
-from selfplay.common.intrinsics import clock, unsigned
-from selfplay.common.jit import compiled, inline
-from selfplay.common.notes import EXACT, MAX_LEVEL, WAYPOINT
-from selfplay.common.search.interface import Player
-from selfplay.common.search.tree import (
+from selfplay.search.interface import Player
+from selfplay.search.tree import (
     NO_MOVE,
     extend_line,
     kind_of,
@@ -19,6 +13,12 @@ from selfplay.common.search.tree import (
     settles,
     take_best,
 )
+from selfplay_common.compiler.array_types import Ints
+from selfplay_common.compiler.intrinsics import clock, unsigned
+from selfplay_common.compiler.jit import compiled, inline
+from selfplay_common.episodes.search_trace import EXACT, MAX_LEVEL, WAYPOINT
+from selfplay_common.games.interface import Rules, State
+from selfplay_common.games.tools.repetition import repeats
 
 HASTE = 1e-9  # a win is worth this much more for each ply by which it comes sooner
 _NODES_BETWEEN_LOOKS = 1024  # at the clock

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from selfplay.common.arrays import Words
-from selfplay.common.games.interface import Rules, State
-from selfplay.common.jit import compiled, inline, kernel
-from selfplay.common.notes import no_notes
-from selfplay.common.rng import below, split, uniform
-from selfplay.common.search.interface import Turn
-from selfplay.common.search.player import OUTSIDE, RANDOM, Player
+from selfplay.search.interface import Turn
+from selfplay.search.player import OUTSIDE, RANDOM, Player
+from selfplay_common.compiler.array_types import Words
+from selfplay_common.compiler.jit import compiled, inline, kernel
+from selfplay_common.compiler.rng import below, split, uniform
+from selfplay_common.episodes.search_trace import no_notes
+from selfplay_common.games.interface import Rules, State
 
 ASK_OUTSIDE = -2  # in place of a move
 _EPSILON, _RANDOM_MOVE, _TIES, _NOISE, _SOFTMAX = range(5)  # branches of a turn's key

@@ -5,14 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from selfplay.common.arrays import Doubles, Ints, Records, Words
-from selfplay.common.games.interface import Game, Rules, State
-from selfplay.common.games.repetition import repeats
-from selfplay.common.intrinsics import clock
-from selfplay.common.jit import compiled, inline
-from selfplay.common.notes import (
+from selfplay.search.alphabeta import alphabeta, close_note, open_note
+from selfplay.search.interface import Player, Turn
+from selfplay.search.tree import ENTRY, FRAME, HISTORY_SIZE, METER, NO_MOVE, extend_line
+from selfplay_common.compiler.array_types import Doubles, Ints, Records, Words
+from selfplay_common.compiler.intrinsics import clock
+from selfplay_common.compiler.jit import compiled, inline
+from selfplay_common.episodes.search_trace import (
     BEST_LINE,
     EXACT,
+    MAX_DEPTH,
     MAX_LEVEL,
     MOST_NOTES,
     NOTE,
@@ -20,11 +22,9 @@ from selfplay.common.notes import (
     WAYPOINT,
     WHOLE_TREE,
 )
-from selfplay.common.search.alphabeta import alphabeta, close_note, open_note
-from selfplay.common.search.interface import Player, Turn
-from selfplay.common.search.tree import ENTRY, FRAME, HISTORY_SIZE, METER, NO_MOVE, extend_line
+from selfplay_common.games.interface import Game, Rules, State
+from selfplay_common.games.tools.repetition import repeats
 
-MAX_DEPTH = 64
 _TIE_MARGIN = 1e-6  # below the best, so that an equal move is searched exactly
 _MAX_TABLE_BITS = 20
 

@@ -7,10 +7,10 @@ at the root, and half as many, down to one, with each ply below it.
 import math
 from typing import NamedTuple
 
-from selfplay.common.arrays import Floats
-from selfplay.common.games.interface import Rules, State
-from selfplay.common.jit import compiled, inline
-from selfplay.common.search.interface import Player, Turn
+from selfplay.search.interface import Player, Turn
+from selfplay_common.compiler.array_types import Floats
+from selfplay_common.compiler.jit import compiled, inline
+from selfplay_common.games.interface import Rules, State
 
 WIDTH = 5
 

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from selfplay.common.games.interface import Rules
-from selfplay.common.search.interface import Player, Turn
+from selfplay.search.interface import Player, Turn
+from selfplay_common.games.interface import Rules
 
 
 class Greedy(NamedTuple):

@@ -3,9 +3,9 @@
 from abc import abstractmethod
 from typing import Any, NamedTuple, Protocol
 
-from selfplay.common.arrays import Doubles, Ints, Records, Words
-from selfplay.common.games.interface import Rules, State
-from selfplay.common.jit import interface
+from selfplay_common.compiler.array_types import Doubles, Ints, Records, Words
+from selfplay_common.compiler.jit import interface
+from selfplay_common.games.interface import Rules, State
 
 
 class Exploration(NamedTuple):

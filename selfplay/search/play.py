@@ -4,16 +4,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from selfplay.common.arrays import Bytes, Flags, Floats, Ints, Records, Words
-from selfplay.common.episodes import Episodes, offsets_of
-from selfplay.common.games.interface import Game, Rules, State
-from selfplay.common.games.repetition import REPEATS, repeats
-from selfplay.common.intrinsics import load, store
-from selfplay.common.jit import inline, kernel
-from selfplay.common.notes import NOTE
-from selfplay.common.rng import split, uniform
-from selfplay.common.search.choice import ASK_OUTSIDE, choose
-from selfplay.common.search.interface import Player, Turn
+from selfplay.search.choice import ASK_OUTSIDE, choose
+from selfplay.search.interface import Player, Turn
+from selfplay_common.compiler.array_types import Bytes, Flags, Floats, Ints, Records, Words
+from selfplay_common.compiler.intrinsics import load, store
+from selfplay_common.compiler.jit import inline, kernel
+from selfplay_common.compiler.rng import split, uniform
+from selfplay_common.episodes.arrays import Episodes, offsets_of
+from selfplay_common.episodes.search_trace import NOTE
+from selfplay_common.games.interface import Game, Rules, State
+from selfplay_common.games.tools.repetition import REPEATS, repeats
 
 
 class Sheets(NamedTuple):

@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from selfplay.common.games.interface import Game
-from selfplay.common.notes import MAX_LEVEL, NO_NOTES
-from selfplay.common.search.deepening import MAX_DEPTH as MAX_DEPTH
-from selfplay.common.search.deepening import AlphaBeta, alpha_beta
-from selfplay.common.search.deepening import Limits as Limits
-from selfplay.common.search.expectimax import WIDTH, Expectimax
-from selfplay.common.search.greedy import Greedy
-from selfplay.common.search.interface import Exploration as Exploration
-from selfplay.common.search.interface import Player as Player
+from selfplay.search.deepening import AlphaBeta, alpha_beta
+from selfplay.search.deepening import Limits as Limits
+from selfplay.search.expectimax import WIDTH, Expectimax
+from selfplay.search.greedy import Greedy
+from selfplay.search.interface import Exploration as Exploration
+from selfplay.search.interface import Player as Player
+from selfplay_common.episodes.search_trace import MAX_DEPTH as MAX_DEPTH
+from selfplay_common.episodes.search_trace import MAX_LEVEL, NO_NOTES
+from selfplay_common.games.interface import Game
 
 RANDOM = 0  # the depth of a player that does not look at all
 OUTSIDE = -1  # the depth of a player whose moves come from Python

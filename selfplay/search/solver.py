@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from selfplay.common.arrays import Flags, Ints, Words
-from selfplay.common.errors import SelfplayError
-from selfplay.common.games.interface import Game, Rules, State
-from selfplay.common.jit import compiled, inline, kernel
-from selfplay.common.rng import below
+from selfplay_common.compiler.array_types import Flags, Ints, Words
+from selfplay_common.compiler.jit import compiled, inline, kernel
+from selfplay_common.compiler.rng import below
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games.interface import Game, Rules, State
 
 WIN = 1 << 20
 _SLOTS = 1 << 21

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from selfplay.common.arrays import Ints
-from selfplay.common.games.interface import Rules, State
-from selfplay.common.intrinsics import unsigned
-from selfplay.common.jit import inline
-from selfplay.common.notes import AT_LEAST, AT_MOST, EXACT, MAX_LEVEL
+from selfplay_common.compiler.array_types import Ints
+from selfplay_common.compiler.intrinsics import unsigned
+from selfplay_common.compiler.jit import inline
+from selfplay_common.episodes.search_trace import AT_LEAST, AT_MOST, EXACT, MAX_LEVEL
+from selfplay_common.games.interface import Rules, State
 
 NO_MOVE = -2
 HISTORY_SIZE = 1 << 12

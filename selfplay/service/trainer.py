@@ -8,27 +8,27 @@ from pathlib import Path
 from typing import Any
 
 from selfplay.actors.evaluator import Evaluator
-from selfplay.common.errors import SelfplayError, one_line
-from selfplay.common.files import remove_partial_files
-from selfplay.common.roles import Job
-from selfplay.common.run_folder import RunFolder
-from selfplay.learner import checkpoints
-from selfplay.learner.budget import Budget
-from selfplay.learner.history import first_weights
-from selfplay.learner.learner import Learner
-from selfplay.service.cluster import check_address
-from selfplay.service.crew import Crew, Opponents
-from selfplay.service.display import Display, describe, progress_display
-from selfplay.service.distributed import distributed_crew
-from selfplay.service.journal import Journal
-from selfplay.service.monitor import Monitor
-from selfplay.service.prepare import choose_folder, gather_records, require_usable
-from selfplay.service.presets import configure, preset_of
-from selfplay.service.redis_server import checked_url
-from selfplay.service.scoreboard import read_champion
-from selfplay.service.serial import SerialCrew
+from selfplay.service.http.server import WebServer
+from selfplay.service.monitoring.display import Display, describe, progress_display
+from selfplay.service.monitoring.log import Journal
+from selfplay.service.monitoring.monitor import Monitor
+from selfplay.service.monitoring.results import read_champion
+from selfplay.service.runtime.cluster import check_address
+from selfplay.service.runtime.distributed import distributed_crew
+from selfplay.service.runtime.interface import Crew, Opponents
+from selfplay.service.runtime.redis_server import checked_url
+from selfplay.service.runtime.serial import SerialCrew
+from selfplay.service.setup.configure import configure, preset_of
+from selfplay.service.setup.prepare import choose_folder, gather_records, require_usable
 from selfplay.service.signals import StopRequest, stop_requests
-from selfplay.service.web import WebServer
+from selfplay_common.errors import SelfplayError, one_line
+from selfplay_common.files.atomic import remove_partial_files
+from selfplay_common.run.folder import RunFolder
+from selfplay_common.run.roles import Job
+from selfplay_learner import checkpoints
+from selfplay_learner.budget import Budget
+from selfplay_learner.learner import Learner
+from selfplay_learner.past_weights import first_weights
 
 
 @dataclass(frozen=True)

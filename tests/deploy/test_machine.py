@@ -13,8 +13,8 @@ import psutil
 import pytest
 
 from deploy.daemon import Daemon
-from selfplay.common.run_folder import RunFolder
-from selfplay.common.values.weights import decode_weights, read_weights
+from selfplay_common.run.folder import RunFolder
+from selfplay_common.values.weights import decode_weights, read_weights
 from tests.deploy.support import address, get, panel_queries, succeeds
 from tests.end_to_end.namespaces import inside, namespace
 from tests.end_to_end.ray_nodes import cluster_environment, ray_node

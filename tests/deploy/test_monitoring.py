@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from deploy import FILES
-from selfplay.service.metrics import Metrics
+from selfplay.service.monitoring.metrics import Metrics
 from tests.deploy.support import ROOT, load, panel_queries, succeeds
 from tests.support import data_folder, oracle, program
 

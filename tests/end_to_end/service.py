@@ -9,7 +9,7 @@ import psutil
 import redis
 
 from benchmarks.harness import scrape
-from selfplay.common.run_folder import RunFolder
+from selfplay_common.run.folder import RunFolder
 from tests.end_to_end.ray_nodes import end_tree, free_port
 from tests.support import command, eventually, program
 

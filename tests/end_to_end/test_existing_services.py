@@ -6,12 +6,12 @@ import subprocess
 import psutil
 import pytest
 
-from selfplay.common.errors import SelfplayError
-from selfplay.service.redis_server import checked_url
+from selfplay.service.runtime.redis_server import checked_url
+from selfplay_common.errors import SelfplayError
 from tests.end_to_end.namespaces import inside, namespace
 from tests.end_to_end.ray_nodes import cluster_environment, free_port, ray_node
 from tests.end_to_end.service import ENDLESS, RedisServer, training
-from tests.frontends.test_own_game import RACE
+from tests.selfplay.frontends.test_own_game import RACE
 from tests.support import cli_json, command, program
 
 PASSWORD = "p@ss:w/rd#unguessable"

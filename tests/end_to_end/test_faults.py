@@ -12,11 +12,11 @@ import psutil
 import pytest
 
 from benchmarks.harness import scrape
-from selfplay.common.batches import RECORDS, Batch, to_arrow
-from selfplay.common.games import load_game
-from selfplay.common.records.parquet import write_parquet
-from selfplay.common.run_folder import RunFolder
-from selfplay.learner import checkpoints
+from selfplay_common.episodes.batches import RECORDS, Batch, to_arrow
+from selfplay_common.episodes.parquet import write_parquet
+from selfplay_common.games import load_game
+from selfplay_common.run.folder import RunFolder
+from selfplay_learner import checkpoints
 from tests.end_to_end.namespaces import inside, ip, link, namespace
 from tests.end_to_end.ray_nodes import cluster_environment, ray_node
 from tests.end_to_end.service import ENDLESS, RedisServer, training

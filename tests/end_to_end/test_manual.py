@@ -10,8 +10,8 @@ import subprocess
 
 import pytest
 
-from tests.common.records import samples
 from tests.end_to_end.wheel import ROOT, install
+from tests.selfplay.records import samples
 from tests.support import program
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

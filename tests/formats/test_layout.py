@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import selfplay
-from selfplay.common.games import load_game
-from selfplay.common.values.weights import Description, Weights
-from selfplay.service.presets import configure
+from selfplay.service.setup.configure import configure
+from selfplay_common.games import load_game
+from selfplay_common.values.weights import Description, Weights
 from tests.end_to_end.test_manual import blocks
 
 (SCRIPT,) = blocks(Path(__file__).parents[2] / "docs/formats.md", "python")

@@ -8,10 +8,10 @@ import pytest
 
 import selfplay
 from deploy.state import State
-from selfplay.common.games import load_game
-from selfplay.common.run_folder import RunFolder
-from selfplay.learner import checkpoints
-from tests.common.records.samples import read_paths
+from selfplay_common.games import load_game
+from selfplay_common.run.folder import RunFolder
+from selfplay_learner import checkpoints
+from tests.selfplay.records.samples import read_paths
 
 HERE = Path(__file__).parent
 # For each weights file: a position, and its moves' values when the file was written.

@@ -3,21 +3,21 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from selfplay.common.batches import RECORDS, SELFPLAY, Batch, encode
-from selfplay.common.channels.interface import EXPORTED, LIVE
-from selfplay.common.channels.memory import MemoryChannel
-from selfplay.common.errors import SelfplayError
-from selfplay.common.games import load_game
-from selfplay.common.games.referee import Referee
-from selfplay.common.records.reading import read_games
-from selfplay.common.roles import Job
-from selfplay.common.run_folder import RunFolder
-from selfplay.common.search.choice import rank_moves
-from selfplay.common.search.player import make_player
-from selfplay.common.values.weights import read_weights
-from selfplay.learner import checkpoints
-from selfplay.learner.learner import Learner
-from selfplay.service.presets import configure
+from selfplay.records.reading import read_games
+from selfplay.search.choice import rank_moves
+from selfplay.search.player import make_player
+from selfplay.service.setup.configure import configure
+from selfplay_common.channels.interface import EXPORTED, LIVE
+from selfplay_common.channels.memory import MemoryChannel
+from selfplay_common.episodes.batches import RECORDS, SELFPLAY, Batch, encode
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games import load_game
+from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.run.folder import RunFolder
+from selfplay_common.run.roles import Job
+from selfplay_common.values.weights import read_weights
+from selfplay_learner import checkpoints
+from selfplay_learner.learner import Learner
 from tests.support import random_episodes
 
 GAME = load_game("tictactoe")

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import selfplay
-from selfplay.common.episodes import join, no_episodes
-from selfplay.common.errors import SelfplayError
-from selfplay.common.games import load_game
-from selfplay.common.jit import kernel
-from selfplay.common.values.table import TableSpec
-from selfplay.learner.updater import Updater
+from selfplay_common.compiler.jit import kernel
+from selfplay_common.episodes.arrays import join, no_episodes
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games import load_game
+from selfplay_common.values.table import TableSpec
+from selfplay_learner.updater import Updater
 from tests.learner.rules.support import configured, learned
 from tests.support import random_episodes
 

@@ -14,15 +14,15 @@ import typer
 import selfplay
 from selfplay import kit
 from selfplay.cli import app
-from selfplay.common.config import Config
-from selfplay.common.games import ENTRY_POINTS, game_names, load_game
-from selfplay.common.games.interface import Rules
-from selfplay.common.settings import Settings
-from selfplay.common.values.kinds import AnyValueSpec
 from selfplay.matches.options import PlayerOptions, ProgramOptions
-from selfplay.matches.players import ENGINES
-from selfplay.service.catalogue import preset_names
-from selfplay.service.metrics import COUNTERS, GAUGES
+from selfplay.matches.players.spec import ENGINES
+from selfplay.service.monitoring.metrics import COUNTERS, GAUGES
+from selfplay.service.setup.presets import preset_names
+from selfplay_common.config.sections import Config
+from selfplay_common.games import ENTRY_POINTS, game_names, load_game
+from selfplay_common.games.interface import Rules
+from selfplay_common.settings import Settings
+from selfplay_common.values.kinds import AnyValueSpec
 
 ROOT = Path(__file__).parents[2]
 REQUIRED = "is required"

@@ -5,9 +5,9 @@ from urllib.request import urlopen
 
 import pytest
 
-from selfplay.common.run_folder import RunFolder
-from selfplay.service.metrics import Metrics
-from selfplay.service.web import WebServer
+from selfplay.service.http.server import WebServer
+from selfplay.service.monitoring.metrics import Metrics
+from selfplay_common.run.folder import RunFolder
 from tests.release.surface import REQUIRED, surface
 
 RELEASED = set(Path(__file__).with_name("released.txt").read_text().splitlines())

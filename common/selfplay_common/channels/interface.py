@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from selfplay.common.arrays import Floats
-from selfplay.common.settings import Settings
+from selfplay_common.compiler.array_types import Floats
+from selfplay_common.settings import Settings
 
 # Slots for weights: those being learned, those to evaluate, and an opponent from the past.
 LIVE, EXPORTED, LEAGUE = SLOTS = ("live", "exported", "league")

@@ -1,7 +1,7 @@
 """The channel of a serial run."""
 
-from selfplay.common.arrays import Floats
-from selfplay.common.channels.interface import Bulletin, News
+from selfplay_common.channels.interface import Bulletin, News
+from selfplay_common.compiler.array_types import Floats
 
 
 class MemoryChannel:

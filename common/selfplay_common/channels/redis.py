@@ -11,9 +11,9 @@ import numpy as np
 import redis
 from pydantic import ValidationError
 
-from selfplay.common.arrays import Floats
-from selfplay.common.channels.interface import LIVE, SLOTS, Bulletin, ChannelError, News
-from selfplay.common.channels.mirror import Mirror
+from selfplay_common.channels.interface import LIVE, SLOTS, Bulletin, ChannelError, News
+from selfplay_common.channels.shared_weights import Mirror
+from selfplay_common.compiler.array_types import Floats
 
 KEYS = ("episodes", "bulletin", "producers", "wanted", "evaluations", *SLOTS)
 _EXPIRY = 3600  # seconds until the keys of a killed run go

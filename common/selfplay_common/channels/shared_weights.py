@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from selfplay.common.arrays import Floats
+from selfplay_common.compiler.array_types import Floats
 
 _LABEL_BYTES = 64
 

@@ -13,8 +13,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from selfplay.common.arrays import Floats, Words
-from selfplay.common.jit import inline
+from selfplay_common.compiler.array_types import Floats, Words
+from selfplay_common.compiler.jit import inline
 
 _ZERO_IS_DEFINED = ir.Constant(ir.IntType(1), 0)
 

@@ -14,8 +14,10 @@ literal number crashes when it is loaded from the cache.
 import fcntl
 import functools
 import hashlib
+import importlib.util
 import inspect
 import os
+import re
 import shutil
 import sys
 import tempfile
@@ -31,9 +33,9 @@ from numba import types
 from numba.core.errors import NumbaError, UnsupportedBytecodeError
 from numba.extending import overload_method
 
-from selfplay.common.diagnosis import explain
-from selfplay.common.errors import SelfplayError
-from selfplay.common.linking import PART, WHOLE
+from selfplay_common.compiler.compile_errors import explain
+from selfplay_common.compiler.linking import PART, WHOLE
+from selfplay_common.errors import SelfplayError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Class = TypeVar("Class", bound=type)
@@ -46,7 +48,8 @@ _OPTIONS = {
 _INNER = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": PART}
 _KERNEL = {**_OPTIONS, "nogil": True, "no_cfunc_wrapper": True, "pipeline_class": WHOLE}
 _INLINE = {**_INNER, "forceinline": True}
-_PACKAGE = Path(__file__).parent.parent
+_PACKAGES = ("selfplay_common", "selfplay_learner", "selfplay")
+_COMPILED_CODE = re.compile(rb"numba|NamedTuple|compiler\.(array_types|intrinsics|jit)")
 OWN_SOURCE = "__selfplay_source__"  # in the module of a user's game: all that its kernels depend on
 _UNUSED_SECONDS = 30 * 24 * 3600  # after which the kernels of an older source are deleted
 _creating = threading.Lock()
@@ -137,10 +140,7 @@ def _cache_folder(rules: type) -> Path:
     digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
     own = getattr(sys.modules[rules.__module__], OWN_SOURCE, None)
     digest.update(own or Path(inspect.getfile(rules)).read_bytes())
-    for path in sorted(_PACKAGE.rglob("*.py")):
-        source = path.read_bytes()
-        if any(mark in source for mark in (b"numba", b"common.jit", b"NamedTuple")):
-            digest.update(source)
+    digest.update(_sources_digest())
     folder = _cache_root() / f"{rules.__name__}-{digest.hexdigest()[:16]}"
     with suppress(OSError):
         folder.mkdir(exist_ok=True)
@@ -149,6 +149,24 @@ def _cache_folder(rules: type) -> Path:
             if time.time() - other.stat().st_mtime > _UNUSED_SECONDS:
                 shutil.rmtree(other)
     return folder
+
+
+def package_folders() -> list[Path]:
+    """Of the distribution's three packages. They are found without being imported."""
+    specs = filter(None, map(importlib.util.find_spec, _PACKAGES))
+    return [Path(spec.origin).parent for spec in specs if spec.origin]
+
+
+@functools.cache
+def _sources_digest() -> bytes:
+    """Of our files that can hold compiled code or its constants. Editing another costs nothing."""
+    digest = hashlib.sha256()
+    for folder in package_folders():
+        for path in sorted(folder.rglob("*.py")):
+            source = path.read_bytes()
+            if path.is_relative_to(folder / "games") or _COMPILED_CODE.search(source):
+                digest.update(source)
+    return digest.digest()
 
 
 @functools.cache

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from selfplay.common.arrays import Floats
+from selfplay_common.compiler.array_types import Floats
 
 _HUGE_PAGE = 2 << 20
 # For a child process. Without it glibc gives each batch's memory back to the system, and the next

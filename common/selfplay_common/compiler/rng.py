@@ -3,8 +3,8 @@
 A game's dice and choices then depend on its seed alone, whatever was played before it.
 """
 
-from selfplay.common.intrinsics import shift_down, word
-from selfplay.common.jit import inline
+from selfplay_common.compiler.intrinsics import shift_down, word
+from selfplay_common.compiler.jit import inline
 
 # The increment and the two multipliers of the SplitMix64 generator.
 _GOLDEN_RATIO = word(0x9E3779B97F4A7C15)

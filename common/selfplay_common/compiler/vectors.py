@@ -17,7 +17,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import DTypeLike, NDArray
 
-from selfplay.common.arrays import Floats, Ints
+from selfplay_common.compiler.array_types import Floats, Ints
 
 LANES = 16
 MASK_BITS = 64

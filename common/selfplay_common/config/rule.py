@@ -4,13 +4,13 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from selfplay.common.errors import SelfplayError
-from selfplay.common.games.interface import Game
-from selfplay.common.notes import BEST_LINE, NO_NOTES, WHOLE_TREE
-from selfplay.common.schedules import FractionSchedule, Schedule
-from selfplay.common.settings import Settings
-from selfplay.common.values.mlp import MLPSpec
-from selfplay.common.values.spec import ValueSpec
+from selfplay_common.config.schedules import FractionSchedule, Schedule
+from selfplay_common.episodes.search_trace import BEST_LINE, NO_NOTES, WHOLE_TREE
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games.interface import Game
+from selfplay_common.settings import Settings
+from selfplay_common.values.mlp import MLPSpec
+from selfplay_common.values.spec import ValueSpec
 
 RuleName = Literal[
     "lambda_return",

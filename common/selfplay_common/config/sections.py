@@ -4,12 +4,12 @@ from typing import Annotated, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from selfplay.common.games import load_game
-from selfplay.common.rule import RuleConfig
-from selfplay.common.schedules import Fraction, FractionSchedule, Schedule
-from selfplay.common.search.player import MAX_DEPTH
-from selfplay.common.settings import Settings
-from selfplay.common.values.kinds import AnyValueSpec
+from selfplay_common.config.rule import RuleConfig
+from selfplay_common.config.schedules import Fraction, FractionSchedule, Schedule
+from selfplay_common.episodes.search_trace import MAX_DEPTH
+from selfplay_common.games import load_game
+from selfplay_common.settings import Settings
+from selfplay_common.values.kinds import AnyValueSpec
 
 Depth = Annotated[int, Field(ge=1, le=MAX_DEPTH)]
 Plies = Annotated[int, Field(ge=0, le=1000)]

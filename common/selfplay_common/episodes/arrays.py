@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from selfplay.common.arrays import Bytes, Flags, Floats, Ints, Records, Words
-from selfplay.common.games.interface import Game
-from selfplay.common.notes import no_notes
+from selfplay_common.compiler.array_types import Bytes, Flags, Floats, Ints, Records, Words
+from selfplay_common.episodes.search_trace import no_notes
+from selfplay_common.games.interface import Game
 
 
 class Episodes(NamedTuple):

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from selfplay.common.episodes import Episodes, offsets_of, plain_episodes
-from selfplay.common.errors import SelfplayError, excerpt
-from selfplay.common.games.interface import Game
-from selfplay.common.notes import NOTE
+from selfplay_common.episodes.arrays import Episodes, offsets_of, plain_episodes
+from selfplay_common.episodes.search_trace import NOTE
+from selfplay_common.errors import SelfplayError, excerpt
+from selfplay_common.games.interface import Game
 
 FORMAT = 2
 RECORDS = "records"  # the source of games that were read from files

@@ -9,12 +9,12 @@ from typing import IO
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from selfplay.common.batches import check_schema, episodes_from_arrow, schema_for
-from selfplay.common.episodes import Episodes
-from selfplay.common.errors import SelfplayError
-from selfplay.common.files import replacing
-from selfplay.common.games.interface import Game
-from selfplay.common.records.limits import MAX_GROUP_GAMES, MAX_GROUP_PLIES, LimitError
+from selfplay_common.episodes.arrays import Episodes
+from selfplay_common.episodes.batches import check_schema, episodes_from_arrow, schema_for
+from selfplay_common.errors import SelfplayError
+from selfplay_common.files.atomic import replacing
+from selfplay_common.files.limits import MAX_GROUP_GAMES, MAX_GROUP_PLIES, LimitError
+from selfplay_common.games.interface import Game
 
 MAGIC = b"PAR1"
 GROUP_GAMES = 2048

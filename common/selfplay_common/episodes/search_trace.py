@@ -6,7 +6,7 @@ variation is a tree with one branch.
 
 import numpy as np
 
-from selfplay.common.arrays import Records
+from selfplay_common.compiler.array_types import Records
 
 NOTE = np.dtype(
     [
@@ -20,7 +20,8 @@ NOTE = np.dtype(
 )
 # What a note's worth is. A RESULT is that of a finished or drawn game. A WAYPOINT only leads on.
 EXACT, AT_LEAST, AT_MOST, RESULT, WAYPOINT = range(5)
-MAX_LEVEL = 96
+MAX_DEPTH = 64  # of a search, in plies
+MAX_LEVEL = 96  # of a node: quiescence goes on past the depth
 
 # Which nodes a search notes, and how many there can be for one ply.
 NO_NOTES, BEST_LINE, WHOLE_TREE = range(3)

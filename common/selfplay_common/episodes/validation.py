@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from selfplay.common.arrays import Bytes, Ints, Words
-from selfplay.common.episodes import Episodes
-from selfplay.common.games.interface import Game, Rules, State
-from selfplay.common.intrinsics import load, store
-from selfplay.common.jit import compiled, inline, kernel
-from selfplay.common.notes import MAX_LEVEL
+from selfplay_common.compiler.array_types import Bytes, Ints, Words
+from selfplay_common.compiler.intrinsics import load, store
+from selfplay_common.compiler.jit import compiled, inline, kernel
+from selfplay_common.episodes.arrays import Episodes
+from selfplay_common.episodes.search_trace import MAX_LEVEL
+from selfplay_common.games.interface import Game, Rules, State
 
 SOUND, BAD_LENGTH, BAD_START, BAD_ROLL, BAD_MOVE, BAD_RESULT, BAD_NOTE = range(7)
 FAULTS = {

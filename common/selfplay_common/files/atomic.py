@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from selfplay.common.errors import SelfplayError
+from selfplay_common.errors import SelfplayError
 
 PARTIAL = ".partial"
 

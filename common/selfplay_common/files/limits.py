@@ -1,6 +1,6 @@
 """How much a file may ask of its reader, and the two ways in which reading one can stop."""
 
-from selfplay.common.errors import SelfplayError
+from selfplay_common.errors import SelfplayError
 
 MIB = 1 << 20
 MAX_BYTES = 16 << 30  # of one file on disk, with all that is unpacked from it

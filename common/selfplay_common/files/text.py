@@ -8,8 +8,8 @@ from itertools import chain
 from pathlib import Path
 from string import ascii_letters, digits
 
-from selfplay.common.errors import SelfplayError
-from selfplay.common.records.limits import MAX_TEXT, MIB, LimitError
+from selfplay_common.errors import SelfplayError
+from selfplay_common.files.limits import MAX_TEXT, MIB, LimitError
 
 _MARKS = {  # UTF-32's begins with UTF-16's, so it comes first
     codecs.BOM_UTF32_LE: "utf-32",

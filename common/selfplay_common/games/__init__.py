@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 
-from selfplay.common.errors import SelfplayError, excerpt, suggestion
-from selfplay.common.games.interface import Game
-from selfplay.common.games.own import GameFile
+from selfplay_common.errors import SelfplayError, excerpt, suggestion
+from selfplay_common.games.interface import Game
+from selfplay_common.games.tools.user_game import GameFile
 
 ENTRY_POINTS = "selfplay.games"
-_SUPPORT = {"grid", "interface", "own", "picture", "referee", "repetition"}
+_NOT_GAMES = {"interface", "tools"}
 _opened: dict[str, "GameSource"] = {}  # users' games, by how they were asked for and by name
 
 
@@ -39,7 +39,7 @@ class GameSource:
 
 def game_names() -> list[str]:
     """Of the built-in games."""
-    return sorted({module.name for module in pkgutil.iter_modules(__path__)} - _SUPPORT)
+    return sorted({module.name for module in pkgutil.iter_modules(__path__)} - _NOT_GAMES)
 
 
 def installed_names() -> list[str]:

@@ -12,13 +12,13 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from selfplay.common.arrays import Floats, Ints
-from selfplay.common.errors import SelfplayError, excerpt
-from selfplay.common.games.grid import cell_names, list_cells, mark_features, write_marks
-from selfplay.common.games.interface import Board, Game
-from selfplay.common.games.picture import grid, marks
-from selfplay.common.intrinsics import count_bits
-from selfplay.common.jit import inline, uncompiled
+from selfplay_common.compiler.array_types import Floats, Ints
+from selfplay_common.compiler.intrinsics import count_bits
+from selfplay_common.compiler.jit import inline, uncompiled
+from selfplay_common.errors import SelfplayError, excerpt
+from selfplay_common.games.interface import Board, Game
+from selfplay_common.games.tools.grid import cell_names, list_cells, mark_features, write_marks
+from selfplay_common.games.tools.picture import grid, marks
 
 COLUMNS, ROWS = 7, 6
 CELLS = COLUMNS * ROWS

@@ -7,10 +7,10 @@ from typing import Any, Literal, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from selfplay.common.arrays import Floats, Ints
-from selfplay.common.intrinsics import lowest_bit, unsigned
-from selfplay.common.jit import inline, interface
-from selfplay.common.rng import split
+from selfplay_common.compiler.array_types import Floats, Ints
+from selfplay_common.compiler.intrinsics import lowest_bit, unsigned
+from selfplay_common.compiler.jit import inline, interface
+from selfplay_common.compiler.rng import split
 
 # A game's own NamedTuple of a few signed 64-bit words. It holds all that the rules need.
 State = Any

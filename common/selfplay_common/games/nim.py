@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from selfplay.common.arrays import Floats, Ints
-from selfplay.common.errors import SelfplayError, excerpt
-from selfplay.common.games.interface import Game
-from selfplay.common.rng import split
+from selfplay_common.compiler.array_types import Floats, Ints
+from selfplay_common.compiler.rng import split
+from selfplay_common.errors import SelfplayError, excerpt
+from selfplay_common.games.interface import Game
 
 START = 21
 MOST_TAKEN = 3

@@ -16,13 +16,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from selfplay.common.arrays import Floats, Ints
-from selfplay.common.errors import SelfplayError
-from selfplay.common.games.grid import format_cells, list_cells, parse_cells, square_board
-from selfplay.common.games.interface import PASS, Game
-from selfplay.common.games.picture import PIECES, square_grid
-from selfplay.common.intrinsics import count_bits, leading_zeros, shift_down, unsigned, word
-from selfplay.common.jit import inline
+from selfplay_common.compiler.array_types import Floats, Ints
+from selfplay_common.compiler.intrinsics import (
+    count_bits,
+    leading_zeros,
+    shift_down,
+    unsigned,
+    word,
+)
+from selfplay_common.compiler.jit import inline
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games.interface import PASS, Game
+from selfplay_common.games.tools.grid import format_cells, list_cells, parse_cells, square_board
+from selfplay_common.games.tools.picture import PIECES, square_grid
 
 BOARD = square_board(8)
 BLACK_START = 1 << 28 | 1 << 35

@@ -15,9 +15,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from selfplay.common.arrays import Floats, Ints, Words
-from selfplay.common.errors import SelfplayError
-from selfplay.common.games.grid import (
+from selfplay_common.compiler.array_types import Floats, Ints, Words
+from selfplay_common.compiler.intrinsics import count_bits
+from selfplay_common.compiler.jit import inline
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games.interface import Board, Game
+from selfplay_common.games.tools.grid import (
     format_cells,
     list_cells,
     mark_features,
@@ -25,10 +28,7 @@ from selfplay.common.games.grid import (
     square_board,
     write_marks,
 )
-from selfplay.common.games.interface import Board, Game
-from selfplay.common.games.picture import square_grid
-from selfplay.common.intrinsics import count_bits
-from selfplay.common.jit import inline
+from selfplay_common.games.tools.picture import square_grid
 
 
 class Marks(NamedTuple):

@@ -11,8 +11,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from selfplay.common.errors import SelfplayError
-from selfplay.common.files import write_whole
+from selfplay_common.errors import SelfplayError
+from selfplay_common.files.atomic import write_whole
 
 FORMAT = 1
 ACTIVE = ("starting", "running")

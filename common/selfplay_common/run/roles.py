@@ -12,9 +12,9 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
-from selfplay.common.channels.interface import Channel
-from selfplay.common.config import Config
-from selfplay.common.games import GameSource, find_game
+from selfplay_common.channels.interface import Channel
+from selfplay_common.config.sections import Config
+from selfplay_common.games import GameSource, find_game
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from selfplay.common.arrays import Floats, Ints
+from selfplay_common.compiler.array_types import Floats, Ints
 
 _SUMS = 4  # kept apart, so that no addition waits for the one before
 _index = cgutils.intp_t

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from selfplay.common.arrays import Floats
-from selfplay.common.jit import inline
-from selfplay.common.vectors import squash
+from selfplay_common.compiler.array_types import Floats
+from selfplay_common.compiler.jit import inline
+from selfplay_common.compiler.vectors import squash
 
 LINEAR, TANH, PROBABILITIES = range(3)
 ONE = np.float32(1)

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from selfplay.common.arrays import Floats, Words
-from selfplay.common.errors import SelfplayError, excerpt, suggestion
-from selfplay.common.games.interface import Changes, Game, Rules, State
-from selfplay.common.intrinsics import load, lowest_bit, store, unsigned
-from selfplay.common.jit import inline
-from selfplay.common.values.spec import ValueSpec
-from selfplay.common.vectors import MASK_BITS, differing, padded
+from selfplay_common.compiler.array_types import Floats, Words
+from selfplay_common.compiler.intrinsics import load, lowest_bit, store, unsigned
+from selfplay_common.compiler.jit import inline
+from selfplay_common.compiler.vectors import MASK_BITS, differing, padded
+from selfplay_common.errors import SelfplayError, excerpt, suggestion
+from selfplay_common.games.interface import Changes, Game, Rules, State
+from selfplay_common.values.spec import ValueSpec
 
 
 class Inputs(NamedTuple):

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from selfplay.common.arrays import Floats
-from selfplay.common.games.interface import Rules, State
-from selfplay.common.intrinsics import unsigned
-from selfplay.common.jit import interface, kernel
-from selfplay.common.values.head import TANH, Head, activate, equity, settle, turn_around
-from selfplay.common.vectors import add_scaled
+from selfplay_common.compiler.array_types import Floats
+from selfplay_common.compiler.intrinsics import unsigned
+from selfplay_common.compiler.jit import interface, kernel
+from selfplay_common.compiler.vectors import add_scaled
+from selfplay_common.games.interface import Rules, State
+from selfplay_common.values.head import TANH, Head, activate, equity, settle, turn_around
 
 
 @interface

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from selfplay.common.arrays import Floats, Words
-from selfplay.common.games.interface import Board, Rules, State
-from selfplay.common.intrinsics import unsigned
-from selfplay.common.jit import inline
-from selfplay.common.rng import split
-from selfplay.common.values.interface import Learned, Sink
+from selfplay_common.compiler.array_types import Floats, Words
+from selfplay_common.compiler.intrinsics import unsigned
+from selfplay_common.compiler.jit import inline
+from selfplay_common.compiler.rng import split
+from selfplay_common.games.interface import Board, Rules, State
+from selfplay_common.values.interface import Learned, Sink
 
 
 class Known(NamedTuple):

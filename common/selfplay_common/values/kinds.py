@@ -4,9 +4,9 @@ from typing import Annotated
 
 from pydantic import Field
 
-from selfplay.common.values.linear import LinearSpec
-from selfplay.common.values.mlp import MLPSpec
-from selfplay.common.values.ntuple import NTupleSpec
-from selfplay.common.values.table import TableSpec
+from selfplay_common.values.linear import LinearSpec
+from selfplay_common.values.mlp import MLPSpec
+from selfplay_common.values.ntuple import NTupleSpec
+from selfplay_common.values.table import TableSpec
 
 AnyValueSpec = Annotated[LinearSpec | MLPSpec | NTupleSpec | TableSpec, Field(discriminator="kind")]

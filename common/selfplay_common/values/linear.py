@@ -6,13 +6,13 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from selfplay.common.arrays import Floats, Words
-from selfplay.common.errors import SelfplayError, excerpt, suggestion
-from selfplay.common.games.interface import Changes, Game, Rules, State, Weighing
-from selfplay.common.intrinsics import load, store, unsigned
-from selfplay.common.jit import inline
-from selfplay.common.values.inputs import FeatureSpec, Inputs, anchor_inputs, changed_inputs
-from selfplay.common.values.interface import Sink
+from selfplay_common.compiler.array_types import Floats, Words
+from selfplay_common.compiler.intrinsics import load, store, unsigned
+from selfplay_common.compiler.jit import inline
+from selfplay_common.errors import SelfplayError, excerpt, suggestion
+from selfplay_common.games.interface import Changes, Game, Rules, State, Weighing
+from selfplay_common.values.inputs import FeatureSpec, Inputs, anchor_inputs, changed_inputs
+from selfplay_common.values.interface import Sink
 
 _MAX_INITIAL = 1e6
 

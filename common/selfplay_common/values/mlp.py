@@ -12,11 +12,19 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 from pydantic import Field, PositiveFloat, field_validator
 
-from selfplay.common.arrays import Floats, Words
-from selfplay.common.games.interface import Changes, Game, Rules, State
-from selfplay.common.intrinsics import unsigned
-from selfplay.common.jit import inline
-from selfplay.common.values.inputs import (
+from selfplay_common.compiler.array_types import Floats, Words
+from selfplay_common.compiler.intrinsics import unsigned
+from selfplay_common.compiler.jit import inline
+from selfplay_common.compiler.vectors import (
+    add_rows,
+    add_scaled,
+    padded,
+    squash,
+    transform,
+    whole_vectors,
+)
+from selfplay_common.games.interface import Changes, Game, Rules, State
+from selfplay_common.values.inputs import (
     FeatureSpec,
     Inputs,
     anchor_inputs,
@@ -25,8 +33,7 @@ from selfplay.common.values.inputs import (
     no_changes,
     room_for,
 )
-from selfplay.common.values.interface import Sink
-from selfplay.common.vectors import add_rows, add_scaled, padded, squash, transform, whole_vectors
+from selfplay_common.values.interface import Sink
 
 ZERO, ONE = np.float32(0), np.float32(1)
 _RARER = -2.0  # the initial bias for each point by which a result is larger than a plain one

@@ -13,16 +13,16 @@ from typing import Annotated, Any, Literal, NamedTuple, Protocol
 import numpy as np
 from pydantic import Field
 
-from selfplay.common.arrays import Floats, Ints, Words
-from selfplay.common.errors import SelfplayError
-from selfplay.common.games.interface import Board, Game, Rules, State
-from selfplay.common.intrinsics import count_bits, lowest_bit, unsigned
-from selfplay.common.jit import inline, interface
-from selfplay.common.values.interface import Sink
-from selfplay.common.values.lookup import sum_at
-from selfplay.common.values.spec import ValueSpec
-from selfplay.common.values.tuples import MAX_TUPLES, Cells, expand, images
-from selfplay.common.vectors import add_scaled, padded
+from selfplay_common.compiler.array_types import Floats, Ints, Words
+from selfplay_common.compiler.intrinsics import count_bits, lowest_bit, unsigned
+from selfplay_common.compiler.jit import inline, interface
+from selfplay_common.compiler.vectors import add_scaled, padded
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games.interface import Board, Game, Rules, State
+from selfplay_common.values.gather import sum_at
+from selfplay_common.values.interface import Sink
+from selfplay_common.values.spec import ValueSpec
+from selfplay_common.values.tuples import MAX_TUPLES, Cells, expand, images
 
 _Placed = tuple[int, Cells, list[list[int]]]  # where its table begins, its cells, and their worths
 

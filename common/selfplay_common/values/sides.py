@@ -2,10 +2,10 @@
 
 from typing import Any, NamedTuple
 
-from selfplay.common.arrays import Floats, Words
-from selfplay.common.games.interface import Rules, State
-from selfplay.common.intrinsics import unsigned
-from selfplay.common.values.interface import Sink
+from selfplay_common.compiler.array_types import Floats, Words
+from selfplay_common.compiler.intrinsics import unsigned
+from selfplay_common.games.interface import Rules, State
+from selfplay_common.values.interface import Sink
 
 
 class Shifted(NamedTuple):

@@ -6,15 +6,15 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, PositiveFloat
 
-from selfplay.common.arrays import Floats
-from selfplay.common.errors import SelfplayError
-from selfplay.common.games.interface import Game
-from selfplay.common.machine import room_for_weights
-from selfplay.common.settings import Settings
-from selfplay.common.values.head import LINEAR, PROBABILITIES, TANH, Head
-from selfplay.common.values.interface import Learned
-from selfplay.common.values.keys import rekeyed
-from selfplay.common.values.sides import Pair
+from selfplay_common.compiler.array_types import Floats
+from selfplay_common.compiler.machine import room_for_weights
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games.interface import Game
+from selfplay_common.settings import Settings
+from selfplay_common.values.head import LINEAR, PROBABILITIES, TANH, Head
+from selfplay_common.values.interface import Learned
+from selfplay_common.values.keys import rekeyed
+from selfplay_common.values.sides import Pair
 
 MAX_WEIGHTS = 100_000_000  # 400 MB, which a Redis value can hold
 _HEADS = {"linear": LINEAR, "tanh": TANH, "probabilities": PROBABILITIES}

@@ -9,12 +9,12 @@ from typing import Annotated, Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from selfplay.common.arrays import Floats, Words
-from selfplay.common.errors import SelfplayError
-from selfplay.common.games.interface import Game, Rules, State
-from selfplay.common.rng import below
-from selfplay.common.values.interface import Sink
-from selfplay.common.values.spec import ValueSpec
+from selfplay_common.compiler.array_types import Floats, Words
+from selfplay_common.compiler.rng import below
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games.interface import Game, Rules, State
+from selfplay_common.values.interface import Sink
+from selfplay_common.values.spec import ValueSpec
 
 TAG_MASK = (1 << 24) - 1
 MAX_PROBES = 4096  # far more than a run of taken slots reaches at MAX_LOAD

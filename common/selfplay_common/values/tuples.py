@@ -9,8 +9,8 @@ from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from itertools import count, islice
 
-from selfplay.common.errors import SelfplayError, excerpt
-from selfplay.common.games.interface import Board
+from selfplay_common.errors import SelfplayError, excerpt
+from selfplay_common.games.interface import Board
 
 Cells = tuple[int, ...]
 Point = tuple[int, int]  # column, row

@@ -11,14 +11,14 @@ import safetensors
 import safetensors.numpy
 from pydantic import Field, NonNegativeInt
 
-from selfplay.common.arrays import Floats
-from selfplay.common.errors import SelfplayError
-from selfplay.common.games import is_at_hand, load_game
-from selfplay.common.games.interface import NAME, Game
-from selfplay.common.settings import Settings
-from selfplay.common.values.interface import Learned
-from selfplay.common.values.kinds import AnyValueSpec
-from selfplay.common.values.spec import MAX_WEIGHTS
+from selfplay_common.compiler.array_types import Floats
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games import is_at_hand, load_game
+from selfplay_common.games.interface import NAME, Game
+from selfplay_common.settings import Settings
+from selfplay_common.values.interface import Learned
+from selfplay_common.values.kinds import AnyValueSpec
+from selfplay_common.values.spec import MAX_WEIGHTS
 
 FORMAT = 1
 MAX_BYTES = 4 * 4 * MAX_WEIGHTS  # a checkpoint may hold a few vectors

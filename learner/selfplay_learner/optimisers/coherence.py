@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from selfplay.common.arrays import Floats
-from selfplay.common.intrinsics import unsigned
-from selfplay.common.jit import inline
+from selfplay_common.compiler.array_types import Floats
+from selfplay_common.compiler.intrinsics import unsigned
+from selfplay_common.compiler.jit import inline
 
 ONE = np.float32(1)
 _TINY = np.float32(1e-20)  # makes |N| / A equal to 1 for a weight that has not changed yet

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from selfplay.common.arrays import Floats, Ints, Words
-from selfplay.common.games.interface import Rules, State
-from selfplay.common.intrinsics import unsigned
-from selfplay.common.jit import compiled, inline
-from selfplay.common.values.head import slope, turn_around, turn_change
-from selfplay.common.values.interface import Learned
-from selfplay.learner.rules.interface import evaluate
+from selfplay_common.compiler.array_types import Floats, Ints, Words
+from selfplay_common.compiler.intrinsics import unsigned
+from selfplay_common.compiler.jit import compiled, inline
+from selfplay_common.games.interface import Rules, State
+from selfplay_common.values.head import slope, turn_around, turn_change
+from selfplay_common.values.interface import Learned
+from selfplay_learner.rules.interface import evaluate
 
 
 class Trace(NamedTuple):

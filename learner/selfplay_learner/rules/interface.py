@@ -9,12 +9,12 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from selfplay.common.arrays import Floats
-from selfplay.common.episodes import Episodes
-from selfplay.common.games.interface import Rules, State
-from selfplay.common.jit import inline, interface, kernel
-from selfplay.common.values.head import Head, activate, equity, settle, slope
-from selfplay.common.values.interface import Learned, Sink
+from selfplay_common.compiler.array_types import Floats
+from selfplay_common.compiler.jit import inline, interface, kernel
+from selfplay_common.episodes.arrays import Episodes
+from selfplay_common.games.interface import Rules, State
+from selfplay_common.values.head import Head, activate, equity, settle, slope
+from selfplay_common.values.interface import Learned, Sink
 
 Errors = tuple[float, int]  # the sum of the squared errors in equity, and the number of updates
 

@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from selfplay.common.arrays import Floats, Ints
-from selfplay.common.episodes import Episodes
-from selfplay.common.games.interface import Game, Rules, State
-from selfplay.common.intrinsics import load
-from selfplay.common.jit import inline
-from selfplay.common.values.head import discount, equity, turn_around
-from selfplay.common.values.interface import Learned, Sink
-from selfplay.learner.rules.interface import Errors, Rates, evaluate, rolled, step_toward
+from selfplay_common.compiler.array_types import Floats, Ints
+from selfplay_common.compiler.intrinsics import load
+from selfplay_common.compiler.jit import inline
+from selfplay_common.episodes.arrays import Episodes
+from selfplay_common.games.interface import Game, Rules, State
+from selfplay_common.values.head import discount, equity, turn_around
+from selfplay_common.values.interface import Learned, Sink
+from selfplay_learner.rules.interface import Errors, Rates, evaluate, rolled, step_toward
 
 
 class QLearning(NamedTuple):

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from selfplay.common.arrays import Floats, Words
-from selfplay.common.episodes import Episodes
-from selfplay.common.games.interface import Game, Rules
-from selfplay.common.intrinsics import load, store
-from selfplay.common.values.head import discount, settle, turn_around
-from selfplay.common.values.interface import Learned, Sink
-from selfplay.learner.rules.interface import Errors, Rates, evaluate, rolled, step_toward
+from selfplay_common.compiler.array_types import Floats, Words
+from selfplay_common.compiler.intrinsics import load, store
+from selfplay_common.episodes.arrays import Episodes
+from selfplay_common.games.interface import Game, Rules
+from selfplay_common.values.head import discount, settle, turn_around
+from selfplay_common.values.interface import Learned, Sink
+from selfplay_learner.rules.interface import Errors, Rates, evaluate, rolled, step_toward
 
 
 class LambdaReturn(NamedTuple):

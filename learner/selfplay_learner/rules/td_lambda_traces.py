@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from selfplay.common.arrays import Floats
-from selfplay.common.episodes import Episodes
-from selfplay.common.games.interface import Rules
-from selfplay.common.intrinsics import load, unsigned
-from selfplay.common.jit import inline
-from selfplay.common.values.head import discount, equity
-from selfplay.common.values.interface import Learned, Sink
-from selfplay.learner.rules.interface import Errors, Rates, final_outputs, rolled
-from selfplay.learner.rules.trace import Trace, clear, empty_trace, foresee, gather
+from selfplay_common.compiler.array_types import Floats
+from selfplay_common.compiler.intrinsics import load, unsigned
+from selfplay_common.compiler.jit import inline
+from selfplay_common.episodes.arrays import Episodes
+from selfplay_common.games.interface import Rules
+from selfplay_common.values.head import discount, equity
+from selfplay_common.values.interface import Learned, Sink
+from selfplay_learner.rules.eligibility import Trace, clear, empty_trace, foresee, gather
+from selfplay_learner.rules.interface import Errors, Rates, final_outputs, rolled
 
 ZERO = np.float32(0)
 

@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from selfplay.common.arrays import Floats, Ints, Words
-from selfplay.common.episodes import Episodes
-from selfplay.common.games.interface import Game, Rules
-from selfplay.common.intrinsics import load, store
-from selfplay.common.jit import inline
-from selfplay.common.notes import RESULT
-from selfplay.common.values.head import discount, from_equity, turn_around
-from selfplay.common.values.interface import Learned, Sink
-from selfplay.learner.rules.interface import Errors, Rates, evaluate, final_outputs, step_toward
+from selfplay_common.compiler.array_types import Floats, Ints, Words
+from selfplay_common.compiler.intrinsics import load, store
+from selfplay_common.compiler.jit import inline
+from selfplay_common.episodes.arrays import Episodes
+from selfplay_common.episodes.search_trace import RESULT
+from selfplay_common.games.interface import Game, Rules
+from selfplay_common.values.head import discount, from_equity, turn_around
+from selfplay_common.values.interface import Learned, Sink
+from selfplay_learner.rules.interface import Errors, Rates, evaluate, final_outputs, step_toward
 
 _UNSEARCHED = -1
 

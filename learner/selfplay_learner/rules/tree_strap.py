@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from selfplay.common.arrays import Floats, Words
-from selfplay.common.episodes import Episodes
-from selfplay.common.games.interface import Game, Rules
-from selfplay.common.intrinsics import load, store
-from selfplay.common.notes import AT_LEAST, AT_MOST, EXACT, MAX_LEVEL
-from selfplay.common.values.head import equity, from_equity
-from selfplay.common.values.interface import Learned, Sink
-from selfplay.learner.rules.interface import Errors, Rates, evaluate, step_toward
+from selfplay_common.compiler.array_types import Floats, Words
+from selfplay_common.compiler.intrinsics import load, store
+from selfplay_common.episodes.arrays import Episodes
+from selfplay_common.episodes.search_trace import AT_LEAST, AT_MOST, EXACT, MAX_LEVEL
+from selfplay_common.games.interface import Game, Rules
+from selfplay_common.values.head import equity, from_equity
+from selfplay_common.values.interface import Learned, Sink
+from selfplay_learner.rules.interface import Errors, Rates, evaluate, step_toward
 
 
 class TreeStrap(NamedTuple):

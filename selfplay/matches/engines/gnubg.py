@@ -8,15 +8,15 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from selfplay.common.arrays import Ints
-from selfplay.common.errors import SelfplayError
-from selfplay.common.games.backgammon import GAME
-from selfplay.common.games.backgammon.board import BAR, ROLLS, from_counts, to_counts
-from selfplay.common.games.interface import PASS, Game, Rules, State
-from selfplay.common.jit import kernel
-from selfplay.common.settings import Settings
-from selfplay.matches.engine import Engine, Request
+from selfplay.matches.engines.interface import Engine, Request
 from selfplay.matches.options import parse_options
+from selfplay_common.compiler.array_types import Ints
+from selfplay_common.compiler.jit import kernel
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games.backgammon import GAME
+from selfplay_common.games.backgammon.board import BAR, ROLLS, from_counts, to_counts
+from selfplay_common.games.interface import PASS, Game, Rules, State
+from selfplay_common.settings import Settings
 
 Board = list[list[int]]  # the waiting side's counts, then the mover's
 Steps = Iterable[tuple[int, int]]  # from and to, by the mover's numbers

@@ -3,12 +3,12 @@
 import math
 from contextlib import suppress
 
-from selfplay.common.errors import SelfplayError, excerpt
-from selfplay.common.games.interface import PASS, Game
-from selfplay.common.games.referee import Referee
-from selfplay.matches import program
-from selfplay.matches.engine import Engine, Request, checked_move
+from selfplay.matches.engines import program
+from selfplay.matches.engines.interface import Engine, Request, checked_move
 from selfplay.matches.options import ProgramOptions, split_options
+from selfplay_common.errors import SelfplayError, excerpt
+from selfplay_common.games.interface import PASS, Game
+from selfplay_common.games.tools.simulator import Referee
 
 COLOURS = ("black", "white")
 

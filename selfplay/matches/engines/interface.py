@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from selfplay.common.errors import SelfplayError, excerpt
-from selfplay.common.games.interface import Game, State
-from selfplay.common.games.referee import Referee
-from selfplay.common.play import Sheets, play_games
-from selfplay.common.search.player import Player
+from selfplay.search.play import Sheets, play_games
+from selfplay.search.player import Player
+from selfplay_common.errors import SelfplayError, excerpt
+from selfplay_common.games.interface import Game, State
+from selfplay_common.games.tools.simulator import Referee
 
 
 @dataclass(frozen=True)

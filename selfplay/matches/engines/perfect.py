@@ -3,10 +3,10 @@
 import random
 from functools import lru_cache
 
-from selfplay.common.errors import SelfplayError
-from selfplay.common.games.interface import Game, State
-from selfplay.common.search.solver import Solver
-from selfplay.matches.engine import Engine, Request
+from selfplay.matches.engines.interface import Engine, Request
+from selfplay.search.solver import Solver
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games.interface import Game, State
 
 _REMEMBERED = 200_000  # positions; the games of a match share their openings
 

@@ -10,7 +10,7 @@ import weakref
 from collections.abc import Mapping
 from contextlib import suppress
 
-from selfplay.common.errors import SelfplayError, excerpt
+from selfplay_common.errors import SelfplayError, excerpt
 
 GREETING_SECONDS = 20.0
 MAX_LINE = 1 << 20

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Mapping
 
-from selfplay.common.errors import SelfplayError, excerpt, suggestion
-from selfplay.common.games.interface import Game
-from selfplay.matches import program
-from selfplay.matches.engine import Engine, Request, checked_move
+from selfplay.matches.engines import program
+from selfplay.matches.engines.interface import Engine, Request, checked_move
 from selfplay.matches.options import ProgramOptions, SearchOptions, split_options
+from selfplay_common.errors import SelfplayError, excerpt, suggestion
+from selfplay_common.games.interface import Game
 
 DEFAULT_MOVETIME = 100  # milliseconds
 _OPTION = re.compile(r"option\s+name\s+(.+?)\s+type\s+(\w+)(?:.*\bmin\s+(-?\d+)\s+max\s+(-?\d+))?")

@@ -2,14 +2,14 @@
 
 from typing import NotRequired, TypedDict
 
-from selfplay.common.errors import SelfplayError
-from selfplay.common.games.interface import PASS, Game, State, Transcribed
-from selfplay.common.games.referee import Referee
-from selfplay.common.search.choice import rank_moves
-from selfplay.common.search.player import RANDOM
-from selfplay.common.values.interface import outputs_for
-from selfplay.matches.perfect import Perfect
-from selfplay.matches.players import Contestant
+from selfplay.matches.engines.perfect import Perfect
+from selfplay.matches.players.spec import Contestant
+from selfplay.search.choice import rank_moves
+from selfplay.search.player import RANDOM
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games.interface import PASS, Game, State, Transcribed
+from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.values.interface import outputs_for
 
 
 class RankedMove(TypedDict):

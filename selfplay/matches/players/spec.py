@@ -6,11 +6,9 @@ from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from selfplay.common.errors import SelfplayError, excerpt, suggestion
-from selfplay.common.games import load_game
-from selfplay.common.games.interface import Game
-from selfplay.common.run_folder import RunFolder
-from selfplay.common.search.player import (
+from selfplay.matches.engines.interface import Engine
+from selfplay.matches.options import PlayerOptions, split_options
+from selfplay.search.player import (
     MAX_DEPTH,
     OUTSIDE,
     RANDOM,
@@ -19,13 +17,15 @@ from selfplay.common.search.player import (
     Player,
     make_player,
 )
-from selfplay.common.values.interface import Heuristic
-from selfplay.common.values.weights import Weights, read_weights
-from selfplay.learner import checkpoints
-from selfplay.matches.engine import Engine
-from selfplay.matches.options import PlayerOptions, split_options
+from selfplay_common.errors import SelfplayError, excerpt, suggestion
+from selfplay_common.games import load_game
+from selfplay_common.games.interface import Game
+from selfplay_common.run.folder import RunFolder
+from selfplay_common.values.interface import Heuristic
+from selfplay_common.values.weights import Weights, read_weights
+from selfplay_learner import checkpoints
 
-# Engines by name, as "module:class" in this package. Each class takes the game and the text after
+# Engines by name, as "module:class" in engines/. Each class takes the game and the text after
 # the colon. They are imported only when asked for, because some need an optional extra.
 ENGINES = {
     "gtp": "gtp:GtpEngine",
@@ -65,7 +65,7 @@ class Contestant:
     def start(self, game: Game) -> Engine:
         name, _, argument = self.name.partition(":")
         module, attribute = ENGINES[name].split(":")
-        kind = getattr(importlib.import_module(f"{__package__}.{module}"), attribute)
+        kind = getattr(importlib.import_module(f"selfplay.matches.engines.{module}"), attribute)
         engine: Engine = kind(game, argument)
         return engine
 

@@ -5,10 +5,10 @@ from typing import Annotated, Any
 
 from pydantic import Field, ValidationError
 
-from selfplay.common.run_folder import RunFolder, read_lines
-from selfplay.common.settings import Settings
-from selfplay.matches.ratings import Meeting, Rating, fit_ratings
-from selfplay.matches.statistics import MatchResult
+from selfplay.matches.statistics.ratings import Meeting, Rating, fit_ratings
+from selfplay.matches.statistics.scores import MatchResult
+from selfplay_common.run.folder import RunFolder, read_lines
+from selfplay_common.settings import Settings
 
 # So many evaluations are fitted together. Then their ratings are fixed, and anchor the next lot.
 FITTED_TOGETHER = 200

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from selfplay.matches.statistics import ELO, MatchResult, Z
+from selfplay.matches.statistics.scores import ELO, MatchResult, Z
 
 # The prior's standard deviation, about the players' mean. It keeps a clean sweep's rating finite.
 PRIOR_ELO = 1000.0

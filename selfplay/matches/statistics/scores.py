@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from selfplay.common.play import Sheets
-from selfplay.common.settings import Settings
+from selfplay.search.play import Sheets
+from selfplay_common.settings import Settings
 
 Z = 1.96
 ELO = 400 / math.log(10)  # points for each unit of log odds

@@ -10,9 +10,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from selfplay.common.errors import SelfplayError
-from selfplay.common.play import Sheets
-from selfplay.matches.statistics import Scores, SprtResult, expected_score
+from selfplay.matches.statistics.scores import Scores, SprtResult, expected_score
+from selfplay.search.play import Sheets
+from selfplay_common.errors import SelfplayError
 
 ERROR_RATE = 0.05  # of each kind
 BOUND = math.log((1 - ERROR_RATE) / ERROR_RATE)

@@ -3,9 +3,9 @@
 import importlib
 import pkgutil
 
-from selfplay.common.games.interface import Game
-from selfplay.common.records.interface import Readers
-from selfplay.common.records.plain import plain_readers
+from selfplay.records.interface import Readers
+from selfplay.records.plain import plain_readers
+from selfplay_common.games.interface import Game
 
 
 def load_readers(game: Game) -> Readers:

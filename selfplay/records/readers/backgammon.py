@@ -11,9 +11,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from selfplay.common.arrays import Ints
-from selfplay.common.errors import SelfplayError, excerpt
-from selfplay.common.games.backgammon.board import (
+from selfplay.records.interface import (
+    AMBIGUOUS,
+    NO_SUCH_MOVE,
+    Entry,
+    Format,
+    Readers,
+    Record,
+    Transcript,
+    attempt,
+)
+from selfplay.records.sgf import Properties, sgf_format
+from selfplay.records.sources import Source
+from selfplay_common.compiler.array_types import Ints
+from selfplay_common.compiler.jit import inline
+from selfplay_common.errors import SelfplayError, excerpt
+from selfplay_common.files.text import sections
+from selfplay_common.games.backgammon.board import (
     BAR,
     CHECKERS,
     OFF,
@@ -27,23 +41,9 @@ from selfplay.common.games.backgammon.board import (
     outcome_of,
     step,
 )
-from selfplay.common.games.backgammon.notation import steps
-from selfplay.common.games.backgammon.plays import make_play, open_points
-from selfplay.common.games.interface import PASS, Rules
-from selfplay.common.jit import inline
-from selfplay.common.records.interface import (
-    AMBIGUOUS,
-    NO_SUCH_MOVE,
-    Entry,
-    Format,
-    Readers,
-    Record,
-    Transcript,
-    attempt,
-)
-from selfplay.common.records.sgf import Properties, sgf_format
-from selfplay.common.records.sources import Source
-from selfplay.common.records.text import sections
+from selfplay_common.games.backgammon.notation import steps
+from selfplay_common.games.backgammon.plays import make_play, open_points
+from selfplay_common.games.interface import PASS, Rules
 
 # A written play is up to four hops, back checker first, each two places of five bits.
 _PLACE_BITS, _PLACE_MASK = 5, 31

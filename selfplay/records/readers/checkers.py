@@ -6,14 +6,14 @@ A written move is a word: the number of squares that it names, then the bit of e
 import re
 from typing import NamedTuple
 
-from selfplay.common.arrays import Ints
-from selfplay.common.errors import SelfplayError, excerpt
-from selfplay.common.games.checkers import GAME
-from selfplay.common.games.checkers.board import BITS, STEPS, Pieces, direction_of, jumps_of
-from selfplay.common.games.interface import Rules
-from selfplay.common.jit import inline
-from selfplay.common.records.interface import AMBIGUOUS, NO_SUCH_MOVE, Readers, Record
-from selfplay.common.records.pgn import Lexicon, PgnGame, pgn_format, write_pgn
+from selfplay.records.interface import AMBIGUOUS, NO_SUCH_MOVE, Readers, Record
+from selfplay.records.pgn import Lexicon, PgnGame, pgn_format, write_pgn
+from selfplay_common.compiler.array_types import Ints
+from selfplay_common.compiler.jit import inline
+from selfplay_common.errors import SelfplayError, excerpt
+from selfplay_common.games.checkers import GAME
+from selfplay_common.games.checkers.board import BITS, STEPS, Pieces, direction_of, jumps_of
+from selfplay_common.games.interface import Rules
 
 _MOST_NAMED = 9  # squares fit in a word; the longest capture has ten, and nine tell it apart
 _MOVE = re.compile(r"[0-9]{1,2}(?:[-xX:×][0-9]{1,2}){1,9}")

@@ -7,21 +7,21 @@ that moves and the kind that a pawn becomes.
 import re
 from typing import NamedTuple
 
-from selfplay.common.arrays import Ints
-from selfplay.common.games.chess import GAME
-from selfplay.common.games.chess.board import KING, PAWN, Position, kind_on
-from selfplay.common.games.chess.moves import unpack
-from selfplay.common.games.chess.notation import LETTERS, SQUARES
-from selfplay.common.games.chess.san import san
-from selfplay.common.games.interface import Rules
-from selfplay.common.records.interface import (
+from selfplay.records.interface import (
     AMBIGUOUS,
     NO_SUCH_MOVE,
     Readers,
     Record,
     Transcript,
 )
-from selfplay.common.records.pgn import RESULT, Lexicon, PgnGame, pgn_format, write_pgn
+from selfplay.records.pgn import RESULT, Lexicon, PgnGame, pgn_format, write_pgn
+from selfplay_common.compiler.array_types import Ints
+from selfplay_common.games.chess import GAME
+from selfplay_common.games.chess.board import KING, PAWN, Position, kind_on
+from selfplay_common.games.chess.moves import unpack
+from selfplay_common.games.chess.notation import LETTERS, SQUARES
+from selfplay_common.games.chess.san import san
+from selfplay_common.games.interface import Rules
 
 _ANY = 15
 _CASTLES = 1 << 22  # then the target's rank is the king's own

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from selfplay.common.errors import SelfplayError, excerpt
-from selfplay.common.records.interface import Readers, Record, Transcript
-from selfplay.common.records.listing import listing
+from selfplay.records.interface import Readers, Record, Transcript
+from selfplay.records.listing import listing
+from selfplay_common.errors import SelfplayError, excerpt
 
 _FIELD = re.compile(r'[^\s,;"]+')
 _RESEMBLES = re.compile(r'^"?\d(?:[-+./\d\s,;:)"]*+|\d\S*+(?:\s++-?\d++)?)$')

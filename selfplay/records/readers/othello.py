@@ -7,10 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from selfplay.common.errors import SelfplayError, excerpt
-from selfplay.common.games.interface import PASS
-from selfplay.common.games.othello import BOARD, GAME, Discs
-from selfplay.common.records.interface import (
+from selfplay.records.interface import (
     CUT_OFF,
     Entry,
     Format,
@@ -19,11 +16,14 @@ from selfplay.common.records.interface import (
     Record,
     Transcript,
 )
-from selfplay.common.records.limits import DamageError
-from selfplay.common.records.listing import listing
-from selfplay.common.records.pgn import PgnGame, pgn_format, write_pgn
-from selfplay.common.records.sgf import Properties, sgf_format
-from selfplay.common.records.sources import Source
+from selfplay.records.listing import listing
+from selfplay.records.pgn import PgnGame, pgn_format, write_pgn
+from selfplay.records.sgf import Properties, sgf_format
+from selfplay.records.sources import Source
+from selfplay_common.errors import SelfplayError, excerpt
+from selfplay_common.files.limits import DamageError
+from selfplay_common.games.interface import PASS
+from selfplay_common.games.othello import BOARD, GAME, Discs
 
 _MOVES = {name: square for square, name in enumerate(BOARD.cells)}
 _MOVES |= dict.fromkeys(("pass", "pa", "ps", "--"), PASS)

@@ -8,9 +8,9 @@ from http import HTTPStatus
 from http.client import HTTPException
 from urllib.parse import quote, urlsplit
 
-from selfplay.common.errors import SelfplayError, printable
-from selfplay.common.values.weights import MAX_BYTES, Weights, decode_weights
 from selfplay.service.network import is_loopback
+from selfplay_common.errors import SelfplayError, printable
+from selfplay_common.values.weights import MAX_BYTES, Weights, decode_weights
 
 TOKEN_VARIABLE = "SELFPLAY_TOKEN"
 CHECKSUM_HEADER = "X-Checksum-Sha256"

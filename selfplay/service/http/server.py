@@ -16,11 +16,11 @@ from typing import Any
 
 import prometheus_client
 
-from selfplay.common.errors import SelfplayError, one_line
-from selfplay.common.run_folder import RunFolder
-from selfplay.learner import checkpoints
-from selfplay.service.download import CHECKSUM_HEADER, TOKEN_VARIABLE
+from selfplay.service.http.download import CHECKSUM_HEADER, TOKEN_VARIABLE
 from selfplay.service.network import is_loopback
+from selfplay_common.errors import SelfplayError, one_line
+from selfplay_common.run.folder import RunFolder
+from selfplay_learner import checkpoints
 
 prometheus_client.disable_created_metrics()  # type: ignore[no-untyped-call]
 _CLIENT_SECONDS = 60

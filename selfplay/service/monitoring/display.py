@@ -12,7 +12,7 @@ from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.text import Text
 
-from selfplay.common.errors import printable
+from selfplay_common.errors import printable
 
 LINE_SECONDS = 10.0
 

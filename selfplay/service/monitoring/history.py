@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from selfplay.common.batches import SELFPLAY
-from selfplay.common.roles import Report, Standing
-from selfplay.common.run_folder import FORMAT, RunFolder, append_line, read_lines
-from selfplay.matches.ladder import Ladder, read_evaluations
+from selfplay.matches.statistics.evaluations import Ladder, read_evaluations
+from selfplay_common.episodes.batches import SELFPLAY
+from selfplay_common.run.folder import FORMAT, RunFolder, append_line, read_lines
+from selfplay_common.run.roles import Report, Standing
 
 # A sample spans a second, or this part of the run so far, so the file grows ever more slowly.
 _SPAN = 0.01

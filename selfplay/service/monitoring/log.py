@@ -6,8 +6,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from selfplay.common.errors import printable
-from selfplay.common.run_folder import append_line
+from selfplay_common.errors import printable
+from selfplay_common.run.folder import append_line
 
 REPEAT_SECONDS = 30.0
 

@@ -2,10 +2,10 @@
 
 from prometheus_client import CollectorRegistry, Counter, Gauge
 
-from selfplay.common.batches import RECORDS, SELFPLAY
-from selfplay.common.roles import Report
-from selfplay.learner.intake import REASONS
-from selfplay.service.crew import ROLES
+from selfplay.service.runtime.interface import ROLES
+from selfplay_common.episodes.batches import RECORDS, SELFPLAY
+from selfplay_common.run.roles import Report
+from selfplay_learner.batch_filter import REASONS
 
 # Name, help, and the label with the values that it has from the start.
 _SOURCES = ("source", (SELFPLAY, RECORDS))

@@ -8,18 +8,18 @@ from contextlib import suppress
 from dataclasses import asdict, astuple
 from typing import Any
 
-from selfplay.common.batches import SELFPLAY
-from selfplay.common.channels.interface import ChannelError
-from selfplay.common.config import Config
-from selfplay.common.errors import SelfplayError, printable
-from selfplay.common.games import load_game
-from selfplay.common.roles import Report, Standing
-from selfplay.common.run_folder import ACTIVE, RunFolder
-from selfplay.service.chronicle import Chronicle
-from selfplay.service.crew import ROLES, Crew
-from selfplay.service.journal import Journal
-from selfplay.service.metrics import Metrics
-from selfplay.service.scoreboard import Scoreboard
+from selfplay.service.monitoring.history import Chronicle
+from selfplay.service.monitoring.log import Journal
+from selfplay.service.monitoring.metrics import Metrics
+from selfplay.service.monitoring.results import Scoreboard
+from selfplay.service.runtime.interface import ROLES, Crew
+from selfplay_common.channels.interface import ChannelError
+from selfplay_common.config.sections import Config
+from selfplay_common.episodes.batches import SELFPLAY
+from selfplay_common.errors import SelfplayError, printable
+from selfplay_common.games import load_game
+from selfplay_common.run.folder import ACTIVE, RunFolder
+from selfplay_common.run.roles import Report, Standing
 
 _WRITE_SECONDS = 1.0
 

@@ -7,13 +7,13 @@ from typing import Any
 from pydantic import ValidationError
 
 from selfplay.actors.evaluator import Champion
-from selfplay.common.config import Config
-from selfplay.common.errors import SelfplayError
-from selfplay.common.files import write_whole
-from selfplay.common.run_folder import FORMAT, RunFolder, append_line
-from selfplay.common.values.weights import Weights, decode_weights, read_weights
-from selfplay.matches.ladder import Evaluation, Ladder, read_evaluations
-from selfplay.matches.ratings import Rating
+from selfplay.matches.statistics.evaluations import Evaluation, Ladder, read_evaluations
+from selfplay.matches.statistics.ratings import Rating
+from selfplay_common.config.sections import Config
+from selfplay_common.errors import SelfplayError
+from selfplay_common.files.atomic import write_whole
+from selfplay_common.run.folder import FORMAT, RunFolder, append_line
+from selfplay_common.values.weights import Weights, decode_weights, read_weights
 
 
 def terms_of(config: Config) -> dict[str, Any]:

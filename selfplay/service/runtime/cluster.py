@@ -18,10 +18,10 @@ from typing import Any
 
 import psutil
 
-from selfplay.common.errors import SelfplayError, excerpt, one_line
-from selfplay.common.jit import cache_environment
-from selfplay.common.machine import KEEP_HEAP
 from selfplay.service.network import is_loopback
+from selfplay_common.compiler.jit import cache_environment
+from selfplay_common.compiler.machine import KEEP_HEAP
+from selfplay_common.errors import SelfplayError, excerpt, one_line
 
 _QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -133,7 +133,7 @@ def _require_token_off_loopback(host: str) -> None:
 def _init(ray: Any, **options: Any) -> None:
     # Unless a job is a client's, Ray puts the current folder first on its workers' import path,
     # where a user's redis.py or numpy.py would hide the real one.
-    imported_from_here = Path(__file__).parents[2] == Path.cwd()
+    imported_from_here = Path(__file__).parents[3] == Path.cwd()
     options["job_config"] = ray.job_config.JobConfig(_client_job=not imported_from_here)
     try:
         with warnings.catch_warnings():

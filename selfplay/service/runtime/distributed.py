@@ -6,16 +6,16 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
-from selfplay.common.channels.interface import ChannelError
-from selfplay.common.channels.mirror import shared_memory
-from selfplay.common.channels.redis import RedisAddress, RedisChannel
-from selfplay.common.errors import SelfplayError
-from selfplay.common.games import load_game
-from selfplay.common.machine import cpu_count
-from selfplay.common.roles import Job, Report
-from selfplay.service import cluster
-from selfplay.service.crew import Crew, Opponents
-from selfplay.service.redis_server import EmbeddedRedis, is_local
+from selfplay.service.runtime import cluster
+from selfplay.service.runtime.interface import Crew, Opponents
+from selfplay.service.runtime.redis_server import EmbeddedRedis, is_local
+from selfplay_common.channels.interface import ChannelError
+from selfplay_common.channels.redis import RedisAddress, RedisChannel
+from selfplay_common.channels.shared_weights import shared_memory
+from selfplay_common.compiler.machine import cpu_count
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games import load_game
+from selfplay_common.run.roles import Job, Report
 
 MAX_LOCAL_ACTORS = 8  # one learner seldom absorbs more, and each takes memory
 _MAX_SCRATCH_PARENT = 24  # characters, so that Ray's socket paths fit the system's limit
@@ -52,7 +52,9 @@ def distributed_crew(
                 report.count("restarts", "redis")
                 report.warn("restarting the embedded Redis: its process died")
 
-        from selfplay.service.ray_crew import RayCrew  # only now is it safe to import Ray
+        from selfplay.service.runtime.ray_runtime import (
+            RayCrew,  # only now is it safe to import Ray
+        )
 
         crew = RayCrew(job, opponents, address, upkeep)
         stack.callback(crew.dismiss)

@@ -9,12 +9,12 @@ from selfplay.actors.evaluator import Champion, Evaluator
 from selfplay.actors.opponents import Opponent, parse_opponent
 from selfplay.actors.replay import ReplayActor
 from selfplay.actors.self_play import SelfPlayActor
-from selfplay.common.channels.interface import Channel
-from selfplay.common.config import Config
-from selfplay.common.games import load_game
-from selfplay.common.roles import Job, Report, Role
-from selfplay.learner.learner import Learner
-from selfplay.matches.players import Contestant, parse_player
+from selfplay.matches.players.spec import Contestant, parse_player
+from selfplay_common.channels.interface import Channel
+from selfplay_common.config.sections import Config
+from selfplay_common.games import load_game
+from selfplay_common.run.roles import Job, Report, Role
+from selfplay_learner.learner import Learner
 
 ROLES = (Learner.name, SelfPlayActor.name, ReplayActor.name, Evaluator.name)
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from selfplay.common.errors import SelfplayError
-from selfplay.common.games import GameSource
 from selfplay.matches.match import Terms
-from selfplay.matches.players import Contestant
-from selfplay.matches.statistics import Scores
+from selfplay.matches.players.spec import Contestant
+from selfplay.matches.statistics.scores import Scores
 from selfplay.matches.tournament import Part, Standings, round_robin
-from selfplay.service import cluster
+from selfplay.service.runtime import cluster
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games import GameSource
 
 
 def play_tournament(

@@ -11,12 +11,12 @@ from ray.exceptions import RayError, RayTaskError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from selfplay.actors.self_play import SelfPlayActor
-from selfplay.common.channels.interface import Channel, ChannelError
-from selfplay.common.channels.redis import RedisAddress, RedisChannel
-from selfplay.common.errors import SelfplayError
-from selfplay.common.roles import Job, Report
-from selfplay.service.crew import Opponents, Post, Process, actor_post, standing_posts
-from selfplay.service.worker import Spell, Worker
+from selfplay.service.runtime.interface import Opponents, Post, Process, actor_post, standing_posts
+from selfplay.service.runtime.worker import Spell, Worker
+from selfplay_common.channels.interface import Channel, ChannelError
+from selfplay_common.channels.redis import RedisAddress, RedisChannel
+from selfplay_common.errors import SelfplayError
+from selfplay_common.run.roles import Job, Report
 
 CALLS_IN_FLIGHT = 2  # so that a worker never waits for the trainer between spells
 MAX_FAILURES = 5  # in a row, of a worker that does no work in between

@@ -4,10 +4,10 @@ import os
 import socket
 import time
 
-from selfplay.common.channels.interface import Channel
-from selfplay.common.channels.memory import MemoryChannel
-from selfplay.common.roles import Job, Report
-from selfplay.service.crew import Opponents, Process, actor_post, standing_posts
+from selfplay.service.runtime.interface import Opponents, Process, actor_post, standing_posts
+from selfplay_common.channels.interface import Channel
+from selfplay_common.channels.memory import MemoryChannel
+from selfplay_common.run.roles import Job, Report
 
 _TURN_SECONDS = 0.2
 

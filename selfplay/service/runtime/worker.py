@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import ray
 
-from selfplay.common.channels.interface import ChannelError
-from selfplay.common.channels.redis import RedisAddress, RedisChannel
-from selfplay.common.errors import SelfplayError, one_line
-from selfplay.common.roles import Report, Role
-from selfplay.service.crew import Post, Process
+from selfplay.service.runtime.interface import Post, Process
+from selfplay_common.channels.interface import ChannelError
+from selfplay_common.channels.redis import RedisAddress, RedisChannel
+from selfplay_common.errors import SelfplayError, one_line
+from selfplay_common.run.roles import Report, Role
 
 SPELL_SECONDS = 0.5
 _RETRY_SECONDS = 0.2

@@ -7,12 +7,18 @@ from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
-from selfplay.common.config import Config
-from selfplay.common.errors import SelfplayError, excerpt, suggestion
-from selfplay.common.records.text import read_text
-from selfplay.common.run_folder import RunFolder
-from selfplay.common.values.spec import ValueSpec
-from selfplay.service.catalogue import find_preset, is_preset, preset_names, preset_text, short_name
+from selfplay.service.setup.presets import (
+    find_preset,
+    is_preset,
+    preset_names,
+    preset_text,
+    short_name,
+)
+from selfplay_common.config.sections import Config
+from selfplay_common.errors import SelfplayError, excerpt, suggestion
+from selfplay_common.files.text import read_text
+from selfplay_common.run.folder import RunFolder
+from selfplay_common.values.spec import ValueSpec
 
 Table = dict[str, Any]
 MAX_FILE_BYTES = 1 << 20

@@ -6,11 +6,11 @@ import json
 from collections.abc import Callable
 from pathlib import Path
 
-from selfplay.common.config import Config
-from selfplay.common.errors import SelfplayError
-from selfplay.common.games import load_game
-from selfplay.common.records.importing import import_records
-from selfplay.common.run_folder import RunFolder
+from selfplay.records.importing import import_records
+from selfplay_common.config.sections import Config
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games import load_game
+from selfplay_common.run.folder import RunFolder
 
 RUNS = Path("runs")
 

@@ -4,10 +4,10 @@ import json
 import re
 from pathlib import Path
 
-from selfplay.common.errors import SelfplayError, excerpt, suggestion
-from selfplay.common.games import game_names, installed_names, is_at_hand, is_file, load_game
+from selfplay_common.errors import SelfplayError, excerpt, suggestion
+from selfplay_common.games import game_names, installed_names, is_at_hand, is_file, load_game
 
-PRESETS = Path(__file__).parent.parent / "presets"
+PRESETS = Path(__file__).parents[2] / "presets"
 # For a user's game that brings no preset.
 _STARTER = """minutes = 2
 

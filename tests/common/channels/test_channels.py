@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from selfplay.common.channels.interface import EXPORTED, LIVE, Bulletin, ChannelError, News
-from selfplay.common.channels.memory import MemoryChannel
-from selfplay.common.channels.mirror import shared_memory
-from selfplay.common.channels.redis import RedisAddress, RedisChannel
-from selfplay.service.redis_server import EmbeddedRedis
+from selfplay.service.runtime.redis_server import EmbeddedRedis
+from selfplay_common.channels.interface import EXPORTED, LIVE, Bulletin, ChannelError, News
+from selfplay_common.channels.memory import MemoryChannel
+from selfplay_common.channels.redis import RedisAddress, RedisChannel
+from selfplay_common.channels.shared_weights import shared_memory
 
 WEIGHTS = np.arange(5, dtype=np.float32)
 BULLETIN = Bulletin(version=1, published_at=5, league=0, games=7, replayed=0, progress=0.5)

@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 from llvmlite import binding
 
-from selfplay.common.games import load_game
-from selfplay.common.games.referee import Referee
-from selfplay.common.jit import _KERNEL
-from selfplay.common.values.interface import Direct
-from selfplay.service.presets import configure
+from selfplay.service.setup.configure import configure
+from selfplay_common.compiler.jit import _KERNEL
+from selfplay_common.games import load_game
+from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.values.interface import Direct
 from tests.formats.test_stored_files import RANKINGS
 from tests.support import cli
 
@@ -61,7 +61,7 @@ def test_they_assemble_for_arm_with_its_vectors(compiled):
 
 
 def test_a_processor_with_no_extensions_gives_the_same_values():
-    path = Path(__file__).parents[1] / "formats/weights_v1_ntuple.safetensors"
+    path = Path(__file__).parents[2] / "formats/weights_v1_ntuple.safetensors"
     plain = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
     position, values = RANKINGS[path.name]
     done = cli("analyze", "othello", path, stdin=position.encode(), env=plain)

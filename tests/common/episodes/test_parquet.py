@@ -5,14 +5,14 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from selfplay.common.batches import SELFPLAY, Batch, to_arrow
-from selfplay.common.episodes import join
-from selfplay.common.errors import SelfplayError
-from selfplay.common.games import load_game
-from selfplay.common.records import parquet
-from selfplay.common.records.parquet import EpisodeFile, write_parquet
-from tests.common.records import samples
-from tests.common.records.samples import GAMES, OTHELLO, read_paths, same_episodes, zipped
+from selfplay_common.episodes import parquet
+from selfplay_common.episodes.arrays import join
+from selfplay_common.episodes.batches import SELFPLAY, Batch, to_arrow
+from selfplay_common.episodes.parquet import EpisodeFile, write_parquet
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games import load_game
+from tests.selfplay.records import samples
+from tests.selfplay.records.samples import GAMES, OTHELLO, read_paths, same_episodes, zipped
 from tests.support import random_episodes
 
 VERSION_1 = Path(__file__).parents[2] / "formats/episodes_v1.parquet"

@@ -1,7 +1,7 @@
 import pytest
 
-from selfplay.common.files import replacing
-from selfplay.common.run_folder import append_line
+from selfplay_common.files.atomic import replacing
+from selfplay_common.run.folder import append_line
 
 
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):

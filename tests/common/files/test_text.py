@@ -2,8 +2,8 @@ import re
 
 import pytest
 
-from selfplay.common.errors import SelfplayError
-from selfplay.common.records.text import decode, lines, read_text, sections
+from selfplay_common.errors import SelfplayError
+from selfplay_common.files.text import decode, lines, read_text, sections
 
 TEXT = 'name = "Zoë – café"\nsteps = 3\n'
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from selfplay.common.jit import kernel
+from selfplay_common.compiler.jit import kernel
 
 
 @kernel

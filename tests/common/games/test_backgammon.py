@@ -5,12 +5,12 @@ import sys
 import numpy as np
 import pytest
 
-from selfplay.common.errors import SelfplayError
-from selfplay.common.faults import BAD_MOVE, find_faults
-from selfplay.common.games.backgammon import GAME
-from selfplay.common.games.backgammon.board import ROLLS, from_counts, outcome_of, to_counts
-from selfplay.common.games.interface import PASS
-from selfplay.common.games.referee import Referee
+from selfplay_common.episodes.validation import BAD_MOVE, find_faults
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games.backgammon import GAME
+from selfplay_common.games.backgammon.board import ROLLS, from_counts, outcome_of, to_counts
+from selfplay_common.games.interface import PASS
+from selfplay_common.games.tools.simulator import Referee
 from tests.common.games.support import features
 from tests.support import oracle, random_episodes, turns
 
@@ -177,8 +177,8 @@ def test_a_bad_position_is_refused_with_its_cause(text, cause):
 def test_a_second_process_can_use_the_compiled_rules_from_the_cache():
     state = NOTATION.parse_position("4HPwATDgc/ABMA 33")
     code = (
-        "from selfplay.common.games.backgammon import GAME, Position\n"
-        "from selfplay.common.games.referee import Referee\n"
+        "from selfplay_common.games.backgammon import GAME, Position\n"
+        "from selfplay_common.games.tools.simulator import Referee\n"
         f"print(Referee(GAME).legal_moves({state}))"
     )
     expected = REFEREE.legal_moves(state)

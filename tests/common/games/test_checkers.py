@@ -3,11 +3,11 @@ from pathlib import Path
 
 import pytest
 
-from selfplay.common.errors import SelfplayError
-from selfplay.common.games import load_game
-from selfplay.common.games.checkers.notation import path_of
-from selfplay.common.games.referee import Referee
 from selfplay.matches.openings import read_openings
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games import load_game
+from selfplay_common.games.checkers.notation import path_of
+from selfplay_common.games.tools.simulator import Referee
 from tests.common.games.support import features
 from tests.support import data_folder, oracle, random_episodes, turns
 

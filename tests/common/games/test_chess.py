@@ -3,13 +3,13 @@ import json
 import numpy as np
 import pytest
 
-from selfplay.common.errors import SelfplayError
-from selfplay.common.games import load_game
-from selfplay.common.games.referee import Referee
-from selfplay.common.values.interface import outputs_for
-from selfplay.common.values.linear import LinearSpec
-from selfplay.matches.agent import Agent
-from selfplay.matches.players import parse_player
+from selfplay.matches.players.agent import Agent
+from selfplay.matches.players.spec import parse_player
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games import load_game
+from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.values.interface import outputs_for
+from selfplay_common.values.linear import LinearSpec
 from tests.common.games.support import features
 from tests.support import data_folder, oracle, random_episodes, turns
 

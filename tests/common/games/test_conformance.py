@@ -3,13 +3,19 @@
 import numpy as np
 import pytest
 
-from selfplay.common.batches import SELFPLAY, Batch, decode, encode
-from selfplay.common.faults import BAD_MOVE, BAD_RESULT, BAD_ROLL, BAD_START, find_faults
-from selfplay.common.games import game_names, load_game
 from selfplay.matches.conformance import Conformance
 from selfplay.matches.match import Terms, play_match
-from selfplay.matches.players import parse_player
-from selfplay.service.presets import configure
+from selfplay.matches.players.spec import parse_player
+from selfplay.service.setup.configure import configure
+from selfplay_common.episodes.batches import SELFPLAY, Batch, decode, encode
+from selfplay_common.episodes.validation import (
+    BAD_MOVE,
+    BAD_RESULT,
+    BAD_ROLL,
+    BAD_START,
+    find_faults,
+)
+from selfplay_common.games import game_names, load_game
 from tests.support import random_episodes
 
 GAMES = 12

@@ -1,8 +1,8 @@
 import pytest
 
-from selfplay.common.errors import SelfplayError
-from selfplay.common.games.nim import GAME
-from selfplay.common.games.referee import Referee
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games.nim import GAME
+from selfplay_common.games.tools.simulator import Referee
 from tests.common.games.support import features
 
 parse = GAME.notation.parse_position

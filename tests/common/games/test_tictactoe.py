@@ -2,11 +2,11 @@ import random
 
 import pytest
 
-from selfplay.common.errors import SelfplayError
-from selfplay.common.games import load_game
-from selfplay.common.games.referee import Referee
-from selfplay.matches.agent import Agent
-from selfplay.matches.players import parse_player
+from selfplay.matches.players.agent import Agent
+from selfplay.matches.players.spec import parse_player
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games import load_game
+from selfplay_common.games.tools.simulator import Referee
 from tests.common.games.support import features
 from tests.support import oracle
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from selfplay.common.jit import kernel
-from selfplay.common.values.interface import Direct
+from selfplay_common.compiler.jit import kernel
+from selfplay_common.values.interface import Direct
 
 
 @kernel

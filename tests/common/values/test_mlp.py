@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from selfplay.common.errors import SelfplayError
-from selfplay.common.games import load_game
-from selfplay.common.jit import kernel
-from selfplay.common.values.interface import Direct
-from selfplay.common.values.linear import LinearSpec
-from selfplay.common.values.mlp import MLPSpec
-from selfplay.common.vectors import whole_vectors
+from selfplay_common.compiler.jit import kernel
+from selfplay_common.compiler.vectors import whole_vectors
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games import load_game
+from selfplay_common.values.interface import Direct
+from selfplay_common.values.linear import LinearSpec
+from selfplay_common.values.mlp import MLPSpec
 from tests.common.games.support import features
 from tests.support import random_episodes, turns
 

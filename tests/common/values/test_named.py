@@ -3,8 +3,8 @@
 import pytest
 
 import selfplay
-from selfplay.common.errors import SelfplayError
-from selfplay.service.presets import configure
+from selfplay.service.setup.configure import configure
+from selfplay_common.errors import SelfplayError
 from tests.support import cli_json, refusal
 
 

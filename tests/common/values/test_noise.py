@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from selfplay.common.games import load_game
-from selfplay.common.jit import kernel
-from selfplay.common.values.table import TableSpec
+from selfplay_common.compiler.jit import kernel
+from selfplay_common.games import load_game
+from selfplay_common.values.table import TableSpec
 
 GAME = load_game("tictactoe")
 

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from selfplay.common.errors import SelfplayError
-from selfplay.common.games import load_game
-from selfplay.common.games.referee import Referee
-from selfplay.common.values.ntuple import NTupleSpec
-from selfplay.common.values.tuples import expand, images
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games import load_game
+from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.values.ntuple import NTupleSpec
+from selfplay_common.values.tuples import expand, images
 from tests.common.values.support import gradient, output
 from tests.support import random_episodes, turns
 

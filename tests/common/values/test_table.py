@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import selfplay
-from selfplay.common.errors import SelfplayError
-from selfplay.common.games import load_game
-from selfplay.common.games.referee import Referee
-from selfplay.common.jit import kernel
-from selfplay.common.values.table import TableSpec
-from selfplay.matches.players import load_weights
+from selfplay.matches.players.spec import load_weights
+from selfplay_common.compiler.jit import kernel
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games import load_game
+from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.values.table import TableSpec
 from tests.common.values.support import output
 
 GAME = load_game("tictactoe")

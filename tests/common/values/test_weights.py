@@ -4,8 +4,8 @@ import safetensors.numpy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from selfplay.common.errors import SelfplayError
-from selfplay.common.values.weights import Description, Weights, decode_weights, read_weights
+from selfplay_common.errors import SelfplayError
+from selfplay_common.values.weights import Description, Weights, decode_weights, read_weights
 
 ABOUT = Description.parse({"game": "tictactoe", "value": {"kind": "ntuple", "tuples": ["a1 b1"]}})
 VECTOR = np.arange(9, dtype=np.float32)

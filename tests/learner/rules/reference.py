@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from selfplay.common.games.referee import Referee
-from selfplay.common.vectors import whole_vectors
+from selfplay_common.compiler.vectors import whole_vectors
+from selfplay_common.games.tools.simulator import Referee
 from tests.common.games.support import features
 from tests.support import turns
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from selfplay.common.config import Config
-from selfplay.common.episodes import offsets_of, plain_episodes
-from selfplay.learner.updater import Updater
+from selfplay_common.config.sections import Config
+from selfplay_common.episodes.arrays import offsets_of, plain_episodes
+from selfplay_learner.updater import Updater
 
 
 def configured(game, value, **learner):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import selfplay
-from selfplay.common.games import load_game
-from selfplay.common.values.weights import Description, Weights
+from selfplay_common.games import load_game
+from selfplay_common.values.weights import Description, Weights
 from tests.learner.rules.support import configured, episode, learned
 from tests.support import random_episodes
 

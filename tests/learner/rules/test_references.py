@@ -5,9 +5,9 @@ import functools
 import numpy as np
 import pytest
 
-from selfplay.common.episodes import join
-from selfplay.common.games import load_game
-from selfplay.common.games.interface import PASS
+from selfplay_common.episodes.arrays import join
+from selfplay_common.games import load_game
+from selfplay_common.games.interface import PASS
 from tests.learner.rules import reference
 from tests.learner.rules.support import configured, episode, learned
 from tests.support import random_episodes

@@ -3,16 +3,24 @@
 import numpy as np
 import pytest
 
-from selfplay.common.batches import SELFPLAY, Batch, decode, encode
-from selfplay.common.episodes import offsets_of
-from selfplay.common.errors import SelfplayError
-from selfplay.common.faults import BAD_NOTE, find_faults
-from selfplay.common.games import load_game
-from selfplay.common.games.referee import Referee
-from selfplay.common.notes import AT_LEAST, AT_MOST, EXACT, MOST_NOTES, NOTE, RESULT, WAYPOINT
-from selfplay.common.play import blank_sheets, play_games
-from selfplay.common.search.player import Exploration, make_player
-from selfplay.service.presets import configure
+from selfplay.search.play import blank_sheets, play_games
+from selfplay.search.player import Exploration, make_player
+from selfplay.service.setup.configure import configure
+from selfplay_common.episodes.arrays import offsets_of
+from selfplay_common.episodes.batches import SELFPLAY, Batch, decode, encode
+from selfplay_common.episodes.search_trace import (
+    AT_LEAST,
+    AT_MOST,
+    EXACT,
+    MOST_NOTES,
+    NOTE,
+    RESULT,
+    WAYPOINT,
+)
+from selfplay_common.episodes.validation import BAD_NOTE, find_faults
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games import load_game
+from selfplay_common.games.tools.simulator import Referee
 from tests.common.games.support import features
 from tests.learner.rules.support import configured, episode, learned
 from tests.support import turns

@@ -9,8 +9,8 @@ import math
 import numpy as np
 import pytest
 
-from selfplay.common.episodes import join
-from selfplay.common.games import load_game
+from selfplay_common.episodes.arrays import join
+from selfplay_common.games import load_game
 from tests.learner.rules.support import configured, episode, learned
 
 NAMES = ["divisible by 7", "divisible by 5", "divisible by 2", "bias"]

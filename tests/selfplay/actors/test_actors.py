@@ -5,14 +5,14 @@ import pytest
 
 from selfplay.actors import replay
 from selfplay.actors.replay import Epochs
-from selfplay.common.batches import RECORDS, Batch, decode, to_arrow
-from selfplay.common.channels.interface import LEAGUE
-from selfplay.common.channels.memory import MemoryChannel
-from selfplay.common.games import load_game
-from selfplay.common.records.parquet import EpisodeFile, write_parquet
-from selfplay.common.roles import Job
-from selfplay.service.crew import Opponents, actor_post, standing_posts
-from selfplay.service.presets import configure
+from selfplay.service.runtime.interface import Opponents, actor_post, standing_posts
+from selfplay.service.setup.configure import configure
+from selfplay_common.channels.interface import LEAGUE
+from selfplay_common.channels.memory import MemoryChannel
+from selfplay_common.episodes.batches import RECORDS, Batch, decode, to_arrow
+from selfplay_common.episodes.parquet import EpisodeFile, write_parquet
+from selfplay_common.games import load_game
+from selfplay_common.run.roles import Job
 from tests.support import random_episodes
 
 GAME = load_game("tictactoe")

@@ -5,10 +5,10 @@ import psutil
 import pytest
 
 import selfplay
-from selfplay.common.errors import SelfplayError
-from selfplay.common.games import load_game
 from selfplay.matches.match import Terms, play_match
-from selfplay.matches.players import parse_player
+from selfplay.matches.players.spec import parse_player
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games import load_game
 from tests.support import program
 
 CHESS = load_game("chess")

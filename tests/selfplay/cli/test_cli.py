@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 import selfplay
-from selfplay.service.presets import configure
+from selfplay.service.setup.configure import configure
 from tests.support import cli, cli_json, command, refusal
 
 

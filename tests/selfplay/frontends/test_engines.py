@@ -2,9 +2,9 @@ import shlex
 
 import pytest
 
-from selfplay.common.games import load_game
 from selfplay.matches.match import Terms, play_match
-from selfplay.matches.players import parse_player
+from selfplay.matches.players.spec import parse_player
+from selfplay_common.games import load_game
 from tests.support import cli, command, oracle, refusal
 
 

@@ -7,13 +7,13 @@ from pathlib import Path
 import pytest
 
 import selfplay
-from selfplay.common.errors import SelfplayError
-from selfplay.common.games import load_game
-from selfplay.common.games.referee import Referee
 from selfplay.matches.conformance import Conformance
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games import load_game
+from selfplay_common.games.tools.simulator import Referee
 from tests.support import cli, cli_json, oracle, random_episodes, refusal, turns
 
-EXAMPLE = Path(__file__).parents[2] / "examples/dots_and_boxes.py"
+EXAMPLE = Path(__file__).parents[3] / "examples/dots_and_boxes.py"
 RACE = """
 from typing import NamedTuple
 from selfplay import SelfplayError, kit

@@ -77,7 +77,7 @@ def test_history_is_one_table_across_resumes_and_a_damaged_line(tmp_path):
 
 
 def test_a_run_with_no_history_file_has_its_scores(tmp_path):
-    old = Path(__file__).parents[1] / "formats/run_v1"
+    old = Path(__file__).parents[2] / "formats/run_v1"
     assert selfplay.history(old)["games"].to_pylist()[-1] == 60
     cli_json("report", old, "-o", tmp_path / "page.html")
     assert "Score against random " in Page(tmp_path / "page.html").texts

@@ -1,8 +1,8 @@
 import pytest
 
-from selfplay.common.games import game_names, load_game
 from selfplay.frontends.terminal import Terminal
-from selfplay.matches.players import parse_player
+from selfplay.matches.players.spec import parse_player
+from selfplay_common.games import game_names, load_game
 from tests.support import cli
 
 

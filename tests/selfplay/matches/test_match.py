@@ -4,13 +4,13 @@ import sys
 import numpy as np
 import pytest
 
-from selfplay.common.errors import SelfplayError
-from selfplay.common.games import load_game
 from selfplay.matches import program as program_module
 from selfplay.matches.match import Terms, play_match
 from selfplay.matches.openings import read_openings
-from selfplay.matches.players import parse_player
-from selfplay.matches.statistics import Scores, summarise
+from selfplay.matches.players.spec import parse_player
+from selfplay.matches.statistics.scores import Scores, summarise
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games import load_game
 from tests.support import program
 
 OTHELLO, TICTACTOE = load_game("othello"), load_game("tictactoe")

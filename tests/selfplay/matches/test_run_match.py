@@ -7,10 +7,10 @@ import psutil
 import pytest
 
 import selfplay
-from selfplay.common.games import game_names, load_game
-from selfplay.common.games.referee import Referee
 from selfplay.matches.openings import read_openings
-from tests.common.records.samples import read_paths
+from selfplay_common.games import game_names, load_game
+from selfplay_common.games.tools.simulator import Referee
+from tests.selfplay.records.samples import read_paths
 from tests.support import cli_json, data_folder, oracle, program, refusal
 
 FORMATS = [(name, "games") for name in game_names()] + [("othello", "g.pgn"), ("othello", "g.txt")]

@@ -7,12 +7,12 @@ import struct
 import zipfile
 from dataclasses import dataclass
 
-from selfplay.common.episodes import join
-from selfplay.common.errors import SelfplayError
-from selfplay.common.faults import find_faults
-from selfplay.common.games import load_game
-from selfplay.common.records.importing import import_records
-from selfplay.common.records.reading import read_games
+from selfplay.records.importing import import_records
+from selfplay.records.reading import read_games
+from selfplay_common.episodes.arrays import join
+from selfplay_common.episodes.validation import find_faults
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games import load_game
 from tests.support import data_folder, turns
 
 OTHELLO = load_game("othello")

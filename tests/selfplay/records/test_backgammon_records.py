@@ -3,10 +3,10 @@ import re
 import numpy as np
 import pytest
 
-from selfplay.common.errors import SelfplayError
-from selfplay.common.games import load_game
-from selfplay.common.records.importing import ImportSummary
-from tests.common.records import samples
+from selfplay.records.importing import ImportSummary
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games import load_game
+from tests.selfplay.records import samples
 from tests.support import data_folder, random_episodes, turns
 
 BACKGAMMON = load_game("backgammon")

@@ -5,11 +5,11 @@ import json
 import numpy as np
 import pytest
 
-from selfplay.common.errors import SelfplayError
-from selfplay.common.games import load_game
-from selfplay.common.records.importing import import_records
-from selfplay.common.records.sources import zstd
-from tests.common.records.samples import fuzz, read, read_paths
+from selfplay.records.importing import import_records
+from selfplay.records.sources import zstd
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games import load_game
+from tests.selfplay.records.samples import fuzz, read, read_paths
 from tests.support import data_folder, oracle
 
 CHESS, CHECKERS = load_game("chess"), load_game("checkers")

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from selfplay.common.errors import SelfplayError
-from selfplay.common.games import load_game
-from selfplay.common.records.importing import ImportSummary, import_records
-from tests.common.records import samples
+from selfplay.records.importing import ImportSummary, import_records
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games import load_game
+from tests.selfplay.records import samples
 from tests.support import data_folder
 
 CONNECT4 = load_game("connect4")

@@ -3,10 +3,10 @@ import gzip
 import numpy as np
 import pytest
 
-from selfplay.common.errors import SelfplayError
-from selfplay.common.records.importing import ImportSummary
-from tests.common.records import samples
-from tests.common.records.samples import (
+from selfplay.records.importing import ImportSummary
+from selfplay_common.errors import SelfplayError
+from tests.selfplay.records import samples
+from tests.selfplay.records.samples import (
     GAMES,
     OPENING,
     OTHELLO,

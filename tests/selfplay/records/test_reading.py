@@ -9,12 +9,12 @@ from pathlib import Path
 
 import pytest
 
-from selfplay.common.errors import SelfplayError
-from selfplay.common.records import limits
-from selfplay.common.records.importing import ImportSummary, import_records
-from selfplay.common.records.reading import read_games
-from tests.common.records import samples
-from tests.common.records.samples import (
+from selfplay.records.importing import ImportSummary, import_records
+from selfplay.records.reading import read_games
+from selfplay_common.errors import SelfplayError
+from selfplay_common.files import limits
+from tests.selfplay.records import samples
+from tests.selfplay.records.samples import (
     GAMES,
     OPENING,
     OTHELLO,
@@ -162,13 +162,13 @@ def test_damaged_archives_never_crash_the_reader(tmp_path, content):
 
 def test_one_games_readers_load_no_others():
     script = (
-        "import sys; from selfplay.common import games;"
-        "from selfplay.common.records import reading;"
+        "import sys; from selfplay_common import games;"
+        "from selfplay.records import reading;"
         "reading.load_readers(games.load_game('othello'));"
         "print(*(name for name in sys.modules if '.records.readers.' in name))"
     )
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True)
-    assert loaded.split() == ["selfplay.common.records.readers.othello"]
+    assert loaded.split() == ["selfplay.records.readers.othello"]
 
 
 def test_import_counts_what_it_writes(tmp_path):

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from selfplay.common.games import load_game
-from selfplay.common.games.referee import Referee
-from selfplay.common.jit import kernel
-from selfplay.common.play import blank_sheets, play_games
-from selfplay.common.search.choice import rank_moves
-from selfplay.common.search.player import Exploration, make_player
-from selfplay.common.values.interface import Heuristic
+from selfplay.search.choice import rank_moves
+from selfplay.search.play import blank_sheets, play_games
+from selfplay.search.player import Exploration, make_player
+from selfplay_common.compiler.jit import kernel
+from selfplay_common.games import load_game
+from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.values.interface import Heuristic
 from tests.support import random_episodes, turns
 
 GAME = load_game("othello")

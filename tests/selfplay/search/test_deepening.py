@@ -3,12 +3,12 @@ import math
 import numpy as np
 import pytest
 
-from selfplay.common.games import load_game
-from selfplay.common.games.referee import Referee
-from selfplay.common.jit import kernel
-from selfplay.common.search.choice import rank_moves
-from selfplay.common.search.deepening import best_line
-from selfplay.matches.players import parse_player
+from selfplay.matches.players.spec import parse_player
+from selfplay.search.choice import rank_moves
+from selfplay.search.deepening import best_line
+from selfplay_common.compiler.jit import kernel
+from selfplay_common.games import load_game
+from selfplay_common.games.tools.simulator import Referee
 from tests.support import data_folder, random_episodes, turns
 
 CHESS, CHECKERS = load_game("chess"), load_game("checkers")

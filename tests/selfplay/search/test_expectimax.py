@@ -1,16 +1,16 @@
 import numpy as np
 import pytest
 
-from selfplay.common.games.backgammon import GAME
-from selfplay.common.games.referee import Referee
-from selfplay.common.jit import kernel
-from selfplay.common.notes import no_notes
-from selfplay.common.search.choice import choose, rank_moves
-from selfplay.common.search.expectimax import WIDTH
-from selfplay.common.search.interface import Turn
-from selfplay.common.search.player import make_player
-from selfplay.common.values.interface import Heuristic
-from selfplay.common.values.mlp import MLPSpec
+from selfplay.search.choice import choose, rank_moves
+from selfplay.search.expectimax import WIDTH
+from selfplay.search.interface import Turn
+from selfplay.search.player import make_player
+from selfplay_common.compiler.jit import kernel
+from selfplay_common.episodes.search_trace import no_notes
+from selfplay_common.games.backgammon import GAME
+from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.values.interface import Heuristic
+from selfplay_common.values.mlp import MLPSpec
 from tests.support import random_episodes, turns
 
 REFEREE = Referee(GAME)

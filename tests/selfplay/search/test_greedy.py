@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from selfplay.common.games import load_game
-from selfplay.common.search.choice import rank_moves
-from selfplay.common.search.player import make_player
-from selfplay.service.presets import configure
+from selfplay.search.choice import rank_moves
+from selfplay.search.player import make_player
+from selfplay.service.setup.configure import configure
+from selfplay_common.games import load_game
 from tests.support import random_episodes, turns
 
 GAME = load_game("othello")

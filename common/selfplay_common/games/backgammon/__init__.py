@@ -1,11 +1,11 @@
 """Backgammon: cubeless money play, in which a gammon counts 2 and a backgammon 3."""
 
-from selfplay.common.games.backgammon.board import Position
-from selfplay.common.games.backgammon.features import FEATURE_SETS
-from selfplay.common.games.backgammon.notation import BackgammonNotation
-from selfplay.common.games.backgammon.plays import MAX_PLAYS
-from selfplay.common.games.backgammon.rules import Backgammon
-from selfplay.common.games.interface import Game
+from selfplay_common.games.backgammon.board import Position
+from selfplay_common.games.backgammon.features import FEATURE_SETS
+from selfplay_common.games.backgammon.notation import BackgammonNotation
+from selfplay_common.games.backgammon.plays import MAX_PLAYS
+from selfplay_common.games.backgammon.rules import Backgammon
+from selfplay_common.games.interface import Game
 
 GAME = Game(
     name="backgammon",

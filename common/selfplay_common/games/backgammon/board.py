@@ -18,8 +18,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from selfplay.common.intrinsics import count_bits, shift_down, unsigned
-from selfplay.common.jit import inline
+from selfplay_common.compiler.intrinsics import count_bits, shift_down, unsigned
+from selfplay_common.compiler.jit import inline
 
 CHECKERS = 15
 OFF, BAR = 0, 25

@@ -8,8 +8,10 @@ import math
 
 import numpy as np
 
-from selfplay.common.arrays import Bytes, Floats
-from selfplay.common.games.backgammon.board import (
+from selfplay_common.compiler.array_types import Bytes, Floats
+from selfplay_common.compiler.intrinsics import lowest_bit, store, unsigned
+from selfplay_common.compiler.jit import inline
+from selfplay_common.games.backgammon.board import (
     BAR,
     CHECKERS,
     OFF,
@@ -19,7 +21,7 @@ from selfplay.common.games.backgammon.board import (
     occupied,
     turned,
 )
-from selfplay.common.games.backgammon.tactics import (
+from selfplay_common.games.backgammon.tactics import (
     back_checker,
     dances,
     escapes,
@@ -28,9 +30,7 @@ from selfplay.common.games.backgammon.tactics import (
     prime,
     shots,
 )
-from selfplay.common.games.interface import Changes, note
-from selfplay.common.intrinsics import lowest_bit, store, unsigned
-from selfplay.common.jit import inline
+from selfplay_common.games.interface import Changes, note
 
 _SIDE = (
     *(f"{point} point, {unit}" for point in range(1, BAR) for unit in ("1", "2", "3", "more")),

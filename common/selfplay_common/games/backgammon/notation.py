@@ -5,8 +5,8 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from selfplay.common.errors import SelfplayError, excerpt
-from selfplay.common.games.backgammon.board import (
+from selfplay_common.errors import SelfplayError, excerpt
+from selfplay_common.games.backgammon.board import (
     BAR,
     CHECKERS,
     OFF,
@@ -16,9 +16,9 @@ from selfplay.common.games.backgammon.board import (
     outcome_of,
     to_counts,
 )
-from selfplay.common.games.backgammon.picture import draw_board
-from selfplay.common.games.backgammon.plays import SMALL_FIRST, STEP_BITS, STEP_MASK
-from selfplay.common.games.interface import PASS
+from selfplay_common.games.backgammon.picture import draw_board
+from selfplay_common.games.backgammon.plays import SMALL_FIRST, STEP_BITS, STEP_MASK
+from selfplay_common.games.interface import PASS
 
 _ID_BYTES = 10
 _PLACE_NAMES = {BAR: "bar", OFF: "off"}

@@ -1,7 +1,7 @@
 """The board for the terminal. Its points are numbered for the side to move."""
 
-from selfplay.common.games.backgammon.board import BAR, CHECKERS, ROLLS, Position, to_counts
-from selfplay.common.games.picture import PIECES
+from selfplay_common.games.backgammon.board import BAR, CHECKERS, ROLLS, Position, to_counts
+from selfplay_common.games.tools.picture import PIECES
 
 _HEIGHT = 5
 

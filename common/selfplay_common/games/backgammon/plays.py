@@ -7,8 +7,10 @@ can be made from the back checker forward, so only that order is generated.
 
 import math
 
-from selfplay.common.arrays import Ints
-from selfplay.common.games.backgammon.board import (
+from selfplay_common.compiler.array_types import Ints
+from selfplay_common.compiler.intrinsics import count_bits, leading_zeros, lowest_bit, unsigned
+from selfplay_common.compiler.jit import compiled, inline
+from selfplay_common.games.backgammon.board import (
     BAR,
     CHECKERS,
     DICE,
@@ -21,9 +23,7 @@ from selfplay.common.games.backgammon.board import (
     occupied,
     step,
 )
-from selfplay.common.games.interface import PASS
-from selfplay.common.intrinsics import count_bits, leading_zeros, lowest_bit, unsigned
-from selfplay.common.jit import compiled, inline
+from selfplay_common.games.interface import PASS
 
 STEP_BITS = 5
 STEP_MASK = (1 << STEP_BITS) - 1

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from selfplay.common.arrays import Floats, Ints
-from selfplay.common.games.backgammon.board import (
+from selfplay_common.compiler.array_types import Floats, Ints
+from selfplay_common.compiler.jit import inline
+from selfplay_common.games.backgammon.board import (
     ALL_ROLLS,
     BAR,
     CHECKERS,
@@ -26,11 +27,10 @@ from selfplay.common.games.backgammon.board import (
     occupied,
     turned,
 )
-from selfplay.common.games.backgammon.features import list_changes, write_features
-from selfplay.common.games.backgammon.plays import can_be_made, list_plays, make_play
-from selfplay.common.games.backgammon.tactics import rule_of_thumb
-from selfplay.common.games.interface import Changes
-from selfplay.common.jit import inline
+from selfplay_common.games.backgammon.features import list_changes, write_features
+from selfplay_common.games.backgammon.plays import can_be_made, list_plays, make_play
+from selfplay_common.games.backgammon.tactics import rule_of_thumb
+from selfplay_common.games.interface import Changes
 
 OPENING = from_counts(START, START, dice=TO_OPEN)
 FAR_END = 1 << BAR | HOME << 18  # the bar and the other side's home board

@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from selfplay.common.arrays import Bytes
-from selfplay.common.games.backgammon.board import (
+from selfplay_common.compiler.array_types import Bytes
+from selfplay_common.compiler.intrinsics import count_bits, leading_zeros, unsigned
+from selfplay_common.compiler.jit import inline
+from selfplay_common.games.backgammon.board import (
     BAR,
     HOME,
     IN_PLAY,
@@ -19,9 +21,7 @@ from selfplay.common.games.backgammon.board import (
     occupied,
     turned,
 )
-from selfplay.common.games.backgammon.plays import open_points
-from selfplay.common.intrinsics import count_bits, leading_zeros, unsigned
-from selfplay.common.jit import inline
+from selfplay_common.games.backgammon.plays import open_points
 
 REACH = 12  # of a roll, leaving out the last two steps of a double
 GOOD_POINTS = sum(1 << point for point in (4, 5, 6, 7, 8, 18, 20, 21))  # to block, and to anchor

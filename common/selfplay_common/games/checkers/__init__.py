@@ -1,10 +1,10 @@
 """Checkers, or English draughts. A third repetition draws, and so do forty moves of kings alone."""
 
-from selfplay.common.games.checkers.board import Pieces
-from selfplay.common.games.checkers.features import HEURISTICS, NAMES
-from selfplay.common.games.checkers.notation import CheckersNotation
-from selfplay.common.games.checkers.rules import Checkers
-from selfplay.common.games.interface import Game
+from selfplay_common.games.checkers.board import Pieces
+from selfplay_common.games.checkers.features import HEURISTICS, NAMES
+from selfplay_common.games.checkers.notation import CheckersNotation
+from selfplay_common.games.checkers.rules import Checkers
+from selfplay_common.games.interface import Game
 
 GAME = Game(
     name="checkers",

@@ -18,9 +18,9 @@ its step, or of each jump, in two bits each. Two paths to one square are two mov
 
 from typing import NamedTuple
 
-from selfplay.common.arrays import Ints
-from selfplay.common.intrinsics import lowest_bit, unsigned
-from selfplay.common.jit import compiled, inline
+from selfplay_common.compiler.array_types import Ints
+from selfplay_common.compiler.intrinsics import lowest_bit, unsigned
+from selfplay_common.compiler.jit import compiled, inline
 
 BITS = tuple(n + n // 8 for n in range(32))  # of squares 1 to 32
 STEPS = (4, 5, -4, -5)  # by direction: Black's two ways forward, then White's

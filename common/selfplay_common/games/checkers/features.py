@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from selfplay.common.games.checkers.board import BOARD, Pieces, squares, step, steppers
-from selfplay.common.games.interface import Tally
-from selfplay.common.intrinsics import count_bits, reverse_bits, shift_down
-from selfplay.common.jit import inline
+from selfplay_common.compiler.intrinsics import count_bits, reverse_bits, shift_down
+from selfplay_common.compiler.jit import inline
+from selfplay_common.games.checkers.board import BOARD, Pieces, squares, step, steppers
+from selfplay_common.games.interface import Tally
 
 # Every amount is scaled by this, so that weights read in men.
 MAN_WORTH = 0.5

@@ -3,8 +3,9 @@
 import re
 from collections.abc import Sequence
 
-from selfplay.common.errors import SelfplayError, excerpt
-from selfplay.common.games.checkers.board import (
+from selfplay_common.compiler.jit import uncompiled
+from selfplay_common.errors import SelfplayError, excerpt
+from selfplay_common.games.checkers.board import (
     BITS,
     CROWNING,
     STEPS,
@@ -13,8 +14,7 @@ from selfplay.common.games.checkers.board import (
     jumps_of,
     squares,
 )
-from selfplay.common.games.picture import grid
-from selfplay.common.jit import uncompiled
+from selfplay_common.games.tools.picture import grid
 
 _FEN = re.compile(r"([BW]):([BW])([^:]*):(?!\2)[BW]([^:]*?)(?::H(\d{1,9}))?(?::F\d+)?\.?", re.ASCII)
 _PIECES = re.compile(r"(K?)(\d{1,3})(?:-(\d{1,3}))?", re.ASCII)

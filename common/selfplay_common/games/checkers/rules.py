@@ -2,8 +2,10 @@
 
 from typing import NamedTuple
 
-from selfplay.common.arrays import Ints
-from selfplay.common.games.checkers.board import (
+from selfplay_common.compiler.array_types import Ints
+from selfplay_common.compiler.intrinsics import count_bits
+from selfplay_common.compiler.rng import split
+from selfplay_common.games.checkers.board import (
     BOARD,
     CROWNING,
     Pieces,
@@ -14,10 +16,8 @@ from selfplay.common.games.checkers.board import (
     squares,
     steppers,
 )
-from selfplay.common.games.checkers.features import WEIGHTS, list_terms
-from selfplay.common.games.interface import Tally, Weighing
-from selfplay.common.intrinsics import count_bits
-from selfplay.common.rng import split
+from selfplay_common.games.checkers.features import WEIGHTS, list_terms
+from selfplay_common.games.interface import Tally, Weighing
 
 FORTY_MOVES = 80  # plies
 MAX_CLOCK = 1 << 30

@@ -1,11 +1,11 @@
 """Chess. A game is drawn as soon as a draw could be claimed by repetition or fifty moves."""
 
-from selfplay.common.games.chess.board import Position
-from selfplay.common.games.chess.features import NAMES
-from selfplay.common.games.chess.heuristics import HEURISTICS
-from selfplay.common.games.chess.notation import ChessNotation
-from selfplay.common.games.chess.rules import Chess
-from selfplay.common.games.interface import Game
+from selfplay_common.games.chess.board import Position
+from selfplay_common.games.chess.features import NAMES
+from selfplay_common.games.chess.heuristics import HEURISTICS
+from selfplay_common.games.chess.notation import ChessNotation
+from selfplay_common.games.chess.rules import Chess
+from selfplay_common.games.interface import Game
 
 GAME = Game(
     name="chess",

@@ -12,8 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from selfplay.common.intrinsics import leading_zeros, lowest_bit, shift_down, unsigned, word
-from selfplay.common.jit import inline
+from selfplay_common.compiler.intrinsics import (
+    leading_zeros,
+    lowest_bit,
+    shift_down,
+    unsigned,
+    word,
+)
+from selfplay_common.compiler.jit import inline
 
 PAWN, KNIGHT, BISHOP, ROOK, QUEEN, KING = range(6)
 

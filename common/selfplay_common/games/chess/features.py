@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from selfplay.common.games.chess.board import (
+from selfplay_common.compiler.intrinsics import count_bits, lowest_bit, shift_down, swap_bytes
+from selfplay_common.compiler.jit import inline
+from selfplay_common.games.chess.board import (
     BISHOP,
     FILE_A,
     KING,
@@ -27,9 +29,7 @@ from selfplay.common.games.chess.board import (
     rook_reach,
     westward,
 )
-from selfplay.common.games.interface import Tally
-from selfplay.common.intrinsics import count_bits, lowest_bit, shift_down, swap_bytes
-from selfplay.common.jit import inline
+from selfplay_common.games.interface import Tally
 
 # Every amount is scaled by this, so that weights read in pawns, and a pawn up is about 0.25.
 PAWN_WORTH = 0.25

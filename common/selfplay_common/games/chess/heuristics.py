@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from selfplay.common.games.chess.features import MOST_MOVES, SQUARES, TERMS
+from selfplay_common.games.chess.features import MOST_MOVES, SQUARES, TERMS
 
 Weights = dict[str, tuple[float, float]]  # in the middle game, and in the ending
 

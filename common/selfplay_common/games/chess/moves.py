@@ -7,8 +7,10 @@ Castling is the king's move.
 from abc import abstractmethod
 from typing import NamedTuple, Protocol
 
-from selfplay.common.arrays import Ints
-from selfplay.common.games.chess.board import (
+from selfplay_common.compiler.array_types import Ints
+from selfplay_common.compiler.intrinsics import count_bits, lowest_bit, unsigned
+from selfplay_common.compiler.jit import compiled, inline, interface
+from selfplay_common.games.chess.board import (
     BISHOP,
     END_RANKS,
     KNIGHT,
@@ -30,8 +32,6 @@ from selfplay.common.games.chess.board import (
     slide,
     westward,
 )
-from selfplay.common.intrinsics import count_bits, lowest_bit, unsigned
-from selfplay.common.jit import compiled, inline, interface
 
 EVERYWHERE = -1
 # On White's first rank: the squares that must be empty to castle.

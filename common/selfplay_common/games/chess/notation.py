@@ -4,15 +4,15 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from selfplay.common.errors import SelfplayError, excerpt
-from selfplay.common.games.chess.board import END_RANKS, Position
-from selfplay.common.games.chess.rules import Chess, possible_castling, possible_passant
-from selfplay.common.games.grid import cell_names
-from selfplay.common.games.interface import Rules
-from selfplay.common.games.picture import grid
-from selfplay.common.games.referee import is_sound
-from selfplay.common.intrinsics import word
-from selfplay.common.jit import kernel
+from selfplay_common.compiler.intrinsics import word
+from selfplay_common.compiler.jit import kernel
+from selfplay_common.errors import SelfplayError, excerpt
+from selfplay_common.games.chess.board import END_RANKS, Position
+from selfplay_common.games.chess.rules import Chess, possible_castling, possible_passant
+from selfplay_common.games.interface import Rules
+from selfplay_common.games.tools.grid import cell_names
+from selfplay_common.games.tools.picture import grid
+from selfplay_common.games.tools.simulator import is_sound
 
 SQUARES = cell_names(8, 8)
 LETTERS = "pnbrqk"

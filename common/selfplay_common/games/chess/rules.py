@@ -2,8 +2,11 @@
 
 from typing import NamedTuple
 
-from selfplay.common.arrays import Ints
-from selfplay.common.games.chess.board import (
+from selfplay_common.compiler.array_types import Ints
+from selfplay_common.compiler.intrinsics import count_bits, word
+from selfplay_common.compiler.jit import compiled, inline
+from selfplay_common.compiler.rng import split
+from selfplay_common.games.chess.board import (
     END_RANKS,
     FILE_A,
     FILE_H,
@@ -20,9 +23,9 @@ from selfplay.common.games.chess.board import (
     line,
     own_king,
 )
-from selfplay.common.games.chess.features import list_terms
-from selfplay.common.games.chess.heuristics import WEIGHTS
-from selfplay.common.games.chess.moves import (
+from selfplay_common.games.chess.features import list_terms
+from selfplay_common.games.chess.heuristics import WEIGHTS
+from selfplay_common.games.chess.moves import (
     EVERYWHERE,
     Counted,
     Written,
@@ -31,10 +34,7 @@ from selfplay.common.games.chess.moves import (
     passant_takers,
     unpack,
 )
-from selfplay.common.games.interface import Tally, Weighing
-from selfplay.common.intrinsics import count_bits, word
-from selfplay.common.jit import compiled, inline
-from selfplay.common.rng import split
+from selfplay_common.games.interface import Tally, Weighing
 
 FIFTY_MOVES = 100  # plies
 MAX_COUNT = 1 << 30

@@ -1,10 +1,10 @@
 """Writing moves in Standard Algebraic Notation."""
 
-from selfplay.common.games.chess.board import Position
-from selfplay.common.games.chess.notation import LETTERS, SQUARES, pieces_of
-from selfplay.common.games.interface import Rules
-from selfplay.common.games.referee import Referee
-from selfplay.common.jit import kernel
+from selfplay_common.compiler.jit import kernel
+from selfplay_common.games.chess.board import Position
+from selfplay_common.games.chess.notation import LETTERS, SQUARES, pieces_of
+from selfplay_common.games.interface import Rules
+from selfplay_common.games.tools.simulator import Referee
 
 
 @kernel

@@ -4,11 +4,11 @@ from string import ascii_lowercase
 
 import numpy as np
 
-from selfplay.common.arrays import Floats, Ints
-from selfplay.common.errors import SelfplayError, excerpt
-from selfplay.common.games.interface import Board
-from selfplay.common.intrinsics import lowest_bit, word
-from selfplay.common.jit import inline
+from selfplay_common.compiler.array_types import Floats, Ints
+from selfplay_common.compiler.intrinsics import lowest_bit, word
+from selfplay_common.compiler.jit import inline
+from selfplay_common.errors import SelfplayError, excerpt
+from selfplay_common.games.interface import Board
 
 
 def cell_names(columns: int, rows: int) -> tuple[str, ...]:

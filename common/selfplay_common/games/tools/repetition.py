@@ -1,9 +1,9 @@
 """Draws by repetition. A state does not hold its past, so whoever plays a game keeps a list."""
 
-from selfplay.common.arrays import Words
-from selfplay.common.games.interface import Rules, State
-from selfplay.common.intrinsics import unsigned
-from selfplay.common.jit import inline
+from selfplay_common.compiler.array_types import Words
+from selfplay_common.compiler.intrinsics import unsigned
+from selfplay_common.compiler.jit import inline
+from selfplay_common.games.interface import Rules, State
 
 REPEATS = 2  # a position that has stood this often before draws the game
 

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from selfplay.common.arrays import Ints, Words
-from selfplay.common.errors import SelfplayError, excerpt
-from selfplay.common.games.interface import Game, Rules, State
-from selfplay.common.games.repetition import REPEATS
-from selfplay.common.jit import compiled, kernel
+from selfplay_common.compiler.array_types import Ints, Words
+from selfplay_common.compiler.jit import compiled, kernel
+from selfplay_common.errors import SelfplayError, excerpt
+from selfplay_common.games.interface import Game, Rules, State
+from selfplay_common.games.tools.repetition import REPEATS
 
 MAX_PERFT_DEPTH = 64
 

@@ -12,11 +12,11 @@ from importlib.metadata import EntryPoint
 from pathlib import Path
 from types import ModuleType
 
-from selfplay.common.errors import SelfplayError, excerpt, suggestion
-from selfplay.common.games.interface import NAME, Game, Rules
-from selfplay.common.jit import OWN_SOURCE
-from selfplay.common.records.limits import MIB
-from selfplay.common.records.text import read_text
+from selfplay_common.compiler.jit import OWN_SOURCE, package_folders
+from selfplay_common.errors import SelfplayError, excerpt, suggestion
+from selfplay_common.files.limits import MIB
+from selfplay_common.files.text import read_text
+from selfplay_common.games.interface import NAME, Game, Rules
 
 MAX_BYTES = 16 * MIB
 _METHODS = {name for name in vars(Rules) if not name.startswith("_")}
@@ -81,7 +81,7 @@ def blame(path: str, error: BaseException) -> str:
 
 def _neighbours(module: ModuleType) -> bytes:
     """The user's other files that it takes things from, whose code may end up in its kernels."""
-    ours = (sys.prefix, sys.base_prefix, str(Path(__file__).parents[2]), module.__file__ or "")
+    ours = (sys.prefix, sys.base_prefix, *map(str, package_folders()), module.__file__ or "")
     owners = (inspect.getmodule(getattr(one, "py_func", one)) for one in vars(module).values())
     paths = {getattr(owner, "__file__", None) for owner in owners}
     constants = [one for one in vars(module).values() if type(one) in (int, float, bool)]

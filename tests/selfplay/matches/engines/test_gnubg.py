@@ -2,13 +2,13 @@ import sys
 
 import pytest
 
-from selfplay.common.errors import SelfplayError
-from selfplay.common.games import load_game
-from selfplay.common.games.backgammon import GAME
-from selfplay.common.games.backgammon.board import ROLLS, to_counts
-from selfplay.common.games.referee import Referee
-from selfplay.matches.engine import Request
-from selfplay.matches.gnubg import Gnubg, Pubeval
+from selfplay.matches.engines.gnubg import Gnubg, Pubeval
+from selfplay.matches.engines.interface import Request
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games import load_game
+from selfplay_common.games.backgammon import GAME
+from selfplay_common.games.backgammon.board import ROLLS, to_counts
+from selfplay_common.games.tools.simulator import Referee
 from tests.support import oracle, random_episodes, turns
 
 REFEREE = Referee(GAME)

@@ -4,15 +4,15 @@ from functools import cache
 
 import pytest
 
-from selfplay.common.errors import SelfplayError
-from selfplay.common.games import load_game
-from selfplay.common.games.referee import Referee
-from selfplay.common.search import solver
-from selfplay.matches.agent import Agent
-from selfplay.matches.engine import Request
+from selfplay.matches.engines.interface import Request
+from selfplay.matches.engines.perfect import Perfect
 from selfplay.matches.match import Terms, play_match
-from selfplay.matches.perfect import Perfect
-from selfplay.matches.players import parse_player
+from selfplay.matches.players.agent import Agent
+from selfplay.matches.players.spec import parse_player
+from selfplay.search import solver
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games import load_game
+from selfplay_common.games.tools.simulator import Referee
 from tests.support import data_folder, oracle, random_episodes, turns
 
 NIM, SMALL, LARGE, CONNECT4 = map(load_game, ("nim", "tictactoe", "tictactoe4", "connect4"))

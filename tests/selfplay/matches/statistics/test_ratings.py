@@ -5,11 +5,10 @@ import math
 import numpy as np
 import pytest
 
-from selfplay.matches import ladder
-from selfplay.matches.ladder import Evaluation, Ladder
-from selfplay.matches.ratings import fit_ratings
-from selfplay.matches.sprt import Sprt
-from selfplay.matches.statistics import Scores, summarise
+from selfplay.matches.statistics.evaluations import Evaluation, Ladder
+from selfplay.matches.statistics.ratings import fit_ratings
+from selfplay.matches.statistics.scores import Scores, summarise
+from selfplay.matches.statistics.sprt import Sprt
 
 
 def expected(elo):
@@ -94,7 +93,7 @@ def test_pairs_that_are_all_alike_decide_neither_at_once_nor_never():
 
 
 def test_a_runs_rating_keeps_rising_once_the_baseline_is_swept(monkeypatch):
-    monkeypatch.setattr(ladder, "FITTED_TOGETHER", 8)
+    monkeypatch.setattr(evaluations, "FITTED_TOGETHER", 8)
     rng, steps = np.random.default_rng(0), Ladder()
     for version in range(20):
         rivals = {

@@ -5,11 +5,11 @@ from contextlib import contextmanager
 
 import pytest
 
-from selfplay.common.errors import SelfplayError
-from selfplay.common.run_folder import RunFolder
-from selfplay.service.download import download
-from selfplay.service.metrics import Metrics
-from selfplay.service.web import WebServer
+from selfplay.service.http.download import download
+from selfplay.service.http.server import WebServer
+from selfplay.service.monitoring.metrics import Metrics
+from selfplay_common.errors import SelfplayError
+from selfplay_common.run.folder import RunFolder
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from itertools import pairwise
 import pytest
 
 import selfplay
-from selfplay.common.values.weights import read_weights
+from selfplay_common.values.weights import read_weights
 from tests.support import lines_lost
 
 

@@ -3,10 +3,10 @@ from pathlib import Path
 
 import pytest
 
-from selfplay.common.config import Config
-from selfplay.common.errors import SelfplayError
-from selfplay.service.catalogue import preset_names
-from selfplay.service.presets import configure, parse_assignment
+from selfplay.service.setup.configure import configure, parse_assignment
+from selfplay.service.setup.presets import preset_names
+from selfplay_common.config.sections import Config
+from selfplay_common.errors import SelfplayError
 
 FILE = 'game = "othello"  # café\ngames = 50\n\n[play]\nopponents = { random = 1 }\n'
 
@@ -75,6 +75,6 @@ def test_a_bad_setting_is_refused_with_its_cause(assignment, cause):
 
 
 def test_the_manual_has_every_setting():
-    manual = "".join(path.read_text() for path in Path(__file__).parents[2].glob("docs/*.md"))
+    manual = "".join(path.read_text() for path in Path(__file__).parents[4].glob("docs/**/*.md"))
     sections = {key.partition(".")[0] for key in Config.keys() if "." in key}  # noqa: SIM118
     assert set(Config.keys()) - sections - {"value"} <= set(re.findall(r"`([a-z_.]+)", manual))

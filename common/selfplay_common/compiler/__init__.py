@@ -1,0 +1,1 @@
+"""How kernels are compiled by numba, and the machine operations that they use."""

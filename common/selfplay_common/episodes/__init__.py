@@ -1,0 +1,1 @@
+"""Played games as arrays, as Arrow batches and as Parquet files, and their validation."""

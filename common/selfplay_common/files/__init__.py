@@ -1,0 +1,1 @@
+"""Writing files whole, and decoding text however it was saved."""

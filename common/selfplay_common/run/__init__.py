@@ -1,0 +1,1 @@
+"""What the processes of a run share: its folder, the base class of the roles, and pacing."""

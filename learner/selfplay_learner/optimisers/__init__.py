@@ -1,0 +1,1 @@
+"""How a rule's gradients become changes to the weights, other than by plain SGD."""

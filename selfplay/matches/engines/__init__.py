@@ -1,0 +1,1 @@
+"""Players that are outside programs or libraries."""

@@ -1,0 +1,1 @@
+"""Scores with their intervals, Elo ratings, and the sequential test."""

@@ -1,0 +1,1 @@
+"""The routes of a live run, and the client that downloads weights from them."""

@@ -1,0 +1,1 @@
+"""What a run reports: its status, metrics, log, history and evaluation results."""

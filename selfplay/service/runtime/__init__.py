@@ -1,0 +1,1 @@
+"""Where the roles run: as Ray actors with Redis, or in turn in one process."""

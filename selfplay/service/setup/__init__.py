@@ -1,0 +1,1 @@
+"""Before a run starts: its preset, its settings and its folder."""
