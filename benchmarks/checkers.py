@@ -19,8 +19,8 @@ def rules() -> None:
 def _against_heuristic(label: str, player: object) -> None:
     for depth in (4, 6):
         players = f"{player}:depth={depth}", f"heuristic:depth={depth}"
-        terms = "--openings", "three-move", "--games", 432, "--seed", SEED
-        result = selfplay("eval", "checkers", *players, *terms)
+        setup = "--openings", "three-move", "--games", 432, "--seed", SEED
+        result = selfplay("eval", "checkers", *players, *setup)
         show(f"{label} against `heuristic`, depth {depth}", with_interval(result))
 
 

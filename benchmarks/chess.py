@@ -14,7 +14,7 @@ from selfplay.matches.players.spec import parse_player
 from selfplay.records.importing import import_records
 from selfplay.search.choice import rank_moves
 from selfplay_common.games import load_game
-from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.games.tools.simulator import Simulator
 
 SEED = 1
 GAME = load_game("chess")
@@ -37,16 +37,16 @@ def default() -> None:
 def strength() -> None:
     """The weights of `default` at depth 4, from openings of four random plies."""
     match = ["eval", "chess", f"{RUNS / 'chess'}:depth=4"]
-    terms = ["--games", 200, "--random-plies", 4, "--seed", SEED]
+    setup = ["--games", 200, "--random-plies", 4, "--seed", SEED]
     start = RUNS / "chess-start.safetensors"
     selfplay("pull", "--run", RUNS / "chess", "--version", 0, "-o", start)
-    result = selfplay(*match, f"{start}:depth=4", *terms)
+    result = selfplay(*match, f"{start}:depth=4", *setup)
     least = result["score_interval"][0]
     elo = f"at least {400 * math.log10(least / (1 - least)):+.0f} Elo"
     show("Against its starting weights", f"{with_interval(result)}; {elo}")
-    show("Against `heuristic`", with_interval(selfplay(*match, "heuristic:depth=4", *terms)))
+    show("Against `heuristic`", with_interval(selfplay(*match, "heuristic:depth=4", *setup)))
     limited = f"uci:{harness.program('stockfish', 'stockfish')}:UCI_Elo=1700,movetime=20"
-    show("Against Stockfish, UCI_Elo 1700, 20 ms", with_interval(selfplay(*match, limited, *terms)))
+    show("Against Stockfish, UCI_Elo 1700, 20 ms", with_interval(selfplay(*match, limited, *setup)))
 
 
 def _stockfish(commands: list[tuple[str, str]]) -> tuple[float, str]:
@@ -74,7 +74,7 @@ def search_rates(agent: str) -> tuple[float, float]:
     nodes, started = 0, time.perf_counter()
     for state in states:
         rank_moves(GAME.rules, player, state, exact=False)
-        nodes += int(player.search.meter["nodes"][0])
+        nodes += int(player.search.info["nodes"][0])
     ours = nodes / (time.perf_counter() - started)
     fens = map(GAME.notation.format_position, states)
     seconds, said = _stockfish(
@@ -84,10 +84,10 @@ def search_rates(agent: str) -> tuple[float, float]:
 
 
 def perft_rates() -> tuple[float, float]:
-    referee = Referee(GAME)
-    referee.perft(referee.initial(), 2)
+    simulator = Simulator(GAME)
+    simulator.perft(simulator.initial(), 2)
     started = time.perf_counter()
-    leaves = referee.perft(referee.initial(), 6)
+    leaves = simulator.perft(simulator.initial(), 6)
     ours = leaves / (time.perf_counter() - started)
     return ours, leaves / _stockfish([("go perft 6", "Nodes searched")])[0]
 

@@ -8,14 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from selfplay.matches.engines.interface import Engine, Request
+from selfplay.matches.engines.interface import Engine, MoveRequest
 from selfplay_common.games import load_game
-from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.games.tools.simulator import Simulator
 
 
 class CoCmaEs(Engine):
     def __init__(self, path: Path) -> None:
-        self._referee = Referee(load_game("othello"))
+        self._simulator = Simulator(load_game("othello"))
         numbers = iter(path.read_text().replace("{", " ").replace("}", " ").split())
         places, starts, weights = [], [], []
         for _ in range(int(next(numbers))):
@@ -29,10 +29,10 @@ class CoCmaEs(Engine):
             weights += [float(next(numbers)) for _ in range(3**length)]
         self._places, self._starts, self._weights = map(np.array, (places, starts, weights))
 
-    def choose(self, request: Request) -> int:
+    def choose(self, request: MoveRequest) -> int:
         state = request.state
-        moves = self._referee.legal_moves(state)
-        children = np.array([self._referee.play(state, move)[:2] for move in moves])
+        moves = self._simulator.legal_moves(state)
+        children = np.array([self._simulator.play(state, move)[:2] for move in moves])
         others, movers = (children.T[:, :, None] >> np.arange(64)) & 1
         indices = (1 + movers - others) @ self._places.T + self._starts
         values = self._weights[indices].sum(axis=1)

@@ -28,8 +28,8 @@ def strength(preset: str, seed: int) -> None:
     """The weights of `train`, moving first against bitbully with random tie-breaks."""
     for depth in (1, 4):
         agent = f"{RUNS / f'{preset}-{seed}'}:depth={depth}"
-        terms = "--seat", 1, "--games", 1000, "--seed", seed
-        result = selfplay("eval", "connect4", agent, "perfect", *terms)
+        setup = "--seat", 1, "--games", 1000, "--seed", seed
+        result = selfplay("eval", "connect4", agent, "perfect", *setup)
         figure = f"{with_interval(result)}, {result['distinct_games']} distinct"
         show(f"Seed {seed}: against `perfect` at depth {depth}", figure)
 

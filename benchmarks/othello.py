@@ -9,9 +9,9 @@ from benchmarks.harness import RUNS, data_folder, selfplay, show, with_interval
 from selfplay import history
 from selfplay.frontends import report
 from selfplay.frontends.charts import COLOURS, chart
-from selfplay.matches.match import Arena, Terms, play_out
+from selfplay.matches.match import MatchSetup, MatchWorker, play_out
 from selfplay.matches.openings import read_openings
-from selfplay.matches.players.spec import Contestant, parse_player
+from selfplay.matches.players.spec import PlayerSpec, parse_player
 from selfplay.matches.statistics.scores import summarise
 from selfplay.search.player import OUTSIDE
 from selfplay_common.games import load_game
@@ -67,17 +67,17 @@ def xot() -> Path:
 
 
 def against_rhino(player: object, depth: int, games: int) -> str:
-    terms = "--openings", xot(), "--games", games, "--seed", SEED
-    return with_interval(selfplay("eval", "othello", player, harness.rhino(depth), *terms))
+    setup = "--openings", xot(), "--games", games, "--seed", SEED
+    return with_interval(selfplay("eval", "othello", player, harness.rhino(depth), *setup))
 
 
 def play_matches(weights: Path, deep_games: int) -> None:
     for depth, games in ((2, 2000), (4, deep_games)):
         show(f"Against Rhino at depth {depth}, XOT openings", against_rhino(weights, depth, games))
     game, rival = load_game("othello"), CoCmaEs(data_folder() / "othello/players/co-cma-es.player")
-    players = parse_player(game, str(weights)).player(game), Contestant("", OUTSIDE).player(game)
-    terms = Terms(2000, SEED, read_openings(game, xot(), print))
-    outcome = summarise(play_out(game, [Arena(players, (None, rival))], terms), paired=True)
+    players = parse_player(game, str(weights)).player(game), PlayerSpec("", OUTSIDE).player(game)
+    setup = MatchSetup(2000, SEED, read_openings(game, xot(), print))
+    outcome = summarise(play_out(game, [MatchWorker(players, (None, rival))], setup), paired=True)
     show("Against Co-CMA-ES, XOT openings", with_interval(outcome.model_dump()))
     options = "--epsilon", 0.1, "--games", 10_000, "--seed", SEED
     result = selfplay("eval", "othello", weights, "squares", *options)

@@ -18,10 +18,10 @@ from typing import Any
 
 import selfplay
 from benchmarks.harness import data_folder, rhino
-from selfplay.matches.match import Terms, play_match
+from selfplay.matches.match import MatchSetup, play_match
 from selfplay.matches.openings import read_openings
 from selfplay.matches.players.agent import Agent
-from selfplay.matches.players.spec import Contestant, load_weights, parse_player
+from selfplay.matches.players.spec import PlayerSpec, load_weights, parse_player
 from selfplay.matches.statistics.scores import MatchResult
 from selfplay.service.setup.configure import parse_assignment
 from selfplay_common.errors import SelfplayError
@@ -79,19 +79,19 @@ def summary(figures: Sequence[float], decimals: int | None) -> str:
     return f"{mean} ± {margin:.{decimals}f}"
 
 
-def contestant(weights: Weights) -> Contestant:
-    return Contestant("agent", depth=1, weights=weights)
+def player_spec(weights: Weights) -> PlayerSpec:
+    return PlayerSpec("agent", depth=1, weights=weights)
 
 
-def match(weights: Weights, opponent: str, terms: Terms) -> MatchResult:
-    players = contestant(weights), parse_player(weights.game, opponent)
-    return play_match(weights.game, players, terms)
+def match(weights: Weights, opponent: str, setup: MatchSetup) -> MatchResult:
+    players = player_spec(weights), parse_player(weights.game, opponent)
+    return play_match(weights.game, players, setup)
 
 
-def both_seats(weights: Weights, terms: Terms) -> list[MatchResult]:
+def both_seats(weights: Weights, setup: MatchSetup) -> list[MatchResult]:
     """Against `random` moving first and second, and then against `heuristic`."""
     return [
-        match(weights, opponent, replace(terms, seat=seat))
+        match(weights, opponent, replace(setup, seat=seat))
         for opponent in ("random", "heuristic")
         for seat in (0, 1)
     ]
@@ -104,7 +104,7 @@ def nim(bench: Bench) -> None:
         names = weights.about.value.input_names(weights.game)
         named = dict(zip(names, weights.vector.tolist(), strict=True))
         four, bias = named.pop("divisible by 4"), named.pop("bias")
-        agent, wrong = Agent(weights.game, contestant(weights)), []
+        agent, wrong = Agent(weights.game, player_spec(weights)), []
         for pile in (pile for pile in range(1, 1001) if pile % 4):
             ranked = agent.rank(str(pile))
             best = [one["move"] for one in ranked if one["value"] == ranked[0]["value"]]
@@ -136,7 +136,7 @@ def q_learning(bench: Bench) -> None:
     """A table of moves after few games, on tic-tac-toe and Othello."""
 
     def measure(weights: Weights, seed: int) -> list[float]:
-        results = both_seats(weights, Terms(1000, seed))
+        results = both_seats(weights, MatchSetup(1000, seed))
         return [count / 10 for result in results for count in (result.wins, result.losses)]
 
     columns = {
@@ -159,10 +159,10 @@ def q_learning_long(bench: Bench) -> None:
     """Q-learning on tic-tac-toe with enough games."""
 
     def lines(weights: Weights, seed: int) -> list[float]:
-        return [lines_lost(Agent(weights.game, contestant(weights)), side) for side in "XO"]
+        return [lines_lost(Agent(weights.game, player_spec(weights)), side) for side in "XO"]
 
     def losses(weights: Weights, seed: int) -> list[float]:
-        return [result.losses for result in both_seats(weights, Terms(10_000, seed))]
+        return [result.losses for result in both_seats(weights, MatchSetup(10_000, seed))]
 
     rows = [
         (f"3×3, {games:,} games", "tictactoe-q", {"games": games})
@@ -184,8 +184,8 @@ def othello(bench: Bench) -> None:
     openings = read_openings(load_game("othello"), data / "openings/xot_openingslarge.txt", print)
 
     def measure(weights: Weights, seed: int) -> list[float]:
-        squares = match(weights, "squares", Terms(2000, seed, epsilon=0.1))
-        outside = match(weights, engine, Terms(200, seed, openings))
+        squares = match(weights, "squares", MatchSetup(2000, seed, epsilon=0.1))
+        outside = match(weights, engine, MatchSetup(200, seed, openings))
         return [squares.score, outside.score]
 
     book = {
@@ -212,7 +212,7 @@ def connect4(bench: Bench) -> None:
     """Connect-4 with and without traces and temporal coherence. Needs bitbully."""
 
     def measure(weights: Weights, seed: int) -> list[float]:
-        return [match(weights, "perfect", Terms(100, seed, seat=0)).score]
+        return [match(weights, "perfect", MatchSetup(100, seed, seat=0)).score]
 
     # Without coherence nothing slows a weight, and the preset's step size is far too large.
     plain = {"learner.coherence": 0, "learner.step_size": [0.004, 0.0004]}
@@ -233,9 +233,9 @@ def chess(bench: Bench) -> None:
     budget = {"minutes": 0.75 * bench.scale}
 
     def measure(weights: Weights, seed: int) -> list[float]:
-        agent, terms = replace(contestant(weights), depth=2), Terms(400, seed, random_plies=4)
+        agent, setup = replace(player_spec(weights), depth=2), MatchSetup(400, seed, random_plies=4)
         opponents = (parse_player(weights.game, name) for name in ("material", "heuristic"))
-        scores = [play_match(weights.game, (agent, one), terms).score for one in opponents]
+        scores = [play_match(weights.game, (agent, one), setup).score for one in opponents]
         return [weights.about.games, *scores]
 
     rows = [

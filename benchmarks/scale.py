@@ -16,7 +16,7 @@ import selfplay
 from benchmarks import harness
 from benchmarks.harness import seconds_for
 from selfplay.matches.players.spec import load_weights
-from selfplay.search.play import blank_sheets, play_games
+from selfplay.search.play import empty_buffers, play_games
 from selfplay.search.player import Exploration, make_player
 from selfplay.service.runtime.redis_server import EmbeddedRedis
 from selfplay.service.setup.configure import configure
@@ -26,7 +26,7 @@ from selfplay_common.channels.shared_weights import shared_memory
 from selfplay_common.episodes.arrays import Episodes
 from selfplay_common.episodes.batches import SELFPLAY, Batch, encode
 from selfplay_common.games import load_game
-from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.games.tools.simulator import Simulator
 from selfplay_common.run.pacing import MAX_BATCH, pacing
 from selfplay_common.run.roles import Job
 from selfplay_common.values.weights import Weights
@@ -49,9 +49,9 @@ def warmed_up(name: str) -> Weights:
 def play(name: str, games: int, depth: int = 1) -> Episodes:
     game = load_game(name)
     player = make_player(game, warmed_up(name).value(), depth, Exploration(0.05))
-    sheets = blank_sheets(game, Referee(game).initial(), games, np.random.default_rng())
-    play_games(game.rules, player, player, sheets, 0, games)
-    return sheets.episodes()
+    buffers = empty_buffers(game, Simulator(game).initial(), games, np.random.default_rng())
+    play_games(game.rules, player, player, buffers, 0, games)
+    return buffers.episodes()
 
 
 @cache
@@ -64,9 +64,9 @@ def service(name: str) -> Iterator[tuple[Path, RedisAddress]]:
     with (
         tempfile.TemporaryDirectory(dir="/tmp") as folder,
         closing(EmbeddedRedis(Path(folder))) as server,
-        shared_memory("scale", len(warmed_up(name).vector)) as mirror,
+        shared_memory("scale", len(warmed_up(name).vector)) as shared_weights,
     ):
-        yield Path(folder), RedisAddress(server.url, "scale", mirror)
+        yield Path(folder), RedisAddress(server.url, "scale", shared_weights)
 
 
 def produce(name: str, address: RedisAddress, episodes: Episodes, producers: int) -> None:
@@ -76,15 +76,15 @@ def produce(name: str, address: RedisAddress, episodes: Episodes, producers: int
     def send_forever(producer: int) -> None:
         channel, sent = RedisChannel(address), 0
         while True:
-            news = channel.poll()
+            polled = channel.poll()
             pace = pacing(lag, 10 * lag, producers)
-            if news.bulletin is None or news.backlog >= pace.seats:
+            if polled.status is None or polled.backlog >= pace.seats:
                 time.sleep(0.0005 * producers)
                 continue
             first = (sent + producer * pace.batch) % (episodes.games - pace.batch)
             games = episodes.between(first, first + pace.batch)
             channel.send(
-                encode(game, Batch(games, SELFPLAY, news.bulletin.version, producer, sent))
+                encode(game, Batch(games, SELFPLAY, polled.status.version, producer, sent))
             )
             sent += pace.batch
 
@@ -139,7 +139,7 @@ def broadcast() -> None:
     for name in DEPTHS:
         weights, costs = warmed_up(name).vector.copy(), []
         with service(name) as (_, address):
-            for channel in map(RedisChannel, (address, replace(address, mirror=None))):
+            for channel in map(RedisChannel, (address, replace(address, shared_weights=None))):
                 costs.append(seconds_for(partial(channel.publish, LIVE, 1, 1, weights), 0.3))
                 costs.append(seconds_for(partial(channel.fetch, LIVE, weights), 0.3))
         figures = " | ".join(f"{1000 * cost:.2f}" for cost in costs)

@@ -19,10 +19,10 @@ from benchmarks import backgammon, chess, harness
 from benchmarks.harness import COMMAND, RUNS, seconds_for
 from selfplay import history
 from selfplay.matches.players.spec import load_weights
-from selfplay.search.play import blank_sheets, play_games
+from selfplay.search.play import empty_buffers, play_games
 from selfplay.search.player import RANDOM, make_player
 from selfplay_common.games import load_game
-from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.games.tools.simulator import Simulator
 from selfplay_common.values.interface import Heuristic
 from tests.support import turns
 
@@ -55,11 +55,11 @@ def _empty_cache() -> Iterator[None]:
 
 def _random_games(name: str) -> float:
     game = load_game(name)
-    player, start = make_player(game, Heuristic(0), RANDOM), Referee(game).initial()
+    player, start = make_player(game, Heuristic(0), RANDOM), Simulator(game).initial()
 
     def play() -> None:
-        sheets = blank_sheets(game, start, 1000, np.random.default_rng())
-        play_games(game.rules, player, player, sheets, 0, 1000)
+        buffers = empty_buffers(game, start, 1000, np.random.default_rng())
+        play_games(game.rules, player, player, buffers, 0, 1000)
 
     return 1000 / seconds_for(play)
 
@@ -154,16 +154,18 @@ def backgammon_() -> None:
     """The same, and the network beside a matrix product of its shape."""
     _game("backgammon")
     weights, game = load_weights(RUNS / "bench"), load_game("backgammon")
-    player, referee = make_player(game, weights.value(), 1), Referee(game)
+    player, simulator = make_player(game, weights.value(), 1), Simulator(game)
 
     def play() -> object:
-        sheets = blank_sheets(game, referee.initial(), 200, np.random.default_rng(0))
-        play_games(game.rules, player, player, sheets, 0, 200)
-        return sheets.episodes()
+        buffers = empty_buffers(game, simulator.initial(), 200, np.random.default_rng(0))
+        play_games(game.rules, player, player, buffers, 0, 200)
+        return buffers.episodes()
 
     episodes = play()
     choices = (
-        len(referee.legal_moves(at)) for g in range(200) for _, at, _, _ in turns(game, episodes, g)
+        len(simulator.legal_moves(at))
+        for g in range(200)
+        for _, at, _, _ in turns(game, episodes, g)
     )
     ours = sum(count for count in choices if count > 1) / seconds_for(play)
     spec = weights.about.value

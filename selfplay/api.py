@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from selfplay.matches.options import PlayerOptions
 from selfplay.matches.players.agent import Agent
-from selfplay.matches.players.spec import Contestant, open_weights
+from selfplay.matches.players.spec import PlayerSpec, open_weights
 from selfplay.matches.statistics.scores import MatchResult
 from selfplay_common.errors import SelfplayError, one_line
 from selfplay_common.run.folder import RunFolder
@@ -82,7 +82,7 @@ def load(path: StrPath, *, depth: int = 1, game: StrPath | None = None) -> Agent
     """
     PlayerOptions.parse({"depth": depth})
     weights = open_weights(Path(path).expanduser(), os.fspath(game) if game else None)
-    return Agent(weights.game, Contestant(os.fspath(path), depth, weights=weights))
+    return Agent(weights.game, PlayerSpec(os.fspath(path), depth, weights=weights))
 
 
 def evaluate(
@@ -105,7 +105,7 @@ def evaluate(
     The arguments are those of `selfplay eval`. A player is a PLAYER, a path or a Run. `sprt` is
     `(elo0, elo1)`.
     """
-    from selfplay.matches.run_match import MatchOptions, contest
+    from selfplay.matches.run_match import MatchOptions, run_match
 
     options = MatchOptions.parse(
         {
@@ -121,7 +121,7 @@ def evaluate(
         }
     )
     try:
-        return contest(
+        return run_match(
             os.fspath(game), os.fspath(first), os.fspath(second), options, warnings.warn
         )[1]
     except OSError as error:

@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from selfplay.search.play import blank_sheets, play_games
+from selfplay.search.play import empty_buffers, play_games
 from selfplay.search.player import RANDOM, make_player
-from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.games.tools.simulator import Simulator
 from selfplay_common.values.interface import Heuristic
 
 
@@ -44,21 +44,21 @@ def oracle(module):
 
 
 def random_episodes(game, games, seed=0):
-    sheets = blank_sheets(game, Referee(game).initial(), games, np.random.default_rng(seed))
+    buffers = empty_buffers(game, Simulator(game).initial(), games, np.random.default_rng(seed))
     player = make_player(game, Heuristic(0), RANDOM)
-    play_games(game.rules, player, player, sheets, 0, games)
-    return sheets.episodes()
+    play_games(game.rules, player, player, buffers, 0, games)
+    return buffers.episodes()
 
 
 def turns(game, episodes, g):
     """Each ply of game `g` as (state before the dice, state after them, move, afterstate)."""
-    referee = Referee(game)
+    simulator = Simulator(game)
     state = game.state_type(*episodes.starts[g].tolist())
     for ply in range(episodes.offsets[g], episodes.offsets[g + 1]):
-        chances = referee.chances(state)
+        chances = simulator.chances(state)
         rolled = chances[episodes.rolls[ply]][1] if chances else state
         move = int(episodes.moves[ply])
-        after = referee.play(rolled, move)
+        after = simulator.play(rolled, move)
         yield state, rolled, move, after
         state = after
 

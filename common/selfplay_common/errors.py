@@ -30,5 +30,5 @@ def one_line(error: Exception) -> str:
 
 
 def printable(text: str) -> str:
-    """Spell out line breaks and terminal codes, which a file's name may hold."""
+    """SliceResult out line breaks and terminal codes, which a file's name may hold."""
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from selfplay_common.episodes.batches import RECORDS, Batch, decode
-from selfplay_common.episodes.validation import FAULTS, find_faults
+from selfplay_common.episodes.validation import PROBLEMS, validate_episodes
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games.interface import Game
 from selfplay_common.run.pacing import FAR_PAST, pacing
@@ -23,7 +23,7 @@ class DroppedError(Exception):
         self.reason, self.detail = reason, detail
 
 
-class Intake:
+class BatchFilter:
     def __init__(self, game: Game, lag: int) -> None:
         self._game, self._lag = game, lag
         self._next: dict[int, int] = {}  # producer: the sequence number that is due
@@ -34,8 +34,8 @@ class Intake:
             batch = decode(self._game, entry)
         except SelfplayError as error:
             raise DroppedError(MALFORMED, str(error)) from error
-        if fault := find_faults(self._game, batch.episodes, thorough=False).max():
-            raise DroppedError(MALFORMED, FAULTS[fault])
+        if problem := validate_episodes(self._game, batch.episodes, thorough=False).max():
+            raise DroppedError(MALFORMED, PROBLEMS[problem])
         if batch.source == RECORDS:
             return _next_records(batch, budget.replayed), 0
 

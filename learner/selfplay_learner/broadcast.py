@@ -3,12 +3,12 @@
 import math
 import time
 
-from selfplay_common.channels.interface import EXPORTED, LEAGUE, LIVE, Bulletin, Channel
+from selfplay_common.channels.interface import EXPORTED, LEAGUE, LIVE, Channel, LearnerStatus
 from selfplay_common.compiler.array_types import Floats
 from selfplay_common.run.pacing import FAR_PAST, pacing
 from selfplay_common.run.roles import Job
 from selfplay_learner.budget import Budget
-from selfplay_learner.past_weights import History
+from selfplay_learner.past_weights import PastWeights
 
 REFRESH_SECONDS = 1.0  # for evaluators, for new nodes, and for a Redis that came back empty
 REFRESH_SHARE = 0.02  # of the learner's time, at most
@@ -16,8 +16,15 @@ LEAGUE_TURN = 4  # publishes of the live weights, before the league's next membe
 
 
 class Broadcaster:
-    def __init__(self, job: Job, channel: Channel, weights: Floats, history: History) -> None:
-        self._job, self._channel, self._weights, self._history = job, channel, weights, history
+    def __init__(
+        self, job: Job, channel: Channel, weights: Floats, past_weights: PastWeights
+    ) -> None:
+        self._job, self._channel, self._weights, self._past_weights = (
+            job,
+            channel,
+            weights,
+            past_weights,
+        )
         self.published: dict[int, int] = {}  # recent versions, oldest first, and their games
         self._turns = 0
         self._refresh_due = -math.inf
@@ -31,7 +38,7 @@ class Broadcaster:
             changed = True
         if changed or refresh:
             latest = next(reversed(self.published))
-            bulletin = Bulletin(
+            status = LearnerStatus(
                 version=latest,
                 published_at=self.published[latest],
                 league=(self._turns + LEAGUE_TURN - 1) // LEAGUE_TURN,
@@ -39,11 +46,11 @@ class Broadcaster:
                 replayed=budget.replayed,
                 progress=budget.progress,
             )
-            self._channel.acknowledge(bulletin)
+            self._channel.acknowledge(status)
         if refresh:
             self._refresh_due = started + REFRESH_SECONDS  # also if the channel is full
             if config.evaluation.actors:
-                self._channel.publish(EXPORTED, version, budget.games, self._history.exported)
+                self._channel.publish(EXPORTED, version, budget.games, self._past_weights.exported)
             self._exported = version
             spent = time.monotonic() - started
             self._refresh_due = started + max(REFRESH_SECONDS, min(spent / REFRESH_SHARE, 10))
@@ -60,7 +67,7 @@ class Broadcaster:
         horizon = games - FAR_PAST * self._job.config.learner.lag
         self.published = {old: at for old, at in self.published.items() if at >= horizon}
         self.published[version] = games
-        if league := self._history.league:
+        if league := self._past_weights.league:
             turn, within = divmod(self._turns, LEAGUE_TURN)
             if not within:
                 self._channel.publish(LEAGUE, version, games, league[turn % len(league)])

@@ -6,7 +6,7 @@ from typing import Any
 
 from selfplay_common.episodes.parquet import EpisodeFile
 from selfplay_common.games import load_game
-from selfplay_common.run.roles import Job, Standing
+from selfplay_common.run.roles import Job, Totals
 from selfplay_common.values.weights import Weights
 
 
@@ -28,8 +28,8 @@ class Budget:
     def saved(self) -> dict[str, Any]:
         return {"seconds": self.seconds, "records": self._records, "replayed": self.replayed}
 
-    def standing(self, version: int) -> Standing:
-        return Standing(version, self.games, self.seconds, self.progress, self.finished)
+    def totals(self, version: int) -> Totals:
+        return Totals(version, self.games, self.seconds, self.progress, self.finished)
 
     def count(self, games: int, *, replayed: bool) -> None:
         self.games += games

@@ -11,19 +11,19 @@ from selfplay_common.channels.interface import Channel, ChannelError
 from selfplay_common.config.schedules import scheduled
 from selfplay_common.episodes.arrays import join, no_episodes
 from selfplay_common.episodes.batches import RECORDS, SELFPLAY, Batch
-from selfplay_common.episodes.validation import find_faults
+from selfplay_common.episodes.validation import validate_episodes
 from selfplay_common.errors import SelfplayError
 from selfplay_common.files.atomic import remove_partial_files
 from selfplay_common.run.folder import RunFolder
 from selfplay_common.run.pacing import pacing
-from selfplay_common.run.roles import Job, Report, Role
+from selfplay_common.run.roles import Job, Role, RoleReport
 from selfplay_common.values.weights import Description, Weights
 from selfplay_learner import checkpoints
 from selfplay_learner.archive import Archive
-from selfplay_learner.batch_filter import MALFORMED, DroppedError, Intake
+from selfplay_learner.batch_filter import MALFORMED, BatchFilter, DroppedError
 from selfplay_learner.broadcast import Broadcaster
 from selfplay_learner.budget import Budget
-from selfplay_learner.past_weights import History, first_weights, live_weights
+from selfplay_learner.past_weights import PastWeights, first_weights, live_weights
 from selfplay_learner.updater import Updater
 
 DIVERGED = 1000.0  # times the largest reward
@@ -37,7 +37,7 @@ class Learner(Role):
         self._folder = RunFolder(job.folder)
         self._lock = ExitStack()
         # The learner of a killed trainer may take a while to notice and go.
-        self._lock.enter_context(self._folder.locked("learner", patience=90))
+        self._lock.enter_context(self._folder.locked("learner", timeout=90))
         try:
             saved = checkpoints.newest(self._folder, self.report.warn)
             self._restore(saved)
@@ -46,11 +46,11 @@ class Learner(Role):
             raise
         threads = 1 if job.serial else self.config.learner.threads
         self._updater = Updater(self.config, self.weights, threads, saved.memory if saved else {})
-        self._history = History(self.config, self.weights, saved)
-        self._intake = Intake(self.game, self.config.learner.lag)
+        self._past_weights = PastWeights(self.config, self.weights, saved)
+        self._batch_filter = BatchFilter(self.game, self.config.learner.lag)
         cap = round(self.config.archive.megabytes * 1e6)
         self._archive = Archive(self.game, self._folder.archive, cap) if cap else None
-        self._broadcaster = Broadcaster(job, channel, self.weights, self._history)
+        self._broadcaster = Broadcaster(job, channel, self.weights, self._past_weights)
         self._saved_time = -math.inf
         self._healthy, self._compiled = True, False
 
@@ -65,7 +65,7 @@ class Learner(Role):
         # A version that was lost with a killed learner must not be used again for other weights.
         used = [*self._folder.versions(), self._folder.last_status().get("version", 0)]
         with suppress(ChannelError):
-            used += [bulletin.version] if (bulletin := self.channel.poll().bulletin) else []
+            used += [status.version] if (status := self.channel.poll().status) else []
         self.version = max(used) + (max(used) > saved.about.version)
 
     def step(self) -> bool:
@@ -89,7 +89,7 @@ class Learner(Role):
         if self.budget.finished or not self._broadcaster.published:
             super().wait()
         elif not self._compiled:  # while the actors compile theirs
-            find_faults(self.game, no_episodes(self.game), thorough=False)
+            validate_episodes(self.game, no_episodes(self.game), thorough=False)
             self._updater.learn(no_episodes(self.game), 0.0)
             self._compiled = True
         else:
@@ -106,7 +106,7 @@ class Learner(Role):
             if budget.games_left == 0:
                 break
             try:
-                batch, lag = self._intake.admit(entry, budget, published)
+                batch, lag = self._batch_filter.admit(entry, budget, published)
             except DroppedError as dropped:
                 self.report.count("dropped_batches", dropped.reason)
                 if dropped.reason == MALFORMED:
@@ -130,7 +130,7 @@ class Learner(Role):
         self._healthy = True
         self.version += 1
         self.budget.tick()
-        self._history.note(self.budget.games)
+        self._past_weights.update(self.budget.games)
         self.report.count("td_error_squares", "", squares)
         self.report.count("td_error_updates", "", updates)
         for batch in batches:
@@ -157,8 +157,8 @@ class Learner(Role):
             version=self.version,
             games=self.budget.games,
         )
-        memory = {**self._updater.memory, **self._history.memory()}
-        weights = Weights(about, self._history.exported, self.budget.saved(), memory)
+        memory = {**self._updater.memory, **self._past_weights.memory()}
+        weights = Weights(about, self._past_weights.exported, self.budget.saved(), memory)
         checkpoints.save(self._folder, weights)
         self._saved_version = self.version
         self.report.levels["checkpoint_timestamp_seconds"] = time.time()
@@ -166,9 +166,9 @@ class Learner(Role):
             self._archive.flush()
         self.config.value.check_room(self.weights)
 
-    def take_report(self) -> Report:
+    def take_report(self) -> RoleReport:
         budget, report = self.budget, super().take_report()
-        report.standing = budget.standing(self.version)
+        report.totals = budget.totals(self.version)
         report.levels["step_size"] = scheduled(self.config.learner.step_size, budget.progress)
         report.levels["lag_budget_games"] = pacing(self.config.learner.lag, budget.games).budget
         return report

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from selfplay_common.compiler.array_types import Floats
-from selfplay_common.compiler.machine import room_for_weights
+from selfplay_common.compiler.machine import allocate_weights
 from selfplay_common.config.sections import LEAGUE, Config
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
@@ -38,12 +38,12 @@ def first_weights(config: Config) -> Floats:
 
 def live_weights(checkpoint: Weights) -> Floats:
     """The weights that were being learned; a checkpoint's main vector is the one to play with."""
-    weights = room_for_weights(len(checkpoint.vector))
+    weights = allocate_weights(len(checkpoint.vector))
     weights[:] = checkpoint.memory.get(_LIVE, checkpoint.vector)
     return weights
 
 
-class History:
+class PastWeights:
     def __init__(self, config: Config, weights: Floats, saved: Weights | None) -> None:
         self._weights, self._span = weights, config.learner.average
         self._league_size = config.play.league if config.play.has_league else 0
@@ -53,7 +53,7 @@ class History:
         names = [f"{LEAGUE}.{number}" for number in range(self._league_size)]
         self.league = [memory[name] for name in names if name in memory]
 
-    def note(self, games: int) -> None:
+    def update(self, games: int) -> None:
         """Call after each update, with the games learned by now."""
         span, fresh = self._span * games, games - self._averaged_at
         if span and fresh * SAMPLES_IN_SPAN >= span:

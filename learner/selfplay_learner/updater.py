@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from selfplay_common.compiler.array_types import Floats
-from selfplay_common.compiler.machine import room_for_weights
+from selfplay_common.compiler.machine import allocate_weights
 from selfplay_common.config.schedules import scheduled
 from selfplay_common.config.sections import Config
 from selfplay_common.episodes.arrays import Episodes
 from selfplay_common.games import load_game
-from selfplay_common.values.interface import Direct, Learned
-from selfplay_learner.optimisers.coherence import coherent
-from selfplay_learner.rules.interface import Errors, Rates, Rule, learn_episodes
+from selfplay_common.values.interface import SGD, LearnedValue
+from selfplay_learner.optimisers.coherence import temporal_coherence
+from selfplay_learner.rules.interface import Errors, Rates, UpdateRule, learn_episodes
 from selfplay_learner.rules.q_learning import q_learning
 from selfplay_learner.rules.td_lambda import lambda_return
 from selfplay_learner.rules.td_lambda_traces import traces
@@ -33,13 +33,13 @@ class Updater:
         self.memory: dict[str, Floats] = {}
         self._settings, self._game, self._weights = config.learner, load_game(config.game), weights
         if self._settings.coherence:
-            tallies = self.memory["coherence"] = room_for_weights(2 * len(weights))
+            sums = self.memory["coherence"] = allocate_weights(2 * len(weights))
             if "coherence" in saved:
-                tallies[:] = saved["coherence"]
+                sums[:] = saved["coherence"]
         self._values = [config.value.value(self._game, weights) for _ in range(threads)]
         self._rules = [self._rule(value) for value in self._values]
         # Recorded games have no searches, so they are learned from the positions that were played.
-        has_records = bool(self._settings.noting and config.records.files)
+        has_records = bool(self._settings.tracing and config.records.files)
         self._for_records = [lambda_return(self._game, one) for one in self._values * has_records]
         self._pool = ThreadPoolExecutor(threads)
 
@@ -47,12 +47,12 @@ class Updater:
         """Returns the sum of the squared errors, and the number of updates."""
         if not self._for_records:
             return self._learn(self._rules, episodes, progress)
-        noted = np.diff(episodes.note_offsets) > 0
-        first = self._learn(self._rules, episodes.pick(np.flatnonzero(noted)), progress)
-        second = self._learn(self._for_records, episodes.pick(np.flatnonzero(~noted)), progress)
+        traced = np.diff(episodes.trace_offsets) > 0
+        first = self._learn(self._rules, episodes.pick(np.flatnonzero(traced)), progress)
+        second = self._learn(self._for_records, episodes.pick(np.flatnonzero(~traced)), progress)
         return first[0] + second[0], first[1] + second[1]
 
-    def _learn(self, rules: Sequence[Rule], episodes: Episodes, progress: float) -> Errors:
+    def _learn(self, rules: Sequence[UpdateRule], episodes: Episodes, progress: float) -> Errors:
         settings = self._settings
         step, lam = scheduled(settings.step_size, progress), scheduled(settings.lam, progress)
         rates, sink = Rates(step, lam, settings.discount), self._sink(step)
@@ -69,7 +69,7 @@ class Updater:
         squares, updates = zip(learn_share(0), *(other.result() for other in others), strict=True)
         return sum(squares), sum(updates)
 
-    def _rule(self, value: Learned) -> Rule:
+    def _rule(self, value: LearnedValue) -> UpdateRule:
         match name := self._settings.rule:
             case "lambda_return":
                 return lambda_return(self._game, value)
@@ -87,5 +87,5 @@ class Updater:
 
     def _sink(self, step: float) -> Any:
         if beta := self._settings.coherence:
-            return coherent(self._weights, self.memory["coherence"], beta, step)
-        return Direct(self._weights)
+            return temporal_coherence(self._weights, self.memory["coherence"], beta, step)
+        return SGD(self._weights)

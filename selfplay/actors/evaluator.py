@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from selfplay.matches.match import Terms, play_match
-from selfplay.matches.players.spec import Contestant
+from selfplay.matches.match import MatchSetup, play_match
+from selfplay.matches.players.spec import PlayerSpec
 from selfplay.matches.statistics.evaluations import Evaluation, Round
 from selfplay.matches.statistics.scores import MatchResult
 from selfplay_common.channels.interface import EXPORTED, Channel
@@ -21,7 +21,7 @@ from selfplay_common.values.weights import Description, Weights
 
 
 @dataclass(frozen=True)
-class Champion:
+class BestWeights:
     weights: Weights
     score: float  # against the baselines
 
@@ -34,12 +34,12 @@ class Evaluator(Role):
         job: Job,
         channel: Channel,
         index: int,
-        opponents: Mapping[str, Contestant],
-        champion: Champion | None = None,
+        opponents: Mapping[str, PlayerSpec],
+        best_weights: BestWeights | None = None,
     ) -> None:
         super().__init__(job, channel)
-        self._opponents, self._champion = opponents, champion
-        self._elders: list[Weights] = []  # the last two to have doubled the games learned
+        self._opponents, self._best = opponents, best_weights
+        self._older: list[Weights] = []  # the last two to have doubled the games learned
         self._version = -1
         settings = self.config.evaluation
         self._due = time.monotonic() + settings.seconds * index / settings.actors
@@ -74,11 +74,11 @@ class Evaluator(Role):
         about = Description(
             game=self.game.name, value=self.config.value, version=version, games=games
         )
-        weights, champion = Weights(about, vector), self._champion
-        rivals = [champion.weights] if champion else []
+        weights, best_weights = Weights(about, vector), self._best
+        opponents = [best_weights.weights] if best_weights else []
         try:
-            first = self._play_round(weights, [*rivals, *self._elders[:1]], 0)
-            fresh = self._play_round(weights, rivals, 1) if self._is_better(first) else None
+            first = self._play_round(weights, [*opponents, *self._older[:1]], 0)
+            fresh = self._play_round(weights, opponents, 1) if self._is_better(first) else None
         except SelfplayError as error:  # an outside engine failed; the next round starts it afresh
             self.report.warn(f"{error}; this round of matches is lost")
             self.report.count("restarts", "engine")
@@ -95,34 +95,34 @@ class Evaluator(Role):
         self.channel.submit(evaluation.model_dump_json().encode(), weights.encode())
         self._version = version
         if fresh and crowned:
-            self._champion = Champion(weights, fresh.score)
-        if not self._elders or games >= 2 * self._elders[-1].about.games:
-            self._elders = [*self._elders[-1:], weights]
+            self._best = BestWeights(weights, fresh.score)
+        if not self._older or games >= 2 * self._older[-1].about.games:
+            self._older = [*self._older[-1:], weights]
         return True
 
-    def _play_round(self, weights: Weights, rivals: list[Weights], attempt: int) -> Round:
+    def _play_round(self, weights: Weights, opponents: list[Weights], attempt: int) -> Round:
         settings, version = self.config.evaluation, weights.about.version
         seed = int(np.random.default_rng([self.config.seed, version, attempt]).integers(1 << 63))
-        terms = Terms(settings.games, seed, random_plies=settings.random_plies)
+        setup = MatchSetup(settings.games, seed, random_plies=settings.random_plies)
 
-        def against(opponent: Contestant) -> MatchResult:
-            agent = Contestant("agent", settings.depth, weights=weights)
-            return play_match(self.game, (agent, opponent), terms)
+        def against(opponent: PlayerSpec) -> MatchResult:
+            agent = PlayerSpec("agent", settings.depth, weights=weights)
+            return play_match(self.game, (agent, opponent), setup)
 
-        earlier = {one.about.version: one for one in rivals if one.about.version != version}
+        earlier = {one.about.version: one for one in opponents if one.about.version != version}
         return Round(
             matches={name: against(opponent) for name, opponent in self._opponents.items()},
             rivals={
-                number: against(Contestant("rival", settings.depth, weights=rival))
-                for number, rival in earlier.items()
+                number: against(PlayerSpec("earlier", settings.depth, weights=one))
+                for number, one in earlier.items()
             },
         )
 
     def _is_better(self, played: Round) -> bool:
-        """Than the champion, over the baselines and their own match together."""
-        if self._champion is None:
+        """Than the best weights, over the baselines and their own match together."""
+        if self._best is None:
             return True
-        if (duel := played.rivals.get(self._champion.weights.about.version)) is None:
+        if (head_to_head := played.rivals.get(self._best.weights.about.version)) is None:
             return False
-        lead = (played.score - self._champion.score) * len(played.matches)
-        return lead + duel.score - 0.5 >= 0
+        lead = (played.score - self._best.score) * len(played.matches)
+        return lead + head_to_head.score - 0.5 >= 0

@@ -9,7 +9,7 @@ import time
 
 import numpy as np
 
-from selfplay_common.channels.interface import Bulletin, Channel
+from selfplay_common.channels.interface import Channel, LearnerStatus
 from selfplay_common.episodes.arrays import Episodes, join
 from selfplay_common.episodes.batches import RECORDS, Batch, encode
 from selfplay_common.episodes.parquet import EpisodeFile
@@ -60,39 +60,39 @@ class ReplayActor(Role):
         self._epochs = Epochs(file, self.config.seed)
         self._total = file.games * self.config.records.epochs
         self._next = self._confirmed = self._games_seen = 0
-        self._heard = time.monotonic()
+        self._last_progress = time.monotonic()
 
     def step(self) -> bool:
-        news = self.channel.poll()
-        if (bulletin := news.bulletin) is None:
+        polled = self.channel.poll()
+        if (status := polled.status) is None:
             return False
-        self._catch_up(bulletin, news.backlog)
-        pace = pacing(self.config.learner.lag, bulletin.published_at, news.producers)
+        self._catch_up(status, polled.backlog)
+        pace = pacing(self.config.learner.lag, status.published_at, polled.producers)
         size = pace.batch if self.config.plays else SOLO_BATCH
-        games = min(size, self._total - self._next, self._allowance(bulletin))
+        games = min(size, self._total - self._next, self._games_allowed(status))
         if games <= 0 or self._next - self._confirmed >= IN_FLIGHT * size:
             return False
         episodes = self._epochs.read(self._next, games)
         self.channel.send(encode(self.game, Batch(episodes, RECORDS, sequence=self._next)))
         self._next += episodes.games
-        self._heard = time.monotonic()
+        self._last_progress = time.monotonic()
         return True
 
-    def _catch_up(self, bulletin: Bulletin, backlog: int) -> None:
-        replayed, now = bulletin.replayed, time.monotonic()
+    def _catch_up(self, status: LearnerStatus, backlog: int) -> None:
+        replayed, now = status.replayed, time.monotonic()
         # Silence means loss only if the learner is at work on other games, or has none waiting.
-        alive = backlog == 0 or bulletin.games != self._games_seen
-        lost = alive and not self.job.serial and now - self._heard > RESEND_SECONDS
+        alive = backlog == 0 or status.games != self._games_seen
+        lost = alive and not self.job.serial and now - self._last_progress > RESEND_SECONDS
         if lost or not self._confirmed <= replayed <= self._next:
             self._next = replayed
         if lost or replayed != self._confirmed:
-            self._confirmed, self._heard = replayed, now
-        self._games_seen = bulletin.games
+            self._confirmed, self._last_progress = replayed, now
+        self._games_seen = status.games
 
-    def _allowance(self, bulletin: Bulletin) -> int:
+    def _games_allowed(self, status: LearnerStatus) -> int:
         """How many more games keep the records within their share."""
         if not self.config.plays:
             return self._total
         share = self.config.records.share
-        played = bulletin.games - bulletin.replayed
+        played = status.games - status.replayed
         return math.ceil(played * share / (1 - share)) - self._next

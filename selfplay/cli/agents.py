@@ -9,7 +9,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from selfplay.cli.output import AsJson, GameName, PlayerName, input_lines, report
+from selfplay.cli.output import AsJson, GameName, PlayerName, input_lines, print_result
 from selfplay_common.errors import SelfplayError
 
 MAX_LINE = 4096
@@ -72,7 +72,7 @@ def play(
     from selfplay_common.games import load_game
 
     game, piped = load_game(name), input_lines(MAX_LINE)
-    contestant = parse_player(game, player)
+    player_spec = parse_player(game, player)
     start = None if position is None else game.notation.parse_position(position)
 
     def ask(prompt: str) -> str | None:
@@ -85,8 +85,8 @@ def play(
         print()
         return None
 
-    with contestant.engine(game) as outside:
-        Terminal(game, contestant, outside, seat - 1, start, seed).play(ask)
+    with player_spec.engine(game) as outside:
+        Terminal(game, player_spec, outside, seat - 1, start, seed).play(ask)
 
 
 def weights(
@@ -114,4 +114,4 @@ def weights(
     }
     width = max(map(len, named), default=0)
     lines = [f"{name:<{width}} {weight:+9.4f}" for name, weight in named.items()]
-    report(as_json, {"game": loaded.about.game, "weights": named}, *lines)
+    print_result(as_json, {"game": loaded.about.game, "weights": named}, *lines)

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from selfplay.cli.output import AsJson, GameName, note, report
+from selfplay.cli.output import AsJson, GameName, print_result, to_stderr
 
 
 def import_(
@@ -20,12 +20,12 @@ def import_(
     from selfplay.records.importing import import_records
     from selfplay_common.games import load_game
 
-    summary = import_records(load_game(name), files, output, note)
+    summary = import_records(load_game(name), files, output, to_stderr)
     line = (
         f"{output}: {summary.games:,} games ({summary.unfinished:,} unfinished), "
         f"{summary.moves:,} moves, {summary.passes:,} passes; {summary.skipped:,} skipped"
     )
-    report(as_json, asdict(summary), line)
+    print_result(as_json, asdict(summary), line)
 
 
 def perft(
@@ -36,13 +36,13 @@ def perft(
 ) -> None:
     """Count the lines of play of a given length, to check the rules."""
     from selfplay_common.games import load_game
-    from selfplay_common.games.tools.simulator import Referee
+    from selfplay_common.games.tools.simulator import Simulator
 
     game = load_game(name)
-    referee = Referee(game)
-    state = referee.initial() if position is None else game.notation.parse_position(position)
-    nodes = referee.perft(state, depth)
-    report(as_json, {"nodes": nodes}, str(nodes))
+    simulator = Simulator(game)
+    state = simulator.initial() if position is None else game.notation.parse_position(position)
+    nodes = simulator.perft(state, depth)
+    print_result(as_json, {"nodes": nodes}, str(nodes))
 
 
 def check_game(
@@ -56,5 +56,5 @@ def check_game(
     for title in run_checks(name):
         passed.append(title)
         if sys.stderr.isatty():
-            note(f"ok: {title}")
-    report(as_json, {"ok": True, "checks": passed}, f"{name} passes all {len(passed)} checks")
+            to_stderr(f"ok: {title}")
+    print_result(as_json, {"ok": True, "checks": passed}, f"{name} passes all {len(passed)} checks")

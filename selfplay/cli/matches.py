@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from selfplay.cli.output import AsJson, GameName, PlayerName, note, report
+from selfplay.cli.output import AsJson, GameName, PlayerName, print_result, to_stderr
 from selfplay_common.errors import SelfplayError
 
 Openings = Annotated[
@@ -57,7 +57,7 @@ def evaluate(
     as_json: AsJson = False,
 ) -> None:
     """Play a match, each opening from both sides, and give the first player's score."""
-    from selfplay.matches.run_match import MatchOptions, contest
+    from selfplay.matches.run_match import MatchOptions, run_match
 
     options = MatchOptions.parse(
         {
@@ -73,7 +73,7 @@ def evaluate(
         }
     )
     with _progress(options.games) as advance:
-        game, result = contest(name, first, second, options, note, advance)
+        game, result = run_match(name, first, second, options, to_stderr, advance)
 
     facts = result.model_dump()
     low, high = result.score_interval
@@ -91,9 +91,9 @@ def evaluate(
         lines.append(f"{win}s or more: {won:.1%} won, {lost:.1%} lost")
     if result.sprt:
         lines.append(result.sprt.describe())
-    report(as_json, facts, *lines)
+    print_result(as_json, facts, *lines)
     if result.distinct_games < result.games / 2:
-        note(_REPEATS)
+        to_stderr(_REPEATS)
 
 
 def tournament(
@@ -136,9 +136,12 @@ def tournament(
         "threads": threads,
     }
     options = MatchOptions.parse(given | {"random_plies": random_plies})
-    contestants, terms = [parse_player(game, one) for one in players], options.terms(game, note)
+    player_specs, setup = (
+        [parse_player(game, one) for one in players],
+        options.setup(game, to_stderr),
+    )
     with _progress(games * len(players) * (len(players) - 1) // 2) as advance:
-        standings = play_tournament(source, contestants, terms, options.thread_count, ray, advance)
+        standings = play_tournament(source, player_specs, setup, options.thread_count, ray, advance)
 
     rows, lines = [], [f"{'Elo':>6}  {'95% interval':>16}  {'score':>5}  {'games':>7}  player"]
     for player, rating in standings.ratings.items():
@@ -157,8 +160,8 @@ def tournament(
         lines.append(f"{rating.elo:>+6.0f}  {span:>16}  {score:.3f}  {count:>7,}  {player}")
     matches = [
         {"first": one, "second": other, **result.model_dump()}
-        for one, other, result in standings.meetings
+        for one, other, result in standings.played_matches
     ]
-    report(as_json, {"anchor": players[0], "ratings": rows, "matches": matches}, *lines)
-    if any(result.distinct_games < games / 2 for *_, result in standings.meetings):
-        note(f"in some matches {_REPEATS}")
+    print_result(as_json, {"anchor": players[0], "ratings": rows, "matches": matches}, *lines)
+    if any(result.distinct_games < games / 2 for *_, result in standings.played_matches):
+        to_stderr(f"in some matches {_REPEATS}")

@@ -22,11 +22,11 @@ PlayerName = Annotated[
 ]
 
 
-def report(as_json: bool, facts: Mapping[str, Any], *lines: str) -> None:
+def print_result(as_json: bool, facts: Mapping[str, Any], *lines: str) -> None:
     print(json.dumps(facts) if as_json else "\n".join(map(printable, lines)), flush=True)
 
 
-def note(line: str) -> None:
+def to_stderr(line: str) -> None:
     print(printable(line), file=sys.stderr)
 
 

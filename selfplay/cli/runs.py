@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 import selfplay
-from selfplay.cli.output import AsJson, note, report
+from selfplay.cli.output import AsJson, print_result, to_stderr
 from selfplay.service.monitoring.display import clock, describe
 from selfplay_common.errors import SelfplayError
 from selfplay_common.files.atomic import check_writable, write_whole
@@ -61,12 +61,12 @@ def train(
             redis=redis,
         )
     except Interrupted as interrupted:
-        report(as_json, interrupted.status, *_farewell(interrupted.status))
+        print_result(as_json, interrupted.status, *_closing_lines(interrupted.status))
         raise Exit(_INTERRUPTED) from None
-    report(as_json, ended.status, *_farewell(ended.status))
+    print_result(as_json, ended.status, *_closing_lines(ended.status))
 
 
-def _farewell(status: dict[str, Any]) -> list[str]:
+def _closing_lines(status: dict[str, Any]) -> list[str]:
     folder = RunFolder(_near(Path(status["run"])))
     lines = _summary(status)
     if folder.latest.exists():
@@ -110,7 +110,7 @@ def status(
         ]
     except (KeyError, TypeError, ValueError) as error:
         raise SelfplayError(f"{RunFolder(run).status} is damaged") from error
-    report(as_json, facts, *lines)
+    print_result(as_json, facts, *lines)
 
 
 def pull(
@@ -125,7 +125,9 @@ def pull(
     from selfplay_learner import checkpoints
 
     if run and not url:
-        weights = checkpoints.find(RunFolder(run), version, lambda line: note(f"warning: {line}"))
+        weights = checkpoints.find(
+            RunFolder(run), version, lambda line: to_stderr(f"warning: {line}")
+        )
     elif url and not run:
         weights = download(url, version)
     else:
@@ -138,12 +140,12 @@ def pull(
         "version": about.version,
         "games": about.games,
     }
-    report(
+    print_result(
         as_json, facts, f"{output}: {about.game}, version {about.version}, {about.games:,} games"
     )
 
 
-def report_(
+def report(
     runs: Annotated[list[Path], Argument(metavar="RUN...", help="Run folders.")],
     output: Annotated[Path, Option("-o", "--output", metavar="FILE")] = Path("report.html"),
     as_json: AsJson = False,
@@ -155,7 +157,7 @@ def report_(
         output, [file for run in runs for file in run.glob("*") if file.suffix != ".html"]
     )
     write_whole(output, render(runs).encode())
-    report(as_json, {"file": str(output)}, str(output))
+    print_result(as_json, {"file": str(output)}, str(output))
 
 
 def presets(
@@ -169,7 +171,9 @@ def presets(
 
     if name is not None:
         text = preset_file(name)
-        report(as_json, {"preset": name, "text": text}, *text.splitlines())
+        print_result(as_json, {"preset": name, "text": text}, *text.splitlines())
         return
     titles = {one: preset_text(one).partition("\n")[0].removeprefix("# ") for one in preset_names()}
-    report(as_json, {"presets": titles}, *(f"{one:<20}{title}" for one, title in titles.items()))
+    print_result(
+        as_json, {"presets": titles}, *(f"{one:<20}{title}" for one, title in titles.items())
+    )

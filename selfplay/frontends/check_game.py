@@ -10,7 +10,7 @@ from contextlib import closing
 from selfplay.matches.engines.program import Program
 from selfplay_common.errors import SelfplayError
 
-PATIENCE = 300.0  # seconds for one check, with its compiling
+TIMEOUT_SECONDS = 300.0  # seconds for one check, with its compiling
 _MARK = "selfplay-check:"  # the game's own code may print too
 
 
@@ -20,7 +20,7 @@ def run_checks(given: str) -> Iterator[str]:
     doing = None
     with closing(Program(command, os.environ | {"NUMBA_BOUNDSCHECK": "1"})) as child:
         while True:
-            child.ask("", seconds=PATIENCE)
+            child.ask("", seconds=TIMEOUT_SECONDS)
             try:
                 while _MARK not in (line := child.read_line()):
                     pass
@@ -28,17 +28,17 @@ def run_checks(given: str) -> Iterator[str]:
                 raise SelfplayError(
                     f"the game crashed or never returned, while checking that {doing or 'it loads'}"
                 ) from None
-            news = json.loads(line.partition(_MARK)[2])
-            if "problem" in news:
-                raise SelfplayError(news["problem"])
+            message = json.loads(line.partition(_MARK)[2])
+            if "problem" in message:
+                raise SelfplayError(message["problem"])
             if doing:
                 yield doing
-            if (doing := news["next"]) is None:
+            if (doing := message["next"]) is None:
                 return
 
 
-def _tell(**news: str | None) -> None:
-    print(_MARK + json.dumps(news), flush=True)
+def _send(**message: str | None) -> None:
+    print(_MARK + json.dumps(message), flush=True)
 
 
 def _main(given: str) -> None:
@@ -47,18 +47,18 @@ def _main(given: str) -> None:
     from selfplay_common.games import find_game
 
     try:
-        _tell(next="it loads, and describes itself")
+        _send(next="it loads, and describes itself")
         source = find_game(given)
         for title, check in (
             Conformance(source.load(), source.file.path if source.file else "").checks().items()
         ):
-            _tell(next=title)
+            _send(next=title)
             check()
-        _tell(next="its preset is sound")
+        _send(next="its preset is sound")
         configure(given, {})
-        _tell(next=None)
+        _send(next=None)
     except SelfplayError as error:
-        _tell(problem=str(error))
+        _send(problem=str(error))
 
 
 if __name__ == "__main__":

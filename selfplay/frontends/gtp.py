@@ -5,8 +5,8 @@ import re
 from collections.abc import Callable, Iterable
 from importlib import metadata
 
-from selfplay.frontends.session import Allowance, Table, Thinker, share_of_clock
-from selfplay.matches.players.spec import Contestant
+from selfplay.frontends.session import MoveLimits, Searcher, Session, share_of_clock
+from selfplay.matches.players.spec import PlayerSpec
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games.interface import PASS, Game
 
@@ -16,10 +16,10 @@ _SYNTAX = "syntax error"
 
 
 class GtpServer:
-    def __init__(self, game: Game, contestant: Contestant, say: Callable[[str], None]) -> None:
+    def __init__(self, game: Game, player_spec: PlayerSpec, say: Callable[[str], None]) -> None:
         assert game.board
         self._game, self._say, self._size = game, say, math.isqrt(len(game.board.cells))
-        self._thinker, self._table = Thinker(game, contestant), Table(game)
+        self._searcher, self._session = Searcher(game, player_spec), Session(game)
         self._undo_points: list[int] = []  # the plies played before each command that made a move
         self._seconds: list[float | None] = [None, None]  # for each side's next move
         self._commands: dict[str, tuple[int, Callable[..., object]]] = {  # arguments, and action
@@ -35,7 +35,7 @@ class GtpServer:
             "play": (2, self._play),
             "genmove": (1, self._genmove),
             "undo": (0, self._undo),
-            "showboard": (0, lambda: game.notation.format_position(self._table.state)),
+            "showboard": (0, lambda: game.notation.format_position(self._session.state)),
             "final_score": (0, self._final_score),
             "time_settings": (3, self._time_settings),
             "time_left": (3, self._time_left),
@@ -65,43 +65,43 @@ class GtpServer:
         self._clear()
 
     def _clear(self) -> None:
-        self._table.take_back(0)
+        self._session.take_back(0)
         self._undo_points.clear()
 
     def _turn_to(self, colour: str) -> bool:
         """Whether it is this side's turn, once a forced pass that went unsaid has been made."""
-        side, table = _side(colour), self._table
-        self._undo_points.append(len(table.moves))
-        if table.side != side and table.legal == [PASS]:
-            table.play(PASS)
-        return table.side == side and bool(table.legal)
+        side, session = _side(colour), self._session
+        self._undo_points.append(len(session.moves))
+        if session.side != side and session.legal == [PASS]:
+            session.play(PASS)
+        return session.side == side and bool(session.legal)
 
     def _play(self, colour: str, vertex: str) -> None:
-        table, its_turn = self._table, self._turn_to(colour)
+        session, its_turn = self._session, self._turn_to(colour)
         if vertex == "pass" and not its_turn:
             return
-        names = table.legal_by_name
+        names = session.legal_by_name
         if not its_turn or vertex not in names:
             self._undo()
             raise SelfplayError("illegal move")
-        table.play(names[vertex])
+        session.play(names[vertex])
 
     def _genmove(self, colour: str) -> str:
-        table = self._table
+        session = self._session
         if not self._turn_to(colour):
             return "pass"
-        move = self._thinker.think(table, Allowance(seconds=self._seconds[table.side]))
-        name = self._game.notation.format_move(table.state, move)
-        table.play(move)
+        move = self._searcher.choose(session, MoveLimits(seconds=self._seconds[session.side]))
+        name = self._game.notation.format_move(session.state, move)
+        session.play(move)
         return name
 
     def _undo(self) -> None:
         if not self._undo_points:
             raise SelfplayError("cannot undo")
-        self._table.take_back(self._undo_points.pop())
+        self._session.take_back(self._undo_points.pop())
 
     def _final_score(self) -> str:
-        if (score := self._table.referee.score(self._table.state)) is None:
+        if (score := self._session.simulator.score(self._session.state)) is None:
             raise SelfplayError("cannot score")
         return f"{'B' if score > 0 else 'W'}+{abs(score)}" if score else "0"
 

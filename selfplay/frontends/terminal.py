@@ -10,9 +10,9 @@ from rich.errors import MarkupError
 from rich.text import Text
 from rich.theme import Theme
 
-from selfplay.frontends.session import Table
-from selfplay.matches.engines.interface import Engine, Request
-from selfplay.matches.players.spec import Contestant, parse_player
+from selfplay.frontends.session import Session
+from selfplay.matches.engines.interface import Engine, MoveRequest
+from selfplay.matches.players.spec import PlayerSpec, parse_player
 from selfplay.records.readers import load_readers
 from selfplay.records.replay import read_move
 from selfplay.search.choice import rank_moves
@@ -37,18 +37,18 @@ class Terminal:
     def __init__(
         self,
         game: Game,
-        contestant: Contestant,
+        player_spec: PlayerSpec,
         engine: Engine | None,
         seat: int,
         start: State,
         seed: int | None,
     ) -> None:
-        self._game, self._contestant, self._engine, self._seat = game, contestant, engine, seat
-        self._table, self._readers = Table(game, start), load_readers(game)
-        self._player = contestant.player(game)
+        self._game, self._player_spec, self._engine, self._seat = game, player_spec, engine, seat
+        self._session, self._readers = Session(game, start), load_readers(game)
+        self._player = player_spec.player(game)
         # A player with no opinions of its own leaves hints to the game's heuristic.
-        stand_in = next(iter(game.heuristics), None) if contestant.depth < 1 else None
-        self._adviser = parse_player(game, stand_in).player(game) if stand_in else self._player
+        fallback = next(iter(game.heuristics), None) if player_spec.depth < 1 else None
+        self._hint_player = parse_player(game, fallback).player(game) if fallback else self._player
         self._rng = random.Random(seed)
         self._dice: dict[int, float] = {}  # by ply, so that undo brings no new luck
         self._choices: list[int] = []  # the plies at which the person chose
@@ -57,7 +57,7 @@ class Terminal:
     def play(self, ask: Callable[[str], str | None]) -> None:
         """`ask` shows a prompt, and returns None at the end of the input."""
         self._say(
-            f"You are {self._game.sides[self._seat]}, against {self._contestant.name}. {_HELP}"
+            f"You are {self._game.sides[self._seat]}, against {self._player_spec.name}. {_HELP}"
         )
         self._advance()
         while (line := ask("> ")) is not None:
@@ -75,7 +75,7 @@ class Terminal:
                 case "board":
                     self._show()
                 case "position":
-                    self._say(self._game.notation.format_position(self._table.state))
+                    self._say(self._game.notation.format_position(self._session.state))
                 case _:
                     self._move(line.strip())
 
@@ -83,56 +83,60 @@ class Terminal:
         self._console.print(printable(line), style=style)
 
     def _result(self) -> int | None:
-        return self._table.referee.result(self._table.states)
+        return self._session.simulator.result(self._session.states)
 
     def _names(self) -> list[str]:
-        names = self._table.legal_by_name if self._result() is None else {}
+        names = self._session.legal_by_name if self._result() is None else {}
         return sorted(
             names, key=lambda name: re.sub(r"\d+", lambda number: number[0].zfill(9), name)
         )
 
     def _advance(self) -> None:
         """Play on until the person has a move to make, or the game is over."""
-        table = self._table
+        session = self._session
         while self._result() is None:
             roll = self._roll()
-            if table.side == self._seat and table.legal != [PASS]:
+            if session.side == self._seat and session.legal != [PASS]:
                 break
-            move = table.legal[0] if len(table.legal) == 1 else self._choose()
-            name = self._game.notation.format_move(table.state, move)
-            if table.side == self._seat:
+            move = session.legal[0] if len(session.legal) == 1 else self._choose()
+            name = self._game.notation.format_move(session.state, move)
+            if session.side == self._seat:
                 self._say(f"You cannot move{roll}, and pass.")
             else:
                 deed = "must pass" if move == PASS else f"plays {name}"
-                self._say(f"{self._game.sides[table.side]} {deed}{roll}.", "bold")
-            table.play(move)
+                self._say(f"{self._game.sides[session.side]} {deed}{roll}.", "bold")
+            session.play(move)
         self._show()
 
     def _roll(self) -> str:
-        table = self._table
-        if not (chances := table.referee.chances(table.state)):
+        session = self._session
+        if not (chances := session.simulator.chances(session.state)):
             return ""
-        draw = self._dice.setdefault(len(table.moves), self._rng.random())
+        draw = self._dice.setdefault(len(session.moves), self._rng.random())
         weights, states = zip(*chances, strict=True)
-        table.states[-1] = random.Random(draw).choices(states, weights)[0]
-        return f" with {self._game.notation.format_position(table.state).split()[-1]}"
+        session.states[-1] = random.Random(draw).choices(states, weights)[0]
+        return f" with {self._game.notation.format_position(session.state).split()[-1]}"
 
     def _choose(self) -> int:
-        table, own = self._table, self._contestant
+        session, own = self._session, self._player_spec
         if self._rng.random() < own.epsilon or (own.depth < 1 and not self._engine):
-            return self._rng.choice(table.legal)
+            return self._rng.choice(session.legal)
         if self._engine:
             key = self._rng.getrandbits(63)
-            return self._engine.choose(Request(table.state, table.states[0], table.moves, key))
-        ranked = rank_moves(self._game.rules, self._player, table.state, table.past, exact=False)
-        return self._rng.choice([move for move, worth in ranked if worth == ranked[0][1]])
+            return self._engine.choose(
+                MoveRequest(session.state, session.states[0], session.moves, key)
+            )
+        ranked = rank_moves(
+            self._game.rules, self._player, session.state, session.past, exact=False
+        )
+        return self._rng.choice([move for move, value in ranked if value == ranked[0][1]])
 
     def _show(self) -> None:
-        notation, table, result = self._game.notation, self._table, self._result()
+        notation, session, result = self._game.notation, self._session, self._result()
         if isinstance(notation, Pictured):
-            picture = notation.draw(table.state, table.legal if result is None else [])
+            picture = notation.draw(session.state, session.legal if result is None else [])
         else:
-            picture = notation.format_position(table.state)
+            picture = notation.format_position(session.state)
         try:
             self._console.print(
                 "", Text.from_markup(picture, emoji=False), "", sep="\n", soft_wrap=True
@@ -154,12 +158,12 @@ class Terminal:
         self._say(f"{verdict}. Type undo to go back, or quit.", "bold")
 
     def _move(self, text: str) -> None:
-        table, names = self._table, self._names()
+        session, names = self._session, self._names()
         if not names:
             self._say("The game is over. Type undo to go back, or quit.")
             return
         try:
-            move = read_move(self._game, self._readers, table.state, text)
+            move = read_move(self._game, self._readers, session.state, text)
         except SelfplayError as error:
             near = get_close_matches(
                 text.lower()[:40], [*names, "hint", "undo", "help", "quit"], 3, 0.5
@@ -171,22 +175,24 @@ class Terminal:
             )
             self._say(f"Sorry, {error} here. {advice}")
             return
-        self._choices.append(len(table.moves))
-        table.play(move)
+        self._choices.append(len(session.moves))
+        session.play(move)
         self._advance()
 
     def _undo(self) -> None:
         if not self._choices:
             self._say("You have made no move to take back.")
             return
-        self._table.take_back(self._choices.pop())
+        self._session.take_back(self._choices.pop())
         self._show()
 
     def _hint(self) -> None:
-        table = self._table
-        if self._result() is not None or self._adviser.depth < 1:
+        session = self._session
+        if self._result() is not None or self._hint_player.depth < 1:
             self._say("There is nothing to advise.")
             return
-        ranked = rank_moves(self._game.rules, self._adviser, table.state, table.past)[:_HINTS]
-        for move, worth in ranked:
-            self._say(f"  {worth:+.3f}  {self._game.notation.format_move(table.state, move)}")
+        ranked = rank_moves(self._game.rules, self._hint_player, session.state, session.past)[
+            :_HINTS
+        ]
+        for move, value in ranked:
+            self._say(f"  {value:+.3f}  {self._game.notation.format_move(session.state, move)}")

@@ -10,16 +10,16 @@ from functools import cached_property
 
 import numpy as np
 
-from selfplay.matches.match import Terms, play_match
+from selfplay.matches.match import MatchSetup, play_match
 from selfplay.matches.players.spec import parse_player
-from selfplay.search.play import Sheets
+from selfplay.search.play import GameBuffers
 from selfplay_common.compiler.array_types import Floats
 from selfplay_common.compiler.jit import kernel
-from selfplay_common.episodes.validation import FAULTS, find_faults
+from selfplay_common.episodes.validation import PROBLEMS, validate_episodes
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games.interface import PASS, Game, Pictured, Rules, State
-from selfplay_common.games.tools.simulator import Referee
-from selfplay_common.games.tools.user_game import blame
+from selfplay_common.games.tools.simulator import Simulator
+from selfplay_common.games.tools.user_game import describe_exception
 
 PLIES = 2000  # of random play, in whole games
 _MANGLES = [*"XO-09 a/+\0é²", "", "9" * 20]
@@ -32,7 +32,7 @@ def _require(holds: object, problem: str) -> None:
 
 class Conformance:
     def __init__(self, game: Game, path: str = "") -> None:
-        self._game, self._referee, self._path = game, Referee(game), path
+        self._game, self._simulator, self._path = game, Simulator(game), path
         self._rng = random.Random(0)
 
     def checks(self) -> dict[str, Callable[[], None]]:
@@ -55,7 +55,9 @@ class Conformance:
         except Exception as error:
             if isinstance(error, IndexError) and str(error) == "index is out of bounds":
                 raise SelfplayError(f"`{method}` goes outside an array{where}{advice}") from error
-            raise SelfplayError(f"`{method}` fails{where}: {blame(self._path, error)}") from error
+            raise SelfplayError(
+                f"`{method}` fails{where}: {describe_exception(self._path, error)}"
+            ) from error
 
     @cached_property
     def _turns(self) -> list[tuple[State, int]]:
@@ -69,14 +71,14 @@ class Conformance:
         assert self._turns
 
     def _random_game(self) -> list[tuple[State, int]]:
-        game, referee = self._game, self._referee
+        game, simulator = self._game, self._simulator
         with self._calling("initial"):
-            states = [self._checked("initial", referee.initial())]
+            states = [self._checked("initial", simulator.initial())]
         turns: list[tuple[State, int]] = []
         while True:
             state = states[-1]
             with self._calling("to_move`, `is_over` or `score", state):
-                side, result = referee.to_move(state), referee.result(states)
+                side, result = simulator.to_move(state), simulator.result(states)
             _require(side in (0, 1), f"`to_move` must give 0 or 1, and gives {side} for {state}")
             if result is not None:
                 _require(turns, "the game is over before its first move")
@@ -94,7 +96,7 @@ class Conformance:
             state = self._rolled(state)
             turns.append((state, self._rng.choice(self._legal(state))))
             with self._calling("play", turns[-1]):
-                states.append(self._checked("play", referee.play(*turns[-1])))
+                states.append(self._checked("play", simulator.play(*turns[-1])))
 
     def _checked(self, method: str, state: State) -> State:
         kind = self._game.state_type
@@ -105,13 +107,13 @@ class Conformance:
                 fits,
                 f"a state's fields are signed integers, and `{method}` sets {name} to {word!r}",
             )
-        sound = not self._game.defines("is_sound") or self._referee.is_sound(state)
+        sound = not self._game.defines("is_sound") or self._simulator.is_sound(state)
         _require(sound, f"`is_sound` refuses {state}, which `{method}` returned")
         return state
 
     def _rolled(self, state: State) -> State:
         with self._calling("outcomes`, `probability` or `roll", state):
-            if not (chances := self._referee.chances(state)):
+            if not (chances := self._simulator.chances(state)):
                 return state
         weights, states = zip(*chances, strict=True)
         _require(len(states) < 256, f"`outcomes` gives {len(states)}, and the limit is 255")
@@ -121,14 +123,15 @@ class Conformance:
         )
         rolled = self._rng.choices(states, weights)[0]
         _require(
-            not self._referee.chances(rolled), f"after `roll`, `outcomes` must give 0 for {rolled}"
+            not self._simulator.chances(rolled),
+            f"after `roll`, `outcomes` must give 0 for {rolled}",
         )
         return rolled
 
     def _legal(self, state: State) -> list[int]:
         room = f": max_moves ({self._game.max_moves}) may be too small"
         with self._calling("legal_moves", state, room):
-            legal = self._referee.legal_moves(state)
+            legal = self._simulator.legal_moves(state)
         _require(
             legal,
             f"`legal_moves` gives none for {state}: make `is_over` true there, or give kit.PASS",
@@ -141,7 +144,7 @@ class Conformance:
         return legal
 
     def _check_notation(self) -> None:
-        notation, referee = self._game.notation, self._referee
+        notation, simulator = self._game.notation, self._simulator
         for state, move in self._turns[::10]:
             with self._calling("format_position` or `parse_position", state):
                 text = notation.format_position(state)
@@ -149,14 +152,14 @@ class Conformance:
                 again = notation.format_position(parsed)
             with self._calling("format_move", state):
                 names, parsed_names = (
-                    [notation.format_move(one, legal) for legal in referee.legal_moves(one)]
+                    [notation.format_move(one, legal) for legal in simulator.legal_moves(one)]
                     for one in (state, parsed)
                 )
                 _require(
                     all(isinstance(name, str) for name in names), "`format_move` must return a str"
                 )
                 _require(
-                    referee.parse_move(state, notation.format_move(state, move)) == move,
+                    simulator.parse_move(state, notation.format_move(state, move)) == move,
                     f"two moves of {text!r} have the same name",
                 )
             _require(
@@ -186,7 +189,7 @@ class Conformance:
                 self._calling("parse_position", f"{text!r} (raise selfplay.SelfplayError for it)"),
                 suppress(SelfplayError),
             ):
-                self._referee.legal_moves(self._game.notation.parse_position(text))
+                self._simulator.legal_moves(self._game.notation.parse_position(text))
 
     def _check_board(self) -> None:
         if (board := self._game.board) is None:
@@ -236,15 +239,15 @@ class Conformance:
     def _check_play(self) -> None:
         game = self._game
 
-        def accept(sheets: Sheets) -> None:
+        def accept(buffers: GameBuffers) -> None:
             for thorough in (True, False):
-                fault = find_faults(game, sheets.episodes(), thorough=thorough).max()
-                _require(not fault, f"the learner would refuse a game: {FAULTS.get(fault)}")
+                problem = validate_episodes(game, buffers.episodes(), thorough=thorough).max()
+                _require(not problem, f"the learner would refuse a game: {PROBLEMS.get(problem)}")
 
         for name in game.heuristics:
             players = parse_player(game, name), parse_player(game, "random")
             with self._calling("heuristic` or the search"):
-                result = play_match(game, players, Terms(200), watch=accept)
+                result = play_match(game, players, MatchSetup(200), watch=accept)
             _require(
                 result.score_interval[1] > 0.5,
                 f"`{name}` scores only {result.score:.2f} against random play: "

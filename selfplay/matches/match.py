@@ -14,20 +14,20 @@ from queue import SimpleQueue
 import numpy as np
 
 from selfplay.matches.engines.interface import Engine, finish_game
-from selfplay.matches.players.spec import Contestant
+from selfplay.matches.players.spec import PlayerSpec
 from selfplay.matches.statistics.scores import MatchResult, Scores, summarise
-from selfplay.search.play import Sheets, blank_sheets, play_games
+from selfplay.search.play import GameBuffers, empty_buffers, play_games
 from selfplay.search.player import Player, halt
 from selfplay_common.episodes.arrays import Episodes
 from selfplay_common.games.interface import Game
-from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.games.tools.simulator import Simulator
 
-_SHEETS = 2048  # games laid out at a time
+_GAMES_AT_ONCE = 2048  # games laid out at a time
 _SLICE_SECONDS = 0.1  # in the kernel at a time, so that Ctrl-C is heard
 
 
 @dataclass(frozen=True)
-class Terms:
+class MatchSetup:
     games: int
     seed: int = 0
     openings: Episodes | None = None
@@ -37,19 +37,19 @@ class Terms:
 
 
 @dataclass(frozen=True)
-class Arena:
+class MatchWorker:
     """Two players that are ready, for one thread. An OUTSIDE player moves by its engine."""
 
     players: tuple[Player, Player]
     engines: Sequence[Engine | None] = (None, None)
 
-    def play(self, game: Game, sheets: Sheets) -> Sheets:
-        play_games(game.rules, *self.players, sheets, 0, len(sheets.results))
-        for g in range(len(sheets.results)) if any(self.engines) else ():
-            finish_game(game, self.players, self.engines, sheets, g)
-        return sheets
+    def play(self, game: Game, buffers: GameBuffers) -> GameBuffers:
+        play_games(game.rules, *self.players, buffers, 0, len(buffers.results))
+        for g in range(len(buffers.results)) if any(self.engines) else ():
+            finish_game(game, self.players, self.engines, buffers, g)
+        return buffers
 
-    def abandon(self) -> None:
+    def interrupt(self) -> None:
         """From another thread: bring `play` to a quick end. Its games then mean nothing."""
         for player in self.players:
             halt(player)
@@ -58,39 +58,39 @@ class Arena:
 
 
 @contextmanager
-def open_arenas(
-    game: Game, contestants: tuple[Contestant, Contestant], terms: Terms, threads: int
-) -> Iterator[list[Arena]]:
-    first, second = (replace(one, epsilon=max(one.epsilon, terms.epsilon)) for one in contestants)
-    if any(one.is_engine and not one.is_program for one in contestants):
+def open_workers(
+    game: Game, player_specs: tuple[PlayerSpec, PlayerSpec], setup: MatchSetup, threads: int
+) -> Iterator[list[MatchWorker]]:
+    first, second = (replace(one, epsilon=max(one.epsilon, setup.epsilon)) for one in player_specs)
+    if any(one.is_engine and not one.is_program for one in player_specs):
         threads = 1  # a library holds Python's lock, and may not be safe without it
     with ExitStack() as stack:
         yield [
-            Arena(
+            MatchWorker(
                 (first.player(game), second.player(game)),
                 [stack.enter_context(one.engine(game)) for one in (first, second)],
             )
-            for _ in range(min(threads, (terms.games + 1) // 2))
+            for _ in range(min(threads, (setup.games + 1) // 2))
         ]
 
 
 def play_match(
     game: Game,
-    contestants: tuple[Contestant, Contestant],
-    terms: Terms,
+    player_specs: tuple[PlayerSpec, PlayerSpec],
+    setup: MatchSetup,
     threads: int = 1,
-    watch: Callable[[Sheets], int | None] = lambda _: None,
+    watch: Callable[[GameBuffers], int | None] = lambda _: None,
 ) -> MatchResult:
-    with open_arenas(game, contestants, terms, threads) as arenas:
-        played = play_out(game, arenas, terms, watch)
-    return summarise(played, paired=terms.seat is None, max_score=game.max_score)
+    with open_workers(game, player_specs, setup, threads) as workers:
+        played = play_out(game, workers, setup, watch)
+    return summarise(played, paired=setup.seat is None, max_score=game.max_score)
 
 
 def play_out(
     game: Game,
-    arenas: Sequence[Arena],
-    terms: Terms,
-    watch: Callable[[Sheets], int | None] = lambda _: None,
+    workers: Sequence[MatchWorker],
+    setup: MatchSetup,
+    watch: Callable[[GameBuffers], int | None] = lambda _: None,
     numbers: range | None = None,
 ) -> Scores:
     """Play the games with these `numbers`, or else all.
@@ -99,71 +99,71 @@ def play_out(
     that many of those games.
     """
     scores = Scores()
-    with closing(_slices(game, arenas, terms, numbers or range(terms.games))) as slices:
-        for sheets in slices:
-            last = watch(sheets)
-            scores.add(sheets.between(0, last or len(sheets.results)))
+    with closing(_slices(game, workers, setup, numbers or range(setup.games))) as slices:
+        for buffers in slices:
+            last = watch(buffers)
+            scores.add(buffers.between(0, last or len(buffers.results)))
             if last:
                 break
     return scores
 
 
 def _slices(
-    game: Game, arenas: Sequence[Arena], terms: Terms, numbers: range
-) -> Generator[Sheets, None, None]:
-    idle: SimpleQueue[Arena] = SimpleQueue()
-    for arena in arenas:
-        idle.put(arena)
+    game: Game, workers: Sequence[MatchWorker], setup: MatchSetup, numbers: range
+) -> Generator[GameBuffers, None, None]:
+    idle: SimpleQueue[MatchWorker] = SimpleQueue()
+    for worker in workers:
+        idle.put(worker)
     width = 2
 
-    def play(sheets: Sheets) -> Sheets:
+    def play(buffers: GameBuffers) -> GameBuffers:
         nonlocal width
-        arena, started = idle.get(), time.monotonic()
+        worker, started = idle.get(), time.monotonic()
         try:
-            return arena.play(game, sheets)
+            return worker.play(game, buffers)
         finally:
-            idle.put(arena)
+            idle.put(worker)
             if time.monotonic() - started < _SLICE_SECONDS:
-                width = max(width, 2 * len(sheets.results) & ~1)
+                width = max(width, 2 * len(buffers.results) & ~1)
 
-    pool, waiting = ThreadPoolExecutor(len(arenas)), deque[Future[Sheets]]()
+    pool, waiting = ThreadPoolExecutor(len(workers)), deque[Future[GameBuffers]]()
     try:
-        for sheets in _lay_out(game, terms, numbers):
+        for buffers in _lay_out(game, setup, numbers):
             begin = 0
-            while begin < len(sheets.results):
-                part = sheets.between(begin, begin + width)
+            while begin < len(buffers.results):
+                part = buffers.between(begin, begin + width)
                 waiting.append(pool.submit(play, part))
                 begin += len(part.results)
-                while len(waiting) > 2 * (len(arenas) - 1):
+                while len(waiting) > 2 * (len(workers) - 1):
                     yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()
     except BaseException:  # a failure, Ctrl-C, or a test that has its answer
         pool.shutdown(wait=False, cancel_futures=True)
-        for arena in arenas:
-            arena.abandon()
+        for worker in workers:
+            worker.interrupt()
         raise
     finally:
         pool.shutdown()
 
 
-def _lay_out(game: Game, terms: Terms, wanted: range) -> Iterator[Sheets]:
-    rng = np.random.default_rng(terms.seed)
-    start, openings = Referee(game).initial(), terms.openings
+def _lay_out(game: Game, setup: MatchSetup, wanted: range) -> Iterator[GameBuffers]:
+    rng = np.random.default_rng(setup.seed)
+    start, openings = Simulator(game).initial(), setup.openings
     order = rng.permutation(openings.games if openings else 0)
-    for first in range(0, wanted.stop, _SHEETS):
-        numbers = np.arange(first, min(first + _SHEETS, terms.games))
-        sheets = blank_sheets(game, start, len(numbers), rng)
-        sheets.random_plies[:] = terms.random_plies
-        if terms.seat is None:
-            sheets.seats[:] = numbers % 2
-            sheets.luck[1::2] = sheets.luck[:-1:2]
+    for first in range(0, wanted.stop, _GAMES_AT_ONCE):
+        numbers = np.arange(first, min(first + _GAMES_AT_ONCE, setup.games))
+        buffers = empty_buffers(game, start, len(numbers), rng)
+        buffers.random_plies[:] = setup.random_plies
+        if setup.seat is None:
+            buffers.seats[:] = numbers % 2
+            buffers.chance_keys[1::2] = buffers.chance_keys[:-1:2]
             numbers //= 2
         else:
-            sheets.seats[:] = terms.seat
+            buffers.seats[:] = setup.seat
         part = slice(max(wanted.start - first, 0), wanted.stop - first)
-        sheets = sheets.between(part.start, part.stop)
+        buffers = buffers.between(part.start, part.stop)
         for g, opening in enumerate(order[numbers[part] % len(order)] if openings else ()):
             assert openings
-            sheets.write_opening(g, openings.between(opening, opening + 1))
-        yield sheets
+            buffers.write_opening(g, openings.between(opening, opening + 1))
+        yield buffers

@@ -11,18 +11,18 @@ from selfplay_common.errors import SelfplayError
 from selfplay_common.files.limits import MIB
 from selfplay_common.files.text import lines, plain, read_text
 from selfplay_common.games.interface import Game, State
-from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.games.tools.simulator import Simulator
 
 MAX_POSITIONS_BYTES = 64 * MIB
 
 
-def read_openings(game: Game, path: Path, report: Callable[[str], None]) -> Episodes:
+def read_openings(game: Game, path: Path, warn: Callable[[str], None]) -> Episodes:
     if plies := game.openings.get(str(path)):
         return _every_opening(game, plies)
     try:
-        records = join(list(read_games(game, [path], report)))
+        records = join(list(read_games(game, [path], warn)))
     except SelfplayError:
-        if positions := _read_positions(game, path, report):
+        if positions := _read_positions(game, path, warn):
             return _as_episodes([(position, []) for position in positions])
         raise
     # Books of openings often give each line a result, though it has not been played out.
@@ -37,15 +37,15 @@ def read_openings(game: Game, path: Path, report: Callable[[str], None]) -> Epis
 
 
 def _is_over(game: Game, episode: Episodes) -> bool:
-    referee, state = Referee(game), game.state_type(*episode.starts[0].tolist())
+    simulator, state = Simulator(game), game.state_type(*episode.starts[0].tolist())
     for move in episode.moves.tolist():
-        state = referee.play(state, move)
-    return referee.score(state) is not None
+        state = simulator.play(state, move)
+    return simulator.score(state) is not None
 
 
-def _read_positions(game: Game, path: Path, report: Callable[[str], None]) -> list[State]:
+def _read_positions(game: Game, path: Path, warn: Callable[[str], None]) -> list[State]:
     """One a line, as in chess's EPD files. Nothing, unless most lines are positions."""
-    referee, positions, problems = Referee(game), [], []
+    simulator, positions, problems = Simulator(game), [], []
     try:
         text = plain(read_text(path, MAX_POSITIONS_BYTES))
     except SelfplayError:
@@ -53,7 +53,7 @@ def _read_positions(game: Game, path: Path, report: Callable[[str], None]) -> li
     for number, line in lines(text.splitlines(keepends=True)):
         try:
             state = game.notation.parse_position(line)
-            if not referee.is_sound(state) or referee.result([state]) is not None:
+            if not simulator.is_sound(state) or simulator.result([state]) is not None:
                 raise SelfplayError("no game can start from it")
             positions.append(state)
         except SelfplayError as error:
@@ -61,21 +61,21 @@ def _read_positions(game: Game, path: Path, report: Callable[[str], None]) -> li
     if len(problems) > len(positions):
         return []
     for problem in problems:
-        report(problem)
+        warn(problem)
     return positions
 
 
 def _every_opening(game: Game, plies: int) -> Episodes:
     """One way to each position that this many plies can reach."""
-    referee = Referee(game)
-    reached = {referee.initial(): list[int]()}
+    simulator = Simulator(game)
+    reached = {simulator.initial(): list[int]()}
     for _ in range(plies):
         reached = {
-            referee.play(state, move): [*line, move]
+            simulator.play(state, move): [*line, move]
             for state, line in reached.items()
-            for move in referee.legal_moves(state)
+            for move in simulator.legal_moves(state)
         }
-    return _as_episodes([(referee.initial(), line) for line in reached.values()])
+    return _as_episodes([(simulator.initial(), line) for line in reached.values()])
 
 
 def _as_episodes(openings: Sequence[tuple[State, list[int]]]) -> Episodes:

@@ -6,14 +6,14 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from selfplay.matches.match import Terms, play_match
+from selfplay.matches.match import MatchSetup, play_match
 from selfplay.matches.openings import read_openings
 from selfplay.matches.options import split_options
 from selfplay.matches.players.spec import parse_player
 from selfplay.matches.statistics.scores import MatchResult
 from selfplay.matches.statistics.sprt import Sprt
 from selfplay.records.writing import Named, choose_writer, write_games
-from selfplay.search.play import Sheets
+from selfplay.search.play import GameBuffers
 from selfplay_common.compiler.machine import cpu_count
 from selfplay_common.config.schedules import Fraction
 from selfplay_common.errors import SelfplayError
@@ -38,13 +38,13 @@ class MatchOptions(Settings):
     def thread_count(self) -> int:
         return self.threads or cpu_count()
 
-    def terms(self, game: Game, warn: Callable[[str], None]) -> Terms:
+    def setup(self, game: Game, warn: Callable[[str], None]) -> MatchSetup:
         book = read_openings(game, self.openings, warn) if self.openings else None
         seat = self.seat - 1 if self.seat else None
-        return Terms(self.games, self.seed, book, self.random_plies, self.epsilon, seat)
+        return MatchSetup(self.games, self.seed, book, self.random_plies, self.epsilon, seat)
 
 
-def contest(
+def run_match(
     name: str,
     first: str,
     second: str,
@@ -57,23 +57,23 @@ def contest(
     if options.sprt and options.seat:
         raise SelfplayError("the SPRT counts pairs of games, and with a fixed seat there are none")
     test = Sprt(*options.sprt) if options.sprt else None
-    terms, kept = options.terms(game, warn), list[Named]()
+    setup, kept = options.setup(game, warn), list[Named]()
     if options.save:
         choose_writer(game, options.save)
         files = [Path(split_options(one)[0]) for one in (first, second)]
         check_writable(options.save, [Path(name), options.openings, *files])
 
-    def watch(sheets: Sheets) -> int | None:
-        last = test.watch(sheets) if test else None
-        sheets = sheets.between(0, last or len(sheets.results))
+    def watch(buffers: GameBuffers) -> int | None:
+        last = test.watch(buffers) if test else None
+        buffers = buffers.between(0, last or len(buffers.results))
         if options.save:
-            names = [(second, first) if seat else (first, second) for seat in sheets.seats]
-            kept.append((sheets.episodes(), names))
-        advance(len(sheets.results))
+            names = [(second, first) if seat else (first, second) for seat in buffers.seats]
+            kept.append((buffers.episodes(), names))
+        advance(len(buffers.results))
         return last
 
     try:
-        result = play_match(game, players, terms, options.thread_count, watch)
+        result = play_match(game, players, setup, options.thread_count, watch)
     finally:  # an engine's failure, or Ctrl-C, loses none of the games that were finished
         if options.save and kept:
             write_games(game, options.save, kept)

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
-from selfplay.matches.match import Terms, open_arenas, play_out
-from selfplay.matches.players.spec import Contestant
-from selfplay.matches.statistics.ratings import Meeting, Rating, fit_ratings
+from selfplay.matches.match import MatchSetup, open_workers, play_out
+from selfplay.matches.players.spec import PlayerSpec
+from selfplay.matches.statistics.ratings import PlayedMatch, Rating, fit_ratings
 from selfplay.matches.statistics.scores import Scores, summarise
 from selfplay_common.errors import SelfplayError, excerpt
 from selfplay_common.games import GameSource
@@ -15,32 +15,32 @@ _PARTS_A_WORKER = 4  # so that none is left waiting long for the last
 
 
 @dataclass(frozen=True)
-class Part:
+class MatchPart:
     """Some of the games of one match. It holds all that another node needs."""
 
     game: GameSource
-    contestants: tuple[Contestant, Contestant]
-    terms: Terms
+    player_specs: tuple[PlayerSpec, PlayerSpec]
+    setup: MatchSetup
     numbers: range
 
     def play(self, threads: int = 1, advance: Callable[[int], None] = lambda _: None) -> Scores:
         game = self.game.load()
-        with open_arenas(game, self.contestants, self.terms, threads) as arenas:
+        with open_workers(game, self.player_specs, self.setup, threads) as workers:
             return play_out(
-                game, arenas, self.terms, lambda some: advance(len(some.results)), self.numbers
+                game, workers, self.setup, lambda some: advance(len(some.results)), self.numbers
             )
 
 
 @dataclass(frozen=True)
 class Standings:
     ratings: dict[str, Rating]  # best first
-    meetings: list[Meeting]
+    played_matches: list[PlayedMatch]
 
     def totals(self, name: str) -> tuple[int, float]:
         """A player's games, and its score in them."""
         results = [
             (result.games, result.score if name == first else 1 - result.score)
-            for first, second, result in self.meetings
+            for first, second, result in self.played_matches
             if name in (first, second)
         ]
         games = sum(count for count, _ in results)
@@ -49,31 +49,31 @@ class Standings:
 
 def round_robin(
     game: GameSource,
-    contestants: Sequence[Contestant],
-    terms: Terms,
-    play_parts: Callable[[list[Part]], Iterable[Scores]],
+    player_specs: Sequence[PlayerSpec],
+    setup: MatchSetup,
+    play_parts: Callable[[list[MatchPart]], Iterable[Scores]],
     workers: int = 1,
 ) -> Standings:
-    """Every match is on the same terms, so with the same openings. The first player is rated 0."""
-    names = [one.name for one in contestants]
+    """Every match has the same setup, and so the same openings. The first player is rated 0."""
+    names = [one.name for one in player_specs]
     if twice := [name for name in names if names.count(name) > 1]:
         raise SelfplayError(f"{excerpt(twice[0], 200)} is entered twice")
-    pairings = list(combinations(contestants, 2))
+    pairings = list(combinations(player_specs, 2))
     cuts = -(-_PARTS_A_WORKER * workers // len(pairings)) if workers > 1 else 1
-    size = 2 * -(-terms.games // (2 * cuts))
+    size = 2 * -(-setup.games // (2 * cuts))
     parts = [
-        Part(game, pairing, terms, range(first, min(first + size, terms.games)))
+        MatchPart(game, pairing, setup, range(first, min(first + size, setup.games)))
         for pairing in pairings
-        for first in range(0, terms.games, size)
+        for first in range(0, setup.games, size)
     ]
     played = {(first.name, second.name): Scores() for first, second in pairings}
     for part, scores in zip(parts, play_parts(parts), strict=True):
-        whole = played[part.contestants[0].name, part.contestants[1].name]
+        whole = played[part.player_specs[0].name, part.player_specs[1].name]
         whole.points += scores.points
         whole.fingerprints += scores.fingerprints
     most = game.load().max_score
-    meetings = [
+    played_matches = [
         (*pair, summarise(scores, paired=True, max_score=most)) for pair, scores in played.items()
     ]
-    ratings = fit_ratings(meetings, {names[0]: 0})
-    return Standings(dict(sorted(ratings.items(), key=lambda item: -item[1].elo)), meetings)
+    ratings = fit_ratings(played_matches, {names[0]: 0})
+    return Standings(dict(sorted(ratings.items(), key=lambda item: -item[1].elo)), played_matches)

@@ -29,14 +29,14 @@ class ImportSummary:
 
 
 def import_records(
-    game: Game, paths: Sequence[Path], output: Path, report: Callable[[str], None]
+    game: Game, paths: Sequence[Path], output: Path, warn: Callable[[str], None]
 ) -> ImportSummary:
     """Write the games of `read_games` to `output`, which is left as it was after an error."""
     counts: Counter[str] = Counter()
 
     def skip(line: str) -> None:
         counts["empty" if line.endswith(NO_MOVES) else "skipped"] += 1
-        report(line)
+        warn(line)
 
     def batches() -> Iterator[pa.RecordBatch]:
         for episodes in read_games(game, paths, skip):

@@ -12,7 +12,7 @@ from selfplay_common.compiler.array_types import Ints
 from selfplay_common.compiler.jit import interface
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games.interface import Rules, State
-from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.games.tools.simulator import Simulator
 
 NO_SUCH_MOVE, AMBIGUOUS = -2, -3
 CUT_OFF = "it is cut off"
@@ -25,7 +25,7 @@ Numbers = NDArray[np.integer[Any]]
 class Record:
     """A game as it is written. Forced passes may be left out, unless they follow a roll."""
 
-    moves: Numbers  # each as the readers' Spelling understands it, or PASS
+    moves: Numbers  # each as the readers' MoveMatcher understands it, or PASS
     sides: Numbers | None = None  # who is said to make each move
     rolls: Numbers | None = None
     start: State | None = None
@@ -45,7 +45,7 @@ def attempt(parse: Callable[..., Record], *arguments: Any) -> Record | str:
 
 
 @interface
-class Spelling(Protocol):
+class MoveMatcher(Protocol):
     """How a written move, packed into one word, picks out a legal move. Compiled by numba."""
 
     def find_move(self, rules: Rules, state: State, written: int, legal: Ints) -> int:
@@ -56,8 +56,8 @@ class Spelling(Protocol):
         return NO_SUCH_MOVE
 
 
-class Literal(NamedTuple):
-    """The spelling of games whose written moves are the rules' own numbers."""
+class ExactMatcher(NamedTuple):
+    """The matcher for games whose written moves are the rules' own numbers."""
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class Format:
 class Transcript:
     """A game to be written."""
 
-    referee: Referee
+    simulator: Simulator
     number: int  # in its file, from 1
     players: tuple[str, str]  # by side; printable, but otherwise any text
     start: State  # None for the usual one
@@ -79,7 +79,7 @@ class Transcript:
     result: int | None  # side 0's points
 
     def moves(self) -> list[str]:
-        return [self.referee.game.notation.format_move(*turn) for turn in self.turns]
+        return [self.simulator.game.notation.format_move(*turn) for turn in self.turns]
 
     def require_usual_start(self) -> None:
         if self.start is not None:
@@ -93,7 +93,9 @@ Writer = Callable[[Transcript], str]
 class Readers:
     formats: Sequence[Format]  # tried in this order
     describe: Callable[[int], str] = str  # a written move, for messages
-    spelling: Any = field(default_factory=Literal)  # a NamedTuple with the methods of Spelling
+    matcher: Any = field(
+        default_factory=ExactMatcher
+    )  # a NamedTuple with the methods of MoveMatcher
     # Where a move has many spellings: from any of them to a written move, or to NO_SUCH_MOVE.
-    spell: Callable[[str], int] | None = None
+    encode_move: Callable[[str], int] | None = None
     writers: Mapping[str, Writer] = field(default_factory=dict)  # by suffix, the usual one first

@@ -61,16 +61,20 @@ class PgnGame:
             return moves, ""
         return moves[: moves.index(ending)], ending
 
-    def spelled(self, lexicon: "Lexicon", result: re.Pattern[str]) -> tuple[Numbers, str]:
+    def written_moves(
+        self, move_cache: "MoveCache", result: re.Pattern[str]
+    ) -> tuple[Numbers, str]:
         """As `main_line`, with the moves as written moves."""
         *words, last = self._words(result) or [""]
-        moves, ending = np.fromiter(map(lexicon.__getitem__, words), np.int64, len(words)), last
+        moves, ending = np.fromiter(map(move_cache.__getitem__, words), np.int64, len(words)), last
         if NO_SUCH_MOVE in moves or not result.fullmatch(last):  # the slow way, move by move
             words, ending = self.main_line(result)
-            moves = np.array([lexicon[word] for word in words], np.int64)
+            moves = np.array([move_cache[word] for word in words], np.int64)
             for place in np.flatnonzero(moves == NO_SUCH_MOVE)[:1].tolist():
                 number, word = np.count_nonzero(moves[:place] != _NOTHING) + 1, words[place]
-                raise SelfplayError(f"move {number} ({excerpt(word, 20)}) {lexicon.fault(word)}")
+                raise SelfplayError(
+                    f"move {number} ({excerpt(word, 20)}) {move_cache.complaint(word)}"
+                )
         return moves[moves != _NOTHING], ending
 
     def _words(self, result: re.Pattern[str]) -> list[str]:
@@ -97,20 +101,25 @@ class PgnGame:
         return Record(moves, start=start, result=result if by_play else None)
 
 
-class Lexicon(dict[str, int]):
+class MoveCache(dict[str, int]):
     """The written move of each word that has been met. A file uses a few thousand again and again.
 
-    `fault` says what is wrong with a word that `spell` does not know; "" if it is only a sign.
+    `complaint` says what is wrong with a word that `encode_move` does not know; "" if it is only
+    a sign.
     """
 
-    def __init__(self, spell: Callable[[str], int], fault: Callable[[str], str]) -> None:
-        self._spell, self.fault = spell, fault
+    def __init__(self, encode_move: Callable[[str], int], complaint: Callable[[str], str]) -> None:
+        self._encode_move, self.complaint = encode_move, complaint
 
     def __missing__(self, word: str) -> int:
         moves = [
-            one for one in _moves_in(word) if self._spell(one) != NO_SUCH_MOVE or self.fault(one)
+            one
+            for one in _moves_in(word)
+            if self._encode_move(one) != NO_SUCH_MOVE or self.complaint(one)
         ]
-        written = NO_SUCH_MOVE if len(moves) > 1 else self._spell(moves[0]) if moves else _NOTHING
+        written = (
+            NO_SUCH_MOVE if len(moves) > 1 else self._encode_move(moves[0]) if moves else _NOTHING
+        )
         if len(self) < _MOST_WORDS and len(word) < 32:
             self[word] = written
         return written
@@ -200,13 +209,13 @@ def write_pgn(
     tags = {"Event": "selfplay", "Site": "?", "Date": "????.??.??", "Round": str(game.number)}
     tags |= {"White": game.players[white], "Black": game.players[1 - white], "Result": result}
     if game.start is not None:
-        tags |= {"SetUp": "1", "FEN": game.referee.game.notation.format_position(game.start)}
+        tags |= {"SetUp": "1", "FEN": game.simulator.game.notation.format_position(game.start)}
     # A bracket after a quotation mark would look like the tag's end to a reader that is lenient.
     escapes = str.maketrans({"\\": "\\\\", '"': '\\"', "[": "(", "]": ")"})
     lines = [f'[{name} "{text.translate(escapes)}"]' for name, text in (tags | more).items()]
     words, number = list[str](), first_number
     for (state, _), move in zip(game.turns, moves, strict=True):
-        side = game.referee.to_move(state)
+        side = game.simulator.to_move(state)
         words += [f"{number}{'...' if side else '.'}\0{move}" if not (side and words) else move]
         number += side
     text = textwrap.fill(" ".join([*words, result]), 79, break_on_hyphens=False).replace("\0", " ")

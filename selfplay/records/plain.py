@@ -9,29 +9,29 @@ from selfplay.records.interface import Readers, Record, Transcript
 from selfplay.records.listing import listing
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games.interface import Game
-from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.games.tools.simulator import Simulator
 
 _SET_UP = "|"  # ends a position that the game starts from
 
 
 def _parse_line(game: Game, line: str) -> Record:
-    referee = Referee(game)
+    simulator = Simulator(game)
     position, _, words = line.rpartition(_SET_UP)
     start = state = (
-        game.notation.parse_position(position.strip()) if position else referee.initial()
+        game.notation.parse_position(position.strip()) if position else simulator.initial()
     )
     moves: list[int] = []
     for word in words.replace(",", " ").split()[: game.max_plies + 1]:
         try:
-            moves.append(referee.parse_move(state, word))
+            moves.append(simulator.parse_move(state, word))
         except SelfplayError as error:
             raise SelfplayError(f"move {len(moves) + 1}: {error}") from None
-        state = referee.play(state, moves[-1])
+        state = simulator.play(state, moves[-1])
     return Record(np.array(moves, np.int64), start=start)
 
 
 def _write_line(game: Transcript) -> str:
-    notation = game.referee.game.notation
+    notation = game.simulator.game.notation
     start = [] if game.start is None else [notation.format_position(game.start), _SET_UP]
     return " ".join([*start, *game.moves()]) + "\n"
 
@@ -39,9 +39,11 @@ def _write_line(game: Transcript) -> str:
 def plain_readers(game: Game) -> Readers:
     if game.defines("outcomes"):
         return Readers(formats=())
-    referee = Referee(game)
-    start = referee.initial()
-    first = [game.notation.format_move(start, move).lower() for move in referee.legal_moves(start)]
+    simulator = Simulator(game)
+    start = simulator.initial()
+    first = [
+        game.notation.format_move(start, move).lower() for move in simulator.legal_moves(start)
+    ]
     resembles = re.compile(rf"^(?:{'|'.join(map(re.escape, first))})(?:[\s,]|$)|\{_SET_UP} \S")
     lines = listing("lines of moves", resembles, partial(_parse_line, game))
     return Readers(formats=(lines,), writers={".txt": _write_line})

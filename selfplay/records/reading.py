@@ -13,7 +13,7 @@ from selfplay.records.replay import replay
 from selfplay.records.sources import Source, unpack, walk
 from selfplay_common.episodes import parquet
 from selfplay_common.episodes.arrays import Episodes
-from selfplay_common.episodes.validation import FAULTS, SOUND, find_faults
+from selfplay_common.episodes.validation import PROBLEMS, VALID, validate_episodes
 from selfplay_common.errors import SelfplayError, printable
 from selfplay_common.files.limits import MAX_FALSE_STARTS, DamageError, LimitError
 from selfplay_common.games.interface import Game
@@ -39,11 +39,11 @@ class _Skip:
 
 
 def read_games(
-    game: Game, paths: Sequence[Path], report: Callable[[str], None]
+    game: Game, paths: Sequence[Path], warn: Callable[[str], None]
 ) -> Iterator[Episodes]:
     """The sound games in these files and folders, in order, a batch at a time.
 
-    `report` gets a line for each game that is skipped. A path that gives no game, or is past a
+    `warn` gets a line for each game that is skipped. A path that gives no game, or is past a
     limit, raises SelfplayError.
     """
     for path in paths:  # before the long work on the others
@@ -65,13 +65,13 @@ def read_games(
         else:
             raise _no_games(game, readers, path, held)
         for skip in held:
-            report(str(skip))
+            warn(str(skip))
         yield item
         for item in items:
             if isinstance(item, Episodes):
                 yield item
             else:
-                report(str(item))
+                warn(str(item))
 
 
 def _no_games(game: Game, readers: Readers, path: Path, skips: list[_Skip]) -> SelfplayError:
@@ -121,9 +121,9 @@ def _read_records(
         records = {i: entry for i, (_, entry) in enumerate(batch) if isinstance(entry, Record)}
         found = []
         if records:
-            episodes, faults = replay(game, readers, list(records.values()))
+            episodes, problems = replay(game, readers, list(records.values()))
             indices = list(records)
-            causes |= {indices[g]: cause for g, cause in faults.items()}
+            causes |= {indices[g]: cause for g, cause in problems.items()}
             found = [episodes]
         yield from (_Skip(file, causes[i], first + i, batch[i][0]) for i in sorted(causes))
         yield from found
@@ -167,9 +167,9 @@ def _read_group(
     except SelfplayError as error:
         yield from (_Skip(name, str(error), first + g) for g in range(file.sizes[group]))
         return
-    faults = find_faults(game, episodes, thorough=True)
-    for g in np.flatnonzero(faults).tolist():
-        yield _Skip(name, FAULTS[faults[g]], first + g)
-    sound = np.flatnonzero(faults == SOUND)
+    problems = validate_episodes(game, episodes, thorough=True)
+    for g in np.flatnonzero(problems).tolist():
+        yield _Skip(name, PROBLEMS[problems[g]], first + g)
+    sound = np.flatnonzero(problems == VALID)
     for begin in range(0, len(sound), parquet.GROUP_GAMES):
         yield episodes.pick(sound[begin : begin + parquet.GROUP_GAMES])

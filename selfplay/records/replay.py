@@ -11,25 +11,25 @@ from selfplay.records.interface import (
     CUT_OFF,
     NO_MOVES,
     NO_SUCH_MOVE,
+    MoveMatcher,
     Numbers,
     Readers,
     Record,
-    Spelling,
 )
 from selfplay_common.compiler.array_types import Bytes, Floats, Ints, Words
 from selfplay_common.compiler.intrinsics import load
 from selfplay_common.compiler.jit import inline, kernel
 from selfplay_common.episodes.arrays import Episodes, offsets_of, plain_episodes
-from selfplay_common.episodes.validation import BAD_START, FAULTS
+from selfplay_common.episodes.validation import BAD_START, PROBLEMS
 from selfplay_common.errors import SelfplayError, excerpt
 from selfplay_common.games.interface import PASS, Game, Rules, State
-from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.games.tools.simulator import Simulator
 
 _ANY_SIDE = 2
-_SOUND, _BAD_START, _EMPTY, _TOO_LONG = range(4)
+_VALID, _BAD_START, _EMPTY, _TOO_LONG = range(4)
 _BAD_ROLL, _WRONG_SIDE, _ILLEGAL, _AMBIGUOUS, _AFTER_END = range(4, 9)
 _CAUSES = {
-    _BAD_START: FAULTS[BAD_START],
+    _BAD_START: PROBLEMS[BAD_START],
     _EMPTY: NO_MOVES,
     _TOO_LONG: "it is longer than a game can be",
     _BAD_ROLL: "{move} follows an impossible roll",
@@ -53,8 +53,8 @@ class _Played(NamedTuple):
     rolls: Bytes  # [game, ply]
     lengths: Ints  # [game]
     results: Floats  # [game]
-    faults: Bytes  # [game]
-    reached: Ints  # [game]: which of its written moves has the fault
+    problems: Bytes  # [game]
+    reached: Ints  # [game]: which of its written moves has the problem
 
 
 def replay(
@@ -68,15 +68,15 @@ def replay(
         rolls=np.zeros((games, game.max_plies), np.uint8),
         lengths=np.zeros(games, np.int32),
         results=np.full(games, np.nan, np.float32),
-        faults=np.empty(games, np.uint8),
+        problems=np.empty(games, np.uint8),
         reached=np.zeros(games, np.int32),
     )
-    _replay(game.rules, readers.spelling, written, played, np.empty(game.max_moves, np.int32))
+    _replay(game.rules, readers.matcher, written, played, np.empty(game.max_moves, np.int32))
 
     causes = {}
-    for g in np.flatnonzero(played.faults | np.isnan(played.results)).tolist():
-        if fault := played.faults[g]:
-            causes[g] = _CAUSES[fault].format(move=_name(readers, records[g], played.reached[g]))
+    for g in np.flatnonzero(played.problems | np.isnan(played.results)).tolist():
+        if problem := played.problems[g]:
+            causes[g] = _CAUSES[problem].format(move=_name(readers, records[g], played.reached[g]))
         elif records[g].finished:
             causes[g] = CUT_OFF
         elif records[g].result is not None:
@@ -105,7 +105,7 @@ def _name(readers: Readers, record: Record, index: int) -> str:
 
 
 def _gather(game: Game, records: Sequence[Record]) -> _Written:
-    starts = np.tile(np.array(Referee(game).initial(), np.int64), (len(records), 1))
+    starts = np.tile(np.array(Simulator(game).initial(), np.int64), (len(records), 1))
     for g, record in enumerate(records):
         if record.start is not None:
             starts[g] = record.start
@@ -127,15 +127,15 @@ def _gather(game: Game, records: Sequence[Record]) -> _Written:
 
 @kernel
 def _replay(
-    rules: Rules, spelling: Spelling, written: _Written, played: _Played, legal: Ints
+    rules: Rules, matcher: MoveMatcher, written: _Written, played: _Played, legal: Ints
 ) -> None:
-    for g in range(len(played.faults)):
-        played.faults[g] = _replay_game(rules, spelling, written, played, legal, g)
+    for g in range(len(played.problems)):
+        played.problems[g] = _replay_game(rules, matcher, written, played, legal, g)
 
 
 @inline
 def _replay_game(
-    rules: Rules, spelling: Spelling, written: _Written, played: _Played, legal: Ints, g: int
+    rules: Rules, matcher: MoveMatcher, written: _Written, played: _Played, legal: Ints, g: int
 ) -> int:
     state = load(rules.initial(), written.starts[g])
     if not rules.is_sound(state):
@@ -161,7 +161,7 @@ def _replay_game(
         if outcomes or legal[0] != PASS or written.moves[at] == PASS:
             if written.sides[at] != _ANY_SIDE and written.sides[at] != rules.to_move(state):
                 return _WRONG_SIDE
-            move = spelling.find_move(rules, state, written.moves[at], legal[:count])
+            move = matcher.find_move(rules, state, written.moves[at], legal[:count])
             if move == AMBIGUOUS:
                 return _AMBIGUOUS
             if move == NO_SUCH_MOVE:
@@ -176,18 +176,18 @@ def _replay_game(
     played.lengths[g] = ply
     if rules.is_over(state):
         played.results[g] = rules.score(state)
-    return _SOUND if moved else _EMPTY
+    return _VALID if moved else _EMPTY
 
 
 def read_move(game: Game, readers: Readers, state: State, text: str) -> int:
     """A move as a person types it: in the game's notation, or as any of its records would."""
-    referee = Referee(game)
+    simulator = Simulator(game)
     with suppress(SelfplayError):
-        return referee.parse_move(state, text)
-    move = written = readers.spell(text) if readers.spell else NO_SUCH_MOVE
+        return simulator.parse_move(state, text)
+    move = written = readers.encode_move(text) if readers.encode_move else NO_SUCH_MOVE
     if written != NO_SUCH_MOVE:
-        legal = np.array(referee.legal_moves(state), np.int32)
-        move = _find_move(game.rules, readers.spelling, state, written, legal)
+        legal = np.array(simulator.legal_moves(state), np.int32)
+        move = _find_move(game.rules, readers.matcher, state, written, legal)
     if move in (NO_SUCH_MOVE, AMBIGUOUS):
         cause = "could be more than one move" if move == AMBIGUOUS else "is not a legal move"
         raise SelfplayError(f"{excerpt(text)} {cause}")
@@ -195,5 +195,5 @@ def read_move(game: Game, readers: Readers, state: State, text: str) -> int:
 
 
 @kernel
-def _find_move(rules: Rules, spelling: Spelling, state: State, written: int, legal: Ints) -> int:
-    return spelling.find_move(rules, state, written, legal)
+def _find_move(rules: Rules, matcher: MoveMatcher, state: State, written: int, legal: Ints) -> int:
+    return matcher.find_move(rules, state, written, legal)

@@ -44,7 +44,7 @@ _NEVER_RECORDS = re.compile(r"\..*|__MACOSX|readme(\.\w+)?|(.*\.)?(md|lock|pid)"
 
 
 @dataclass
-class _Budget:
+class _Usage:
     """What one file on disk has cost so far."""
 
     size: int  # 0 for a pipe
@@ -65,7 +65,7 @@ class _Budget:
 class Source(io.RawIOBase):
     """One file's bytes, to be read once. Damage is raised only when reading reaches it."""
 
-    def __init__(self, name: str, opener: Callable[[], Any], budget: _Budget, depth: int) -> None:
+    def __init__(self, name: str, opener: Callable[[], Any], budget: _Usage, depth: int) -> None:
         self.label, self.budget, self.depth = name, budget, depth
         self.damage: DamageError | None = None
         self._opener = opener
@@ -171,10 +171,10 @@ def unpack(file: Path) -> Iterator[Source]:
         size = file.stat().st_size
     except OSError:
         size = 0  # opening it will say why
-    return _unpack(str(file), partial(file.open, "rb"), _Budget(size), 0)
+    return _unpack(str(file), partial(file.open, "rb"), _Usage(size), 0)
 
 
-def _unpack(name: str, opener: Callable[[], Any], budget: _Budget, depth: int) -> Iterator[Source]:
+def _unpack(name: str, opener: Callable[[], Any], budget: _Usage, depth: int) -> Iterator[Source]:
     if depth > limits.MAX_NESTING:
         raise LimitError(f"its archives are nested past the limit of {limits.MAX_NESTING} deep")
     with Source(name, opener, budget, depth) as source:
@@ -187,13 +187,13 @@ def _unpack(name: str, opener: Callable[[], Any], budget: _Budget, depth: int) -
             return
         try:
             with source.whole() as file, zipfile.ZipFile(file) as archive:
-                yield from _members(source, archive)
+                yield from _ray_actors(source, archive)
         except (DamageError, *_FAILURES) as error:
             source.head, source.damage = b"", _damage(error)
             yield source
 
 
-def _members(source: Source, archive: zipfile.ZipFile) -> Iterator[Source]:
+def _ray_actors(source: Source, archive: zipfile.ZipFile) -> Iterator[Source]:
     budget, members = source.budget, archive.infolist()
     budget.members += len(members)
     budget.check(promised=sum(member.file_size for member in members))

@@ -13,7 +13,7 @@ from selfplay_common.episodes.parquet import write_parquet
 from selfplay_common.errors import SelfplayError, printable
 from selfplay_common.files.atomic import replacing
 from selfplay_common.games.interface import Game
-from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.games.tools.simulator import Simulator
 
 Named = tuple[Episodes, Sequence[tuple[str, str]]]  # games, and the players of each, by side
 
@@ -35,22 +35,22 @@ def write_games(game: Game, path: Path, parts: Iterable[Named]) -> None:
         write_parquet(game, path, (to_arrow(game, Batch(games, RECORDS)) for games, _ in parts))
         return
     with replacing(path) as file:
-        for transcript in _transcripts(Referee(game), parts):
+        for transcript in _transcripts(Simulator(game), parts):
             file.write(writer(transcript).encode(errors="replace"))
 
 
-def _transcripts(referee: Referee, parts: Iterable[Named]) -> Iterator[Transcript]:
+def _transcripts(simulator: Simulator, parts: Iterable[Named]) -> Iterator[Transcript]:
     number = 0
     for episodes, names in parts:
         for g, (first, second) in enumerate(names):
             one, number = episodes.between(g, g + 1), number + 1
-            start = state = referee.game.state_type(*one.starts[0].tolist())
+            start = state = simulator.game.state_type(*one.starts[0].tolist())
             turns = []
             for move, roll in zip(one.moves.tolist(), one.rolls.tolist(), strict=True):
-                turns.append((referee.roll(state, roll), move))
-                state = referee.play(*turns[-1])
+                turns.append((simulator.roll(state, roll), move))
+                state = simulator.play(*turns[-1])
             result = None if np.isnan(one.results[0]) else int(one.results[0])
-            set_up = None if start == referee.initial() else start
+            set_up = None if start == simulator.initial() else start
             yield Transcript(
-                referee, number, (printable(first), printable(second)), set_up, turns, result
+                simulator, number, (printable(first), printable(second)), set_up, turns, result
             )

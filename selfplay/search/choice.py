@@ -9,7 +9,7 @@ from selfplay.search.player import OUTSIDE, RANDOM, Player
 from selfplay_common.compiler.array_types import Words
 from selfplay_common.compiler.jit import compiled, inline, kernel
 from selfplay_common.compiler.rng import below, split, uniform
-from selfplay_common.episodes.search_trace import no_notes
+from selfplay_common.episodes.search_trace import empty_search_trace
 from selfplay_common.games.interface import Rules, State
 
 ASK_OUTSIDE = -2  # in place of a move
@@ -18,13 +18,13 @@ _EPSILON, _RANDOM_MOVE, _TIES, _NOISE, _SOFTMAX = range(5)  # branches of a turn
 
 @inline
 def _best(player: Player, count: int, key: int) -> int:
-    """The index of the highest worth; of equal ones, any with equal chance."""
+    """The index of the highest value; of equal ones, any with equal chance."""
     best, ties = 0, 1
     for i in range(1, count):
-        if player.worths[i] == player.worths[best]:
+        if player.move_values[i] == player.move_values[best]:
             ties += 1
             best = i if below(split(key, i), ties) == 0 else best
-        elif player.worths[i] > player.worths[best]:
+        elif player.move_values[i] > player.move_values[best]:
             best, ties = i, 1
     return best
 
@@ -35,7 +35,7 @@ def _softmax(player: Player, count: int, key: int) -> int:
     chosen, highest = 0, -math.inf
     for i in range(count):
         gumbel = -math.log(-math.log(uniform(split(key, i))))
-        draw = player.worths[i] + player.exploration.temperature * gumbel
+        draw = player.move_values[i] + player.exploration.temperature * gumbel
         if draw > highest:
             chosen, highest = i, draw
     return chosen
@@ -43,30 +43,30 @@ def _softmax(player: Player, count: int, key: int) -> int:
 
 @compiled
 def choose(
-    rules: Rules, player: Player, turn: Turn, key: int, blind: bool
+    rules: Rules, player: Player, turn: Turn, key: int, at_random: bool
 ) -> tuple[int, bool, int]:
-    """A move, whether it was exploratory, and the number of notes. `blind` asks for a random one.
+    """A move, whether it was exploratory, and how many nodes the search traced.
 
-    Noise does not count as exploration: it mostly reorders moves of nearly equal worth.
+    Noise does not count as exploration: it mostly reorders moves of nearly equal value.
     """
     moves = player.moves[0]
     count = rules.legal_moves(turn.state, moves)
     if count == 1:
         return moves[0], False, 0
     epsilon, temperature, noise = player.exploration
-    explores = blind or uniform(split(key, _EPSILON)) < epsilon
+    explores = at_random or uniform(split(key, _EPSILON)) < epsilon
     if explores or player.depth == RANDOM:
         return moves[below(split(key, _RANDOM_MOVE), count)], explores, 0
     if player.depth == OUTSIDE:
         return ASK_OUTSIDE, False, 0
-    noted = player.search.value_moves(rules, player, turn, count, temperature > 0 or noise > 0)
+    traced = player.search.value_moves(rules, player, turn, count, temperature > 0 or noise > 0)
     if noise > 0:
         for i in range(count):
             amount = noise * uniform(split(split(key, _NOISE), i))
-            player.worths[i] = player.value.with_noise(player.worths[i], amount)
+            player.move_values[i] = player.value.with_noise(player.move_values[i], amount)
     best = _best(player, count, split(key, _TIES))
     chosen = _softmax(player, count, split(key, _SOFTMAX)) if temperature > 0 else best
-    return moves[chosen], player.worths[chosen] < player.worths[best], noted
+    return moves[chosen], player.move_values[chosen] < player.move_values[best], traced
 
 
 @kernel
@@ -81,11 +81,11 @@ def _value_moves(rules: Rules, player: Player, turn: Turn, exact: bool) -> int:
 def rank_moves(
     rules: Rules, player: Player, state: State, past: Words | None = None, *, exact: bool = True
 ) -> list[tuple[int, float]]:
-    """Every legal move with its worth to the mover, best first.
+    """Every legal move with its value to the mover, best first.
 
-    Unless `exact`, the worths only tell which moves are best, and the search is faster.
+    Unless `exact`, the values only tell which moves are best, and the search is faster.
     """
-    turn = Turn(state, np.empty(0, np.int64) if past is None else past, no_notes())
+    turn = Turn(state, np.empty(0, np.int64) if past is None else past, empty_search_trace())
     count = _value_moves(rules, player, turn, exact)
-    pairs = zip(player.moves[0, :count].tolist(), player.worths[:count].tolist(), strict=True)
+    pairs = zip(player.moves[0, :count].tolist(), player.move_values[:count].tolist(), strict=True)
     return sorted(pairs, key=lambda pair: -pair[1])

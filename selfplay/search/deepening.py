@@ -1,14 +1,14 @@
-"""The root of an alpha-beta search: one ply deeper each round, until a limit is reached."""
+"""The root of an alpha-beta search: iterative deepening, until a limit is reached."""
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from selfplay.search.alphabeta import alphabeta, close_note, open_note
+from selfplay.search.alphabeta import alphabeta, begin_trace_node, end_trace_node
 from selfplay.search.interface import Player, Turn
-from selfplay.search.tree import ENTRY, FRAME, HISTORY_SIZE, METER, NO_MOVE, extend_line
-from selfplay_common.compiler.array_types import Doubles, Ints, Records, Words
+from selfplay.search.tree import ENTRY, FRAME, HISTORY_SIZE, NO_MOVE, SEARCH_INFO, extend_line
+from selfplay_common.compiler.array_types import Doubles, Ints, Structs, Words
 from selfplay_common.compiler.intrinsics import clock
 from selfplay_common.compiler.jit import compiled, inline
 from selfplay_common.episodes.search_trace import (
@@ -16,9 +16,9 @@ from selfplay_common.episodes.search_trace import (
     EXACT,
     MAX_DEPTH,
     MAX_LEVEL,
-    MOST_NOTES,
-    NOTE,
+    MAX_TRACE_NODES,
     RESULT,
+    TRACE_NODE,
     WAYPOINT,
     WHOLE_TREE,
 )
@@ -41,40 +41,42 @@ class AlphaBeta(NamedTuple):
     most_nodes: int
     most_seconds: float
     endgame: int
-    noting: int
-    meter: Records  # [1]
-    table: Records  # [a power of two]
-    frames: Records  # [level], then one for the best line of the last whole round
-    ranks: Ints  # [level, move]; at the root, the order in which to try the moves
+    tracing: int
+    info: Structs  # [1]
+    table: Structs  # [a power of two]
+    frames: Structs  # [level], then one for the best line of the last whole iteration
+    move_scores: Ints  # [level, move]; at the root, the order in which to try the moves
     history: Ints  # [side, the low bits of a move]
     past: Words  # [ply]: fingerprints of the game, then of the line being searched
-    trial: Doubles  # [move]: the root's worths in this round
-    trail: Records  # [note]: on the whole tree of this round
+    root_values: Doubles  # [move]: the root's values in this iteration
+    tree_trace: Structs  # [node]: the whole tree of this iteration
 
     def value_moves(self, rules: Rules, player: Player, turn: Turn, count: int, exact: bool) -> int:
         _deepen(rules, player, turn, count, exact)
-        if self.noting == BEST_LINE:
-            return _note_line(rules, player, turn)
-        noted = min(self.meter[0].noted, len(turn.notes))
-        for i in range(noted):
-            turn.notes[i] = self.trail[i]
-            turn.notes[i].ply = len(turn.past)
-        return int(noted)
+        if self.tracing == BEST_LINE:
+            return _trace_best_line(rules, player, turn)
+        traced = min(self.info[0].traced, len(turn.search_trace))
+        for i in range(traced):
+            turn.search_trace[i] = self.tree_trace[i]
+            turn.search_trace[i].ply = len(turn.past)
+        return int(traced)
 
 
-def alpha_beta(game: Game, depth: int, limits: Limits, noting: int) -> AlphaBeta:
+def alpha_beta(game: Game, depth: int, limits: Limits, tracing: int) -> AlphaBeta:
     table_bits = min(8 + 2 * max(depth, limits.endgame, 0), _MAX_TABLE_BITS)
     return AlphaBeta(
         *limits,
-        noting=noting,
-        meter=np.zeros(1, METER),
+        tracing=tracing,
+        info=np.zeros(1, SEARCH_INFO),
         table=np.zeros(1 << table_bits, ENTRY),
         frames=np.zeros(MAX_LEVEL + 2, FRAME),
-        ranks=np.zeros((MAX_LEVEL + 1, game.max_moves), np.int32),
+        move_scores=np.zeros((MAX_LEVEL + 1, game.max_moves), np.int32),
         history=np.zeros((2, HISTORY_SIZE), np.int32),
         past=np.zeros(game.max_plies + MAX_LEVEL + 1, np.int64),
-        trial=np.zeros(game.max_moves),
-        trail=np.zeros(MOST_NOTES[WHOLE_TREE] if noting == WHOLE_TREE else 0, NOTE),
+        root_values=np.zeros(game.max_moves),
+        tree_trace=np.zeros(
+            MAX_TRACE_NODES[WHOLE_TREE] if tracing == WHOLE_TREE else 0, TRACE_NODE
+        ),
     )
 
 
@@ -87,99 +89,101 @@ def best_line(search: AlphaBeta) -> list[int]:
 @compiled
 def _deepen(rules: Rules, player: Player, turn: Turn, count: int, exact: bool) -> None:
     tree, state = player.search, turn.state
-    meter, order = tree.meter[0], tree.ranks[0]
+    info, order = tree.info[0], tree.move_scores[0]
     _begin(rules, tree, turn)
     moves_left = rules.moves_left(state)
     solving = moves_left <= max(player.depth, tree.endgame)
     for i in range(count):
         order[i] = i
     while True:
-        # Shallow rounds put the moves in order for a solution. Deep ones would cost as much as it.
-        depth = MAX_DEPTH if solving and meter.depth > moves_left // 2 else meter.depth + 1
-        _round(rules, player, state, count, depth, exact)
-        if meter.halted:
+        # Shallow iterations order the moves for a solution. Deep ones would cost as much as it.
+        depth = MAX_DEPTH if solving and info.depth > moves_left // 2 else info.depth + 1
+        _iterate(rules, player, state, count, depth, exact)
+        if info.halted:
             return
-        meter.depth = depth
+        info.depth = depth
         tree.frames[-1] = tree.frames[0]
         for i in range(count):
-            player.worths[i] = tree.trial[i]
-        _sort(order[:count], player.worths)
-        if meter.guesses == 0 or depth >= (MAX_DEPTH if solving else player.depth):
+            player.move_values[i] = tree.root_values[i]
+        _sort(order[:count], player.move_values)
+        if info.estimates == 0 or depth >= (MAX_DEPTH if solving else player.depth):
             return
-        if clock() >= meter.deadline - tree.most_seconds / 2:  # another round would not end
+        if clock() >= info.deadline - tree.most_seconds / 2:  # no time for another iteration
             return
 
 
 @inline
 def _begin(rules: Rules, tree: Any, turn: Turn) -> None:
     """Forget earlier searches, so that a move depends on nothing but the game and the weights."""
-    meter = tree.meter[0]
-    meter.first_round, meter.deadline = meter.round + 1, clock() + tree.most_seconds
-    meter.nodes, meter.depth, meter.halted = 0, 0, False
+    info = tree.info[0]
+    info.first_iteration, info.deadline = info.iteration + 1, clock() + tree.most_seconds
+    info.nodes, info.depth, info.halted = 0, 0, False
     for level in range(len(tree.frames)):
         tree.frames[level].killer = NO_MOVE
     for side in range(2):
         for slot in range(HISTORY_SIZE):
             tree.history[side, slot] = 0
     room = len(tree.past) - MAX_LEVEL - 1
-    meter.root_ply = min(len(turn.past), rules.reversible_plies(turn.state), room)
-    for ply in range(meter.root_ply):
-        tree.past[ply] = turn.past[len(turn.past) - meter.root_ply + ply]
-    repeats(rules, turn.state, tree.past, meter.root_ply)
+    info.root_ply = min(len(turn.past), rules.reversible_plies(turn.state), room)
+    for ply in range(info.root_ply):
+        tree.past[ply] = turn.past[len(turn.past) - info.root_ply + ply]
+    repeats(rules, turn.state, tree.past, info.root_ply)
 
 
 @inline
-def _round(rules: Rules, player: Player, state: State, count: int, depth: int, exact: bool) -> None:
+def _iterate(
+    rules: Rules, player: Player, state: State, count: int, depth: int, exact: bool
+) -> None:
     tree = player.search
-    meter, root, below = tree.meter[0], tree.frames[0], tree.frames[1]
-    meter.round, meter.guesses, meter.noted = meter.round + 1, 0, 0
+    info, root, below = tree.info[0], tree.frames[0], tree.frames[1]
+    info.iteration, info.estimates, info.traced = info.iteration + 1, 0, 0
     # numba would compile a second alphabeta for a literal level, which does not survive its cache.
     level, best = int(np.int64(1)), -math.inf
-    noted = open_note(rules, tree, state, 0, player.moves[1])
-    player.value.approach(rules, state)
-    for i in tree.ranks[0, :count]:
+    traced = begin_trace_node(rules, tree, state, 0, player.moves[1])
+    player.value.prepare_children(rules, state)
+    for i in tree.move_scores[0, :count]:
         move = below.move = player.moves[0, i]
         child = rules.play(state, move)
         again = rules.to_move(child) == rules.to_move(state)
         floor = -math.inf if exact else best - _TIE_MARGIN * (1 + abs(best))
         low, high = (floor, math.inf) if again else (-math.inf, -floor)
-        worth = alphabeta(rules, player, child, level, depth - 1, low, high)
-        if meter.halted:
+        value = alphabeta(rules, player, child, level, depth - 1, low, high)
+        if info.halted:
             return
-        tree.trial[i] = worth if again else -worth
-        if tree.trial[i] > best:
-            best = tree.trial[i]
+        tree.root_values[i] = value if again else -value
+        if tree.root_values[i] > best:
+            best = tree.root_values[i]
             extend_line(root, move, below)
-    close_note(tree, noted, best, EXACT)
+    end_trace_node(tree, traced, best, EXACT)
 
 
 @inline
-def _sort(order: Ints, worths: Doubles) -> None:
+def _sort(order: Ints, move_values: Doubles) -> None:
     """Best first. Equal moves keep their order."""
     for end in range(1, len(order)):
         place, moving = end, order[end]
-        while place and worths[order[place - 1]] < worths[moving]:
+        while place and move_values[order[place - 1]] < move_values[moving]:
             order[place] = order[place - 1]
             place -= 1
         order[place] = moving
 
 
 @inline
-def _note_line(rules: Rules, player: Player, turn: Turn) -> int:
-    """Write the principal variation as notes, whose last one has the search's worth."""
+def _trace_best_line(rules: Rules, player: Player, turn: Turn) -> int:
+    """Write the principal variation as a trace, whose last node has the search's value."""
     tree, state = player.search, turn.state
-    line, root_ply = tree.frames[-1], tree.meter[0].root_ply
-    if line.length >= len(turn.notes):
+    line, root_ply = tree.frames[-1], tree.info[0].root_ply
+    if line.length >= len(turn.search_trace):
         return 0
     repeated = 0
     for level in range(line.length + 1):
-        note = turn.notes[level]
-        note.ply, note.level, note.kind = len(turn.past), level, WAYPOINT
-        note.move, note.worth = line.line[level - 1] if level else 0, 0
+        node = turn.search_trace[level]
+        node.ply, node.level, node.kind = len(turn.past), level, WAYPOINT
+        node.move, node.worth = line.line[level - 1] if level else 0, 0
         if level:
-            state = rules.play(state, note.move)
+            state = rules.play(state, node.move)
             repeated = repeats(rules, state, tree.past, root_ply + level)
-    leaf, worth = turn.notes[line.length], player.worths[tree.ranks[0, 0]]
+    leaf, value = turn.search_trace[line.length], player.move_values[tree.move_scores[0, 0]]
     leaf.kind = RESULT if repeated or rules.is_over(state) or rules.is_drawn(state) else EXACT
-    leaf.worth = worth if rules.to_move(state) == rules.to_move(turn.state) else -worth
+    leaf.worth = value if rules.to_move(state) == rules.to_move(turn.state) else -value
     return int(line.length + 1)

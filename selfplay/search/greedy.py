@@ -1,4 +1,4 @@
-"""No look ahead: each move is worth its afterstate. It compiles far sooner than a search."""
+"""No look ahead: a move has its afterstate's value. It compiles far sooner than a search."""
 
 from typing import NamedTuple
 
@@ -9,9 +9,11 @@ from selfplay_common.games.interface import Rules
 class Greedy(NamedTuple):
     def value_moves(self, rules: Rules, player: Player, turn: Turn, count: int, exact: bool) -> int:
         state = turn.state
-        player.value.approach(rules, state)
+        player.value.prepare_children(rules, state)
         for i in range(count):
             child = rules.play(state, player.moves[0, i])
-            worth = player.value.merit(rules, child, exact)
-            player.worths[i] = worth if rules.to_move(child) == rules.to_move(state) else -worth
+            value = player.value.ordering_value(rules, child, exact)
+            player.move_values[i] = (
+                value if rules.to_move(child) == rules.to_move(state) else -value
+            )
         return 0

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from typing import Any, NamedTuple, Protocol
 
-from selfplay_common.compiler.array_types import Doubles, Ints, Records, Words
+from selfplay_common.compiler.array_types import Doubles, Ints, Structs, Words
 from selfplay_common.compiler.jit import interface
 from selfplay_common.games.interface import Rules, State
 
@@ -17,7 +17,7 @@ class Exploration(NamedTuple):
 class Turn(NamedTuple):
     state: State
     past: Words  # [ply]: the fingerprints of the game's earlier states
-    notes: Records  # room for the search's notes
+    search_trace: Structs  # room for the nodes that the search traces
 
 
 class Player(NamedTuple):
@@ -26,14 +26,14 @@ class Player(NamedTuple):
     depth: int
     exploration: Exploration
     moves: Ints  # [level of the search, move]; row 0 is for the root
-    worths: Doubles  # [move]: of the root's moves, to the mover
+    move_values: Doubles  # [move]: of the root's moves, to the mover
 
 
 @interface
 class Search(Protocol):
     @abstractmethod
     def value_moves(self, rules: Rules, player: Player, turn: Turn, count: int, exact: bool) -> int:
-        """Fill `player.worths` for the root's `count` moves. Returns how many notes it wrote.
+        """Fill `player.move_values` for the root's `count` moves. Returns the nodes traced.
 
-        Unless `exact`, the worths need only tell which moves are best.
+        Unless `exact`, the values need only tell which moves are best.
         """

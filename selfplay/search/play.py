@@ -6,22 +6,22 @@ import numpy as np
 
 from selfplay.search.choice import ASK_OUTSIDE, choose
 from selfplay.search.interface import Player, Turn
-from selfplay_common.compiler.array_types import Bytes, Flags, Floats, Ints, Records, Words
+from selfplay_common.compiler.array_types import Bytes, Flags, Floats, Ints, Structs, Words
 from selfplay_common.compiler.intrinsics import load, store
 from selfplay_common.compiler.jit import inline, kernel
 from selfplay_common.compiler.rng import split, uniform
 from selfplay_common.episodes.arrays import Episodes, offsets_of
-from selfplay_common.episodes.search_trace import NOTE
+from selfplay_common.episodes.search_trace import TRACE_NODE
 from selfplay_common.games.interface import Game, Rules, State
 from selfplay_common.games.tools.repetition import REPEATS, repeats
 
 
-class Sheets(NamedTuple):
-    """A score sheet for each of several games: how it is set up, and what has been played."""
+class GameBuffers(NamedTuple):
+    """Several games in play: how each is set up, and what has been played."""
 
     starts: Words  # [game, word]
     seats: Bytes  # [game]: the side that the first player takes
-    luck: Words  # [game]: the key for dice and random openings, which a pair of games shares
+    chance_keys: Words  # [game]: the key for dice and random openings, which a pair of games shares
     keys: Words  # [game]: the key for the players' own choices
     random_plies: Ints  # [game]: how many plies at the start are random
     lengths: Ints  # [game]: plies written so far
@@ -30,14 +30,14 @@ class Sheets(NamedTuple):
     explored: Flags  # [game, ply]
     states: Words  # [game, word]: where play stopped, with the dice rolled
     results: Floats  # [game]: side 0's points; NaN if unfinished
-    notes: Records  # [game, note]
-    note_counts: Ints  # [game]
+    search_trace: Structs  # [game, node]
+    trace_lengths: Ints  # [game]
     past: Words  # [ply]: the fingerprints of the game in play
 
-    def between(self, first: int, end: int) -> "Sheets":
-        """The sheets from `first` up to `end`, which another thread may play."""
+    def between(self, first: int, end: int) -> "GameBuffers":
+        """The games from `first` up to `end`, which another thread may play."""
         shared: list[Any] = [column[first:end] for column in self[:-1]]
-        return Sheets(*shared, past=self.past.copy())  # type: ignore[misc]
+        return GameBuffers(*shared, past=self.past.copy())  # type: ignore[misc]
 
     def write_opening(self, g: int, opening: Episodes) -> None:
         self.starts[g], self.lengths[g] = opening.starts[0], len(opening.moves)
@@ -53,7 +53,7 @@ class Sheets(NamedTuple):
     def episodes(self) -> Episodes:
         longest = self.lengths.max()
         played = np.arange(longest) < self.lengths[:, None]
-        noted = np.arange(self.note_counts.max()) < self.note_counts[:, None]
+        traced = np.arange(self.trace_lengths.max()) < self.trace_lengths[:, None]
         return Episodes(
             self.starts,
             self.results,
@@ -61,19 +61,19 @@ class Sheets(NamedTuple):
             self.moves[:, :longest][played],
             self.rolls[:, :longest][played],
             self.explored[:, :longest][played],
-            offsets_of(self.note_counts),
-            self.notes[:, : noted.shape[1]][noted],
+            offsets_of(self.trace_lengths),
+            self.search_trace[:, : traced.shape[1]][traced],
         )
 
 
-def blank_sheets(
-    game: Game, start: State, games: int, rng: np.random.Generator, notes_a_ply: int = 0
-) -> Sheets:
+def empty_buffers(
+    game: Game, start: State, games: int, rng: np.random.Generator, nodes_a_ply: int = 0
+) -> GameBuffers:
     plies = (games, game.max_plies)
-    return Sheets(
+    return GameBuffers(
         starts=np.tile(np.array(start, np.int64), (games, 1)),
         seats=rng.integers(2, size=games, dtype=np.uint8),
-        luck=rng.integers(1 << 63, size=games),
+        chance_keys=rng.integers(1 << 63, size=games),
         keys=rng.integers(1 << 63, size=games),
         random_plies=np.zeros(games, np.int32),
         lengths=np.zeros(games, np.int32),
@@ -82,52 +82,54 @@ def blank_sheets(
         explored=np.zeros(plies, np.bool_),
         states=np.empty((games, game.words), np.int64),
         results=np.empty(games, np.float32),
-        notes=np.empty((games, game.max_plies * notes_a_ply), NOTE),
-        note_counts=np.zeros(games, np.int32),
+        search_trace=np.empty((games, game.max_plies * nodes_a_ply), TRACE_NODE),
+        trace_lengths=np.zeros(games, np.int32),
         past=np.zeros(game.max_plies, np.int64),
     )
 
 
 @kernel
 def play_games(
-    rules: Rules, first: Player, second: Player, sheets: Sheets, begin: int, end: int
+    rules: Rules, first: Player, second: Player, buffers: GameBuffers, begin: int, end: int
 ) -> None:
-    """Replay what sheets `begin` up to `end` hold, and play on.
+    """Replay what games `begin` up to `end` hold, and play on.
 
-    A game stops when it is over or drawn, when its sheet is full, or when an OUTSIDE player must
+    A game stops when it is over or drawn, when its buffer is full, or when an OUTSIDE player must
     choose.
     """
     for g in range(begin, end):
-        state = load(rules.initial(), sheets.starts[g])
+        state = load(rules.initial(), buffers.starts[g])
         ply, drawn = 0, False
-        while ply < sheets.moves.shape[1] and not rules.is_over(state):
-            luck = split(sheets.luck[g], ply)
-            unwritten = ply >= sheets.lengths[g]
-            repeated = repeats(rules, state, sheets.past, ply) >= REPEATS
+        while ply < buffers.moves.shape[1] and not rules.is_over(state):
+            chance_key = split(buffers.chance_keys[g], ply)
+            unwritten = ply >= buffers.lengths[g]
+            repeated = repeats(rules, state, buffers.past, ply) >= REPEATS
             if unwritten and (repeated or rules.is_drawn(state)):
                 drawn = True
                 break
             if rules.outcomes(state):
                 if unwritten:
-                    sheets.rolls[g, ply] = _sample_outcome(rules, state, uniform(luck))
-                state = rules.roll(state, sheets.rolls[g, ply])
+                    buffers.rolls[g, ply] = _sample_outcome(rules, state, uniform(chance_key))
+                state = rules.roll(state, buffers.rolls[g, ply])
             if unwritten:
-                blind = ply < sheets.random_plies[g]
-                key = luck if blind else split(sheets.keys[g], ply)
-                turn = Turn(state, sheets.past[:ply], sheets.notes[g, sheets.note_counts[g] :])
-                if rules.to_move(state) == sheets.seats[g]:
-                    move, explored, noted = choose(rules, first, turn, key, blind)
+                at_random = ply < buffers.random_plies[g]
+                key = chance_key if at_random else split(buffers.keys[g], ply)
+                turn = Turn(
+                    state, buffers.past[:ply], buffers.search_trace[g, buffers.trace_lengths[g] :]
+                )
+                if rules.to_move(state) == buffers.seats[g]:
+                    move, explored, traced = choose(rules, first, turn, key, at_random)
                 else:
-                    move, explored, noted = choose(rules, second, turn, key, blind)
-                sheets.note_counts[g] += noted
+                    move, explored, traced = choose(rules, second, turn, key, at_random)
+                buffers.trace_lengths[g] += traced
                 if move == ASK_OUTSIDE:
                     break
-                sheets.moves[g, ply], sheets.explored[g, ply] = move, explored
-            state = rules.play(state, sheets.moves[g, ply])
+                buffers.moves[g, ply], buffers.explored[g, ply] = move, explored
+            state = rules.play(state, buffers.moves[g, ply])
             ply += 1
-        sheets.lengths[g] = ply
-        sheets.results[g] = rules.score(state) if rules.is_over(state) else 0 if drawn else np.nan
-        store(state, sheets.states[g])
+        buffers.lengths[g] = ply
+        buffers.results[g] = rules.score(state) if rules.is_over(state) else 0 if drawn else np.nan
+        store(state, buffers.states[g])
 
 
 @inline

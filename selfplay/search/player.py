@@ -11,7 +11,7 @@ from selfplay.search.greedy import Greedy
 from selfplay.search.interface import Exploration as Exploration
 from selfplay.search.interface import Player as Player
 from selfplay_common.episodes.search_trace import MAX_DEPTH as MAX_DEPTH
-from selfplay_common.episodes.search_trace import MAX_LEVEL, NO_NOTES
+from selfplay_common.episodes.search_trace import MAX_LEVEL, NO_TRACE
 from selfplay_common.games.interface import Game
 
 RANDOM = 0  # the depth of a player that does not look at all
@@ -25,7 +25,7 @@ def make_player(
     depth: int,
     exploration: Exploration = Exploration(),  # noqa: B008
     limits: Limits = Limits(),  # noqa: B008
-    noting: int = NO_NOTES,
+    tracing: int = NO_TRACE,
 ) -> Player:
     # The search is part of the player's type, so only the one that is needed gets compiled.
     search: Any
@@ -33,11 +33,11 @@ def make_player(
         levels = max(depth, 1)
         search = Expectimax(WIDTH, np.zeros((levels, game.max_moves), np.float32))
     elif depth < 1 or (
-        depth == 1 and not (limits.endgame or noting or game.defines(*_NEED_A_TREE))
+        depth == 1 and not (limits.endgame or tracing or game.defines(*_NEED_A_TREE))
     ):
         levels, search = 1, Greedy()
     else:
-        levels, search = MAX_LEVEL + 1, alpha_beta(game, depth, limits, noting)
+        levels, search = MAX_LEVEL + 1, alpha_beta(game, depth, limits, tracing)
     moves = np.zeros((levels, game.max_moves), np.int32)
     return Player(value, search, depth, exploration, moves, np.zeros(game.max_moves))
 
@@ -45,4 +45,4 @@ def make_player(
 def halt(player: Player, halted: bool = True) -> None:
     """From another thread: cut short the search under way, and all later ones."""
     if isinstance(player.search, AlphaBeta):
-        player.search.meter["stop"] = halted
+        player.search.info["stop"] = halted

@@ -1,6 +1,6 @@
 """Solving a small game without chance: alpha-beta to the end, remembering what it has proved.
 
-A worth is for the side to move: 0 for a draw, WIN − n for a win in n plies, and n − WIN for a loss.
+A value is for the side to move: 0 for a draw, WIN − n for a win in n plies, and n − WIN for a loss.
 """
 
 from typing import NamedTuple
@@ -17,7 +17,7 @@ WIN = 1 << 20
 _SLOTS = 1 << 21
 
 
-class Memo(NamedTuple):
+class SolverTable(NamedTuple):
     """A slot holds the last position that hashed to it. What is forgotten is proved again."""
 
     slots: Words  # [slot, 3]: a position's key, WIN + its lower bound, and WIN − its upper bound
@@ -30,63 +30,65 @@ class Solver:
         self._game = game
         slots = np.zeros((_SLOTS, 3), np.int64)  # zeros are bounds that say nothing
         moves = np.empty((game.max_plies + 1, game.max_moves), np.int32)
-        self._memo = Memo(slots, moves, np.zeros(1, np.bool_))
+        self._table = SolverTable(slots, moves, np.zeros(1, np.bool_))
 
-    def move_worths(self, state: State) -> dict[int, int]:
+    def move_values(self, state: State) -> dict[int, int]:
         """Of each legal move in an unfinished game."""
-        worths = np.empty(self._game.max_moves, np.int64)
-        count = _solve_moves(self._game.rules, self._memo, state, worths)
-        if self._memo.too_deep[0]:
-            self._memo.too_deep[0] = False
+        move_values = np.empty(self._game.max_moves, np.int64)
+        count = _solve_moves(self._game.rules, self._table, state, move_values)
+        if self._table.too_deep[0]:
+            self._table.too_deep[0] = False
             raise SelfplayError(
                 f"the position cannot be solved: it may last over {self._game.max_plies} plies"
             )
-        return dict(zip(self._memo.moves[0, :count].tolist(), worths[:count].tolist(), strict=True))
+        return dict(
+            zip(self._table.moves[0, :count].tolist(), move_values[:count].tolist(), strict=True)
+        )
 
 
 @kernel
-def _solve_moves(rules: Rules, memo: Memo, state: State, worths: Words) -> int:
-    count = rules.legal_moves(state, memo.moves[0])
+def _solve_moves(rules: Rules, table: SolverTable, state: State, move_values: Words) -> int:
+    count = rules.legal_moves(state, table.moves[0])
     # numba would compile a second _solve for literal numbers, which does not survive its cache.
     ply, bound = int(np.int64(1)), int(np.int64(WIN))
     for i in range(count):
-        worths[i] = _solve(rules, memo, state, memo.moves[0, i], ply, -bound, bound)
+        move_values[i] = _solve(rules, table, state, table.moves[0, i], ply, -bound, bound)
     return count
 
 
 @inline
-def _sign(worth: int) -> int:
-    return (worth > 0) - (worth < 0)
+def _sign(value: int) -> int:
+    return (value > 0) - (value < 0)
 
 
 @compiled
 def _solve(
-    rules: Rules, memo: Memo, parent: State, move: int, ply: int, alpha: int, beta: int
+    rules: Rules, table: SolverTable, parent: State, move: int, ply: int, alpha: int, beta: int
 ) -> int:
-    """A move's worth to its maker: exact between alpha and beta, and otherwise a bound outside."""
+    """A move's value to its maker: exact between alpha and beta, and otherwise a bound outside."""
     state, side = rules.play(parent, move), rules.to_move(parent)
     if rules.is_over(state):
         return (WIN - 1) * _sign(rules.score(state)) * (1 - 2 * side)
-    if ply == len(memo.moves) - 1:
-        memo.too_deep[0] = True
+    if ply == len(table.moves) - 1:
+        table.too_deep[0] = True
         return 0
-    # From here on, worths are for the state's own mover, and one ply nearer the end.
+    # From here on, values are for the state's own mover, and one ply nearer the end.
     turn = 1 if rules.to_move(state) == side else -1
     alpha, beta = turn * (alpha + _sign(alpha)), turn * (beta + _sign(beta))
     alpha, beta = min(alpha, beta), max(alpha, beta)
 
     key = rules.position_key(state)
-    slot = memo.slots[below(key, len(memo.slots))]
+    slot = table.slots[below(key, len(table.slots))]
     lower, upper = (slot[1] - WIN, WIN - slot[2]) if slot[0] == key else (-WIN, WIN)
     if lower >= beta or lower == upper:
         best = lower
     elif upper <= alpha:
         best = upper
     else:
-        best, moves = -WIN, memo.moves[ply]
+        best, moves = -WIN, table.moves[ply]
         for i in range(rules.legal_moves(state, moves)):
-            best = max(best, _solve(rules, memo, state, moves[i], ply + 1, max(alpha, best), beta))
-            if memo.too_deep[0]:
+            best = max(best, _solve(rules, table, state, moves[i], ply + 1, max(alpha, best), beta))
+            if table.too_deep[0]:
                 return 0
             if best >= beta:
                 break

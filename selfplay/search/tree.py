@@ -13,12 +13,12 @@ from selfplay_common.games.interface import Rules, State
 NO_MOVE = -2
 HISTORY_SIZE = 1 << 12
 
-# A round is one depth of one search. Rounds are numbered, so the table is never cleared.
+# An iteration is one depth of one search. They are numbered, so the table is never cleared.
 ENTRY = np.dtype(
     [
         ("key", np.int64),
-        ("round", np.int64),
-        ("worth", np.float64),
+        ("iteration", np.int64),
+        ("value", np.float64),
         ("move", np.int32),
         ("depth", np.int8),
         ("kind", np.uint8),
@@ -34,15 +34,15 @@ FRAME = np.dtype(
     ],
     align=True,
 )
-METER = np.dtype(
+SEARCH_INFO = np.dtype(
     [
-        ("round", np.int64),
-        ("first_round", np.int64),  # of this search
+        ("iteration", np.int64),
+        ("first_iteration", np.int64),  # of this search
         ("root_ply", np.int64),
         ("nodes", np.int64),
-        ("guesses", np.int64),  # unfinished positions valued in this round
-        ("noted", np.int64),
-        ("depth", np.int64),  # of the last round that was completed
+        ("estimates", np.int64),  # unfinished positions valued in this iteration
+        ("traced", np.int64),
+        ("depth", np.int64),  # of the last iteration that was completed
         ("deadline", np.float64),
         ("halted", np.bool_),
         ("stop", np.bool_),  # another thread may set it
@@ -51,37 +51,39 @@ METER = np.dtype(
 )
 
 # Moves are tried by these bonuses, then by how often they have refuted others.
-_REMEMBERED, _PRIORITY, _KILLER = 1 << 30, 1 << 19, 1 << 18
+_HASH_MOVE, _PRIORITY, _KILLER = 1 << 30, 1 << 19, 1 << 18
 
 
 @inline
-def kind_of(worth: float, alpha: float, beta: float) -> int:
-    return AT_LEAST if worth >= beta else AT_MOST if worth <= alpha else EXACT
+def kind_of(value: float, alpha: float, beta: float) -> int:
+    return AT_LEAST if value >= beta else AT_MOST if value <= alpha else EXACT
 
 
 @inline
-def settles(entry: Any, meter: Any, depth: int, alpha: float, beta: float) -> bool:
+def causes_cutoff(entry: Any, info: Any, depth: int, alpha: float, beta: float) -> bool:
     """Whether the entry puts its position outside the window.
 
     Only an entry of the same depth counts, so that a search returns just what minimax would. One
     inside the window is searched again, for the sake of its line.
     """
-    if entry.round != meter.round or entry.depth != depth:
+    if entry.iteration != info.iteration or entry.depth != depth:
         return False
     return bool(
-        (entry.worth >= beta and entry.kind != AT_MOST)
-        or (entry.worth <= alpha and entry.kind != AT_LEAST)
+        (entry.value >= beta and entry.kind != AT_MOST)
+        or (entry.value <= alpha and entry.kind != AT_LEAST)
     )
 
 
 @inline
-def rank(rules: Rules, tree: Any, state: State, level: int, moves: Ints, hint: int) -> None:
-    """Fill this level's `ranks`. `hint` is the move that was best when last searched."""
+def score_moves(
+    rules: Rules, tree: Any, state: State, level: int, moves: Ints, hash_move: int
+) -> None:
+    """Fill this level's `move_scores`. `hash_move` is the move that was best when last searched."""
     killer, history = tree.frames[level].killer, tree.history[rules.to_move(state)]
     for i in range(len(moves)):
         move = moves[unsigned(i)]
-        tree.ranks[unsigned(level), unsigned(i)] = (
-            _REMEMBERED * (move == hint)
+        tree.move_scores[unsigned(level), unsigned(i)] = (
+            _HASH_MOVE * (move == hash_move)
             + _PRIORITY * rules.priority(state, move)
             + _KILLER * (move == killer)
             + history[move & HISTORY_SIZE - 1]
@@ -89,19 +91,19 @@ def rank(rules: Rules, tree: Any, state: State, level: int, moves: Ints, hint: i
 
 
 @inline
-def take_best(moves: Ints, ranks: Ints, left: int) -> int:
+def pick_move(moves: Ints, move_scores: Ints, left: int) -> int:
     """Remove the highest of the first `left` moves. Most nodes need few, so none are sorted."""
     best, highest = 0, -1
     for i in range(left):
-        if ranks[unsigned(i)] > highest:
-            best, highest = i, ranks[unsigned(i)]
+        if move_scores[unsigned(i)] > highest:
+            best, highest = i, move_scores[unsigned(i)]
     move, last = moves[unsigned(best)], unsigned(left - 1)
-    moves[unsigned(best)], ranks[unsigned(best)] = moves[last], ranks[last]
+    moves[unsigned(best)], move_scores[unsigned(best)] = moves[last], move_scores[last]
     return int(move)
 
 
 @inline
-def reward(rules: Rules, tree: Any, state: State, level: int, move: int, depth: int) -> None:
+def record_cutoff(rules: Rules, tree: Any, state: State, level: int, move: int, depth: int) -> None:
     """Have a move that refuted its node tried early in others."""
     tree.frames[level].killer = move
     history, slot = tree.history[rules.to_move(state)], move & HISTORY_SIZE - 1

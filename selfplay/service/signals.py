@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from types import FrameType
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-_INSISTENCE = 3  # make and the terminal may each pass on the same Ctrl-C
+_SIGNALS_TO_FORCE = 3  # make and the terminal may each pass on the same Ctrl-C
 
 
 class StopRequest:
@@ -26,7 +26,7 @@ class StopRequest:
 
     def _note(self, number: int, frame: FrameType | None) -> None:
         self.signal, self._count = self.signal or number, self._count + 1
-        if self._count >= _INSISTENCE:
+        if self._count >= _SIGNALS_TO_FORCE:
             raise KeyboardInterrupt
 
 

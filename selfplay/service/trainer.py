@@ -1,4 +1,4 @@
-"""One sitting of a run, from its settings to its last checkpoint."""
+"""The trainer: it starts or resumes a run, supervises its roles, and saves it at the end."""
 
 import signal
 from collections.abc import Mapping
@@ -10,14 +10,14 @@ from typing import Any
 from selfplay.actors.evaluator import Evaluator
 from selfplay.service.http.server import WebServer
 from selfplay.service.monitoring.display import Display, describe, progress_display
-from selfplay.service.monitoring.log import Journal
+from selfplay.service.monitoring.log import RunLog
 from selfplay.service.monitoring.monitor import Monitor
-from selfplay.service.monitoring.results import read_champion
+from selfplay.service.monitoring.results import read_best_weights
 from selfplay.service.runtime.cluster import check_address
-from selfplay.service.runtime.distributed import distributed_crew
-from selfplay.service.runtime.interface import Crew, Opponents
+from selfplay.service.runtime.distributed import distributed_runtime
+from selfplay.service.runtime.interface import Opponents, Runtime
 from selfplay.service.runtime.redis_server import checked_url
-from selfplay.service.runtime.serial import SerialCrew
+from selfplay.service.runtime.serial import SerialRuntime
 from selfplay.service.setup.configure import configure, preset_of
 from selfplay.service.setup.prepare import choose_folder, gather_records, require_usable
 from selfplay.service.signals import StopRequest, stop_requests
@@ -58,7 +58,7 @@ def run_training(
     folder = choose_folder(run, source)
     require_usable(folder)
     config = configure(source, options, folder)
-    opponents = Opponents.load(config, read_champion(folder, config))
+    opponents = Opponents.load(config, read_best_weights(folder, config))
     if not folder.versions():
         first_weights(config)
     if where.ray:
@@ -67,22 +67,22 @@ def run_training(
         opponents.try_engines(config)
     where = replace(where, redis=checked_url(where.redis) if where.redis else None)
     with ExitStack() as stack:
-        stack.enter_context(folder.locked("trainer", patience=1))
+        stack.enter_context(folder.locked("trainer", timeout=1))
         server = (
             None if where.port is None else stack.enter_context(WebServer(where.host, where.port))
         )
         display = stack.enter_context(progress_display(quiet))
-        journal = Journal(folder.log, display.say)
+        log = RunLog(folder.log, display.say)
         remove_partial_files(folder.path)
-        job = Job(config, folder.path, gather_records(folder, config, journal.say), where.serial)
-        monitor = _open_monitor(job, folder, journal)
-        if monitor.standing.finished:
-            journal.say("the run's budget is already spent: raise --minutes or --games to go on")
+        job = Job(config, folder.path, gather_records(folder, config, log.say), where.serial)
+        monitor = _open_monitor(job, folder, log)
+        if monitor.totals.finished:
+            log.say("the run's budget is already spent: raise --minutes or --games to go on")
             return monitor.publish("finished")
         if server:
             stack.enter_context(server.serving(folder, monitor.metrics.registry))
             monitor.url = server.url
-            journal.say(f"serving {server.url}/metrics and {server.url}/weights/latest")
+            log.say(f"serving {server.url}/metrics and {server.url}/weights/latest")
 
         stop = stack.enter_context(stop_requests())
         folder.write_settings(
@@ -90,46 +90,48 @@ def run_training(
         )
         try:
             display.show(monitor.publish("starting"))
-            with _assemble(job, opponents, where) as crew:
+            with _open_runtime(job, opponents, where) as runtime:
                 stop.listen()
-                _supervise(crew, monitor, display, stop)
+                _supervise(runtime, monitor, display, stop)
         except (SelfplayError, OSError) as error:
-            journal.record(f"failed: {one_line(error)}")
+            log.record(f"failed: {one_line(error)}")
             monitor.publish("failed", error=one_line(error))
             raise
-        status = monitor.publish("finished" if monitor.standing.finished else "stopped")
-        journal.record(f"{status['state']}: {'; '.join(describe(status))}")
+        status = monitor.publish("finished" if monitor.totals.finished else "stopped")
+        log.record(f"{status['state']}: {'; '.join(describe(status))}")
         if stop.signal == signal.SIGINT:
             raise Interrupted(status)
         return status
 
 
-def _open_monitor(job: Job, folder: RunFolder, journal: Journal) -> Monitor:
-    saved = checkpoints.newest(folder, journal.warn)
-    standing = Budget(job, saved).standing(saved.about.version if saved else 0)
-    if not standing.finished:
-        verb = f"resuming after {standing.games:,} games of" if standing.games else "training"
-        journal.say(f"{verb} {job.source.load().name} in {folder.path}")
-    return Monitor(folder, job.config, journal, standing)
+def _open_monitor(job: Job, folder: RunFolder, log: RunLog) -> Monitor:
+    saved = checkpoints.newest(folder, log.warn)
+    totals = Budget(job, saved).totals(saved.about.version if saved else 0)
+    if not totals.finished:
+        verb = f"resuming after {totals.games:,} games of" if totals.games else "training"
+        log.say(f"{verb} {job.source.load().name} in {folder.path}")
+    return Monitor(folder, job.config, log, totals)
 
 
-def _assemble(job: Job, opponents: Opponents, where: Placement) -> AbstractContextManager[Crew]:
+def _open_runtime(
+    job: Job, opponents: Opponents, where: Placement
+) -> AbstractContextManager[Runtime]:
     if where.serial:
-        return nullcontext(SerialCrew(job, opponents))
-    return distributed_crew(job, opponents, where.ray, where.redis)
+        return nullcontext(SerialRuntime(job, opponents))
+    return distributed_runtime(job, opponents, where.ray, where.redis)
 
 
-def _supervise(crew: Crew, monitor: Monitor, display: Display, stop: StopRequest) -> None:
+def _supervise(runtime: Runtime, monitor: Monitor, display: Display, stop: StopRequest) -> None:
     try:
-        while not monitor.standing.finished and stop.signal is None:
-            monitor.absorb(crew.advance())
-            monitor.survey(crew)
-            display.show(monitor.publish("running" if monitor.learning else "starting", crew))
+        while not monitor.totals.finished and stop.signal is None:
+            monitor.add_report(runtime.advance())
+            monitor.poll(runtime)
+            display.show(monitor.publish("running" if monitor.learning else "starting", runtime))
     except BaseException:
         with suppress(SelfplayError, OSError):  # the first trouble is the one to tell
-            monitor.absorb(crew.close(Learner.name))
+            monitor.add_report(runtime.close(Learner.name))
         raise
-    monitor.absorb(crew.close(Learner.name))
+    monitor.add_report(runtime.close(Learner.name))
     if stop.signal is None:
-        monitor.absorb(crew.close(Evaluator.name))
-    monitor.survey(crew)
+        monitor.add_report(runtime.close(Evaluator.name))
+    monitor.poll(runtime)

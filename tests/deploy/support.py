@@ -30,9 +30,9 @@ class Service:
             if not re.match("MAKE|MFLAGS|SELFPLAY_TOKEN|SELFPLAY_REDIS|RAY_", name)
         } | {"PATH": f"{self.bin}:{os.environ['PATH']}", "PYTHONPATH": str(ROOT)}
         for name in ("docker", "kubectl"):
-            self.stand_in(name, "sys.exit('nothing answers')")
+            self.fallback(name, "sys.exit('nothing answers')")
 
-    def stand_in(self, name, body):
+    def fallback(self, name, body):
         script(self.bin / name, f"#!{sys.executable}\nimport json, os, sys\n{body}")
 
     def make(self, *words, fails=False):

@@ -72,7 +72,7 @@ NODE = (FILES / "container/node.sh").read_text()
 
 def with_clients(service):
     for name in ("docker", "kubectl"):
-        service.stand_in(name, CLIENT)
+        service.fallback(name, CLIENT)
     return service
 
 

@@ -118,7 +118,7 @@ def test_on_ray_it_uses_the_cluster_and_redis_that_it_is_given_and_leaves_them_r
 
 
 def test_off_loopback_it_makes_secrets_once_and_shows_them_nowhere(service):
-    service.stand_in("grafana", GRAFANA)
+    service.fallback("grafana", GRAFANA)
     with namespace() as name:
         service.prefix = inside(name)
         shown = service.make("up", "PRESET=tictactoe", "ARGS=--serial", "HOST=0.0.0.0")

@@ -58,5 +58,5 @@ def test_a_version_1_archive_is_trained_from(tmp_path):
 
 def test_version_2_episodes_keep_their_notes():
     episodes = read_paths(load_game("nim"), HERE / "episodes_v2.parquet").episodes
-    assert (episodes.games, len(episodes.notes)) == (8, 147)
-    assert episodes.notes["level"][:3].tolist() == [0, 1, 2]
+    assert (episodes.games, len(episodes.search_trace)) == (8, 147)
+    assert episodes.search_trace["level"][:3].tolist() == [0, 1, 2]

@@ -12,7 +12,7 @@ from selfplay_common.channels.memory import MemoryChannel
 from selfplay_common.episodes.batches import RECORDS, SELFPLAY, Batch, encode
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
-from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.games.tools.simulator import Simulator
 from selfplay_common.run.folder import RunFolder
 from selfplay_common.run.roles import Job
 from selfplay_common.values.weights import read_weights
@@ -41,7 +41,7 @@ def feed(learner, *batches):
 
 def play_on(learner, batches, episodes=EPISODES):
     for _ in range(batches):
-        version = learner.channel.poll().bulletin.version
+        version = learner.channel.poll().status.version
         assert not feed(learner, Batch(episodes, SELFPLAY, version, 99, learner.budget.games))
 
 
@@ -97,7 +97,7 @@ def test_no_damage_to_an_entry_crashes_the_learner(tmp_path):
 def test_the_budget_in_games_is_met_exactly(tmp_path):
     learner = start(tmp_path, games=25)
     play_on(learner, 4)
-    assert learner.take_report().standing.finished
+    assert learner.take_report().totals.finished
     assert checkpoints.newest(RunFolder(tmp_path)).about.games == 25
 
 
@@ -143,12 +143,12 @@ def test_threads_learn_every_game_and_find_the_known_values_of_random_play(tmp_p
     learner = start(tmp_path, serial=False, **settings)
     for seed in range(10):
         episodes = random_episodes(GAME, 4001, seed)
-        version = learner.channel.poll().bulletin.version
+        version = learner.channel.poll().status.version
         learner.channel.send(encode(GAME, Batch(episodes, SELFPLAY, version, seed)))
         learner.step()
         assert learner.take_report().counts["td_error_updates", ""] == len(episodes.moves)
     player = make_player(GAME, learner.config.value.value(GAME, learner.weights), 1)
-    values = dict(rank_moves(GAME.rules, player, Referee(GAME).initial()))
+    values = dict(rank_moves(GAME.rules, player, Simulator(GAME).initial()))
     corner, edge, centre = 12 / 35, 1 / 5, 1 / 2
     expected = [corner, edge, corner, edge, centre, edge, corner, edge, corner]
     assert [values[cell] for cell in range(9)] == pytest.approx(expected, abs=0.12)

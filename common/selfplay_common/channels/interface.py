@@ -14,8 +14,8 @@ class ChannelError(Exception):
     """The channel is away or full. Try again later."""
 
 
-class Bulletin(Settings):
-    """The learner's announcement, renewed after each update."""
+class LearnerStatus(Settings):
+    """The learner's status, renewed after each update."""
 
     version: int  # of the LIVE weights
     published_at: int  # games learned by those weights
@@ -26,18 +26,18 @@ class Bulletin(Settings):
 
 
 @dataclass(frozen=True)
-class News:
-    bulletin: Bulletin | None
+class Poll:
+    status: LearnerStatus | None
     backlog: int  # batches not yet learned
     producers: int
 
 
 class Channel(Protocol):
-    def poll(self) -> News: ...
+    def poll(self) -> Poll: ...
 
     def set_producers(self, count: int) -> None: ...
 
-    def send(self, batch: bytes) -> News:
+    def send(self, batch: bytes) -> Poll:
         """Add a batch, and poll."""
 
     def receive(self) -> list[bytes]:
@@ -48,8 +48,8 @@ class Channel(Protocol):
 
     def await_batches(self, seconds: float) -> None: ...
 
-    def acknowledge(self, bulletin: Bulletin | None = None) -> None:
-        """Announce the bulletin, and delete the batches received so far, even from a full Redis."""
+    def acknowledge(self, status: LearnerStatus | None = None) -> None:
+        """Announce the status, and delete the batches received so far, even from a full Redis."""
 
     def publish(self, slot: str, version: int, games: int, weights: Floats) -> None:
         """Replace the weights in a slot."""

@@ -1,24 +1,24 @@
 """The channel of a serial run."""
 
-from selfplay_common.channels.interface import Bulletin, News
+from selfplay_common.channels.interface import LearnerStatus, Poll
 from selfplay_common.compiler.array_types import Floats
 
 
 class MemoryChannel:
     def __init__(self) -> None:
-        self._bulletin: Bulletin | None = None
+        self._status: LearnerStatus | None = None
         self._producers = 1
         self._batches: list[bytes] = []
         self._slots: dict[str, tuple[int, int, Floats]] = {}
         self._evaluations: list[tuple[bytes, bytes]] = []
 
-    def poll(self) -> News:
-        return News(self._bulletin, len(self._batches), self._producers)
+    def poll(self) -> Poll:
+        return Poll(self._status, len(self._batches), self._producers)
 
     def set_producers(self, count: int) -> None:
         self._producers = count
 
-    def send(self, batch: bytes) -> News:
+    def send(self, batch: bytes) -> Poll:
         self._batches.append(batch)
         return self.poll()
 
@@ -29,9 +29,9 @@ class MemoryChannel:
     def await_batches(self, seconds: float) -> None:
         """Nobody else runs meanwhile."""
 
-    def acknowledge(self, bulletin: Bulletin | None = None) -> None:
+    def acknowledge(self, status: LearnerStatus | None = None) -> None:
         """Batches are gone once received."""
-        self._bulletin = bulletin or self._bulletin
+        self._status = status or self._status
 
     def publish(self, slot: str, version: int, games: int, weights: Floats) -> None:
         self._slots[slot] = version, games, weights.copy()

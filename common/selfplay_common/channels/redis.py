@@ -11,11 +11,11 @@ import numpy as np
 import redis
 from pydantic import ValidationError
 
-from selfplay_common.channels.interface import LIVE, SLOTS, Bulletin, ChannelError, News
-from selfplay_common.channels.shared_weights import Mirror
+from selfplay_common.channels.interface import LIVE, SLOTS, ChannelError, LearnerStatus, Poll
+from selfplay_common.channels.shared_weights import SharedWeights
 from selfplay_common.compiler.array_types import Floats
 
-KEYS = ("episodes", "bulletin", "producers", "wanted", "evaluations", *SLOTS)
+KEYS = ("episodes", "status", "producers", "wanted", "evaluations", *SLOTS)
 _EXPIRY = 3600  # seconds until the keys of a killed run go
 _WANTED = 60  # seconds after a fetch from another node for which live weights go through Redis
 _MOST_BATCHES = 64
@@ -27,7 +27,7 @@ _LABEL = struct.Struct("<qq")
 class RedisAddress:
     url: str = field(repr=False)  # it may hold a password
     prefix: str = "selfplay"
-    mirror: Path | None = None
+    shared_weights: Path | None = None
 
     def connect(self) -> Any:
         return redis.Redis.from_url(self.url, socket_timeout=10, socket_connect_timeout=3)
@@ -37,7 +37,7 @@ class RedisChannel:
     def __init__(self, address: RedisAddress) -> None:
         self._redis = address.connect()
         self._keys = {name: f"{address.prefix}:{name}" for name in KEYS}
-        self._mirror = Mirror.reach(address.mirror, address.prefix)
+        self._shared_weights = SharedWeights.attach(address.shared_weights, address.prefix)
         self._unread: list[tuple[bytes, bytes]] = []
         self._received: list[bytes] = []
         self._just_drained = False
@@ -61,27 +61,27 @@ class RedisChannel:
         if replies is not None:
             replies += answers
 
-    def poll(self) -> News:
+    def poll(self) -> Poll:
         replies: list[Any] = []
         with self._commands(replies) as commands:
-            self._ask_for_news(commands)
-        return _news(*replies)
+            self._queue_poll(commands)
+        return _polled(*replies)
 
-    def _ask_for_news(self, commands: Any) -> None:
-        commands.mget(self._keys["bulletin"], self._keys["producers"])
+    def _queue_poll(self, commands: Any) -> None:
+        commands.mget(self._keys["status"], self._keys["producers"])
         commands.xlen(self._keys["episodes"])
 
     def set_producers(self, count: int) -> None:
         with self._commands() as commands:
             commands.set(self._keys["producers"], count, ex=_EXPIRY)
 
-    def send(self, batch: bytes) -> News:
+    def send(self, batch: bytes) -> Poll:
         replies: list[Any] = []
         with self._commands(replies) as commands:
             commands.xadd(self._keys["episodes"], {"batch": batch})
             commands.expire(self._keys["episodes"], _EXPIRY)
-            self._ask_for_news(commands)
-        return _news(*replies[-2:])
+            self._queue_poll(commands)
+        return _polled(*replies[-2:])
 
     def receive(self) -> list[bytes]:
         if not self._unread and not self._just_drained:
@@ -102,21 +102,21 @@ class RedisChannel:
         entries = replies[0][0][1] if replies[0] else []
         self._unread = [(key, fields.get(b"batch", b"")) for key, fields in entries]
 
-    def acknowledge(self, bulletin: Bulletin | None = None) -> None:
-        if not bulletin and not self._received:
+    def acknowledge(self, status: LearnerStatus | None = None) -> None:
+        if not status and not self._received:
             return
         replies: list[Any] = []
         with self._commands(replies) as commands:
-            if bulletin:  # first, so that an actor that finds room also finds the new weights
-                commands.set(self._keys["bulletin"], bulletin.model_dump_json(), ex=_EXPIRY)
+            if status:  # first, so that an actor that finds room also finds the new weights
+                commands.set(self._keys["status"], status.model_dump_json(), ex=_EXPIRY)
             if self._received:
                 commands.xdel(self._keys["episodes"], *self._received)
             commands.xlen(self._keys["episodes"])
         self._received, self._just_drained = [], replies[-1] == 0
 
     def publish(self, slot: str, version: int, games: int, weights: Floats) -> None:
-        if slot == LIVE and self._mirror:
-            self._mirror.write(version, games, weights)
+        if slot == LIVE and self._shared_weights:
+            self._shared_weights.write(version, games, weights)
             replies: list[Any] = []
             with self._commands(replies) as commands:
                 commands.exists(self._keys["wanted"])
@@ -127,8 +127,8 @@ class RedisChannel:
             commands.set(self._keys[slot], labelled, ex=_EXPIRY)
 
     def fetch(self, slot: str, into: Floats) -> tuple[int, int] | None:
-        if slot == LIVE and self._mirror:
-            return self._mirror.read(into)
+        if slot == LIVE and self._shared_weights:
+            return self._shared_weights.read(into)
         replies: list[Any] = []
         with self._commands(replies) as commands:
             commands.get(self._keys[slot])
@@ -160,9 +160,9 @@ class RedisChannel:
             commands.delete(*self._keys.values())
 
 
-def _news(values: list[bytes | None], backlog: int) -> News:
+def _polled(values: list[bytes | None], backlog: int) -> Poll:
     text, producers = values
     try:
-        return News(Bulletin.model_validate_json(text or b""), backlog, int(producers or 1))
+        return Poll(LearnerStatus.model_validate_json(text or b""), backlog, int(producers or 1))
     except (ValidationError, ValueError):
-        return News(None, backlog, 1)
+        return Poll(None, backlog, 1)

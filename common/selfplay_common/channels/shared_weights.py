@@ -32,7 +32,7 @@ def shared_memory(name: str, weights: int) -> Iterator[Path | None]:
         os.close(descriptor)
 
 
-class Mirror:
+class SharedWeights:
     def __init__(self, path: Path) -> None:
         with path.open("r+b") as file:
             memory = mmap.mmap(file.fileno(), 0)
@@ -40,7 +40,7 @@ class Mirror:
         self._weights = np.frombuffer(memory, np.float32, offset=_LABEL_BYTES)
 
     @classmethod
-    def reach(cls, path: Path | None, name: str) -> "Mirror | None":
+    def attach(cls, path: Path | None, name: str) -> "SharedWeights | None":
         try:
             return cls(path) if path and name in str(path.readlink()) else None
         except OSError:

@@ -11,4 +11,4 @@ Ints = NDArray[np.int32]
 Words = NDArray[np.int64]
 Bytes = NDArray[np.uint8]
 Flags = NDArray[np.bool_]
-Records = NDArray[Any]  # of a structured type, whose fields compiled code reads as attributes
+Structs = NDArray[Any]  # of a structured type, whose fields compiled code reads as attributes

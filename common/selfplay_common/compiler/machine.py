@@ -18,7 +18,7 @@ def cpu_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def room_for_weights(size: int) -> Floats:
+def allocate_weights(size: int) -> Floats:
     """Zeros that begin on a page, and where the system allows it lie on huge pages.
 
     A large value function reads its weights at random, and with small pages most of those reads

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from selfplay_common.config.schedules import FractionSchedule, Schedule
-from selfplay_common.episodes.search_trace import BEST_LINE, NO_NOTES, WHOLE_TREE
+from selfplay_common.episodes.search_trace import BEST_LINE, NO_TRACE, WHOLE_TREE
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games.interface import Game
 from selfplay_common.settings import Settings
@@ -21,7 +21,7 @@ RuleName = Literal[
     "td_leaf",
     "tree_strap",
 ]
-_NOTES = {"td_leaf": BEST_LINE, "tree_strap": WHOLE_TREE}
+_TRACES = {"td_leaf": BEST_LINE, "tree_strap": WHOLE_TREE}
 
 
 class RuleConfig(Settings):
@@ -39,16 +39,16 @@ class RuleConfig(Settings):
     """β of temporal coherence, which slows weights whose changes cancel. 0 is off; 2.7 is usual."""
 
     @property
-    def noting(self) -> int:
+    def tracing(self) -> int:
         """What the rule needs to be told of the actors' searches."""
-        return _NOTES.get(self.rule, NO_NOTES)
+        return _TRACES.get(self.rule, NO_TRACE)
 
     def check(self, game: Game, value: ValueSpec) -> None:
         """Raise SelfplayError if the rule makes no sense for this game and value function."""
         rule, network = self.rule, isinstance(value, MLPSpec)
-        if self.noting and game.defines("outcomes"):
+        if self.tracing and game.defines("outcomes"):
             raise SelfplayError(f"{rule} follows lines of play, which chance breaks in {game.name}")
-        if self.noting and value.outputs(game) > 1:
+        if self.tracing and value.outputs(game) > 1:
             raise SelfplayError(f"{rule} learns a search's one number, not several probabilities")
         if rule == "tree_strap" and self.discount < 1:
             raise SelfplayError(

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from selfplay_common.compiler.array_types import Bytes, Flags, Floats, Ints, Records, Words
-from selfplay_common.episodes.search_trace import no_notes
+from selfplay_common.compiler.array_types import Bytes, Flags, Floats, Ints, Structs, Words
+from selfplay_common.episodes.search_trace import empty_search_trace
 from selfplay_common.games.interface import Game
 
 
@@ -19,8 +19,8 @@ class Episodes(NamedTuple):
     moves: Ints  # [ply]
     rolls: Bytes  # [ply]: the outcome of chance before the move; 0 where there is none
     explored: Flags  # [ply]: the move was not the player's best guess
-    note_offsets: Ints  # [game + 1], from 0
-    notes: Records  # [note]: from the searches, if a rule learns from them
+    trace_offsets: Ints  # [game + 1], from 0
+    search_trace: Structs  # [node]: from the searches, if a rule learns from them
 
     @property
     def games(self) -> int:
@@ -28,7 +28,7 @@ class Episodes(NamedTuple):
 
     def between(self, first: int, end: int) -> "Episodes":
         """The games from `first` up to `end`, sharing these arrays."""
-        offsets, note_offsets = self.offsets[first : end + 1], self.note_offsets[first : end + 1]
+        offsets, trace_offsets = self.offsets[first : end + 1], self.trace_offsets[first : end + 1]
         plies = slice(offsets[0], offsets[-1])
         return Episodes(
             self.starts[first:end],
@@ -37,14 +37,14 @@ class Episodes(NamedTuple):
             self.moves[plies],
             self.rolls[plies],
             self.explored[plies],
-            note_offsets - note_offsets[0],
-            self.notes[note_offsets[0] : note_offsets[-1]],
+            trace_offsets - trace_offsets[0],
+            self.search_trace[trace_offsets[0] : trace_offsets[-1]],
         )
 
     def pick(self, games: Words) -> "Episodes":
         """A copy of the games with these numbers, in this order."""
         offsets, plies = _gather(self.offsets, games)
-        note_offsets, notes = _gather(self.note_offsets, games)
+        trace_offsets, search_trace = _gather(self.trace_offsets, games)
         return Episodes(
             self.starts[games],
             self.results[games],
@@ -52,8 +52,8 @@ class Episodes(NamedTuple):
             self.moves[plies],
             self.rolls[plies],
             self.explored[plies],
-            note_offsets,
-            self.notes[notes],
+            trace_offsets,
+            self.search_trace[search_trace],
         )
 
 
@@ -67,9 +67,9 @@ def _gather(offsets: Ints, games: Words) -> tuple[Ints, Words]:
 def plain_episodes(
     starts: Words, results: Floats, offsets: Ints, moves: Ints, rolls: Bytes, explored: Flags
 ) -> Episodes:
-    """Games with no notes."""
+    """Games with no search trace."""
     none = np.zeros_like(offsets)
-    return Episodes(starts, results, offsets, moves, rolls, explored, none, no_notes())
+    return Episodes(starts, results, offsets, moves, rolls, explored, none, empty_search_trace())
 
 
 def no_episodes(game: Game) -> Episodes:
@@ -99,6 +99,6 @@ def join(parts: Sequence[Episodes]) -> Episodes:
         np.concatenate([part.moves for part in parts]),
         np.concatenate([part.rolls for part in parts]),
         np.concatenate([part.explored for part in parts]),
-        offsets_of(np.concatenate([np.diff(part.note_offsets) for part in parts])),
-        np.concatenate([part.notes for part in parts], dtype=parts[0].notes.dtype),
+        offsets_of(np.concatenate([np.diff(part.trace_offsets) for part in parts])),
+        np.concatenate([part.search_trace for part in parts], dtype=parts[0].search_trace.dtype),
     )

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from selfplay_common.episodes.arrays import Episodes, offsets_of, plain_episodes
-from selfplay_common.episodes.search_trace import NOTE
+from selfplay_common.episodes.search_trace import TRACE_NODE
 from selfplay_common.errors import SelfplayError, excerpt
 from selfplay_common.games.interface import Game
 
@@ -14,7 +14,9 @@ FORMAT = 2
 RECORDS = "records"  # the source of games that were read from files
 SELFPLAY = "selfplay"  # the source of games that actors played
 
-_NOTES = pa.list_(pa.struct([(name, pa.from_numpy_dtype(NOTE[name])) for name in NOTE.names or ()]))
+_TRACES = pa.list_(
+    pa.struct([(name, pa.from_numpy_dtype(TRACE_NODE[name])) for name in TRACE_NODE.names or ()])
+)
 _COLUMNS = pa.schema(
     [
         ("start", pa.list_(pa.int64())),
@@ -26,7 +28,7 @@ _COLUMNS = pa.schema(
         ("version", pa.int64()),
         ("producer", pa.int64()),
         ("sequence", pa.int64()),
-        ("notes", _NOTES),
+        ("notes", _TRACES),
     ]
 )
 _READABLE = {"1": _COLUMNS.remove(_COLUMNS.get_field_index("notes")), "2": _COLUMNS}
@@ -73,28 +75,30 @@ def to_arrow(game: Game, batch: Batch) -> pa.RecordBatch:
         np.full(games, batch.version, np.int64),
         np.full(games, batch.producer, np.int64),
         np.arange(batch.sequence, batch.sequence + games, dtype=np.int64),
-        _notes_to_arrow(episodes),
+        _trace_to_arrow(episodes),
     ]
     return pa.RecordBatch.from_arrays(columns, schema=schema_for(game))
 
 
-def _notes_to_arrow(episodes: Episodes) -> pa.Array:
-    if not len(episodes.notes):
-        return pa.nulls(episodes.games, _NOTES)
-    fields = list(_NOTES.value_type)
-    notes = pa.StructArray.from_arrays([episodes.notes[one.name] for one in fields], fields=fields)
-    return pa.ListArray.from_arrays(episodes.note_offsets, notes)
+def _trace_to_arrow(episodes: Episodes) -> pa.Array:
+    if not len(episodes.search_trace):
+        return pa.nulls(episodes.games, _TRACES)
+    fields = list(_TRACES.value_type)
+    search_trace = pa.StructArray.from_arrays(
+        [episodes.search_trace[one.name] for one in fields], fields=fields
+    )
+    return pa.ListArray.from_arrays(episodes.trace_offsets, search_trace)
 
 
-def _with_notes(episodes: Episodes, column: pa.ListArray) -> Episodes:
+def _with_trace(episodes: Episodes, column: pa.ListArray) -> Episodes:
     flat = column.flatten()
-    notes = np.empty(len(flat), NOTE)
+    search_trace = np.empty(len(flat), TRACE_NODE)
     for field, values in zip(flat.type, flat.flatten(), strict=True):
         if values.null_count:
             raise SelfplayError("it has missing values")
-        notes[field.name] = values.to_numpy()
+        search_trace[field.name] = values.to_numpy()
     lengths = column.value_lengths().fill_null(0).to_numpy()
-    return episodes._replace(note_offsets=offsets_of(lengths), notes=notes)
+    return episodes._replace(trace_offsets=offsets_of(lengths), search_trace=search_trace)
 
 
 def episodes_from_arrow(game: Game, table: pa.RecordBatch) -> Episodes:
@@ -114,7 +118,7 @@ def episodes_from_arrow(game: Game, table: pa.RecordBatch) -> Episodes:
     starts = starts.reshape(-1, game.words)
     episodes = plain_episodes(starts, results, plies, moves, rolls, explored)
     if "notes" in table.schema.names and table.column("notes").null_count < table.num_rows:
-        return _with_notes(episodes, table.column("notes"))
+        return _with_trace(episodes, table.column("notes"))
     return episodes
 
 

@@ -1,32 +1,32 @@
-"""What a search tells the learner: some of the positions in its tree, and their worths.
+"""A search trace: some of the nodes of a search's tree, with their values, for the learner.
 
-The notes on one ply list a tree from its root down, each node before its children. A principal
+The trace of one ply lists a tree from its root down, each node before its children. A principal
 variation is a tree with one branch.
 """
 
 import numpy as np
 
-from selfplay_common.compiler.array_types import Records
+from selfplay_common.compiler.array_types import Structs
 
-NOTE = np.dtype(
+TRACE_NODE = np.dtype(
     [
         ("ply", np.int16),  # of the game, from 0: the root is the position before it
-        ("level", np.uint8),  # 0 for the root; a node's parent is the last note a level up
+        ("level", np.uint8),  # 0 for the root; a node's parent is the last node a level up
         ("kind", np.uint8),
         ("move", np.int32),  # from the parent
-        ("worth", np.float32),  # to the node's side to move
+        ("worth", np.float32),  # the node's value to its side to move; files use this name
     ],
     align=True,
 )
-# What a note's worth is. A RESULT is that of a finished or drawn game. A WAYPOINT only leads on.
+# What a node's value is. A RESULT is that of a finished or drawn game. A WAYPOINT only leads on.
 EXACT, AT_LEAST, AT_MOST, RESULT, WAYPOINT = range(5)
 MAX_DEPTH = 64  # of a search, in plies
 MAX_LEVEL = 96  # of a node: quiescence goes on past the depth
 
-# Which nodes a search notes, and how many there can be for one ply.
-NO_NOTES, BEST_LINE, WHOLE_TREE = range(3)
-MOST_NOTES = {NO_NOTES: 0, BEST_LINE: MAX_LEVEL + 1, WHOLE_TREE: 256}
+# Which nodes a search traces, and how many there can be for one ply.
+NO_TRACE, BEST_LINE, WHOLE_TREE = range(3)
+MAX_TRACE_NODES = {NO_TRACE: 0, BEST_LINE: MAX_LEVEL + 1, WHOLE_TREE: 256}
 
 
-def no_notes() -> Records:
-    return np.empty(0, NOTE)
+def empty_search_trace() -> Structs:
+    return np.empty(0, TRACE_NODE)

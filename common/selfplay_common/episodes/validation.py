@@ -11,14 +11,14 @@ from selfplay_common.episodes.arrays import Episodes
 from selfplay_common.episodes.search_trace import MAX_LEVEL
 from selfplay_common.games.interface import Game, Rules, State
 
-SOUND, BAD_LENGTH, BAD_START, BAD_ROLL, BAD_MOVE, BAD_RESULT, BAD_NOTE = range(7)
-FAULTS = {
+VALID, BAD_LENGTH, BAD_START, BAD_ROLL, BAD_MOVE, BAD_RESULT, BAD_TRACE = range(7)
+PROBLEMS = {
     BAD_LENGTH: "it has no moves, or more than a game can have",
     BAD_START: "its start is not a position",
     BAD_ROLL: "it has an impossible roll",
     BAD_MOVE: "it has an illegal move",
     BAD_RESULT: "its result does not follow from its moves",
-    BAD_NOTE: "its searches do not follow from its moves",
+    BAD_TRACE: "its searches do not follow from its moves",
 }
 
 
@@ -30,8 +30,8 @@ class _Check(NamedTuple):
     line: Words  # [level, word]: the states from a search's root down
 
 
-def find_faults(game: Game, episodes: Episodes, *, thorough: bool) -> Bytes:
-    """For each game, SOUND or a key of FAULTS. The arrays' shapes must already agree.
+def validate_episodes(game: Game, episodes: Episodes, *, thorough: bool) -> Bytes:
+    """For each game, VALID or a key of PROBLEMS. The arrays' shapes must already agree.
 
     A quick check shows that replaying is safe. A thorough one shows that every move is legal.
     """
@@ -42,23 +42,23 @@ def find_faults(game: Game, episodes: Episodes, *, thorough: bool) -> Bytes:
         np.empty(game.max_moves, np.int32),
         np.empty((MAX_LEVEL + 1, game.words), np.int64),
     )
-    faults = np.empty(episodes.games, np.uint8)
-    _find_faults(game.rules, episodes, check, faults)
-    if len(episodes.notes):
-        _find_bad_notes(game.rules, episodes, check, faults)
-    return faults
+    problems = np.empty(episodes.games, np.uint8)
+    _validate(game.rules, episodes, check, problems)
+    if len(episodes.search_trace):
+        _validate_traces(game.rules, episodes, check, problems)
+    return problems
 
 
 @kernel
-def _find_faults(rules: Rules, episodes: Episodes, check: _Check, faults: Bytes) -> None:
-    for g in range(len(faults)):
+def _validate(rules: Rules, episodes: Episodes, check: _Check, problems: Bytes) -> None:
+    for g in range(len(problems)):
         length = episodes.offsets[g + 1] - episodes.offsets[g]
         fits = 0 < length <= check.max_plies
-        faults[g] = _fault(rules, episodes, g, check) if fits else BAD_LENGTH
+        problems[g] = _problem(rules, episodes, g, check) if fits else BAD_LENGTH
 
 
 @inline
-def _fault(rules: Rules, episodes: Episodes, g: int, check: _Check) -> int:
+def _problem(rules: Rules, episodes: Episodes, g: int, check: _Check) -> int:
     state = load(rules.initial(), episodes.starts[g])
     if not rules.is_sound(state):
         return BAD_START
@@ -75,8 +75,8 @@ def _fault(rules: Rules, episodes: Episodes, g: int, check: _Check) -> int:
         state = rules.play(state, episodes.moves[ply])
     result = episodes.results[g]
     if rules.is_over(state):
-        return SOUND if result == rules.score(state) else BAD_RESULT
-    return SOUND if np.isnan(result) or abs(result) <= check.early_score else BAD_RESULT
+        return VALID if result == rules.score(state) else BAD_RESULT
+    return VALID if np.isnan(result) or abs(result) <= check.early_score else BAD_RESULT
 
 
 @inline
@@ -90,32 +90,32 @@ def _is_playable(rules: Rules, state: State, move: int, check: _Check) -> bool:
 
 
 @kernel
-def _find_bad_notes(rules: Rules, episodes: Episodes, check: _Check, faults: Bytes) -> None:
-    for g in range(len(faults)):
-        if faults[g] == SOUND and not _notes_follow(rules, episodes, g, check):
-            faults[g] = BAD_NOTE
+def _validate_traces(rules: Rules, episodes: Episodes, check: _Check, problems: Bytes) -> None:
+    for g in range(len(problems)):
+        if problems[g] == VALID and not _trace_is_valid(rules, episodes, g, check):
+            problems[g] = BAD_TRACE
 
 
 @compiled
-def _notes_follow(rules: Rules, episodes: Episodes, g: int, check: _Check) -> bool:
+def _trace_is_valid(rules: Rules, episodes: Episodes, g: int, check: _Check) -> bool:
     root, first = load(rules.initial(), episodes.starts[g]), episodes.offsets[g]
     ply, level = 0, -1
-    for note in episodes.notes[episodes.note_offsets[g] : episodes.note_offsets[g + 1]]:
-        if rules.outcomes(root) or not np.isfinite(note.worth):
+    for node in episodes.search_trace[episodes.trace_offsets[g] : episodes.trace_offsets[g + 1]]:
+        if rules.outcomes(root) or not np.isfinite(node.worth):
             return False
-        if note.level == 0:
-            if not ply + (level >= 0) <= note.ply < episodes.offsets[g + 1] - first:
+        if node.level == 0:
+            if not ply + (level >= 0) <= node.ply < episodes.offsets[g + 1] - first:
                 return False
-            for earlier in range(ply, note.ply):
+            for earlier in range(ply, node.ply):
                 root = rules.play(root, episodes.moves[first + earlier])
             state = root
         else:
-            if note.ply != ply or note.level > min(level + 1, MAX_LEVEL):
+            if node.ply != ply or node.level > min(level + 1, MAX_LEVEL):
                 return False
-            state = load(root, check.line[note.level - 1])
-            if rules.is_over(state) or not _is_playable(rules, state, note.move, check):
+            state = load(root, check.line[node.level - 1])
+            if rules.is_over(state) or not _is_playable(rules, state, node.move, check):
                 return False
-            state = rules.play(state, note.move)
-        ply, level = note.ply, note.level
+            state = rules.play(state, node.move)
+        ply, level = node.ply, node.level
         store(state, check.line[level])
     return True

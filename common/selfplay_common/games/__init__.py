@@ -50,7 +50,7 @@ def is_file(given: str) -> bool:
     return given.lower().endswith(".py")
 
 
-def is_at_hand(name: str) -> bool:
+def is_available(name: str) -> bool:
     return name in _opened or name in game_names() or name in installed_names()
 
 

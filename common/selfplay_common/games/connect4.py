@@ -77,7 +77,7 @@ def open_lines(mine: int, theirs: int) -> tuple[int, int, int]:
 
 
 @inline
-def prospects(mine: int, theirs: int) -> int:
+def side_value(mine: int, theirs: int) -> int:
     ones, twos, threes = open_lines(mine, theirs)
     return ones + 4 * twos + 16 * threes
 
@@ -114,7 +114,7 @@ class Connect4(NamedTuple):
         mine, theirs = state
         if has_four(theirs):
             return -1.0
-        return (prospects(mine, theirs) - prospects(theirs, mine)) / (16 * LINES)
+        return (side_value(mine, theirs) - side_value(theirs, mine)) / (16 * LINES)
 
     def moves_left(self, state: Discs) -> int:
         return CELLS - count_bits(state.mine | state.theirs)

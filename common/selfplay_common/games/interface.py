@@ -29,14 +29,14 @@ class Changes(NamedTuple):
 
 
 @inline
-def note(changes: Changes, count: int, index: int, amount: float) -> int:
+def add_change(changes: Changes, count: int, index: int, amount: float) -> int:
     """Add a feature's change to a list of `count`. Returns the list's length."""
     changes.indices[unsigned(count)], changes.amounts[unsigned(count)] = index, amount
     return count + 1
 
 
 @interface
-class Tally(Protocol):
+class FeatureSink(Protocol):
     """What takes a state's features from `Rules.list_features`, one at a time."""
 
     @abstractmethod
@@ -44,14 +44,14 @@ class Tally(Protocol):
         """Take `amount` of a feature, which may come more than once. Returns its part of a sum."""
 
 
-class Weighing(NamedTuple):
+class DotProduct(NamedTuple):
     weights: Floats
 
     def term(self, index: int, amount: float) -> float:
         return self.weights[unsigned(index)] * np.float32(amount)  # type: ignore[no-any-return]
 
 
-class Spreading(NamedTuple):
+class DenseFeatures(NamedTuple):
     out: Floats
 
     def term(self, index: int, amount: float) -> float:
@@ -159,9 +159,9 @@ class Rules(Protocol):
 
         `out` is all zeros, and may be longer than the set. Values near 1 in size learn best.
         """
-        self.list_features(state, side, which, Spreading(out))
+        self.list_features(state, side, which, DenseFeatures(out))
 
-    def list_features(self, state: State, side: int, which: int, tally: Tally) -> float:
+    def list_features(self, state: State, side: int, which: int, tally: FeatureSink) -> float:
         """In place of `features`, where few of many are not 0: pass those to `tally.term`.
 
         Returns the sum of what that returns.
@@ -172,7 +172,8 @@ class Rules(Protocol):
         """A faster way to `features`, from those of a state nearby. −1 means that there is none.
 
         Both are seen by the side to move in `state`. `changes.before` has the features of `near`.
-        Pass each difference to `note`, no more times than there are features, and return the count.
+        Pass each difference to `add_change`, at most as often as there are features. Return the
+        count.
         """
         return -1
 

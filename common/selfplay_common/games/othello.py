@@ -118,7 +118,7 @@ def margin(mine: int, theirs: int) -> int:
 
 
 @inline
-def prospects(mine: int, theirs: int) -> int:
+def side_value(mine: int, theirs: int) -> int:
     """Mobility, potential mobility, corners and edges, less discs beside an open corner."""
     empty = ~(mine | theirs)
     return (
@@ -177,7 +177,7 @@ class Othello(NamedTuple):
             return total / 100
         if self.is_over(state):
             return 100.0 * margin(mine, theirs)
-        return (prospects(mine, theirs) - prospects(theirs, mine)) / 100
+        return (side_value(mine, theirs) - side_value(theirs, mine)) / 100
 
     def priority(self, state: Discs, move: int) -> int:
         """Moves that leave few replies come first: they are often best, and quick to refute."""

@@ -70,10 +70,10 @@ class RunFolder:
             return {}
 
     @contextmanager
-    def locked(self, holder: str, patience: float) -> Iterator[None]:
+    def locked(self, holder: str, timeout: float) -> Iterator[None]:
         """Be the only `holder`. The system frees the lock when its process ends."""
         self.path.mkdir(parents=True, exist_ok=True)
-        deadline = time.monotonic() + patience
+        deadline = time.monotonic() + timeout
         with (self.path / f".{holder}.lock").open("a") as file:
             while True:
                 with suppress(BlockingIOError):

@@ -24,13 +24,13 @@ class Pacing:
         return self.budget // 4
 
     @property
-    def seats(self) -> int:
+    def concurrency(self) -> int:
         """How many actors may play at once, and how many batches may wait."""
         return max(1, min(self.producers, self.publish_every))
 
     @property
     def batch(self) -> int:
-        return min(self.publish_every // self.seats, MAX_BATCH)
+        return min(self.publish_every // self.concurrency, MAX_BATCH)
 
 
 def pacing(lag: int, games: int, producers: int = 1) -> Pacing:

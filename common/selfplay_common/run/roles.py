@@ -32,7 +32,7 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Standing:
+class Totals:
     """How far the learner has come."""
 
     version: int = 0
@@ -43,13 +43,13 @@ class Standing:
 
 
 @dataclass
-class Report:
+class RoleReport:
     """What a role has to tell since its last report."""
 
     counts: dict[tuple[str, str], float] = field(default_factory=partial(defaultdict, float))
     levels: dict[str, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
-    standing: Standing | None = None
+    totals: Totals | None = None
 
     def count(self, metric: str, label: str = "", amount: float = 1) -> None:
         self.counts[metric, label] += amount
@@ -74,7 +74,7 @@ class Role(ABC):
     def __init__(self, job: Job, channel: Channel) -> None:
         self.job, self.config, self.channel = job, job.config, channel
         self.game = job.source.load()
-        self.report = Report()
+        self.report = RoleReport()
         self._idle_since = time.monotonic()
 
     @abstractmethod
@@ -95,6 +95,6 @@ class Role(ABC):
     def close(self) -> None:  # noqa: B027
         """Finish up. Any role may also be killed without this."""
 
-    def take_report(self) -> Report:
-        report, self.report = self.report, Report()
+    def take_report(self) -> RoleReport:
+        report, self.report = self.report, RoleReport()
         return report

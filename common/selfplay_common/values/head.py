@@ -55,9 +55,9 @@ def equity(head: Head, outputs: Floats) -> float:
 
 
 @inline
-def from_equity(head: Head, worth: float, outputs: Floats) -> None:
+def from_equity(head: Head, value: float, outputs: Floats) -> None:
     """The one output that has this equity."""
-    outputs[0] = (worth + 1) / 2 if head.kind == PROBABILITIES else worth
+    outputs[0] = (value + 1) / 2 if head.kind == PROBABILITIES else value
 
 
 @inline
@@ -91,7 +91,7 @@ def discount(head: Head, gamma: float, outputs: Floats) -> None:
 
 
 @inline
-def settle(head: Head, points: float, outputs: Floats) -> None:
+def terminal_outputs(head: Head, points: float, outputs: Floats) -> None:
     """The outputs that are certain of this result."""
     if head.kind != PROBABILITIES:
         outputs[0] = head.scale * min(max(points, -head.cap), head.cap)

@@ -63,7 +63,7 @@ def _compare(
 
 @inline
 def list_differences(values: Floats, changes: Changes) -> int:
-    """List where `values` differ from `changes.before`. Both must be as `room_for` makes them."""
+    """List where `values` differ from `changes.before`. Both come from `allocate_inputs`."""
     count = 0
     for start in range(0, len(values), MASK_BITS):
         found = differing(values, changes.before, start)
@@ -76,13 +76,13 @@ def list_differences(values: Floats, changes: Changes) -> int:
     return count
 
 
-def room_for(*shape: int) -> Floats:
+def allocate_inputs(*shape: int) -> Floats:
     """Zeros, in rows that `list_differences` can read."""
     return padded((*shape[:-1], -(-shape[-1] // MASK_BITS) * MASK_BITS), np.float32)
 
 
 def no_changes(size: int) -> Changes:
-    return Changes(room_for(size), padded((size,), np.int32), padded((size,), np.float32))
+    return Changes(allocate_inputs(size), padded((size,), np.int32), padded((size,), np.float32))
 
 
 class FeatureSpec(ValueSpec):
@@ -105,7 +105,7 @@ class FeatureSpec(ValueSpec):
             active=no_changes(size),
             active_count=np.zeros(1, np.int64),
             changes=no_changes(size),
-            fresh=room_for(size),
+            fresh=allocate_inputs(size),
         )
 
     def _feature_set(self, game: Game) -> str:

@@ -11,29 +11,29 @@ from selfplay_common.compiler.intrinsics import unsigned
 from selfplay_common.compiler.jit import interface, kernel
 from selfplay_common.compiler.vectors import add_scaled
 from selfplay_common.games.interface import Rules, State
-from selfplay_common.values.head import TANH, Head, activate, equity, settle, turn_around
+from selfplay_common.values.head import TANH, Head, activate, equity, terminal_outputs, turn_around
 
 
 @interface
-class Sink(Protocol):
+class GradientSink(Protocol):
     """Where a model sends its gradient: straight into the weights, or through a learning rule."""
 
     @abstractmethod
-    def nudge(self, index: int, amount: float) -> None: ...
+    def add_gradient(self, index: int, amount: float) -> None: ...
 
-    def nudge_row(self, start: int, row: Floats, factor: float) -> None:
-        """Nudge the weights from `start` on by factor × row. The row is whole vectors long."""
+    def add_gradient_row(self, start: int, row: Floats, factor: float) -> None:
+        """Add factor × row to the weights from `start` on. The row is whole vectors long."""
         for i in range(len(row)):
-            self.nudge(start + i, factor * row[i])
+            self.add_gradient(start + i, factor * row[i])
 
 
-class Direct(NamedTuple):
+class SGD(NamedTuple):
     weights: Floats
 
-    def nudge(self, index: int, amount: float) -> None:
+    def add_gradient(self, index: int, amount: float) -> None:
         self.weights[unsigned(index)] += amount
 
-    def nudge_row(self, start: int, row: Floats, factor: float) -> None:
+    def add_gradient_row(self, start: int, row: Floats, factor: float) -> None:
         weights = self.weights[start : start + len(row)]
         add_scaled(weights, weights, row, factor)
 
@@ -53,43 +53,45 @@ class Model(Protocol):
         """Write the outputs for the side to move, before the head squashes them."""
 
     @abstractmethod
-    def backward(self, steps: Floats, sink: Sink) -> None:
+    def backward(self, steps: Floats, sink: GradientSink) -> None:
         """Send Σ steps[k] ∇sums[k] to `sink`, for the anchor, just passed to `forward`."""
 
 
 @interface
 class Value(Protocol):
-    def approach(self, rules: Rules, parent: State) -> None:
-        """Prepare to judge the children of `parent`."""
+    def prepare_children(self, rules: Rules, parent: State) -> None:
+        """Prepare to evaluate the children of `parent`."""
 
     @abstractmethod
-    def judge(self, rules: Rules, state: State) -> float:
-        """The worth of a state, finished or not, to its side to move."""
+    def state_value(self, rules: Rules, state: State) -> float:
+        """The value of a state, finished or not, to its side to move."""
 
-    def merit(self, rules: Rules, state: State, exact: bool) -> float:
-        """The worth. Unless `exact`, it may lack its tanh, which changes no order but is slow."""
-        return self.judge(rules, state)
+    def ordering_value(self, rules: Rules, state: State, exact: bool) -> float:
+        """The value. Unless `exact`, it may lack its tanh, which changes no order but is slow."""
+        return self.state_value(rules, state)
 
-    def with_noise(self, worth: float, amount: float) -> float:
-        """A worth that this value gave, raised by `amount`."""
-        return worth + amount
+    def with_noise(self, value: float, amount: float) -> float:
+        """A value that this function gave, raised by `amount`."""
+        return value + amount
 
 
-class Learned(NamedTuple):
+class LearnedValue(NamedTuple):
     model: Any  # a NamedTuple with the methods of Model
     head: Head
-    outputs: Floats  # of the state last judged
+    outputs: Floats  # of the state last evaluated
 
-    def approach(self, rules: Rules, parent: State) -> None:
+    def prepare_children(self, rules: Rules, parent: State) -> None:
         self.model.anchor(rules, parent, 1 - rules.to_move(parent))
 
-    def judge(self, rules: Rules, state: State) -> float:
-        return self.merit(rules, state, True)
+    def state_value(self, rules: Rules, state: State) -> float:
+        return self.ordering_value(rules, state, True)
 
-    def merit(self, rules: Rules, state: State, exact: bool) -> float:
+    def ordering_value(self, rules: Rules, state: State, exact: bool) -> float:
         bare = self.head.kind == TANH and not exact
         if rules.is_over(state):
-            settle(self.head, rules.score(state) * (1 - 2 * rules.to_move(state)), self.outputs)
+            terminal_outputs(
+                self.head, rules.score(state) * (1 - 2 * rules.to_move(state)), self.outputs
+            )
             if bare:
                 return math.atanh(self.outputs[0])
         else:
@@ -98,28 +100,28 @@ class Learned(NamedTuple):
                 activate(self.head, self.outputs)
         return equity(self.head, self.outputs)
 
-    def with_noise(self, worth: float, amount: float) -> float:
+    def with_noise(self, value: float, amount: float) -> float:
         """Before any tanh: after it, noise would drown the differences among a won game's moves."""
         if self.head.kind != TANH:
-            return worth + amount
-        if abs(worth) >= 1:
-            return worth
-        # tanh(atanh(worth) + amount): the odds of a win are multiplied by exp(2 amount).
-        win, loss = 1 + worth, (1 - worth) * math.exp(np.float32(-2 * amount))
+            return value + amount
+        if abs(value) >= 1:
+            return value
+        # tanh(atanh(value) + amount): the odds of a win are multiplied by exp(2 amount).
+        win, loss = 1 + value, (1 - value) * math.exp(np.float32(-2 * amount))
         return (win - loss) / (win + loss)
 
 
 class Heuristic(NamedTuple):
     which: int
 
-    def judge(self, rules: Rules, state: State) -> float:
+    def state_value(self, rules: Rules, state: State) -> float:
         return rules.heuristic(state, self.which)
 
 
 @kernel
-def outputs_for(rules: Rules, value: Learned, state: State, side: int) -> None:
+def outputs_for(rules: Rules, value: LearnedValue, state: State, side: int) -> None:
     """Leave the state's outputs in `value.outputs`, as `side` sees them."""
     value.model.anchor(rules, state, rules.to_move(state))
-    value.judge(rules, state)
+    value.state_value(rules, state)
     if rules.to_move(state) != side:
         turn_around(value.head, value.outputs)

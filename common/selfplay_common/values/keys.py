@@ -1,7 +1,7 @@
 """Other ways for a table to find an entry: by position and move, and up to symmetry.
 
 A move is known by the state that it leads to, so a search needs no change: it names the position
-with `approach`, and each move with `judge`.
+with `prepare_children`, and each move with `state_value`.
 """
 
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ from selfplay_common.compiler.intrinsics import unsigned
 from selfplay_common.compiler.jit import inline
 from selfplay_common.compiler.rng import split
 from selfplay_common.games.interface import Board, Rules, State
-from selfplay_common.values.interface import Learned, Sink
+from selfplay_common.values.interface import GradientSink, LearnedValue
 
 
 class Known(NamedTuple):
@@ -39,12 +39,12 @@ class Rekeyed(NamedTuple):
         key = split(self.parent_key[0], _key(rules, self.images, state))
         self.table.forward(Known(key, rules.to_move(state)), state, sums)
 
-    def backward(self, steps: Floats, sink: Sink) -> None:
+    def backward(self, steps: Floats, sink: GradientSink) -> None:
         self.table.backward(steps, sink)
 
 
-class MoveValues(Learned):
-    def approach(self, rules: Rules, parent: State) -> None:
+class MoveValues(LearnedValue):
+    def prepare_children(self, rules: Rules, parent: State) -> None:
         self.model.parent_key[0] = _key(rules, self.model.images, parent)
 
 
@@ -73,8 +73,8 @@ def _byte_images(board: Board) -> Words:
     return images
 
 
-def rekeyed(value: Learned, board: Board | None, *, per_move: bool) -> Learned:
+def rekeyed(value: LearnedValue, board: Board | None, *, per_move: bool) -> LearnedValue:
     """A table's value with other keys. Given a board, symmetric positions share an entry."""
     images = _byte_images(board) if board else np.empty((0, 0, 0), np.int64)
     table = Rekeyed(value.model.weights, value.model, images, np.zeros(1, np.int64))
-    return (MoveValues if per_move else Learned)(table, value.head, value.outputs)
+    return (MoveValues if per_move else LearnedValue)(table, value.head, value.outputs)

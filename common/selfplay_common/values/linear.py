@@ -10,24 +10,24 @@ from selfplay_common.compiler.array_types import Floats, Words
 from selfplay_common.compiler.intrinsics import load, store, unsigned
 from selfplay_common.compiler.jit import inline
 from selfplay_common.errors import SelfplayError, excerpt, suggestion
-from selfplay_common.games.interface import Changes, Game, Rules, State, Weighing
+from selfplay_common.games.interface import Changes, DotProduct, Game, Rules, State
 from selfplay_common.values.inputs import FeatureSpec, Inputs, anchor_inputs, changed_inputs
-from selfplay_common.values.interface import Sink
+from selfplay_common.values.interface import GradientSink
 
 _MAX_INITIAL = 1e6
 
 
-class Nudging(NamedTuple):
-    """A Tally that sends one output's gradient to a Sink."""
+class FeatureGradient(NamedTuple):
+    """A FeatureSink that sends one output's gradient to a GradientSink."""
 
-    sink: Sink
+    sink: GradientSink
     learns: Floats  # [input]: 0 where the weight is frozen, and otherwise 1
     start: int
     step: float
 
     def term(self, index: int, amount: float) -> float:
         if amount and self.learns[unsigned(index)]:
-            self.sink.nudge(self.start + index, self.step * amount)
+            self.sink.add_gradient(self.start + index, self.step * amount)
         return 0.0
 
 
@@ -47,12 +47,12 @@ class Linear(NamedTuple):
         for k in range(len(sums)):
             sums[k] = self.anchor_sums[k] + _weigh(self, k, self.inputs.changes, count)
 
-    def backward(self, steps: Floats, sink: Sink) -> None:
+    def backward(self, steps: Floats, sink: GradientSink) -> None:
         _, indices, values = self.inputs.active
         for k in range(len(steps)):
-            nudging = Nudging(sink, self.learns, k * self.inputs.size, steps[k])
+            gradient = FeatureGradient(sink, self.learns, k * self.inputs.size, steps[k])
             for i in range(self.inputs.active_count[0]):
-                nudging.term(indices[i], values[i])
+                gradient.term(indices[i], values[i])
 
 
 @inline
@@ -79,15 +79,15 @@ class SparseLinear(NamedTuple):
         size, side = len(self.learns), rules.to_move(state)
         for k in range(len(sums)):
             row = self.weights[unsigned(k * size) :]
-            sums[k] = row[size - 1] + rules.list_features(state, side, self.which, Weighing(row))
+            sums[k] = row[size - 1] + rules.list_features(state, side, self.which, DotProduct(row))
 
-    def backward(self, steps: Floats, sink: Sink) -> None:
+    def backward(self, steps: Floats, sink: GradientSink) -> None:
         rules, size = self.game_rules, len(self.learns)
         state = load(rules.initial(), self.anchor_state)
         for k in range(len(steps)):
-            nudging = Nudging(sink, self.learns, k * size, steps[k])
-            rules.list_features(state, rules.to_move(state), self.which, nudging)
-            nudging.term(size - 1, 1)
+            gradient = FeatureGradient(sink, self.learns, k * size, steps[k])
+            rules.list_features(state, rules.to_move(state), self.which, gradient)
+            gradient.term(size - 1, 1)
 
 
 class LinearSpec(FeatureSpec):

@@ -27,13 +27,13 @@ from selfplay_common.games.interface import Changes, Game, Rules, State
 from selfplay_common.values.inputs import (
     FeatureSpec,
     Inputs,
+    allocate_inputs,
     anchor_inputs,
     changed_inputs,
     list_differences,
     no_changes,
-    room_for,
 )
-from selfplay_common.values.interface import Sink
+from selfplay_common.values.interface import GradientSink
 
 ZERO, ONE = np.float32(0), np.float32(1)
 _RARER = -2.0  # the initial bias for each point by which a result is larger than a plain one
@@ -49,7 +49,7 @@ class MLP(NamedTuple):
     zeros: Floats  # [unit]
     anchor_sums: Floats  # [unit] of the first layer
     units: Floats  # [layer, unit]: of the state last evaluated
-    firing: Changes  # room to list the units of a layer that are not 0
+    active_units: Changes  # room to list the units of a layer that are not 0
     errors: Floats  # [layer, unit]: the gradient with respect to the units' sums
 
     def anchor(self, rules: Rules, state: State, side: int) -> None:
@@ -59,15 +59,17 @@ class MLP(NamedTuple):
 
     def forward(self, rules: Rules, state: State, sums: Floats) -> None:
         changes, count = self.inputs.changes, changed_inputs(rules, self.inputs, state)
-        _fire(self, 0, self.anchor_sums, changes, count)
+        _activate_layer(self, 0, self.anchor_sums, changes, count)
         last = len(self.units)
         for layer in range(1, last):
-            count = list_differences(self.units[layer - 1], self.firing)
-            _fire(self, layer, self.weights[self.layers[layer, 3] :], self.firing, count)
+            count = list_differences(self.units[layer - 1], self.active_units)
+            _activate_layer(
+                self, layer, self.weights[self.layers[layer, 3] :], self.active_units, count
+            )
         size, _, start, _ = _layer(self, last)
         transform(self.units[last - 1][: self.layers[last - 1, 1]], self.weights, start, size, sums)
 
-    def backward(self, steps: Floats, sink: Sink) -> None:
+    def backward(self, steps: Floats, sink: GradientSink) -> None:
         last = len(self.units)
         size, _, start, biases = _layer(self, last)
         width = self.layers[last - 1, 1]
@@ -76,19 +78,19 @@ class MLP(NamedTuple):
             first = start + k * width
             row = self.weights[first : first + width]
             add_scaled(errors, errors if k else self.zeros, row, steps[k])
-            sink.nudge_row(first, units, self.output_step * steps[k])
-            sink.nudge(biases + k, self.output_step * steps[k])
+            sink.add_gradient_row(first, units, self.output_step * steps[k])
+            sink.add_gradient(biases + k, self.output_step * steps[k])
         _apply_slopes(errors, units, self.sigmoid)
         for layer in range(last - 1, 0, -1):
             _pass_back(self, layer, sink)
         errors = self.errors[0][: self.layers[0, 1]]
         _, indices, values = self.inputs.active
         for i in range(self.inputs.active_count[0]):
-            sink.nudge_row(indices[i] * len(errors), errors, values[i])
+            sink.add_gradient_row(indices[i] * len(errors), errors, values[i])
 
 
 @inline
-def _fire(net: MLP, layer: int, base: Floats, inputs: Changes, count: int) -> None:
+def _activate_layer(net: MLP, layer: int, base: Floats, inputs: Changes, count: int) -> None:
     """Set a hidden layer's units. Their sums are `base`, and the rows of `count` inputs."""
     size, width, start, _ = _layer(net, layer)
     units, rows = net.units[layer][:width], net.weights[start:]
@@ -99,19 +101,19 @@ def _fire(net: MLP, layer: int, base: Floats, inputs: Changes, count: int) -> No
 
 
 @inline
-def _pass_back(net: MLP, layer: int, sink: Sink) -> None:
+def _pass_back(net: MLP, layer: int, sink: GradientSink) -> None:
     """Send a later hidden layer's gradient, and find the errors of the layer below it."""
     _, width, start, biases = _layer(net, layer)
     above = net.errors[layer][:width]
     units, errors = net.units[layer - 1], net.errors[layer - 1][: net.layers[layer - 1, 1]]
-    for i in range(list_differences(units, net.firing)):
-        unit = net.firing.indices[i]
+    for i in range(list_differences(units, net.active_units)):
+        unit = net.active_units.indices[i]
         first, error = start + unit * width, ZERO
         for k in range(width):
             error += net.weights[unsigned(first + k)] * above[unsigned(k)]
         errors[unit] = error
-        sink.nudge_row(first, above, units[unit])
-    sink.nudge_row(biases, above, 1.0)
+        sink.add_gradient_row(first, above, units[unit])
+    sink.add_gradient_row(biases, above, 1.0)
     _apply_slopes(errors, units, net.sigmoid)  # which also clears those of the silent units
 
 
@@ -176,8 +178,8 @@ class MLPSpec(FeatureSpec):
             output_step=np.float32(self.output_step),
             zeros=padded(shape[1:], np.float32),
             anchor_sums=padded((self.hidden[0],), np.float32),
-            units=room_for(*shape),
-            firing=no_changes(shape[1]),
+            units=allocate_inputs(*shape),
+            active_units=no_changes(shape[1]),
             errors=padded(shape, np.float32),
         )
 

@@ -1,9 +1,9 @@
 """N-tuple networks: the sum of one weight for each of many small patterns of cells.
 
 A cell's digit is 0 if it is empty, and k + 1 for a piece of plane k. Each digit of each of a
-tuple's cells has a worth, and the sum of the worths is an index into the tuple's table. Its mirror
-images and rotations share the table. Each stage of the game, told by how full the board is, has its
-own set of tables.
+tuple's cells has an offset, and the sum of the offsets is an index into the tuple's table. Its
+mirror images and rotations share the table. Each stage of the game, told by how full the board is,
+has its own set of tables.
 """
 
 from dataclasses import replace
@@ -20,25 +20,25 @@ from selfplay_common.compiler.vectors import add_scaled, padded
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games.interface import Board, Game, Rules, State
 from selfplay_common.values.gather import sum_at
-from selfplay_common.values.interface import Sink
+from selfplay_common.values.interface import GradientSink
 from selfplay_common.values.spec import ValueSpec
 from selfplay_common.values.tuples import MAX_TUPLES, Cells, expand, images
 
-_Placed = tuple[int, Cells, list[list[int]]]  # where its table begins, its cells, and their worths
+_Placed = tuple[int, Cells, list[list[int]]]  # where its table begins, its cells, and their offsets
 
 
 @interface
-class Sight(Protocol):
-    def seen_planes(self, rules: Rules, state: State, side: int) -> tuple[int, ...]:
+class PlaneSource(Protocol):
+    def input_planes(self, rules: Rules, state: State, side: int) -> tuple[int, ...]:
         return rules.planes(state, side)
 
 
 class Pieces(NamedTuple):
-    """The Sight of the game's own planes."""
+    """The PlaneSource of the game's own planes."""
 
 
 class PiecesAndMoves(NamedTuple):
-    def seen_planes(self, rules: Rules, state: State, side: int) -> tuple[int, ...]:
+    def input_planes(self, rules: Rules, state: State, side: int) -> tuple[int, ...]:
         return rules.planes(state, side) + (rules.playable_cells(state, side),)  # noqa: RUF005
 
 
@@ -54,27 +54,27 @@ class NTuple(NamedTuple):
     anchor_indices: Ints  # [side, image]
     indices: Ints  # [image]: of the state last evaluated, within its stage
     stage_start: Ints  # [1]: of the state last evaluated
-    sight: Any  # Pieces or PiecesAndMoves
+    plane_source: Any  # Pieces or PiecesAndMoves
 
     def anchor(self, rules: Rules, state: State, side: int) -> None:
-        planes = self.sight.seen_planes(rules, state, side)
+        planes = self.plane_source.input_planes(rules, state, side)
         _reindex(self, planes, side, self.anchor_indices[side])
         for k in range(len(planes)):
             self.anchor_planes[side, k] = planes[k]
 
     def forward(self, rules: Rules, state: State, sums: Floats) -> None:
         side = rules.to_move(state)
-        _reindex(self, self.sight.seen_planes(rules, state, side), side, self.indices)
+        _reindex(self, self.plane_source.input_planes(rules, state, side), side, self.indices)
         pieces = 0
         for plane in rules.planes(state, side):
             pieces += count_bits(plane)
         start = self.stage_start[0] = self.stage_starts[unsigned(pieces)]
         sums[0] = sum_at(self.weights, start, self.indices, self.images)
 
-    def backward(self, steps: Floats, sink: Sink) -> None:
+    def backward(self, steps: Floats, sink: GradientSink) -> None:
         start, step = self.stage_start[0], steps[0]
         for image in range(self.images):
-            sink.nudge(start + self.indices[unsigned(image)], step)
+            sink.add_gradient(start + self.indices[unsigned(image)], step)
 
 
 @inline
@@ -123,12 +123,12 @@ class NTupleSpec(ValueSpec):
         board = self._board(game)
         placed, stage_size = _place(board, tuple(self.tuples))
         area, digits = len(board.cells), board.planes + 1
-        worths = padded((area, digits, len(placed)), np.int32)
+        offsets = padded((area, digits, len(placed)), np.int32)
         empty_board = padded((2, len(placed)), np.int32)
         for column, (table, image, numbering) in enumerate(placed):
-            worths[list(image), :, column] = numbering
+            offsets[list(image), :, column] = numbering
             empty_board[:, column] = table
-        rows = worths[:, None] - worths[:, :, None] if board.stacks else worths[:, 1]
+        rows = offsets[:, None] - offsets[:, :, None] if board.stacks else offsets[:, 1]
         shifts = padded((rows.size // rows.shape[-1], len(placed)), np.int32)
         shifts[:] = rows.reshape(shifts.shape)
         stages = np.arange(area + 1, dtype=np.int32) * self.stages // (area + 1)
@@ -142,7 +142,7 @@ class NTupleSpec(ValueSpec):
             anchor_indices=empty_board,
             indices=padded((len(placed),), np.int32),
             stage_start=np.zeros(1, np.int32),
-            sight=PiecesAndMoves() if self.playable else Pieces(),
+            plane_source=PiecesAndMoves() if self.playable else Pieces(),
         )
 
     def _board(self, game: Game) -> Board:
@@ -166,7 +166,7 @@ def _place(board: Board, tuples: tuple[str, ...]) -> tuple[list[_Placed], int]:
 
 
 def _numbering(board: Board, cells: Cells) -> tuple[list[list[int]], int]:
-    """The worth of each digit in each of a tuple's cells, and the size of the tuple's table."""
+    """The offset of each digit in each of a tuple's cells, and the size of the tuple's table."""
     base = board.planes + 1
     if not board.stacks:  # an ordinary number, with the first cell least significant
         places = [base**n for n in range(len(cells))]
@@ -174,16 +174,16 @@ def _numbering(board: Board, cells: Cells) -> tuple[list[list[int]], int]:
 
     # Only patterns that can occur are numbered. Each stack is one digit of the index. Within it,
     # patterns go by how many cells are filled, then by whether the next is open, then by colours.
-    worths, size, colours = {}, 1, board.planes - 1
+    offsets, size, colours = {}, 1, board.planes - 1
     for stack in board.stacks:
         patterns, colourings = 0, 1  # so far: those with an unfilled cell, and those without
         for height, cell in enumerate(stack):
             if cell in cells:
-                # Is it news that the cell is open? Not if the tuple also holds what it rests on.
+                # That the cell is open adds nothing if the tuple also holds what it rests on.
                 if_open = colourings if height and stack[height - 1] not in cells else 0
                 unfilled = colourings + if_open
                 filled = [unfilled + colour * colourings for colour in range(colours)]
-                worths[cell] = [size * worth for worth in (0, *filled, if_open)]
+                offsets[cell] = [size * offset for offset in (0, *filled, if_open)]
                 patterns, colourings = patterns + unfilled, colourings * colours
         size *= patterns + colourings
-    return [worths[cell] for cell in cells], size
+    return [offsets[cell] for cell in cells], size

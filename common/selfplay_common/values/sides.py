@@ -5,20 +5,20 @@ from typing import Any, NamedTuple
 from selfplay_common.compiler.array_types import Floats, Words
 from selfplay_common.compiler.intrinsics import unsigned
 from selfplay_common.games.interface import Rules, State
-from selfplay_common.values.interface import Sink
+from selfplay_common.values.interface import GradientSink
 
 
 class Shifted(NamedTuple):
-    """A Sink for a model whose weights begin at `offset`."""
+    """A GradientSink for a model whose weights begin at `offset`."""
 
-    sink: Sink
+    sink: GradientSink
     offset: int
 
-    def nudge(self, index: int, amount: float) -> None:
-        self.sink.nudge(self.offset + index, amount)
+    def add_gradient(self, index: int, amount: float) -> None:
+        self.sink.add_gradient(self.offset + index, amount)
 
-    def nudge_row(self, start: int, row: Floats, factor: float) -> None:
-        self.sink.nudge_row(self.offset + start, row, factor)
+    def add_gradient_row(self, start: int, row: Floats, factor: float) -> None:
+        self.sink.add_gradient_row(self.offset + start, row, factor)
 
 
 class Pair(NamedTuple):
@@ -36,6 +36,6 @@ class Pair(NamedTuple):
             self.anchor(rules, state, side)
         self.models[unsigned(side)].forward(rules, state, sums)
 
-    def backward(self, steps: Floats, sink: Sink) -> None:
+    def backward(self, steps: Floats, sink: GradientSink) -> None:
         side = self.side[0]
         self.models[unsigned(side)].backward(steps, Shifted(sink, side * (len(self.weights) // 2)))

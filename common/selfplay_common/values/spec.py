@@ -7,12 +7,12 @@ import numpy as np
 from pydantic import Field, PositiveFloat
 
 from selfplay_common.compiler.array_types import Floats
-from selfplay_common.compiler.machine import room_for_weights
+from selfplay_common.compiler.machine import allocate_weights
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games.interface import Game
 from selfplay_common.settings import Settings
 from selfplay_common.values.head import LINEAR, PROBABILITIES, TANH, Head
-from selfplay_common.values.interface import Learned
+from selfplay_common.values.interface import LearnedValue
 from selfplay_common.values.keys import rekeyed
 from selfplay_common.values.sides import Pair
 
@@ -44,7 +44,7 @@ class ValueSpec(Settings):
         return Pair(weights, models, np.full(1, -1)) if self.sides == 2 else models[0]
 
     def initial_weights(self, game: Game, seed: int) -> Floats:
-        weights = room_for_weights(self.size(game))
+        weights = allocate_weights(self.size(game))
         weights.reshape(self.sides, -1)[:] = self._initial_weights(game, seed)
         return weights
 
@@ -88,9 +88,11 @@ class ValueSpec(Settings):
                 f"the value function has {size:,} weights; the limit is {MAX_WEIGHTS:,}"
             )
 
-    def value(self, game: Game, weights: Floats) -> Learned:
+    def value(self, game: Game, weights: Floats) -> LearnedValue:
         head = Head(_HEADS[self.output], float(self._cap(game)), 1 / self.reward_scale)
-        value = Learned(self.model(game, weights), head, np.zeros(self.outputs(game), np.float32))
+        value = LearnedValue(
+            self.model(game, weights), head, np.zeros(self.outputs(game), np.float32)
+        )
         if self.per_move or self.symmetric:
             return rekeyed(value, game.board if self.symmetric else None, per_move=self.per_move)
         return value

@@ -13,7 +13,7 @@ from selfplay_common.compiler.array_types import Floats, Words
 from selfplay_common.compiler.rng import below
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games.interface import Game, Rules, State
-from selfplay_common.values.interface import Sink
+from selfplay_common.values.interface import GradientSink
 from selfplay_common.values.spec import ValueSpec
 
 TAG_MASK = (1 << 24) - 1
@@ -36,11 +36,11 @@ class Table(NamedTuple):
                 return
             slot = slot + 1 if slot + 1 < slots else 0
 
-    def backward(self, steps: Floats, sink: Sink) -> None:
+    def backward(self, steps: Floats, sink: GradientSink) -> None:
         slot = self.found[0]
         if slot >= 0:
             self.weights[2 * slot] = self.found[1]
-            sink.nudge(2 * slot + 1, steps[0])
+            sink.add_gradient(2 * slot + 1, steps[0])
 
 
 class TableSpec(ValueSpec):

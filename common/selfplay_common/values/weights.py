@@ -13,10 +13,10 @@ from pydantic import Field, NonNegativeInt
 
 from selfplay_common.compiler.array_types import Floats
 from selfplay_common.errors import SelfplayError
-from selfplay_common.games import is_at_hand, load_game
+from selfplay_common.games import is_available, load_game
 from selfplay_common.games.interface import NAME, Game
 from selfplay_common.settings import Settings
-from selfplay_common.values.interface import Learned
+from selfplay_common.values.interface import LearnedValue
 from selfplay_common.values.kinds import AnyValueSpec
 from selfplay_common.values.spec import MAX_WEIGHTS
 
@@ -42,7 +42,7 @@ class Weights:
 
     @property
     def game(self) -> Game:
-        if not is_at_hand(self.about.game):
+        if not is_available(self.about.game):
             raise SelfplayError(
                 f"the weights are for {self.about.game}, which is not built in: "
                 f"name that game's file too"
@@ -56,7 +56,7 @@ class Weights:
                 "its weights do not fit its value function: it is damaged, or its game has changed"
             )
 
-    def value(self) -> Learned:
+    def value(self) -> LearnedValue:
         self.check_fit()
         return self.about.value.value(self.game, self.vector)
 
@@ -65,7 +65,7 @@ class Weights:
 
     def encode(self) -> bytes:
         header = {"format": FORMAT, **self.about.model_dump(mode="json")}
-        known = self.layout is not None or not is_at_hand(self.about.game)
+        known = self.layout is not None or not is_available(self.about.game)
         header["layout"] = self.layout if known else self.about.value.layout(self.game)
         if self.training:
             header["training"] = self.training
@@ -96,7 +96,7 @@ def decode_weights(data: bytes) -> Weights:
     if vector.dtype != np.float32 or not np.isfinite(vector).all():
         raise SelfplayError("it is damaged: some weights are not finite 32-bit numbers")
     weights = Weights(about, np.require(vector, requirements=["W", "A"]), training, tensors, layout)
-    if is_at_hand(about.game):  # copying a file needs no game
+    if is_available(about.game):  # copying a file needs no game
         weights.check_fit()
     return weights
 

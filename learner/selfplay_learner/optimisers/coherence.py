@@ -17,26 +17,28 @@ _TINY = np.float32(1e-20)  # makes |N| / A equal to 1 for a weight that has not 
 _EXP_TERMS = tuple(np.float32(1 / (16 * n)) for n in range(4, 0, -1))
 
 
-class Coherent(NamedTuple):
-    """A Sink."""
+class TemporalCoherence(NamedTuple):
+    """A GradientSink."""
 
     weights: Floats
-    tallies: Floats  # N and A of each weight, side by side so that they share a cache line
+    sums: Floats  # N and A of each weight, side by side so that they share a cache line
     beta: np.float32
-    per_step: np.float32  # 1 / α: the tallies leave α out, so that its decay does not weight them
+    per_step: np.float32  # 1 / α: the sums leave α out, so that its decay does not weight them
 
-    def nudge(self, index: int, amount: float) -> None:
+    def add_gradient(self, index: int, amount: float) -> None:
         change = np.float32(amount)
-        net, total = self.tallies[unsigned(2 * index)], self.tallies[unsigned(2 * index + 1)]
+        net, total = self.sums[unsigned(2 * index)], self.sums[unsigned(2 * index + 1)]
         agreement = (abs(net) + _TINY) / (total + _TINY)
         agreement = agreement if agreement < ONE else ONE  # another thread may be between N and A
         self.weights[unsigned(index)] += change * _exp(self.beta * (agreement - ONE))
-        self.tallies[unsigned(2 * index)] = net + change * self.per_step
-        self.tallies[unsigned(2 * index + 1)] = total + abs(change * self.per_step)
+        self.sums[unsigned(2 * index)] = net + change * self.per_step
+        self.sums[unsigned(2 * index + 1)] = total + abs(change * self.per_step)
 
 
-def coherent(weights: Floats, tallies: Floats, beta: float, step: float) -> Coherent:
-    return Coherent(weights, tallies, np.float32(beta), np.float32(1 / max(step, 1e-20)))
+def temporal_coherence(
+    weights: Floats, sums: Floats, beta: float, step: float
+) -> TemporalCoherence:
+    return TemporalCoherence(weights, sums, np.float32(beta), np.float32(1 / max(step, 1e-20)))
 
 
 @inline

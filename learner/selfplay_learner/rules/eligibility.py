@@ -12,14 +12,14 @@ from selfplay_common.compiler.intrinsics import unsigned
 from selfplay_common.compiler.jit import compiled, inline
 from selfplay_common.games.interface import Rules, State
 from selfplay_common.values.head import slope, turn_around, turn_change
-from selfplay_common.values.interface import Learned
+from selfplay_common.values.interface import LearnedValue
 from selfplay_learner.rules.interface import evaluate
 
 
 class Trace(NamedTuple):
     """Only the weights met since the trace was cleared have a slot, so a step costs only those.
 
-    As a Sink, it gathers a gradient.
+    As a GradientSink, it gathers a gradient.
     """
 
     used: Words  # [1]: slots
@@ -29,7 +29,7 @@ class Trace(NamedTuple):
     gradient: Floats  # [slot]: all zeros between steps
     steps: Floats  # [output]
 
-    def nudge(self, index: int, amount: float) -> None:
+    def add_gradient(self, index: int, amount: float) -> None:
         slot = self.slots[unsigned(index)]
         if slot == 0:
             self.owners[self.used[0]] = index
@@ -38,7 +38,7 @@ class Trace(NamedTuple):
         self.gradient[unsigned(slot - 1)] += amount
 
 
-def empty_trace(value: Learned) -> Trace:
+def empty_trace(value: LearnedValue) -> Trace:
     """There is room for every weight, but memory that is never touched costs nothing."""
     size, outputs = len(value.model.weights), len(value.outputs)
     return Trace(
@@ -61,7 +61,7 @@ def clear(trace: Trace) -> None:
 
 
 @compiled
-def foresee(rules: Rules, value: Learned, state: State, out: Floats) -> None:
+def predict(rules: Rules, value: LearnedValue, state: State, out: Floats) -> None:
     """Write the outputs of an unfinished state."""
     evaluate(rules, value, state)
     for k in range(len(out)):
@@ -71,7 +71,7 @@ def foresee(rules: Rules, value: Learned, state: State, out: Floats) -> None:
 
 
 @inline
-def gather(trace: Trace, value: Learned, side: int, k: int, output: float) -> None:
+def fill_gradient(trace: Trace, value: LearnedValue, side: int, k: int, output: float) -> None:
     """Fill `trace.gradient` for output `k` of the state last evaluated, in which `side` moves."""
     for other in range(len(trace.steps)):
         trace.steps[other] = 0

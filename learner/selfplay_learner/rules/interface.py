@@ -13,8 +13,8 @@ from selfplay_common.compiler.array_types import Floats
 from selfplay_common.compiler.jit import inline, interface, kernel
 from selfplay_common.episodes.arrays import Episodes
 from selfplay_common.games.interface import Rules, State
-from selfplay_common.values.head import Head, activate, equity, settle, slope
-from selfplay_common.values.interface import Learned, Sink
+from selfplay_common.values.head import Head, activate, equity, slope, terminal_outputs
+from selfplay_common.values.interface import GradientSink, LearnedValue
 
 Errors = tuple[float, int]  # the sum of the squared errors in equity, and the number of updates
 
@@ -26,19 +26,30 @@ class Rates(NamedTuple):
 
 
 @interface
-class Rule(Protocol):
+class UpdateRule(Protocol):
     """A NamedTuple of the rule's scratch space: one per thread."""
 
     @abstractmethod
     def learn_episode(
-        self, rules: Rules, value: Learned, sink: Sink, episodes: Episodes, g: int, rates: Rates
+        self,
+        rules: Rules,
+        value: LearnedValue,
+        sink: GradientSink,
+        episodes: Episodes,
+        g: int,
+        rates: Rates,
     ) -> Errors:
         """Learn from game `g`. The changes to the weights go to `sink`."""
 
 
 @kernel
 def learn_episodes(
-    rules: Rules, rule: Rule, value: Learned, sink: Sink, episodes: Episodes, rates: Rates
+    rules: Rules,
+    rule: UpdateRule,
+    value: LearnedValue,
+    sink: GradientSink,
+    episodes: Episodes,
+    rates: Rates,
 ) -> Errors:
     squares, updates = 0.0, 0
     for g in range(len(episodes.results)):
@@ -59,12 +70,12 @@ def final_outputs(head: Head, episodes: Episodes, g: int, ply: int, out: Floats)
     """Whether the game has its result after this ply. If so write it, as side 0 sees it."""
     ends = bool(ply == episodes.offsets[g + 1] - 1 and not np.isnan(episodes.results[g]))
     if ends:
-        settle(head, episodes.results[g], out)
+        terminal_outputs(head, episodes.results[g], out)
     return ends
 
 
 @inline
-def evaluate(rules: Rules, value: Learned, state: State) -> None:
+def evaluate(rules: Rules, value: LearnedValue, state: State) -> None:
     """Leave an unfinished state's outputs in `value.outputs`, and the model ready to step."""
     value.model.anchor(rules, state, rules.to_move(state))
     value.model.forward(rules, state, value.outputs)
@@ -72,7 +83,9 @@ def evaluate(rules: Rules, value: Learned, state: State) -> None:
 
 
 @inline
-def step_toward(value: Learned, sink: Sink, target: Floats, step: float, steps: Floats) -> float:
+def step_toward(
+    value: LearnedValue, sink: GradientSink, target: Floats, step: float, steps: Floats
+) -> float:
     """Move the state just evaluated toward `target`, and return its squared error."""
     head, outputs = value.head, value.outputs
     for k in range(len(target)):

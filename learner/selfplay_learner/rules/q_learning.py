@@ -15,7 +15,7 @@ from selfplay_common.compiler.jit import inline
 from selfplay_common.episodes.arrays import Episodes
 from selfplay_common.games.interface import Game, Rules, State
 from selfplay_common.values.head import discount, equity, turn_around
-from selfplay_common.values.interface import Learned, Sink
+from selfplay_common.values.interface import GradientSink, LearnedValue
 from selfplay_learner.rules.interface import Errors, Rates, evaluate, rolled, step_toward
 
 
@@ -25,7 +25,13 @@ class QLearning(NamedTuple):
     steps: Floats  # [output]
 
     def learn_episode(
-        self, rules: Rules, value: Learned, sink: Sink, episodes: Episodes, g: int, rates: Rates
+        self,
+        rules: Rules,
+        value: LearnedValue,
+        sink: GradientSink,
+        episodes: Episodes,
+        g: int,
+        rates: Rates,
     ) -> Errors:
         """Q(s, a) += α (±γ max Q(s', ·) − Q(s, a)), with the minus where the opponent moves in s'.
 
@@ -40,7 +46,7 @@ class QLearning(NamedTuple):
             following = rolled(rules, after, episodes, ply + 1)
             _best_outputs(rules, value, following, self.moves, self.target)
             discount(value.head, rates.gamma, self.target)
-            value.approach(rules, parent)
+            value.prepare_children(rules, parent)
             evaluate(rules, value, after)
             squares += step_toward(value, sink, self.target, rates.step, self.steps)
             parent = following
@@ -48,22 +54,24 @@ class QLearning(NamedTuple):
 
 
 @inline
-def _best_outputs(rules: Rules, value: Learned, state: State, moves: Ints, out: Floats) -> None:
+def _best_outputs(
+    rules: Rules, value: LearnedValue, state: State, moves: Ints, out: Floats
+) -> None:
     """The outputs of the best move, for the side that makes it."""
     best = -math.inf
-    value.approach(rules, state)
+    value.prepare_children(rules, state)
     for i in range(rules.legal_moves(state, moves)):
         child = rules.play(state, moves[i])
-        value.judge(rules, child)
+        value.state_value(rules, child)
         if rules.to_move(child) != rules.to_move(state):
             turn_around(value.head, value.outputs)
-        worth = equity(value.head, value.outputs)
-        if worth > best:
-            best = worth
+        q = equity(value.head, value.outputs)
+        if q > best:
+            best = q
             for k in range(len(out)):
                 out[k] = value.outputs[k]
 
 
-def q_learning(game: Game, value: Learned) -> QLearning:
+def q_learning(game: Game, value: LearnedValue) -> QLearning:
     moves = np.empty(game.max_moves, np.int32)
     return QLearning(moves, np.zeros_like(value.outputs), np.empty_like(value.outputs))

@@ -8,8 +8,8 @@ from selfplay_common.compiler.array_types import Floats, Words
 from selfplay_common.compiler.intrinsics import load, store
 from selfplay_common.episodes.arrays import Episodes
 from selfplay_common.games.interface import Game, Rules
-from selfplay_common.values.head import discount, settle, turn_around
-from selfplay_common.values.interface import Learned, Sink
+from selfplay_common.values.head import discount, terminal_outputs, turn_around
+from selfplay_common.values.interface import GradientSink, LearnedValue
 from selfplay_learner.rules.interface import Errors, Rates, evaluate, rolled, step_toward
 
 
@@ -19,7 +19,13 @@ class LambdaReturn(NamedTuple):
     steps: Floats  # [output]
 
     def learn_episode(
-        self, rules: Rules, value: Learned, sink: Sink, episodes: Episodes, g: int, rates: Rates
+        self,
+        rules: Rules,
+        value: LearnedValue,
+        sink: GradientSink,
+        episodes: Episodes,
+        g: int,
+        rates: Rates,
     ) -> Errors:
         """Move each afterstate toward its λ-return, last one first (Sutton, 1988).
 
@@ -38,7 +44,7 @@ class LambdaReturn(NamedTuple):
         side = rules.to_move(state)
         finished = not np.isnan(episodes.results[g])
         if finished:
-            settle(head, episodes.results[g] * (1 - 2 * side), target)
+            terminal_outputs(head, episodes.results[g] * (1 - 2 * side), target)
         else:
             evaluate(rules, value, state)
             for k in range(len(target)):
@@ -61,6 +67,6 @@ class LambdaReturn(NamedTuple):
         return squares, updates
 
 
-def lambda_return(game: Game, value: Learned) -> LambdaReturn:
+def lambda_return(game: Game, value: LearnedValue) -> LambdaReturn:
     states = np.empty((game.max_plies, game.words), np.int64)
     return LambdaReturn(states, np.empty_like(value.outputs), np.empty_like(value.outputs))

@@ -10,8 +10,8 @@ from selfplay_common.compiler.jit import inline
 from selfplay_common.episodes.arrays import Episodes
 from selfplay_common.games.interface import Rules
 from selfplay_common.values.head import discount, equity
-from selfplay_common.values.interface import Learned, Sink
-from selfplay_learner.rules.eligibility import Trace, clear, empty_trace, foresee, gather
+from selfplay_common.values.interface import GradientSink, LearnedValue
+from selfplay_learner.rules.eligibility import Trace, clear, empty_trace, fill_gradient, predict
 from selfplay_learner.rules.interface import Errors, Rates, final_outputs, rolled
 
 ZERO = np.float32(0)
@@ -25,7 +25,13 @@ class Traces(NamedTuple):
     target: Floats  # [output]
 
     def learn_episode(
-        self, rules: Rules, value: Learned, sink: Sink, episodes: Episodes, g: int, rates: Rates
+        self,
+        rules: Rules,
+        value: LearnedValue,
+        sink: GradientSink,
+        episodes: Episodes,
+        g: int,
+        rates: Rates,
     ) -> Errors:
         """e = γλ e + ∇V(s[t]), then w += α δ e, where δ = γ V(s[t+1]) − V(s[t]).
 
@@ -40,12 +46,12 @@ class Traces(NamedTuple):
             after = rules.play(rolled(rules, state, episodes, ply), episodes.moves[ply])
             ends = final_outputs(value.head, episodes, g, ply, target)
             if not ends:
-                foresee(rules, value, after, target)
+                predict(rules, value, after, target)
             discount(value.head, rates.gamma, target)
-            foresee(rules, value, state, now)
+            predict(rules, value, state, now)
             for k in range(len(now)):
-                gather(trace, value, rules.to_move(state), k, now[k])
-                _absorb(trace, k, decay, self.replacing)
+                fill_gradient(trace, value, rules.to_move(state), k, now[k])
+                _add_to_trace(trace, k, decay, self.replacing)
             exploratory = episodes.explored[ply] and not ends
             if not exploratory:
                 for k in range(len(now)):
@@ -61,7 +67,7 @@ class Traces(NamedTuple):
 
 
 @inline
-def _absorb(trace: Trace, k: int, decay: np.float32, replacing: bool) -> None:
+def _add_to_trace(trace: Trace, k: int, decay: np.float32, replacing: bool) -> None:
     eligibility = trace.eligibility[k]
     for i in range(trace.used[0]):
         slot = unsigned(i)
@@ -72,7 +78,7 @@ def _absorb(trace: Trace, k: int, decay: np.float32, replacing: bool) -> None:
 
 
 @inline
-def _apply(trace: Trace, sink: Sink) -> None:
+def _apply(trace: Trace, sink: GradientSink) -> None:
     """Send Σ steps[k] e[k]. It is summed first, so that `sink` sees one change for each weight."""
     changes = trace.gradient
     for k in range(len(trace.steps)):
@@ -80,10 +86,10 @@ def _apply(trace: Trace, sink: Sink) -> None:
         for i in range(trace.used[0]):
             changes[unsigned(i)] += step * eligibility[unsigned(i)]
     for i in range(trace.used[0]):
-        sink.nudge(trace.owners[unsigned(i)], changes[unsigned(i)])
+        sink.add_gradient(trace.owners[unsigned(i)], changes[unsigned(i)])
         changes[unsigned(i)] = ZERO
 
 
-def traces(value: Learned, *, replacing: bool, reset: bool) -> Traces:
+def traces(value: LearnedValue, *, replacing: bool, reset: bool) -> Traces:
     now, target = np.empty_like(value.outputs), np.empty_like(value.outputs)
     return Traces(replacing, reset, empty_trace(value), now, target)

@@ -11,7 +11,7 @@ from selfplay_common.episodes.arrays import Episodes
 from selfplay_common.episodes.search_trace import RESULT
 from selfplay_common.games.interface import Game, Rules
 from selfplay_common.values.head import discount, from_equity, turn_around
-from selfplay_common.values.interface import Learned, Sink
+from selfplay_common.values.interface import GradientSink, LearnedValue
 from selfplay_learner.rules.interface import Errors, Rates, evaluate, final_outputs, step_toward
 
 _UNSEARCHED = -1
@@ -19,12 +19,18 @@ _UNSEARCHED = -1
 
 class TDLeaf(NamedTuple):
     leaves: Words  # [ply, word]: where each search's best line ends
-    places: Ints  # [ply]: of that leaf's note
+    places: Ints  # [ply]: of that leaf in the search trace
     target: Floats  # [output]
     steps: Floats  # [output]
 
     def learn_episode(
-        self, rules: Rules, value: Learned, sink: Sink, episodes: Episodes, g: int, rates: Rates
+        self,
+        rules: Rules,
+        value: LearnedValue,
+        sink: GradientSink,
+        episodes: Episodes,
+        g: int,
+        rates: Rates,
     ) -> Errors:
         """Move each leaf toward its λ-return, last one first.
 
@@ -42,12 +48,15 @@ class TDLeaf(NamedTuple):
             discount(head, rates.gamma, target)
             if self.places[ply] == _UNSEARCHED:
                 continue
-            leaf, note = load(rules.initial(), self.leaves[ply]), episodes.notes[self.places[ply]]
+            leaf, node = (
+                load(rules.initial(), self.leaves[ply]),
+                episodes.search_trace[self.places[ply]],
+            )
             if rules.to_move(leaf) != side:
                 turn_around(head, target)
                 side = 1 - side
-            if note.kind == RESULT:
-                from_equity(head, note.worth, outputs)
+            if node.kind == RESULT:
+                from_equity(head, node.worth, outputs)
             else:
                 evaluate(rules, value, leaf)
                 if not cut:
@@ -61,13 +70,15 @@ class TDLeaf(NamedTuple):
 
 @inline
 def _find_leaves(rules: Rules, rule: TDLeaf, episodes: Episodes, g: int) -> None:
-    first, place = episodes.offsets[g], episodes.note_offsets[g]
+    first, place = episodes.offsets[g], episodes.trace_offsets[g]
     state = load(rules.initial(), episodes.starts[g])
     for ply in range(episodes.offsets[g + 1] - first):
         leaf, rule.places[ply], level = state, _UNSEARCHED, 0
-        while place < episodes.note_offsets[g + 1] and episodes.notes[place].ply == ply:
-            if episodes.notes[place].level == level:  # so a whole tree gives its first branch
-                leaf = rules.play(leaf, episodes.notes[place].move) if level else leaf
+        while place < episodes.trace_offsets[g + 1] and episodes.search_trace[place].ply == ply:
+            if (
+                episodes.search_trace[place].level == level
+            ):  # so a whole tree gives its first branch
+                leaf = rules.play(leaf, episodes.search_trace[place].move) if level else leaf
                 rule.places[ply], level = place, level + 1
             else:
                 level = -1
@@ -76,7 +87,7 @@ def _find_leaves(rules: Rules, rule: TDLeaf, episodes: Episodes, g: int) -> None
         state = rules.play(state, episodes.moves[first + ply])
 
 
-def td_leaf(game: Game, value: Learned) -> TDLeaf:
+def td_leaf(game: Game, value: LearnedValue) -> TDLeaf:
     leaves = np.empty((game.max_plies, game.words), np.int64)
     places = np.empty(game.max_plies, np.int32)
     return TDLeaf(leaves, places, np.zeros_like(value.outputs), np.empty_like(value.outputs))

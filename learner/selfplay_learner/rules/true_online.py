@@ -13,8 +13,8 @@ from selfplay_common.compiler.intrinsics import load, unsigned
 from selfplay_common.compiler.jit import inline
 from selfplay_common.episodes.arrays import Episodes
 from selfplay_common.games.interface import Rules
-from selfplay_common.values.interface import Learned, Sink
-from selfplay_learner.rules.eligibility import Trace, clear, empty_trace, foresee, gather
+from selfplay_common.values.interface import GradientSink, LearnedValue
+from selfplay_learner.rules.eligibility import Trace, clear, empty_trace, fill_gradient, predict
 from selfplay_learner.rules.interface import Errors, Rates, final_outputs, rolled
 
 
@@ -24,7 +24,13 @@ class TrueOnline(NamedTuple):
     ahead: Floats  # [1]
 
     def learn_episode(
-        self, rules: Rules, value: Learned, sink: Sink, episodes: Episodes, g: int, rates: Rates
+        self,
+        rules: Rules,
+        value: LearnedValue,
+        sink: GradientSink,
+        episodes: Episodes,
+        g: int,
+        rates: Rates,
     ) -> Errors:
         """With x = ∇V(s[t]), and the drift d by which the last step changed V(s[t]):
 
@@ -40,12 +46,12 @@ class TrueOnline(NamedTuple):
                 clear(self.trace)
             else:
                 if not ends:
-                    foresee(rules, value, after, self.ahead)
-                foresee(rules, value, state, self.now)
+                    predict(rules, value, after, self.ahead)
+                predict(rules, value, state, self.now)
                 now, ahead = float(self.now[0]), float(self.ahead[0])
                 drift = now - earlier if self.trace.used[0] else 0.0
                 error = rates.gamma * ahead - now
-                gather(self.trace, value, rules.to_move(state), 0, now)
+                fill_gradient(self.trace, value, rules.to_move(state), 0, now)
                 _dutch_step(self.trace, sink, rates, error, drift)
                 squares, updates, earlier = squares + error**2, updates + 1, ahead
             state = after
@@ -54,7 +60,7 @@ class TrueOnline(NamedTuple):
 
 
 @inline
-def _dutch_step(trace: Trace, sink: Sink, rates: Rates, error: float, drift: float) -> None:
+def _dutch_step(trace: Trace, sink: GradientSink, rates: Rates, error: float, drift: float) -> None:
     eligibility, x = trace.eligibility[0], trace.gradient
     overlap, decay = np.float32(0), np.float32(rates.gamma * rates.lam)
     for i in range(trace.used[0]):
@@ -64,9 +70,9 @@ def _dutch_step(trace: Trace, sink: Sink, rates: Rates, error: float, drift: flo
     for i in range(trace.used[0]):
         slot = unsigned(i)
         eligibility[slot] = decay * eligibility[slot] + fresh * x[slot]
-        sink.nudge(trace.owners[slot], along_trace * eligibility[slot] - along_x * x[slot])
+        sink.add_gradient(trace.owners[slot], along_trace * eligibility[slot] - along_x * x[slot])
         x[slot] = 0
 
 
-def true_online(value: Learned) -> TrueOnline:
+def true_online(value: LearnedValue) -> TrueOnline:
     return TrueOnline(empty_trace(value), np.empty(1, np.float32), np.empty(1, np.float32))

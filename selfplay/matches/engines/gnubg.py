@@ -8,7 +8,7 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from selfplay.matches.engines.interface import Engine, Request
+from selfplay.matches.engines.interface import Engine, MoveRequest
 from selfplay.matches.options import parse_options
 from selfplay_common.compiler.array_types import Ints
 from selfplay_common.compiler.jit import kernel
@@ -40,7 +40,7 @@ class _Player(Engine):
     @abstractmethod
     def _steps(self, board: Board, dice: tuple[int, int]) -> Steps: ...
 
-    def choose(self, request: Request) -> int:
+    def choose(self, request: MoveRequest) -> int:
         state = request.state
         mover, waiting = to_counts(state)
         for source, target in self._steps([waiting, mover], ROLLS[state.dice]):

@@ -4,11 +4,11 @@ import math
 from contextlib import suppress
 
 from selfplay.matches.engines import program
-from selfplay.matches.engines.interface import Engine, Request, checked_move
+from selfplay.matches.engines.interface import Engine, MoveRequest, checked_move
 from selfplay.matches.options import ProgramOptions, split_options
 from selfplay_common.errors import SelfplayError, excerpt
 from selfplay_common.games.interface import PASS, Game
-from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.games.tools.simulator import Simulator
 
 COLOURS = ("black", "white")
 
@@ -23,8 +23,8 @@ class GtpEngine(Engine):
             raise SelfplayError(f"GTP cannot describe {game.name}")
         command, given = split_options(argument, only="timeout")
         self._seconds = ProgramOptions.parse(given).timeout
-        self._game, self._referee = game, Referee(game)
-        self._state, self._known = self._referee.initial(), list[int]()
+        self._game, self._simulator = game, Simulator(game)
+        self._state, self._known = self._simulator.initial(), list[int]()
         self._program = program.Program(command)
         size = math.isqrt(len(game.board.cells))
         try:
@@ -34,8 +34,8 @@ class GtpEngine(Engine):
             self.close()
             raise
 
-    def choose(self, request: Request) -> int:
-        if request.start != self._referee.initial():
+    def choose(self, request: MoveRequest) -> int:
+        if request.start != self._simulator.initial():
             raise SelfplayError("a GTP engine plays only games that begin at the usual start")
         if list(request.moves[: len(self._known)]) != self._known:
             self._ask("clear_board")
@@ -58,10 +58,10 @@ class GtpEngine(Engine):
         self._program.close()
 
     def _colour(self) -> str:
-        return COLOURS[self._referee.to_move(self._state)]
+        return COLOURS[self._simulator.to_move(self._state)]
 
     def _advance(self, move: int) -> None:
-        self._state = self._referee.play(self._state, move)
+        self._state = self._simulator.play(self._state, move)
         self._known.append(move)
 
     def _ask(self, command: str, seconds: float | None = None) -> str:

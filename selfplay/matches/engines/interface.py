@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from selfplay.search.play import Sheets, play_games
+from selfplay.search.play import GameBuffers, play_games
 from selfplay.search.player import Player
 from selfplay_common.errors import SelfplayError, excerpt
 from selfplay_common.games.interface import Game, State
-from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.games.tools.simulator import Simulator
 
 
 @dataclass(frozen=True)
-class Request:
+class MoveRequest:
     state: State  # with the dice rolled, and more than one legal move
     start: State = None
     moves: Sequence[int] = ()  # that led from the start to the state
@@ -23,7 +23,7 @@ class Request:
 
 class Engine(ABC):
     @abstractmethod
-    def choose(self, request: Request) -> int:
+    def choose(self, request: MoveRequest) -> int:
         """A legal move. Raises SelfplayError if the engine fails; it is then fit only to close."""
 
     def interrupt(self) -> None:  # noqa: B027
@@ -35,7 +35,7 @@ class Engine(ABC):
 
 def checked_move(game: Game, state: State, answer: str, who: str) -> int:
     try:
-        return Referee(game).parse_move(state, answer)
+        return Simulator(game).parse_move(state, answer)
     except SelfplayError:
         position = game.notation.format_position(state)
         problem = f"{who} played {excerpt(answer)}, which is illegal in {position}"
@@ -46,16 +46,16 @@ def finish_game(
     game: Game,
     players: tuple[Player, Player],
     engines: Sequence[Engine | None],
-    sheets: Sheets,
+    buffers: GameBuffers,
     g: int,
 ) -> None:
     """Play on in a game that stopped for an OUTSIDE player, who moves by its engine."""
-    referee, start = Referee(game), game.state_type(*sheets.starts[g].tolist())
-    while np.isnan(sheets.results[g]) and sheets.lengths[g] < game.max_plies:
-        state = game.state_type(*sheets.states[g].tolist())
-        engine = engines[referee.to_move(state) != sheets.seats[g].item()]
+    simulator, start = Simulator(game), game.state_type(*buffers.starts[g].tolist())
+    while np.isnan(buffers.results[g]) and buffers.lengths[g] < game.max_plies:
+        state = game.state_type(*buffers.states[g].tolist())
+        engine = engines[simulator.to_move(state) != buffers.seats[g].item()]
         assert engine
-        moves = sheets.moves[g, : sheets.lengths[g]].tolist()
-        request = Request(state, start, moves, int(sheets.keys[g]) ^ len(moves))
-        sheets.write_move(g, engine.choose(request))
-        play_games(game.rules, *players, sheets, g, g + 1)
+        moves = buffers.moves[g, : buffers.lengths[g]].tolist()
+        request = MoveRequest(state, start, moves, int(buffers.keys[g]) ^ len(moves))
+        buffers.write_move(g, engine.choose(request))
+        play_games(game.rules, *players, buffers, g, g + 1)

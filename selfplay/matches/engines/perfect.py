@@ -3,7 +3,7 @@
 import random
 from functools import lru_cache
 
-from selfplay.matches.engines.interface import Engine, Request
+from selfplay.matches.engines.interface import Engine, MoveRequest
 from selfplay.search.solver import Solver
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games.interface import Game, State
@@ -27,7 +27,7 @@ class BitBully:
             bitbully.BitBully(),
         )
 
-    def move_worths(self, state: State) -> dict[int, int]:
+    def move_values(self, state: State) -> dict[int, int]:
         columns = self._notation.format_position(state).removeprefix("-")
         board = self._board([int(column) - 1 for column in columns])
         return dict(sorted(self._solver.score_all_moves(board).items()))
@@ -42,10 +42,12 @@ class Perfect(Engine):
             raise SelfplayError("the player `perfect` takes no options")
         if game.solver is None:
             raise SelfplayError(f"{game.name} has no perfect player: it is too large to solve")
-        # For an unfinished game: each move's worth, with the sign of the result. More is better.
-        self.move_worths = lru_cache(_REMEMBERED)(_SOLVERS[game.solver](game).move_worths)
+        # For an unfinished game: each move's value, with the sign of the result. More is better.
+        self.move_values = lru_cache(_REMEMBERED)(_SOLVERS[game.solver](game).move_values)
 
-    def choose(self, request: Request) -> int:
-        worths = self.move_worths(request.state)
-        best = max(worths.values())
-        return random.Random(request.key).choice([move for move in worths if worths[move] == best])
+    def choose(self, request: MoveRequest) -> int:
+        move_values = self.move_values(request.state)
+        best = max(move_values.values())
+        return random.Random(request.key).choice(
+            [move for move in move_values if move_values[move] == best]
+        )

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 
 from selfplay.matches.engines import program
-from selfplay.matches.engines.interface import Engine, Request, checked_move
+from selfplay.matches.engines.interface import Engine, MoveRequest, checked_move
 from selfplay.matches.options import ProgramOptions, SearchOptions, split_options
 from selfplay_common.errors import SelfplayError, excerpt, suggestion
 from selfplay_common.games.interface import Game
@@ -60,7 +60,7 @@ class UciEngine(Engine):
             lines.append(f"setoption name {name} value {value}")
         self._await(*lines, "isready", answer="readyok", seconds=max(self._seconds, 60))
 
-    def choose(self, request: Request) -> int:
+    def choose(self, request: MoveRequest) -> int:
         notation = self._game.notation
         if not self._known or list(request.moves[: len(self._known)]) != self._known:
             self._await("ucinewgame", "isready", answer="readyok", seconds=self._seconds)

@@ -3,12 +3,12 @@
 from typing import NotRequired, TypedDict
 
 from selfplay.matches.engines.perfect import Perfect
-from selfplay.matches.players.spec import Contestant
+from selfplay.matches.players.spec import PlayerSpec
 from selfplay.search.choice import rank_moves
 from selfplay.search.player import RANDOM
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games.interface import PASS, Game, State, Transcribed
-from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.games.tools.simulator import Simulator
 from selfplay_common.values.interface import outputs_for
 
 
@@ -25,13 +25,13 @@ class RankedMove(TypedDict):
 class Agent:
     """Get one from `selfplay.load`. It is for one thread at a time."""
 
-    def __init__(self, game: Game, contestant: Contestant) -> None:
-        self._perfect = Perfect(game) if contestant.name == "perfect" else None
-        if contestant.is_engine and not self._perfect:
+    def __init__(self, game: Game, player_spec: PlayerSpec) -> None:
+        self._perfect = Perfect(game) if player_spec.name == "perfect" else None
+        if player_spec.is_engine and not self._perfect:
             raise SelfplayError("an outside engine gives no values: name weights or a heuristic")
-        self._game, self._referee = game, Referee(game)
-        self._player = contestant.player(game)
-        weights = contestant.weights
+        self._game, self._simulator = game, Simulator(game)
+        self._player = player_spec.player(game)
+        weights = player_spec.weights
         self._has_probabilities = bool(weights and weights.about.value.output == "probabilities")
 
     @property
@@ -41,9 +41,9 @@ class Agent:
     def rank(self, position: str) -> list[RankedMove]:
         """Every legal move, best first; none if the game is over or the mover must pass."""
         state = self._game.notation.parse_position(position)
-        if self._referee.chances(state):
+        if self._simulator.chances(state):
             raise SelfplayError("the position needs its roll")
-        ranked = self._rank_moves(state) if self._referee.score(state) is None else []
+        ranked = self._rank_moves(state) if self._simulator.score(state) is None else []
         return [
             self._describe(position, state, move, value) for move, value in ranked if move != PASS
         ]
@@ -55,14 +55,14 @@ class Agent:
 
     def _rank_moves(self, state: State) -> list[tuple[int, float]]:
         if self._perfect:
-            pairs = sorted(self._perfect.move_worths(state).items(), key=lambda pair: -pair[1])
-            return [(move, (worth > 0) - (worth < 0)) for move, worth in pairs]
+            pairs = sorted(self._perfect.move_values(state).items(), key=lambda pair: -pair[1])
+            return [(move, (value > 0) - (value < 0)) for move, value in pairs]
         if self._player.depth == RANDOM:
-            return [(move, 0.0) for move in self._referee.legal_moves(state)]
+            return [(move, 0.0) for move in self._simulator.legal_moves(state)]
         return rank_moves(self._game.rules, self._player, state)
 
     def _describe(self, position: str, state: State, move: int, value: float) -> RankedMove:
-        notation, after = self._game.notation, self._referee.play(state, move)
+        notation, after = self._game.notation, self._simulator.play(state, move)
         ranked = RankedMove(
             move=notation.format_move(state, move),
             value=round(value, 6) + 0.0,  # adding 0.0 turns −0.0 into 0.0
@@ -72,6 +72,6 @@ class Agent:
             ranked["after"] = notation.append_move(position, ranked["move"])
         if self._has_probabilities:
             value_function = self._player.value
-            outputs_for(self._game.rules, value_function, after, self._referee.to_move(state))
+            outputs_for(self._game.rules, value_function, after, self._simulator.to_move(state))
             ranked["probabilities"] = [round(p, 6) for p in value_function.outputs.tolist()]
         return ranked

@@ -37,7 +37,7 @@ ENGINES = {
 
 
 @dataclass(frozen=True)
-class Contestant:
+class PlayerSpec:
     """A player as plain data, which can be sent to another node."""
 
     name: str
@@ -70,9 +70,9 @@ class Contestant:
         return engine
 
 
-def parse_player(game: Game, text: str) -> Contestant:
+def parse_player(game: Game, text: str) -> PlayerSpec:
     if text.partition(":")[0] in ENGINES:
-        return Contestant(text, OUTSIDE)
+        return PlayerSpec(text, OUTSIDE)
     name, given = split_options(text)
     try:
         options = PlayerOptions.parse(given)
@@ -81,10 +81,10 @@ def parse_player(game: Game, text: str) -> Contestant:
         raise SelfplayError(f"player {excerpt(text, 200)}: {error}") from None
     depth = options.depth or (MAX_DEPTH if options.nodes or options.movetime else None)
     if name == "random":
-        return Contestant(text, RANDOM)
+        return PlayerSpec(text, RANDOM)
     if name in game.heuristics:
         which = list(game.heuristics).index(name)
-        return Contestant(
+        return PlayerSpec(
             text, depth or game.heuristics[name], options.epsilon, which, None, limits
         )
     path = Path(name).expanduser()
@@ -96,7 +96,7 @@ def parse_player(game: Game, text: str) -> Contestant:
     weights = load_weights(path)
     if weights.about.game != game.name:
         raise SelfplayError(f"{path}: these weights are for {weights.about.game}, not {game.name}")
-    return Contestant(text, depth or 1, options.epsilon, weights=weights, limits=limits)
+    return PlayerSpec(text, depth or 1, options.epsilon, weights=weights, limits=limits)
 
 
 def _limits(game: Game, options: PlayerOptions) -> Limits:

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, ValidationError
 
-from selfplay.matches.statistics.ratings import Meeting, Rating, fit_ratings
+from selfplay.matches.statistics.ratings import PlayedMatch, Rating, fit_ratings
 from selfplay.matches.statistics.scores import MatchResult
 from selfplay_common.run.folder import RunFolder, read_lines
 from selfplay_common.settings import Settings
@@ -34,7 +34,7 @@ class Evaluation(Round):
     crowned: bool = False
     """They seemed so again."""
 
-    def meetings(self) -> Iterator[Meeting]:
+    def played_matches(self) -> Iterator[PlayedMatch]:
         for played in filter(None, [self, self.rematch]):
             for name, match in played.matches.items():
                 yield _name(self.version), name, match
@@ -56,7 +56,7 @@ def read_evaluations(folder: RunFolder) -> Iterator[tuple[Evaluation, dict[str, 
             continue
 
 
-class Ladder:
+class RatingHistory:
     """The last baseline of the first evaluation is rated 0."""
 
     def __init__(self) -> None:
@@ -77,8 +77,8 @@ class Ladder:
 
     def _fit(self) -> dict[str, Rating]:
         if self._fitted is None:
-            meetings = [meeting for one in self._open for meeting in one.meetings()]
+            played_matches = [played for one in self._open for played in one.played_matches()]
             self._fitted = fit_ratings(
-                meetings, {name: one.elo for name, one in self._fixed.items()}
+                played_matches, {name: one.elo for name, one in self._fixed.items()}
             )
         return self._fitted

@@ -11,7 +11,7 @@ from selfplay.matches.statistics.scores import ELO, MatchResult, Z
 # The prior's standard deviation, about the players' mean. It keeps a clean sweep's rating finite.
 PRIOR_ELO = 1000.0
 
-Meeting = tuple[str, str, MatchResult]  # two players, and the first one's result
+PlayedMatch = tuple[str, str, MatchResult]  # two players, and the first one's result
 
 
 @dataclass(frozen=True)
@@ -21,18 +21,20 @@ class Rating:
     high: float
 
 
-def fit_ratings(meetings: Iterable[Meeting], fixed: Mapping[str, float]) -> dict[str, Rating]:
+def fit_ratings(
+    played_matches: Iterable[PlayedMatch], fixed: Mapping[str, float]
+) -> dict[str, Rating]:
     """Of every player that was met. Those in `fixed` keep that rating, and anchor the others."""
-    meetings = list(meetings)
-    names = list(dict.fromkeys(name for meeting in meetings for name in meeting[:2]))
+    played_matches = list(played_matches)
+    names = list(dict.fromkeys(name for played in played_matches for name in played[:2]))
     places = {name: i for i, name in enumerate(names)}
-    design = np.zeros((len(meetings), len(names)))
-    for row, (first, second, _) in zip(design, meetings, strict=True):
+    design = np.zeros((len(played_matches), len(names)))
+    for row, (first, second, _) in zip(design, played_matches, strict=True):
         row[places[first]] += 1
         row[places[second]] -= 1
-    scores = np.array([result.score for _, _, result in meetings])
+    scores = np.array([result.score for _, _, result in played_matches])
     weights = np.array(
-        [result.effective_games or result.distinct_games for _, _, result in meetings]
+        [result.effective_games or result.distinct_games for _, _, result in played_matches]
     )
     strengths = np.array([fixed.get(name, 0) / ELO for name in names])
     free = np.array([name not in fixed for name in names])

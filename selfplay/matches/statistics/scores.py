@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from selfplay.search.play import Sheets
+from selfplay.search.play import GameBuffers
 from selfplay_common.settings import Settings
 
 Z = 1.96
@@ -26,10 +26,10 @@ class Scores:
     points: list[float] = field(default_factory=list)
     fingerprints: list[int] = field(default_factory=list)
 
-    def add(self, sheets: Sheets) -> None:
-        self.points += (np.nan_to_num(sheets.results) * (1 - 2.0 * sheets.seats)).tolist()
-        for g, length in enumerate(sheets.lengths.tolist()):
-            parts = sheets.starts[g], sheets.moves[g, :length], sheets.rolls[g, :length]
+    def add(self, buffers: GameBuffers) -> None:
+        self.points += (np.nan_to_num(buffers.results) * (1 - 2.0 * buffers.seats)).tolist()
+        for g, length in enumerate(buffers.lengths.tolist()):
+            parts = buffers.starts[g], buffers.moves[g, :length], buffers.rolls[g, :length]
             digest = hashlib.blake2b(b"".join(part.tobytes() for part in parts), digest_size=8)
             self.fingerprints.append(int.from_bytes(digest.digest()))
 

@@ -235,7 +235,7 @@ def _sgf_position(properties: Properties, mover: str) -> Position:
     return from_counts(counts[0], counts[1])
 
 
-def _spell(text: str) -> int:
+def _encode_move(text: str) -> int:
     try:
         return _parse_play(text.lower())
     except SelfplayError:
@@ -271,7 +271,7 @@ READERS = Readers(
         Format(".mat", _is_mat, _read_mat),
     ),
     describe=_describe,
-    spelling=Hops(),
-    spell=_spell,
+    matcher=Hops(),
+    encode_move=_encode_move,
     writers={".mat": _write_mat},
 )

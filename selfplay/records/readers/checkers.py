@@ -7,7 +7,7 @@ import re
 from typing import NamedTuple
 
 from selfplay.records.interface import AMBIGUOUS, NO_SUCH_MOVE, Readers, Record
-from selfplay.records.pgn import Lexicon, PgnGame, pgn_format, write_pgn
+from selfplay.records.pgn import MoveCache, PgnGame, pgn_format, write_pgn
 from selfplay_common.compiler.array_types import Ints
 from selfplay_common.compiler.jit import inline
 from selfplay_common.errors import SelfplayError, excerpt
@@ -65,7 +65,7 @@ def _passes_through(move: int, written: int) -> bool:
     return seen == named and at == written >> 4 + 6 * (named - 1) & 63
 
 
-def spell(text: str) -> int:
+def encode_move(text: str) -> int:
     """A written move; NO_SUCH_MOVE for any other text."""
     if _RESULT.fullmatch(text) or not _MOVE.fullmatch(text := _REMARK.sub("", text)):
         return NO_SUCH_MOVE
@@ -81,8 +81,8 @@ def _describe(written: int) -> str:
     return ("-" if len(numbers) == 2 else "x").join(map(str, numbers))
 
 
-_LEXICON = Lexicon(
-    spell, lambda word: "is off the 8x8 board" if _MOVE.fullmatch(word) else "is not a move"
+_MOVE_CACHE = MoveCache(
+    encode_move, lambda word: "is off the 8x8 board" if _MOVE.fullmatch(word) else "is not a move"
 )
 
 
@@ -94,14 +94,14 @@ def _parse(game: PgnGame) -> Record:
     game.require_variant("English draughts", "english", "american", "checkers")
     start = game.start(GAME.notation.parse_position)
     game.text = [_SPACED.sub(r"\1\2", block) for block in game.text]
-    moves, ending = game.spelled(_LEXICON, _RESULT)
+    moves, ending = game.written_moves(_MOVE_CACHE, _RESULT)
     return game.record(moves, start, ending)
 
 
 READERS = Readers(
     formats=(pgn_format("PDN", _UNTAGGED, _parse),),
     describe=_describe,
-    spelling=Squares(),
-    spell=spell,
+    matcher=Squares(),
+    encode_move=encode_move,
     writers={".pdn": lambda game: write_pgn(game, game.moves(), white=1, GameType=_ENGLISH)},
 )

@@ -14,7 +14,7 @@ from selfplay.records.interface import (
     Record,
     Transcript,
 )
-from selfplay.records.pgn import RESULT, Lexicon, PgnGame, pgn_format, write_pgn
+from selfplay.records.pgn import RESULT, MoveCache, PgnGame, pgn_format, write_pgn
 from selfplay_common.compiler.array_types import Ints
 from selfplay_common.games.chess import GAME
 from selfplay_common.games.chess.board import KING, PAWN, Position, kind_on
@@ -49,7 +49,7 @@ class Algebraic(NamedTuple):
         return found
 
 
-def spell(text: str) -> int:
+def encode_move(text: str) -> int:
     """A written move; NO_SUCH_MOVE for any other text."""
     text = text.translate(_FIGURINES).rstrip("+#!?")
     if castling := _CASTLING.fullmatch(text):
@@ -82,31 +82,31 @@ def _describe(written: int) -> str:
     )
 
 
-def _fault(word: str) -> str:
+def _complaint(word: str) -> str:
     if word in _NULL_MOVES:
         return "is a null move"
     return "" if _NO_MOVE.fullmatch(word) else "is not a move of chess"
 
 
-_LEXICON = Lexicon(spell, _fault)
+_MOVE_CACHE = MoveCache(encode_move, _complaint)
 
 
 def _parse(game: PgnGame) -> Record:
     game.require_variant("standard chess", "normal", "chess", "classical")
     start = game.start(GAME.notation.parse_position)
-    moves, ending = game.spelled(_LEXICON, RESULT)
+    moves, ending = game.written_moves(_MOVE_CACHE, RESULT)
     return game.record(moves, start, ending)
 
 
 def _write(game: Transcript) -> str:
-    moves = [san(game.referee, *turn) for turn in game.turns]
+    moves = [san(game.simulator, *turn) for turn in game.turns]
     return write_pgn(game, moves, white=0, first_number=game.start.number if game.start else 1)
 
 
 READERS = Readers(
     formats=(pgn_format("PGN", _UNTAGGED, _parse),),
     describe=_describe,
-    spelling=Algebraic(),
-    spell=spell,
+    matcher=Algebraic(),
+    encode_move=encode_move,
     writers={".pgn": _write},
 )

@@ -30,7 +30,7 @@ def _parse_line(line: str) -> Record:
 
 
 def _write_line(game: Transcript) -> str:
-    start = "" if game.start is None else game.referee.game.notation.format_position(game.start)
+    start = "" if game.start is None else game.simulator.game.notation.format_position(game.start)
     return start + "".join(game.moves()) + "\n"
 
 

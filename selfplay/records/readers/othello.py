@@ -180,7 +180,9 @@ def _not_a_move(rest: str) -> SelfplayError:
 
 
 def _write_ggf(game: Transcript) -> str:
-    position = GAME.notation.format_position(game.start or game.referee.initial()).replace("X", "*")
+    position = GAME.notation.format_position(game.start or game.simulator.initial()).replace(
+        "X", "*"
+    )
     board = " ".join([*(position[at : at + 8] for at in range(0, 64, 8)), position[-1]])
     black, white = (re.sub(r"[\[\]\\();]", "_", name) for name in game.players)
     moves = [

@@ -7,27 +7,27 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from selfplay.matches.statistics.evaluations import Ladder, read_evaluations
+from selfplay.matches.statistics.evaluations import RatingHistory, read_evaluations
 from selfplay_common.episodes.batches import SELFPLAY
 from selfplay_common.run.folder import FORMAT, RunFolder, append_line, read_lines
-from selfplay_common.run.roles import Report, Standing
+from selfplay_common.run.roles import RoleReport, Totals
 
 # A sample spans a second, or this part of the run so far, so the file grows ever more slowly.
 _SPAN = 0.01
 _SAMPLED = ("games_per_second", "td_error", "lag", "step_size")
 
 
-class Chronicle:
-    def __init__(self, folder: RunFolder, start: Standing) -> None:
+class HistoryWriter:
+    def __init__(self, folder: RunFolder, start: Totals) -> None:
         self._folder, self._last = folder, start
         self._sums: Counter[tuple[str, str]] = Counter()
         self._step_size: float | None = None
 
-    def absorb(self, report: Report) -> None:
+    def add_report(self, report: RoleReport) -> None:
         self._sums.update(report.counts)
         self._step_size = report.levels.get("step_size", self._step_size)
 
-    def sample(self, now: Standing, *, final: bool) -> None:
+    def sample(self, now: Totals, *, final: bool) -> None:
         sums, seconds = self._sums, now.seconds - self._last.seconds
         if now.games == self._last.games or (seconds < max(1, _SPAN * now.seconds) and not final):
             return
@@ -56,17 +56,17 @@ def read_history(folder: RunFolder) -> pa.Table:
         rows[entry["games"]] = entry
     clock = [0, *rows], [0, *(row["seconds"] for row in rows.values())]
 
-    evaluations, ladder = list(read_evaluations(folder)), Ladder()
+    evaluations, rating_history = list(read_evaluations(folder)), RatingHistory()
     for evaluation, entry in evaluations:
         if entry.get("terms") == evaluations[-1][1].get("terms"):
-            ladder.add(evaluation)
+            rating_history.add(evaluation)
     columns = dict.fromkeys((*_SAMPLED, "elo", "elo_low", "elo_high"))
     for evaluation, entry in evaluations:
         # A result is written some time after its weights were learned.
         seconds = np.interp(evaluation.games, *clock) if clock[0][1:] else entry.get("seconds")
         row = rows.setdefault(evaluation.games, {"games": evaluation.games, "seconds": seconds})
         row["version"] = evaluation.version
-        if rating := ladder.rating(evaluation.version):
+        if rating := rating_history.rating(evaluation.version):
             row |= {"elo": rating.elo, "elo_low": rating.low, "elo_high": rating.high}
         for name, match in evaluation.matches.items():
             names = f"score {name}", f"score_low {name}", f"score_high {name}"

@@ -12,7 +12,7 @@ from selfplay_common.run.folder import append_line
 REPEAT_SECONDS = 30.0
 
 
-class Journal:
+class RunLog:
     def __init__(self, path: Path, show: Callable[[str], None]) -> None:
         self._path, self._show = path, show
         self._warned: dict[str, float] = {}

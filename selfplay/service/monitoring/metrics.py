@@ -4,7 +4,7 @@ from prometheus_client import CollectorRegistry, Counter, Gauge
 
 from selfplay.service.runtime.interface import ROLES
 from selfplay_common.episodes.batches import RECORDS, SELFPLAY
-from selfplay_common.run.roles import Report
+from selfplay_common.run.roles import RoleReport
 from selfplay_learner.batch_filter import REASONS
 
 # Name, help, and the label with the values that it has from the start.
@@ -58,7 +58,7 @@ class Metrics:
         info = Gauge("selfplay_run_info", "Always 1.", ["game", "run"], registry=self.registry)
         info.labels(game, run).set(1)
 
-    def absorb(self, report: Report) -> None:
+    def add_report(self, report: RoleReport) -> None:
         for (name, label), amount in report.counts.items():
             if metric := self._metrics.get(name):
                 (metric.labels(label) if label else metric).inc(amount)

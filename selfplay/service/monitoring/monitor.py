@@ -8,46 +8,44 @@ from contextlib import suppress
 from dataclasses import asdict, astuple
 from typing import Any
 
-from selfplay.service.monitoring.history import Chronicle
-from selfplay.service.monitoring.log import Journal
+from selfplay.service.monitoring.history import HistoryWriter
+from selfplay.service.monitoring.log import RunLog
 from selfplay.service.monitoring.metrics import Metrics
-from selfplay.service.monitoring.results import Scoreboard
-from selfplay.service.runtime.interface import ROLES, Crew
+from selfplay.service.monitoring.results import EvaluationResults
+from selfplay.service.runtime.interface import ROLES, Runtime
 from selfplay_common.channels.interface import ChannelError
 from selfplay_common.config.sections import Config
 from selfplay_common.episodes.batches import SELFPLAY
 from selfplay_common.errors import SelfplayError, printable
 from selfplay_common.games import load_game
 from selfplay_common.run.folder import ACTIVE, RunFolder
-from selfplay_common.run.roles import Report, Standing
+from selfplay_common.run.roles import RoleReport, Totals
 
 _WRITE_SECONDS = 1.0
 
 
 class Monitor:
-    def __init__(
-        self, folder: RunFolder, config: Config, journal: Journal, start: Standing
-    ) -> None:
-        self._folder, self._config, self._journal = folder, config, journal
-        self._game, self._chronicle = load_game(config.game).name, Chronicle(folder, start)
+    def __init__(self, folder: RunFolder, config: Config, log: RunLog, start: Totals) -> None:
+        self._folder, self._config, self._log = folder, config, log
+        self._game, self._history = load_game(config.game).name, HistoryWriter(folder, start)
         self.metrics = Metrics(self._game, printable(folder.path.name))
-        self._scoreboard = Scoreboard(folder, config)
-        self.standing = start
+        self._results = EvaluationResults(folder, config)
+        self.totals = start
         self.url: str | None = None
         self.learning = False
-        self._own = Report()
+        self._own = RoleReport()
         self._td_error: float | None = None
         self._changed = time.monotonic()
         self._written: tuple[float, str] = -math.inf, ""
 
-    def absorb(self, reports: Iterable[Report]) -> None:
-        own, self._own = self._own, Report()
+    def add_report(self, reports: Iterable[RoleReport]) -> None:
+        own, self._own = self._own, RoleReport()
         for report in [own, *reports]:
-            self.metrics.absorb(report)
-            self._chronicle.absorb(report)
+            self.metrics.add_report(report)
+            self._history.add_report(report)
             for warning in report.warnings:
-                self._journal.warn(warning)
-            self.standing = report.standing or self.standing
+                self._log.warn(warning)
+            self.totals = report.totals or self.totals
             counts = report.counts
             if updates := counts.get(("td_error_updates", "")):
                 self._td_error = math.sqrt(counts["td_error_squares", ""] / updates)
@@ -56,32 +54,32 @@ class Monitor:
             if games := counts.get(("games", SELFPLAY)):
                 self.metrics.set("lag_games", counts["lag", ""] / games)
 
-    def survey(self, crew: Crew) -> None:
+    def poll(self, runtime: Runtime) -> None:
         """Take in what is not in reports: the backlog, the evaluations and the processes."""
         with suppress(ChannelError):  # the roles report that
-            self.metrics.set("backlog_batches", crew.channel.poll().backlog)
-            for evaluation, weights in crew.channel.collect():
+            self.metrics.set("backlog_batches", runtime.channel.poll().backlog)
+            for evaluation, weights in runtime.channel.collect():
                 try:
                     with self._own.surviving_disk_errors():
-                        self._scoreboard.record(evaluation, weights, self.standing.seconds)
+                        self._results.record(evaluation, weights, self.totals.seconds)
                 except SelfplayError as error:
-                    self._journal.warn(f"dropped an evaluation: {error}")
-        roles = [process.role for process in crew.processes()]
+                    self._log.warn(f"dropped an evaluation: {error}")
+        roles = [process.role for process in runtime.processes()]
         for role in ROLES:
             self.metrics.set("processes", roles.count(role), role)
-        self.metrics.set("wanted_actors", crew.wanted_actors())
-        self.metrics.set("weights_version", self.standing.version)
-        self.metrics.set("weights_games", self.standing.games)
+        self.metrics.set("wanted_actors", runtime.wanted_actors())
+        self.metrics.set("weights_version", self.totals.version)
+        self.metrics.set("weights_games", self.totals.games)
         self.metrics.set("weights_age_seconds", time.monotonic() - self._changed)
-        self.metrics.set("progress_ratio", self.standing.progress)
-        latest, best = self._scoreboard.latest, self._scoreboard.best
+        self.metrics.set("progress_ratio", self.totals.progress)
+        latest, best = self._results.latest, self._results.best
         for opponent, match in latest.matches.items() if latest else ():
             self.metrics.set("score_ratio", match.score, opponent)
             self.metrics.set("score_low_ratio", match.score_interval[0], opponent)
             self.metrics.set("score_high_ratio", match.score_interval[1], opponent)
             self.metrics.set("points_per_game", match.ppg, opponent)
         self.metrics.set("best_score_ratio", best["score"] if best else math.nan)
-        rating = self._scoreboard.rating
+        rating = self._results.rating
         for name, level in zip(
             ("rating", "rating_low", "rating_high"),
             astuple(rating) if rating else [math.nan] * 3,
@@ -90,23 +88,23 @@ class Monitor:
             self.metrics.set(f"{name}_elo", level)
 
     def publish(
-        self, state: str, crew: Crew | None = None, error: str | None = None
+        self, state: str, runtime: Runtime | None = None, error: str | None = None
     ) -> dict[str, Any]:
         """The run's status, which is also written to its folder."""
-        standing, latest, rating = self.standing, self._scoreboard.latest, self._scoreboard.rating
+        totals, latest, rating = self.totals, self._results.latest, self._results.rating
         matches = latest.matches if latest else {}
         active = state in ACTIVE
-        timed = standing.progress and not self._config.endless
+        timed = totals.progress and not self._config.endless
         status = {
             "state": state,
             "game": self._game,
             "run": str(self._folder.path),
-            "games": standing.games,
-            "version": standing.version,
-            "seconds": round(standing.seconds, 2),
-            "games_per_second": standing.games / standing.seconds if standing.seconds else 0.0,
-            "progress": standing.progress,
-            "seconds_left": standing.seconds * (1 / standing.progress - 1) if timed else None,
+            "games": totals.games,
+            "version": totals.version,
+            "seconds": round(totals.seconds, 2),
+            "games_per_second": totals.games / totals.seconds if totals.seconds else 0.0,
+            "progress": totals.progress,
+            "seconds_left": totals.seconds * (1 / totals.progress - 1) if timed else None,
             "td_error": self._td_error,
             "scores": {name: match.score for name, match in matches.items()},
             "score_intervals": {
@@ -114,8 +112,8 @@ class Monitor:
             },
             "elo": rating and rating.elo,
             "elo_interval": rating and [rating.low, rating.high],
-            "best": self._scoreboard.best,
-            "processes": [asdict(process) for process in crew.processes()] if crew else [],
+            "best": self._results.best,
+            "processes": [asdict(process) for process in runtime.processes()] if runtime else [],
             "pid": os.getpid() if active else None,
             "url": self.url if active else None,
             "error": error,
@@ -125,5 +123,5 @@ class Monitor:
             self._written = now, state
             with self._own.surviving_disk_errors():
                 self._folder.write_status(status)
-                self._chronicle.sample(standing, final=not active)
+                self._history.sample(totals, final=not active)
         return status

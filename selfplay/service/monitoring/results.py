@@ -6,8 +6,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from selfplay.actors.evaluator import Champion
-from selfplay.matches.statistics.evaluations import Evaluation, Ladder, read_evaluations
+from selfplay.actors.evaluator import BestWeights
+from selfplay.matches.statistics.evaluations import Evaluation, RatingHistory, read_evaluations
 from selfplay.matches.statistics.ratings import Rating
 from selfplay_common.config.sections import Config
 from selfplay_common.errors import SelfplayError
@@ -16,34 +16,38 @@ from selfplay_common.run.folder import FORMAT, RunFolder, append_line
 from selfplay_common.values.weights import Weights, decode_weights, read_weights
 
 
-def terms_of(config: Config) -> dict[str, Any]:
-    """Scores compare only if they were won on the same terms."""
+def match_conditions(config: Config) -> dict[str, Any]:
+    """Scores compare only if they were won under the same conditions."""
     return config.evaluation.model_dump(include={"opponents", "depth", "random_plies"})
 
 
-def read_champion(folder: RunFolder, config: Config) -> Champion | None:
+def read_best_weights(folder: RunFolder, config: Config) -> BestWeights | None:
     with suppress(SelfplayError):
         best = read_weights(folder.best)
-        if best.training.get("terms") == terms_of(config):
-            return Champion(best.for_play(), best.training["score"])
+        if best.training.get("terms") == match_conditions(config):
+            return BestWeights(best.for_play(), best.training["score"])
     return None
 
 
-class Scoreboard:
+class EvaluationResults:
     def __init__(self, folder: RunFolder, config: Config) -> None:
-        self._folder, self._terms, self._ladder = folder, terms_of(config), Ladder()
+        self._folder, self._conditions, self._rating_history = (
+            folder,
+            match_conditions(config),
+            RatingHistory(),
+        )
         self.best: dict[str, Any] | None = None  # its version and score
-        if champion := read_champion(folder, config):
-            self.best = {"version": champion.weights.about.version, "score": champion.score}
+        if best_weights := read_best_weights(folder, config):
+            self.best = {"version": best_weights.weights.about.version, "score": best_weights.score}
         self.latest: Evaluation | None = None
         for self.latest, entry in read_evaluations(folder):
-            if entry.get("terms", self._terms) == self._terms:
-                self._ladder.add(self.latest)
+            if entry.get("terms", self._conditions) == self._conditions:
+                self._rating_history.add(self.latest)
 
     @property
     def rating(self) -> Rating | None:
         """Of the latest weights to be evaluated."""
-        return self._ladder.rating(self.latest.version) if self.latest else None
+        return self._rating_history.rating(self.latest.version) if self.latest else None
 
     def record(self, text: bytes, weights: bytes, seconds: float) -> None:
         try:
@@ -52,18 +56,18 @@ class Scoreboard:
             raise SelfplayError("it is not an evaluation") from error
         if self.latest is None or evaluation.version >= self.latest.version:
             self.latest = evaluation
-        self._ladder.add(evaluation)
-        entry = {"format": FORMAT, "seconds": round(seconds, 1), "terms": self._terms}
+        self._rating_history.add(evaluation)
+        entry = {"format": FORMAT, "seconds": round(seconds, 1), "terms": self._conditions}
         append_line(self._folder.results, json.dumps(entry | evaluation.model_dump()))
         if evaluation.rematch and self._is_best(evaluation):
             best, score = decode_weights(weights), evaluation.rematch.score
-            merit = {"score": score, "terms": self._terms}
-            write_whole(self._folder.best, Weights(best.about, best.vector, merit).encode())
+            facts = {"score": score, "terms": self._conditions}
+            write_whole(self._folder.best, Weights(best.about, best.vector, facts).encode())
             self.best = {"version": evaluation.version, "score": score}
 
     def _is_best(self, evaluation: Evaluation) -> bool:
         if not evaluation.crowned or self.best is None or self.best["version"] in evaluation.rivals:
             return evaluation.crowned
         # The evaluator had not heard of the best weights, because another one found them.
-        ours, theirs = map(self._ladder.rating, (evaluation.version, self.best["version"]))
+        ours, theirs = map(self._rating_history.rating, (evaluation.version, self.best["version"]))
         return not (ours and theirs) or ours.elo >= theirs.elo

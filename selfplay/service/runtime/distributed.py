@@ -1,4 +1,4 @@
-"""Bringing up Redis, Ray and the crew for a run, and taking them down in order."""
+"""Bringing up Redis, Ray and the roles for a run, and taking them down in order."""
 
 import secrets
 import tempfile
@@ -7,7 +7,7 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 from selfplay.service.runtime import cluster
-from selfplay.service.runtime.interface import Crew, Opponents
+from selfplay.service.runtime.interface import Opponents, Runtime
 from selfplay.service.runtime.redis_server import EmbeddedRedis, is_local
 from selfplay_common.channels.interface import ChannelError
 from selfplay_common.channels.redis import RedisAddress, RedisChannel
@@ -15,16 +15,16 @@ from selfplay_common.channels.shared_weights import shared_memory
 from selfplay_common.compiler.machine import cpu_count
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
-from selfplay_common.run.roles import Job, Report
+from selfplay_common.run.roles import Job, RoleReport
 
 MAX_LOCAL_ACTORS = 8  # one learner seldom absorbs more, and each takes memory
 _MAX_SCRATCH_PARENT = 24  # characters, so that Ray's socket paths fit the system's limit
 
 
 @contextmanager
-def distributed_crew(
+def distributed_runtime(
     job: Job, opponents: Opponents, ray_address: str | None, redis_url: str | None
-) -> Iterator[Crew]:
+) -> Iterator[Runtime]:
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(_scratch_folder()))
         embedded = None
@@ -47,18 +47,18 @@ def distributed_crew(
         address = RedisAddress(redis_url, prefix, stack.enter_context(shared_memory(prefix, size)))
         stack.callback(_clear_keys, address)
 
-        def upkeep(report: Report) -> None:
-            if embedded and embedded.revive():
+        def check_redis(report: RoleReport) -> None:
+            if embedded and embedded.restart_if_dead():
                 report.count("restarts", "redis")
                 report.warn("restarting the embedded Redis: its process died")
 
         from selfplay.service.runtime.ray_runtime import (
-            RayCrew,  # only now is it safe to import Ray
+            RayRuntime,  # only now is it safe to import Ray
         )
 
-        crew = RayCrew(job, opponents, address, upkeep)
-        stack.callback(crew.dismiss)
-        yield crew
+        runtime = RayRuntime(job, opponents, address, check_redis)
+        stack.callback(runtime.stop)
+        yield runtime
 
 
 def _scratch_folder() -> tempfile.TemporaryDirectory[str]:

@@ -5,22 +5,22 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Protocol
 
-from selfplay.actors.evaluator import Champion, Evaluator
+from selfplay.actors.evaluator import BestWeights, Evaluator
 from selfplay.actors.opponents import Opponent, parse_opponent
 from selfplay.actors.replay import ReplayActor
 from selfplay.actors.self_play import SelfPlayActor
-from selfplay.matches.players.spec import Contestant, parse_player
+from selfplay.matches.players.spec import PlayerSpec, parse_player
 from selfplay_common.channels.interface import Channel
 from selfplay_common.config.sections import Config
 from selfplay_common.games import load_game
-from selfplay_common.run.roles import Job, Report, Role
+from selfplay_common.run.roles import Job, Role, RoleReport
 from selfplay_learner.learner import Learner
 
 ROLES = (Learner.name, SelfPlayActor.name, ReplayActor.name, Evaluator.name)
 
 
 @dataclass(frozen=True)
-class Post:
+class RoleSpec:
     role: str
     build: Callable[[Channel], Role]
 
@@ -41,54 +41,58 @@ class Opponents:
     """Read once, by the trainer, so that no other node needs their files."""
 
     training: list[Opponent]
-    evaluation: dict[str, Contestant]
-    champion: Champion | None
+    evaluation: dict[str, PlayerSpec]
+    best_weights: BestWeights | None
 
     @classmethod
-    def load(cls, config: Config, champion: Champion | None = None) -> "Opponents":
+    def load(cls, config: Config, best_weights: BestWeights | None = None) -> "Opponents":
         game = load_game(config.game)
         return cls(
             [parse_opponent(config, name) for name in config.play.opponents],
             {name: parse_player(game, name) for name in config.evaluation.opponents},
-            champion,
+            best_weights,
         )
 
     def try_engines(self, config: Config) -> None:
         """Raise SelfplayError if one cannot be started. A failure later on stops nothing."""
         for one in [*self.training, *self.evaluation.values()]:
-            if isinstance(one, Contestant) and one.is_engine:
+            if isinstance(one, PlayerSpec) and one.is_engine:
                 one.start(load_game(config.game)).close()
 
 
-def standing_posts(job: Job, opponents: Opponents) -> list[Post]:
+def fixed_role_specs(job: Job, opponents: Opponents) -> list[RoleSpec]:
     """The learner, then all others but the self-play actors, whose number may change."""
-    posts = [Post(Learner.name, partial(Learner, job))]
+    specs = [RoleSpec(Learner.name, partial(Learner, job))]
     if job.records:
-        posts.append(Post(ReplayActor.name, partial(ReplayActor, job)))
+        specs.append(RoleSpec(ReplayActor.name, partial(ReplayActor, job)))
     for index in range(job.config.evaluation.actors):
         build = partial(
-            Evaluator, job, index=index, opponents=opponents.evaluation, champion=opponents.champion
+            Evaluator,
+            job,
+            index=index,
+            opponents=opponents.evaluation,
+            best_weights=opponents.best_weights,
         )
-        posts.append(Post(Evaluator.name, build))
-    return posts
+        specs.append(RoleSpec(Evaluator.name, build))
+    return specs
 
 
-def actor_post(job: Job, opponents: Opponents, index: int) -> Post:
+def actor_spec(job: Job, opponents: Opponents, index: int) -> RoleSpec:
     build = partial(SelfPlayActor, job, index=index, opponents=opponents.training)
-    return Post(SelfPlayActor.name, build)
+    return RoleSpec(SelfPlayActor.name, build)
 
 
-class Crew(Protocol):
+class Runtime(Protocol):
     """The roles at work."""
 
     channel: Channel
 
-    def advance(self) -> list[Report]:
+    def advance(self) -> list[RoleReport]:
         """Let the roles work for a moment. Raises SelfplayError if the run cannot go on."""
 
     def processes(self) -> list[Process]: ...
 
     def wanted_actors(self) -> int: ...
 
-    def close(self, role: str) -> list[Report]:
+    def close(self, role: str) -> list[RoleReport]:
         """Have one of this role finish up, and wait for it."""

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from selfplay.matches.match import Terms
-from selfplay.matches.players.spec import Contestant
+from selfplay.matches.match import MatchSetup
+from selfplay.matches.players.spec import PlayerSpec
 from selfplay.matches.statistics.scores import Scores
-from selfplay.matches.tournament import Part, Standings, round_robin
+from selfplay.matches.tournament import MatchPart, Standings, round_robin
 from selfplay.service.runtime import cluster
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games import GameSource
@@ -13,8 +13,8 @@ from selfplay_common.games import GameSource
 
 def play_tournament(
     game: GameSource,
-    contestants: Sequence[Contestant],
-    terms: Terms,
+    player_specs: Sequence[PlayerSpec],
+    setup: MatchSetup,
     threads: int,
     ray_address: str | None,
     advance: Callable[[int], None],
@@ -22,13 +22,13 @@ def play_tournament(
     """`advance` is told of games as they are played."""
     if ray_address is None:
         return round_robin(
-            game, contestants, terms, lambda parts: (one.play(threads, advance) for one in parts)
+            game, player_specs, setup, lambda parts: (one.play(threads, advance) for one in parts)
         )
     cluster.check_address(ray_address)
     with cluster.existing_ray(ray_address):
         import ray  # only now is it safe
 
-        def play_parts(parts: list[Part]) -> Iterator[Scores]:
+        def play_parts(parts: list[MatchPart]) -> Iterator[Scores]:
             remote = ray.remote(num_cpus=1)(_play)
             for call in [remote.remote(part) for part in parts]:
                 try:
@@ -44,10 +44,10 @@ def play_tournament(
 
         if not (cpus := int(ray.cluster_resources().get("CPU", 0))):
             raise SelfplayError("the Ray cluster has no CPUs to play on")
-        return round_robin(game, contestants, terms, play_parts, cpus)
+        return round_robin(game, player_specs, setup, play_parts, cpus)
 
 
-def _play(part: Part) -> Scores | str:
+def _play(part: MatchPart) -> Scores | str:
     try:
         return part.play()
     except SelfplayError as error:

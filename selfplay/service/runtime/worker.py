@@ -1,4 +1,4 @@
-"""The one class that Ray runs: a role, worked in short spells."""
+"""The one class that Ray runs: a role, worked in short time slices."""
 
 import os
 import time
@@ -6,46 +6,48 @@ from dataclasses import dataclass, replace
 
 import ray
 
-from selfplay.service.runtime.interface import Post, Process
+from selfplay.service.runtime.interface import Process, RoleSpec
 from selfplay_common.channels.interface import ChannelError
 from selfplay_common.channels.redis import RedisAddress, RedisChannel
 from selfplay_common.errors import SelfplayError, one_line
-from selfplay_common.run.roles import Report, Role
+from selfplay_common.run.roles import Role, RoleReport
 
-SPELL_SECONDS = 0.5
+SLICE_SECONDS = 0.5
 _RETRY_SECONDS = 0.2
 
 
 @dataclass(frozen=True)
-class Spell:
+class SliceResult:
     process: Process
-    report: Report
+    report: RoleReport
     fatal: str | None = None  # why the run cannot go on
 
 
 class Worker:
-    def __init__(self, post: Post, address: RedisAddress, home_node: str) -> None:
-        at_home = ray.get_runtime_context().get_node_id() == home_node
-        self._channel = RedisChannel(address if at_home else replace(address, mirror=None))
-        self._post = post
-        self._process = Process(post.role, ray.util.get_node_ip_address(), os.getpid())
+    def __init__(self, spec: RoleSpec, address: RedisAddress, trainer_node: str) -> None:
+        on_trainer_node = ray.get_runtime_context().get_node_id() == trainer_node
+        self._channel = RedisChannel(
+            address if on_trainer_node else replace(address, shared_weights=None)
+        )
+        self._spec = spec
+        self._process = Process(spec.role, ray.util.get_node_ip_address(), os.getpid())
         self._role: Role | None = None
         self._fatal: str | None = None
 
-    def work(self) -> Spell:
+    def work(self) -> SliceResult:
         """The first call only sets the role up, so that the trainer soon hears of this process."""
         try:
             if self._fatal:
-                time.sleep(SPELL_SECONDS)
+                time.sleep(SLICE_SECONDS)
             elif self._role is None:
-                self._role = self._post.build(self._channel)
+                self._role = self._spec.build(self._channel)
             else:
                 _work(self._role)
         except SelfplayError as error:
             self._fatal = str(error)
-        return self._spell()
+        return self._result()
 
-    def close(self) -> Spell:
+    def close(self) -> SliceResult:
         try:
             if self._role:
                 self._role.close()
@@ -53,16 +55,16 @@ class Worker:
             self._fatal = one_line(error)
         except ChannelError:
             pass  # only a last evaluation is lost
-        return self._spell()
+        return self._result()
 
-    def _spell(self) -> Spell:
-        return Spell(
-            self._process, self._role.take_report() if self._role else Report(), self._fatal
+    def _result(self) -> SliceResult:
+        return SliceResult(
+            self._process, self._role.take_report() if self._role else RoleReport(), self._fatal
         )
 
 
 def _work(role: Role) -> None:
-    deadline = time.monotonic() + SPELL_SECONDS
+    deadline = time.monotonic() + SLICE_SECONDS
     while time.monotonic() < deadline:
         try:
             if not role.timed_step():

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from selfplay_common.errors import SelfplayError, excerpt, suggestion
-from selfplay_common.games import game_names, installed_names, is_at_hand, is_file, load_game
+from selfplay_common.games import game_names, installed_names, is_available, is_file, load_game
 
 PRESETS = Path(__file__).parents[2] / "presets"
 # For a user's game that brings no preset.
@@ -35,7 +35,7 @@ def preset_names() -> list[str]:
 
 
 def is_preset(given: str) -> bool:
-    return given in preset_names() or is_file(given) or is_at_hand(given)
+    return given in preset_names() or is_file(given) or is_available(given)
 
 
 def find_preset(given: str, folder: Path = Path(), *, afresh: bool = False) -> str:

@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 from selfplay.service.runtime.redis_server import EmbeddedRedis
-from selfplay_common.channels.interface import EXPORTED, LIVE, Bulletin, ChannelError, News
+from selfplay_common.channels.interface import EXPORTED, LIVE, ChannelError, LearnerStatus, Poll
 from selfplay_common.channels.memory import MemoryChannel
 from selfplay_common.channels.redis import RedisAddress, RedisChannel
 from selfplay_common.channels.shared_weights import shared_memory
 
 WEIGHTS = np.arange(5, dtype=np.float32)
-BULLETIN = Bulletin(version=1, published_at=5, league=0, games=7, replayed=0, progress=0.5)
+STATUS = LearnerStatus(version=1, published_at=5, league=0, games=7, replayed=0, progress=0.5)
 
 
 @pytest.fixture
@@ -54,8 +54,8 @@ def test_a_batch_that_came_during_an_update_is_received_without_waiting(ends):
     actor.send(b"a")
     assert learner.receive() == [b"a"]
     actor.send(b"b")
-    learner.acknowledge(BULLETIN)
-    assert actor.poll() == News(BULLETIN, backlog=1, producers=1)
+    learner.acknowledge(STATUS)
+    assert actor.poll() == Poll(STATUS, backlog=1, producers=1)
     assert learner.receive() == [b"b"]
 
 
@@ -95,5 +95,5 @@ def test_a_full_redis_refuses_batches_but_can_be_drained(url):
         channel.send(b"b")
     assert channel.receive() == [b"a"]
     with pytest.raises(ChannelError, match="full"):
-        channel.acknowledge(BULLETIN)
+        channel.acknowledge(STATUS)
     assert channel.poll().backlog == 0

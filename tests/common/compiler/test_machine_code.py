@@ -13,17 +13,17 @@ from llvmlite import binding
 from selfplay.service.setup.configure import configure
 from selfplay_common.compiler.jit import _KERNEL
 from selfplay_common.games import load_game
-from selfplay_common.games.tools.simulator import Referee
-from selfplay_common.values.interface import Direct
+from selfplay_common.games.tools.simulator import Simulator
+from selfplay_common.values.interface import SGD
 from tests.formats.test_stored_files import RANKINGS
 from tests.support import cli
 
 
 def judge_and_learn(rules, value, sink, state):
-    value.approach(rules, state)
-    worth = value.judge(rules, state)
+    value.prepare_children(rules, state)
+    estimate = value.state_value(rules, state)
     value.model.backward(value.outputs, sink)
-    return worth
+    return estimate
 
 
 @pytest.fixture(scope="module", params=["othello", "backgammon"])
@@ -32,7 +32,7 @@ def compiled(request):
     weights = spec.initial_weights(game, 0)
     function = numba.njit(**_KERNEL)(judge_and_learn)
     assert np.isfinite(
-        function(game.rules, spec.value(game, weights), Direct(weights), Referee(game).initial())
+        function(game.rules, spec.value(game, weights), SGD(weights), Simulator(game).initial())
     )
     return function.overloads[function.signatures[0]]
 

@@ -5,16 +5,16 @@ import sys
 import numpy as np
 import pytest
 
-from selfplay_common.episodes.validation import BAD_MOVE, find_faults
+from selfplay_common.episodes.validation import BAD_MOVE, validate_episodes
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games.backgammon import GAME
 from selfplay_common.games.backgammon.board import ROLLS, from_counts, outcome_of, to_counts
 from selfplay_common.games.interface import PASS
-from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.games.tools.simulator import Simulator
 from tests.common.games.support import features
 from tests.support import oracle, random_episodes, turns
 
-REFEREE, NOTATION = Referee(GAME), GAME.notation
+SIMULATOR, NOTATION = Simulator(GAME), GAME.notation
 
 
 def position(mover, waiting, roll=None):
@@ -24,12 +24,12 @@ def position(mover, waiting, roll=None):
 
 
 def plays(state):
-    return {NOTATION.format_move(state, move) for move in REFEREE.legal_moves(state)}
+    return {NOTATION.format_move(state, move) for move in SIMULATOR.legal_moves(state)}
 
 
 def results(state):
-    moves = [move for move in REFEREE.legal_moves(state) if move != PASS]
-    return sorted(to_counts(REFEREE.play(state, move)) for move in moves)
+    moves = [move for move in SIMULATOR.legal_moves(state) if move != PASS]
+    return sorted(to_counts(SIMULATOR.play(state, move)) for move in moves)
 
 
 def scattered(count):
@@ -79,7 +79,7 @@ def test_a_position_survives_being_written_and_read(positions):
 
 def test_the_text_of_a_play_says_what_it_does(positions):
     for state in positions[::20]:
-        for move in set(REFEREE.legal_moves(state)) - {PASS}:
+        for move in set(SIMULATOR.legal_moves(state)) - {PASS}:
             mover, waiting = ([0, *side] for side in to_counts(state))
             text = NOTATION.format_move(state, move).replace("bar", "25").replace("off", "0")
             for path, times in re.findall(r"([\d/*]+)(?:\((\d)\))?", text):
@@ -89,7 +89,7 @@ def test_the_text_of_a_play_says_what_it_does(positions):
                 for hit in re.findall(r"(\d+)\*", path):
                     waiting[25 - int(hit)] -= 1
                     waiting[25] += 1
-            assert (waiting[1:], mover[1:]) == to_counts(REFEREE.play(state, move)), text
+            assert (waiting[1:], mover[1:]) == to_counts(SIMULATOR.play(state, move)), text
 
 
 @pytest.mark.parametrize(
@@ -118,10 +118,10 @@ def test_fifteen_lone_checkers_have_thousands_of_plays_and_they_fit():
 
 
 def test_a_game_opens_with_two_different_dice():
-    opening = REFEREE.chances(REFEREE.initial())
+    opening = SIMULATOR.chances(SIMULATOR.initial())
     assert {ROLLS[state.dice] for _, state in opening} == {(a, b) for a, b in ROLLS if a != b}
     assert [chance for chance, _ in opening] == pytest.approx([1 / 15] * 15)
-    later = REFEREE.chances(position({6: 1}, {6: 1}))
+    later = SIMULATOR.chances(position({6: 1}, {6: 1}))
     expected = [1 / 36 if a == b else 2 / 36 for a, b in ROLLS]
     assert [chance for chance, _ in later] == pytest.approx(expected)
 
@@ -133,15 +133,15 @@ def test_a_game_opens_with_two_different_dice():
 def test_gammons_count_two_and_backgammons_three(loser, points):
     for side, sign in enumerate((1, -1)):
         state = position({2: 1}, loser, 65)._replace(side=side)
-        (move,) = REFEREE.legal_moves(state)
-        assert REFEREE.score(REFEREE.play(state, move)) == sign * points
+        (move,) = SIMULATOR.legal_moves(state)
+        assert SIMULATOR.score(SIMULATOR.play(state, move)) == sign * points
 
 
 def test_the_quick_check_passes_legal_games_and_refuses_impossible_steps():
     episodes = random_episodes(GAME, 6)
-    assert not find_faults(GAME, episodes, thorough=False).any()
+    assert not validate_episodes(GAME, episodes, thorough=False).any()
     episodes.moves[episodes.offsets[:-1]] = [0, PASS, 23, 31, 24 << 5, 2**31 - 1]
-    assert (find_faults(GAME, episodes, thorough=False) == BAD_MOVE).all()
+    assert (validate_episodes(GAME, episodes, thorough=False) == BAD_MOVE).all()
 
 
 def test_an_xgid_is_read_from_the_side_on_roll():
@@ -178,10 +178,10 @@ def test_a_second_process_can_use_the_compiled_rules_from_the_cache():
     state = NOTATION.parse_position("4HPwATDgc/ABMA 33")
     code = (
         "from selfplay_common.games.backgammon import GAME, Position\n"
-        "from selfplay_common.games.tools.simulator import Referee\n"
-        f"print(Referee(GAME).legal_moves({state}))"
+        "from selfplay_common.games.tools.simulator import Simulator\n"
+        f"print(Simulator(GAME).legal_moves({state}))"
     )
-    expected = REFEREE.legal_moves(state)
+    expected = SIMULATOR.legal_moves(state)
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == f"{expected}\n"
 
 

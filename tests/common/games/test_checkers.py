@@ -7,17 +7,17 @@ from selfplay.matches.openings import read_openings
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
 from selfplay_common.games.checkers.notation import path_of
-from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.games.tools.simulator import Simulator
 from tests.common.games.support import features
 from tests.support import data_folder, oracle, random_episodes, turns
 
 GAME = load_game("checkers")
-REFEREE, NOTATION = Referee(GAME), GAME.notation
+SIMULATOR, NOTATION = Simulator(GAME), GAME.notation
 
 
 def moves_of(fen):
     state = NOTATION.parse_position(fen)
-    return {NOTATION.format_move(state, move) for move in REFEREE.legal_moves(state)}
+    return {NOTATION.format_move(state, move) for move in SIMULATOR.legal_moves(state)}
 
 
 def compare_with_pydraughts(episodes):
@@ -28,7 +28,7 @@ def compare_with_pydraughts(episodes):
         for state, _, move, _ in turns(GAME, episodes, g):
             assert not board.is_over()
             theirs = {tuple(legal.steps_move): legal for legal in board.legal_moves()}
-            assert {tuple(path_of(legal)) for legal in REFEREE.legal_moves(state)} == set(theirs)
+            assert {tuple(path_of(legal)) for legal in SIMULATOR.legal_moves(state)} == set(theirs)
             board.push(theirs[tuple(path_of(move))])
         assert {draughts.BLACK: 1, draughts.WHITE: -1, 0: 0}[board.winner()] == episodes.results[g]
     return len(episodes.moves)
@@ -43,7 +43,7 @@ def test_random_games_agree_with_pydraughts():
 def test_every_published_perft():
     for case in json.loads((data_folder() / "checkers/perft.json").read_text()):
         state = NOTATION.parse_position(case["fen"])
-        counts = [REFEREE.perft(state, depth + 1) for depth in range(len(case["perft"]))]
+        counts = [SIMULATOR.perft(state, depth + 1) for depth in range(len(case["perft"]))]
         assert counts == case["perft"], case["name"]
 
 
@@ -76,8 +76,8 @@ def test_moves_worked_by_hand(fen, moves):
 def test_how_games_end(fen, moves, result):
     states = [NOTATION.parse_position(fen)]
     for move in moves.split():
-        states.append(REFEREE.play(states[-1], REFEREE.parse_move(states[-1], move)))
-    assert REFEREE.result(states) == result
+        states.append(SIMULATOR.play(states[-1], SIMULATOR.parse_move(states[-1], move)))
+    assert SIMULATOR.result(states) == result
 
 
 @pytest.mark.parametrize(

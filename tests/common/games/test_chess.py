@@ -7,24 +7,24 @@ from selfplay.matches.players.agent import Agent
 from selfplay.matches.players.spec import parse_player
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
-from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.games.tools.simulator import Simulator
 from selfplay_common.values.interface import outputs_for
 from selfplay_common.values.linear import LinearSpec
 from tests.common.games.support import features
 from tests.support import data_folder, oracle, random_episodes, turns
 
 GAME = load_game("chess")
-REFEREE, NOTATION = Referee(GAME), GAME.notation
+SIMULATOR, NOTATION = Simulator(GAME), GAME.notation
 
 
 def moves_of(state):
-    return {NOTATION.format_move(state, move) for move in REFEREE.legal_moves(state)}
+    return {NOTATION.format_move(state, move) for move in SIMULATOR.legal_moves(state)}
 
 
 def after(fen, *moves):
-    states = [NOTATION.parse_position(fen) if fen else REFEREE.initial()]
+    states = [NOTATION.parse_position(fen) if fen else SIMULATOR.initial()]
     for move in moves:
-        states.append(REFEREE.play(states[-1], REFEREE.parse_move(states[-1], move)))
+        states.append(SIMULATOR.play(states[-1], SIMULATOR.parse_move(states[-1], move)))
     return states
 
 
@@ -56,7 +56,7 @@ def test_random_games_agree_with_python_chess():
 
 
 def test_perft_of_the_start():
-    assert [REFEREE.perft(REFEREE.initial(), depth) for depth in range(5)] == [
+    assert [SIMULATOR.perft(SIMULATOR.initial(), depth) for depth in range(5)] == [
         1,
         20,
         400,
@@ -68,7 +68,7 @@ def test_perft_of_the_start():
 def test_every_published_perft():
     for case in json.loads((data_folder() / "chess/perft.json").read_text()):
         state = NOTATION.parse_position(case["fen"])
-        counts = [REFEREE.perft(state, depth + 1) for depth in range(len(case["perft"]))]
+        counts = [SIMULATOR.perft(state, depth + 1) for depth in range(len(case["perft"]))]
         assert counts == case["perft"], case["name"]
 
 
@@ -104,7 +104,7 @@ def test_special_moves(fen, legal, illegal):
     ],
 )
 def test_how_games_end(fen, moves, result):
-    assert REFEREE.result(after(fen, *moves.split())) == result
+    assert SIMULATOR.result(after(fen, *moves.split())) == result
 
 
 def test_rights_that_cannot_be_used_are_dropped_and_counts_are_optional():

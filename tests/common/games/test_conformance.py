@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from selfplay.matches.conformance import Conformance
-from selfplay.matches.match import Terms, play_match
+from selfplay.matches.match import MatchSetup, play_match
 from selfplay.matches.players.spec import parse_player
 from selfplay.service.setup.configure import configure
 from selfplay_common.episodes.batches import SELFPLAY, Batch, decode, encode
@@ -13,7 +13,7 @@ from selfplay_common.episodes.validation import (
     BAD_RESULT,
     BAD_ROLL,
     BAD_START,
-    find_faults,
+    validate_episodes,
 )
 from selfplay_common.games import game_names, load_game
 from tests.support import random_episodes
@@ -46,12 +46,12 @@ def test_episodes_cross_the_stream_whole_and_are_accepted(game, episodes):
     arrived = decode(game, encode(game, Batch(episodes, SELFPLAY))).episodes
     for sent, received in zip(episodes, arrived, strict=True):
         np.testing.assert_array_equal(sent, received)
-    assert not find_faults(game, arrived, thorough=True).any()
-    assert not find_faults(game, arrived, thorough=False).any()
+    assert not validate_episodes(game, arrived, thorough=True).any()
+    assert not validate_episodes(game, arrived, thorough=False).any()
 
 
 @pytest.mark.parametrize(
-    ("column", "value", "fault"),
+    ("column", "value", "problem"),
     [
         ("starts", -1, BAD_START),
         ("moves", 2**31 - 1, BAD_MOVE),
@@ -60,13 +60,13 @@ def test_episodes_cross_the_stream_whole_and_are_accepted(game, episodes):
         ("results", 1e9, BAD_RESULT),
     ],
 )
-def test_the_quick_check_finds_damage(game, episodes, column, value, fault):
+def test_the_quick_check_finds_damage(game, episodes, column, value, problem):
     damaged = getattr(episodes, column).copy()
     damaged[0] = value
-    faults = find_faults(game, episodes._replace(**{column: damaged}), thorough=False)
-    assert faults.tolist() == [fault] + [0] * (GAMES - 1)
+    problems = validate_episodes(game, episodes._replace(**{column: damaged}), thorough=False)
+    assert problems.tolist() == [problem] + [0] * (GAMES - 1)
 
 
 def test_the_heuristic_beats_random_play(game):
     players = parse_player(game, "heuristic"), parse_player(game, "random")
-    assert play_match(game, players, Terms(200)).score_interval[0] > 0.5
+    assert play_match(game, players, MatchSetup(200)).score_interval[0] > 0.5

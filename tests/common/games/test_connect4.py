@@ -6,7 +6,7 @@ from selfplay.matches.players.agent import Agent
 from selfplay.matches.players.spec import parse_player
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games.connect4 import GAME, Discs
-from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.games.tools.simulator import Simulator
 from tests.common.games.support import features
 from tests.support import oracle, random_episodes, turns
 
@@ -27,32 +27,32 @@ def states():
 
 
 def test_games_agree_with_openspiel_down_to_a_win_with_the_last_disc():
-    theirs, referee = oracle("pyspiel").load_game("connect_four"), Referee(GAME)
+    theirs, simulator = oracle("pyspiel").load_game("connect_four"), Simulator(GAME)
     rng, endings = random.Random(0), set()
     for number in range(400):
-        state, reference = referee.initial(), theirs.new_initial_state()
+        state, reference = simulator.initial(), theirs.new_initial_state()
         while not reference.is_terminal():
-            moves = referee.legal_moves(state)
+            moves = simulator.legal_moves(state)
             assert moves == reference.legal_actions()
-            assert referee.to_move(state) == reference.current_player()
+            assert simulator.to_move(state) == reference.current_player()
             if number % 2:  # put off the end, to fill the board
                 moves = [move for move in moves if not reference.child(move).is_terminal()] or moves
             move = rng.choice(moves)
-            state = referee.play(state, move)
+            state = simulator.play(state, move)
             reference.apply_action(move)
-        assert referee.score(state) == reference.returns()[0]
-        endings.add((len(reference.history()) == 42, referee.score(state)))
+        assert simulator.score(state) == reference.returns()[0]
+        endings.add((len(reference.history()) == 42, simulator.score(state)))
     assert endings == {(False, 1), (False, -1), (True, 0), (True, -1)}
 
 
 def test_each_of_the_69_lines_wins_and_nothing_wraps_round_the_board():
-    referee = Referee(GAME)
+    simulator = Simulator(GAME)
     evenly_spaced = {
         sum(1 << cell + n * step for n in range(4))
         for step in range(1, 14)
         for cell in range(42 - 3 * step)
     }
-    winning = {discs for discs in evenly_spaced if referee.score(Discs(0, discs))}
+    winning = {discs for discs in evenly_spaced if simulator.score(Discs(0, discs))}
     assert winning == {sum(1 << 7 * row + column for column, row in line) for line in LINES}
     assert len(winning) == 69
 
@@ -96,7 +96,7 @@ def test_the_heuristic_wins_if_it_can_and_otherwise_blocks():
 
 def test_features_are_the_discs_and_the_counts_of_open_lines(states):
     for state in states[::5]:
-        side = Referee(GAME).to_move(state)
+        side = Simulator(GAME).to_move(state)
         for viewer, (own, other) in ((side, state), (1 - side, state[::-1])):
             discs = [bits >> cell & 1 for bits in (own, other) for cell in range(42)]
             held = [

@@ -2,21 +2,21 @@ import pytest
 
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games.nim import GAME
-from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.games.tools.simulator import Simulator
 from tests.common.games.support import features
 
 parse = GAME.notation.parse_position
 
 
 def test_whole_games_are_counted_by_the_tribonacci_numbers():
-    counts = [Referee(GAME).perft(parse(str(stones)), 10) for stones in range(1, 9)]
+    counts = [Simulator(GAME).perft(parse(str(stones)), 10) for stones in range(1, 9)]
     assert counts == [1, 2, 4, 7, 13, 24, 44, 81]
 
 
 def test_the_last_stone_wins():
-    referee = Referee(GAME)
-    assert referee.score(referee.play(parse("3"), 3)) == 1
-    assert referee.score(referee.play(referee.play(parse("3"), 1), 2)) == -1
+    simulator = Simulator(GAME)
+    assert simulator.score(simulator.play(parse("3"), 3)) == 1
+    assert simulator.score(simulator.play(simulator.play(parse("3"), 1), 2)) == -1
 
 
 def test_features_name_the_divisors_of_the_pile():

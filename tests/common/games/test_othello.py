@@ -6,7 +6,7 @@ from selfplay.matches.players.spec import parse_player
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
 from selfplay_common.games.interface import PASS
-from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.games.tools.simulator import Simulator
 from tests.support import oracle, random_episodes, turns
 
 GAME = load_game("othello")
@@ -16,13 +16,13 @@ START = "-" * 27 + "OX" + "-" * 6 + "XO" + "-" * 27 + " X"
 
 def compare_with_openspiel(games):
     """Returns the number of positions compared."""
-    theirs, referee = oracle("pyspiel").load_game("othello"), Referee(GAME)
+    theirs, simulator = oracle("pyspiel").load_game("othello"), Simulator(GAME)
     episodes = random_episodes(GAME, games)
     for g in range(games):
         other = theirs.new_initial_state()
         for state, _, move, _ in turns(GAME, episodes, g):
-            assert referee.to_move(state) == other.current_player()
-            legal = [64 if each == PASS else each for each in referee.legal_moves(state)]
+            assert simulator.to_move(state) == other.current_player()
+            legal = [64 if each == PASS else each for each in simulator.legal_moves(state)]
             assert legal == other.legal_actions()
             other.apply_action(64 if move == PASS else move)
         assert other.is_terminal()
@@ -35,21 +35,21 @@ def test_moves_and_results_agree_with_openspiel():
 
 
 def test_perft_agrees_with_the_published_table():
-    referee = Referee(GAME)
-    assert [referee.perft(referee.initial(), depth) for depth in range(1, 11)] == PERFT[:10]
+    simulator = Simulator(GAME)
+    assert [simulator.perft(simulator.initial(), depth) for depth in range(1, 11)] == PERFT[:10]
 
 
 def test_the_start_is_written_from_a1_to_h8():
-    assert GAME.notation.format_position(Referee(GAME).initial()) == START
+    assert GAME.notation.format_position(Simulator(GAME).initial()) == START
 
 
 def test_the_shortest_game_gives_the_empty_squares_to_the_winner():
-    referee = Referee(GAME)
-    state = referee.initial()
+    simulator = Simulator(GAME)
+    state = simulator.initial()
     for text in ["e6", "f4", "e3", "f6", "g5", "d6", "e7", "f5", "c5"]:
-        assert referee.score(state) is None
-        state = referee.play(state, referee.parse_move(state, text))
-    assert referee.score(state) == 64
+        assert simulator.score(state) is None
+        state = simulator.play(state, simulator.parse_move(state, text))
+    assert simulator.score(state) == 64
 
 
 def test_squares_is_the_standard_weighted_squares_player():

@@ -6,7 +6,7 @@ from selfplay.matches.players.agent import Agent
 from selfplay.matches.players.spec import parse_player
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
-from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.games.tools.simulator import Simulator
 from tests.common.games.support import features
 from tests.support import oracle
 
@@ -14,23 +14,23 @@ SMALL, LARGE = load_game("tictactoe"), load_game("tictactoe4")
 
 
 def test_there_are_255168_games_on_three_by_three():
-    referee = Referee(SMALL)
-    assert referee.perft(referee.initial(), 9) == 255_168
+    simulator = Simulator(SMALL)
+    assert simulator.perft(simulator.initial(), 9) == 255_168
 
 
 def test_games_on_four_by_four_agree_with_openspiel():
-    theirs, referee = oracle("pyspiel").load_game("mnk(m=4,n=4,k=4)"), Referee(LARGE)
+    theirs, simulator = oracle("pyspiel").load_game("mnk(m=4,n=4,k=4)"), Simulator(LARGE)
     rng, results = random.Random(0), set()
     for _ in range(300):
-        state, reference = referee.initial(), theirs.new_initial_state()
-        while moves := referee.legal_moves(state):
+        state, reference = simulator.initial(), theirs.new_initial_state()
+        while moves := simulator.legal_moves(state):
             assert moves == reference.legal_actions()
             move = rng.choice(moves)
-            state = referee.play(state, move)
+            state = simulator.play(state, move)
             reference.apply_action(move)
         assert reference.is_terminal()
-        assert referee.score(state) == reference.returns()[0]
-        results.add(referee.score(state))
+        assert simulator.score(state) == reference.returns()[0]
+        results.add(simulator.score(state))
     assert results == {-1, 0, 1}
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from selfplay_common.compiler.jit import kernel
-from selfplay_common.values.interface import Direct
+from selfplay_common.values.interface import SGD
 
 
 @kernel
@@ -16,7 +16,7 @@ def _forward_and_back(rules, value, anchor, state, steps, sink):
 
 def output(game, value, anchor, state, step=0.0, into=None):
     """The state's sum, reached from `anchor`. A step goes to the weights, or to `into`."""
-    sink = Direct(value.model.weights if into is None else into)
+    sink = SGD(value.model.weights if into is None else into)
     _forward_and_back(game.rules, value, anchor, state, np.float32([step]), sink)
     return value.outputs.item()
 

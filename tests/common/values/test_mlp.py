@@ -10,7 +10,7 @@ from selfplay_common.compiler.jit import kernel
 from selfplay_common.compiler.vectors import whole_vectors
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
-from selfplay_common.values.interface import Direct
+from selfplay_common.values.interface import SGD
 from selfplay_common.values.linear import LinearSpec
 from selfplay_common.values.mlp import MLPSpec
 from tests.common.games.support import features
@@ -40,7 +40,7 @@ def send_gradient(rules, model, steps, sink):
 class OneByOne(NamedTuple):
     weights: np.ndarray
 
-    def nudge(self, index, amount):
+    def add_gradient(self, index, amount):
         self.weights[index] += amount
 
 
@@ -68,7 +68,7 @@ def prepare(name, spec):
     return game, weights, spec.model(game, weights), plies
 
 
-def gradient_of(game, model, state, steps, sink=Direct):
+def gradient_of(game, model, state, steps, sink=SGD):
     gradient = np.zeros_like(model.weights)
     evaluate(game.rules, model, state, state.side, state, np.empty_like(steps))
     send_gradient(game.rules, model, steps, sink(gradient))
@@ -108,7 +108,7 @@ def test_the_whole_gradient_goes_through_the_sink():
     before, steps = weights.copy(), np.ones(1, np.float32)
     gradient = gradient_of(game, model, plies[9][3], steps, OneByOne)
     assert (weights == before).all()
-    send_gradient(game.rules, model, steps, Direct(weights))
+    send_gradient(game.rules, model, steps, SGD(weights))
     assert weights - before == pytest.approx(gradient, abs=1e-6)
 
 

@@ -9,8 +9,8 @@ GAME = load_game("tictactoe")
 
 
 @kernel
-def raised(rules, value, worth, amount):
-    return value.with_noise(worth, amount)
+def raised(rules, value, estimate, amount):
+    return value.with_noise(estimate, amount)
 
 
 @pytest.mark.parametrize(("output", "squash"), [("linear", float), ("tanh", np.tanh)])
@@ -19,5 +19,5 @@ def test_noise_is_added_before_the_squashing(output, squash):
     value = spec.value(GAME, spec.initial_weights(GAME, 0))
     for total in (-np.inf, -3, -0.5, 0, 1, np.inf):
         for amount in (0.0, 0.3, 2.0, 1000.0):
-            worth = raised(GAME.rules, value, squash(total), amount)
-            assert worth == pytest.approx(squash(total + amount), abs=1e-6)
+            estimate = raised(GAME.rules, value, squash(total), amount)
+            assert estimate == pytest.approx(squash(total + amount), abs=1e-6)

@@ -3,7 +3,7 @@ import pytest
 
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
-from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.games.tools.simulator import Simulator
 from selfplay_common.values.ntuple import NTupleSpec
 from selfplay_common.values.tuples import expand, images
 from tests.common.values.support import gradient, output
@@ -64,7 +64,7 @@ def test_in_connect4_each_pattern_that_can_occur_has_one_weight_and_none_is_spar
 def test_a_connect4_position_and_its_mirror_image_have_one_value():
     spec, notation = NTupleSpec(tuples=["walks 20x8"]), CONNECT4.notation
     weights = np.random.default_rng(0).normal(size=spec.size(CONNECT4)).astype(np.float32)
-    value, start = spec.value(CONNECT4, weights), Referee(CONNECT4).initial()
+    value, start = spec.value(CONNECT4, weights), Simulator(CONNECT4).initial()
     for state in unfinished_states(CONNECT4, 5):
         mirrored = notation.format_position(state).translate(str.maketrans("1234567", "7654321"))
         expected = output(CONNECT4, value, start, notation.parse_position(mirrored))

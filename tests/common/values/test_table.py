@@ -8,7 +8,7 @@ from selfplay.matches.players.spec import load_weights
 from selfplay_common.compiler.jit import kernel
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
-from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.games.tools.simulator import Simulator
 from selfplay_common.values.table import TableSpec
 from tests.common.values.support import output
 
@@ -22,9 +22,11 @@ def position_key(rules, state):
 
 @pytest.fixture(scope="module")
 def states():
-    referee = Referee(GAME)
-    found = layer = {referee.initial()}
-    while layer := {referee.play(one, move) for one in layer for move in referee.legal_moves(one)}:
+    simulator = Simulator(GAME)
+    found = layer = {simulator.initial()}
+    while layer := {
+        simulator.play(one, move) for one in layer for move in simulator.legal_moves(one)
+    }:
         found = found | layer
     assert len(found) == 5478
     return sorted(found)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from selfplay_common.compiler.vectors import whole_vectors
-from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.games.tools.simulator import Simulator
 from tests.common.games.support import features
 from tests.support import turns
 
@@ -28,7 +28,7 @@ def othello_tuples(game, spec, weights, state):
 
 
 def sigmoid_network(game, spec, weights, state):
-    inputs = np.append(features(game, state, Referee(game).to_move(state), 0), 1.0)
+    inputs = np.append(features(game, state, Simulator(game).to_move(state), 0), 1.0)
     (units,), outputs = spec.hidden, spec.outputs(game)
     assert units == whole_vectors(units)
     first, second, biases = np.split(weights, np.cumsum([len(inputs) * units, outputs * units]))
@@ -47,14 +47,14 @@ def sigmoid_network(game, spec, weights, state):
 
 class Function:
     def __init__(self, game, spec):
-        self.game, self.spec, self.referee = game, spec, Referee(game)
+        self.game, self.spec, self.simulator = game, spec, Simulator(game)
         self._sums = {"ntuple": othello_tuples, "mlp": sigmoid_network}[spec.kind]
         self.draw = np.array([0.5, 0, 0, 0, 0] if spec.output == "probabilities" else [0.0])
 
     def __call__(self, weights, state):
         """The outputs, and for each the direction in which its error moves the weights."""
-        spec, side = self.spec, self.referee.to_move(state)
-        if (points := self.referee.score(state)) is not None:
+        spec, side = self.spec, self.simulator.to_move(state)
+        if (points := self.simulator.score(state)) is not None:
             if spec.output == "probabilities":
                 return 1.0 * np.array(
                     [points > 0, points > 1, points > 2, points < -1, points < -2]
@@ -91,7 +91,7 @@ def games(function, episodes):
     for g in range(episodes.games):
         flags = episodes.explored[episodes.offsets[g] : episodes.offsets[g + 1]]
         yield [
-            Ply(state, rolled, after, flag and function.referee.score(after) is None)
+            Ply(state, rolled, after, flag and function.simulator.score(after) is None)
             for (state, rolled, _, after), flag in zip(
                 turns(function.game, episodes, g), flags, strict=True
             )
@@ -172,11 +172,13 @@ def online_lambda_return(function, steps, episodes, lam, gamma):
 
 
 def q_learning(function, steps, episodes, gamma):
-    referee, errors = function.referee, []
+    simulator, errors = function.simulator, []
     for plies in games(function, episodes):
         for ply in plies[1:]:
-            children = [referee.play(ply.rolled, move) for move in referee.legal_moves(ply.rolled)]
-            choose = min if referee.to_move(ply.rolled) else max
+            children = [
+                simulator.play(ply.rolled, move) for move in simulator.legal_moves(ply.rolled)
+            ]
+            choose = min if simulator.to_move(ply.rolled) else max
             best = choose(
                 (function(steps.weights, one)[0] for one in children), key=function.equity
             )

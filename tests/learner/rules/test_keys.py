@@ -37,8 +37,8 @@ def test_random_play_teaches_the_values_of_perfect_play(tmp_path, depth):
         for taken, value in values(pile).items():
             left = pile - int(taken)
             plies = 2 * (left // 4) + (left % 4 != 0)
-            worth = 0.9 ** (plies - depth + 1) * (-1 if left % 4 else 1)
-            assert value == pytest.approx(worth, abs=1e-5)
+            expected = 0.9 ** (plies - depth + 1) * (-1 if left % 4 else 1)
+            assert value == pytest.approx(expected, abs=1e-5)
 
 
 @pytest.mark.parametrize("symmetric", [False, True])

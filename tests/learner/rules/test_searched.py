@@ -1,9 +1,9 @@
-"""TD-Leaf and TreeStrap, from the actor's notes to the learner's step."""
+"""TD-Leaf and TreeStrap, from the actor's search trace to the learner's step."""
 
 import numpy as np
 import pytest
 
-from selfplay.search.play import blank_sheets, play_games
+from selfplay.search.play import empty_buffers, play_games
 from selfplay.search.player import Exploration, make_player
 from selfplay.service.setup.configure import configure
 from selfplay_common.episodes.arrays import offsets_of
@@ -12,15 +12,15 @@ from selfplay_common.episodes.search_trace import (
     AT_LEAST,
     AT_MOST,
     EXACT,
-    MOST_NOTES,
-    NOTE,
+    MAX_TRACE_NODES,
     RESULT,
+    TRACE_NODE,
     WAYPOINT,
 )
-from selfplay_common.episodes.validation import BAD_NOTE, find_faults
+from selfplay_common.episodes.validation import BAD_TRACE, validate_episodes
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
-from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.games.tools.simulator import Simulator
 from tests.common.games.support import features
 from tests.learner.rules.support import configured, episode, learned
 from tests.support import turns
@@ -29,12 +29,15 @@ NIM, OTHELLO = load_game("nim"), load_game("othello")
 LINEAR = {"kind": "linear"}
 
 
-def with_notes(one, *notes):
-    return one._replace(note_offsets=offsets_of([len(notes)]), notes=np.array(list(notes), NOTE))
+def with_notes(one, *search_trace):
+    return one._replace(
+        trace_offsets=offsets_of([len(search_trace)]),
+        search_trace=np.array(list(search_trace), TRACE_NODE),
+    )
 
 
 def inputs(game, state):
-    return np.append(features(game, state, Referee(game).to_move(state), 0), 1)
+    return np.append(features(game, state, Simulator(game).to_move(state), 0), 1)
 
 
 def pile(stones):
@@ -84,36 +87,36 @@ def searched(rule, **learner):
     """Othello games, which have passes, searched with random weights."""
     config = configured("othello", LINEAR, rule=rule, step_size=0.001, **learner)
     weights = np.random.default_rng(1).normal(0, 0.05, 65).astype(np.float32)
-    noting, value = config.learner.noting, config.value.value(OTHELLO, weights)
-    player = make_player(OTHELLO, value, 3, Exploration(0.1), noting=noting)
-    start = Referee(OTHELLO).initial()
-    sheets = blank_sheets(OTHELLO, start, 6, np.random.default_rng(0), MOST_NOTES[noting])
-    play_games(OTHELLO.rules, player, player, sheets, 0, 6)
-    arrived = decode(OTHELLO, encode(OTHELLO, Batch(sheets.episodes(), SELFPLAY))).episodes
-    assert not find_faults(OTHELLO, arrived, thorough=True).any()
+    tracing, value = config.learner.tracing, config.value.value(OTHELLO, weights)
+    player = make_player(OTHELLO, value, 3, Exploration(0.1), tracing=tracing)
+    start = Simulator(OTHELLO).initial()
+    buffers = empty_buffers(OTHELLO, start, 6, np.random.default_rng(0), MAX_TRACE_NODES[tracing])
+    play_games(OTHELLO.rules, player, player, buffers, 0, 6)
+    arrived = decode(OTHELLO, encode(OTHELLO, Batch(buffers.episodes(), SELFPLAY))).episodes
+    assert not validate_episodes(OTHELLO, arrived, thorough=True).any()
     assert (arrived.moves == -1).any()
     return config, weights, arrived
 
 
 def noted_states(episodes, g):
-    referee, line = Referee(OTHELLO), []
+    simulator, line = Simulator(OTHELLO), []
     roots = [state for state, *_ in turns(OTHELLO, episodes, g)]
-    for note in episodes.between(g, g + 1).notes:
-        level = note["level"]
+    for node in episodes.between(g, g + 1).search_trace:
+        level = node["level"]
         line[level:] = [
-            referee.play(line[level - 1], int(note["move"])) if level else roots[note["ply"]]
+            simulator.play(line[level - 1], int(node["move"])) if level else roots[node["ply"]]
         ]
-        yield note, line[-1]
+        yield node, line[-1]
 
 
 def negamax(weights, state, depth):
-    referee = Referee(OTHELLO)
-    if (score := referee.score(state)) is not None:
+    simulator = Simulator(OTHELLO)
+    if (score := simulator.score(state)) is not None:
         return np.sign(score) * (1 - 2 * state.side)
     if depth == 0:
         return inputs(OTHELLO, state) @ weights
     return max(
-        -negamax(weights, referee.play(state, m), depth - 1) for m in referee.legal_moves(state)
+        -negamax(weights, simulator.play(state, m), depth - 1) for m in simulator.legal_moves(state)
     )
 
 
@@ -121,44 +124,51 @@ def test_td_leaf_agrees_with_a_slow_reference():
     config, weights, episodes = searched("td_leaf", lam=0.7)
     expected = weights.astype(float)
     for g in range(episodes.games):
-        leaves = {note["ply"]: (note, state) for note, state in noted_states(episodes, g)}
+        leaves = {node["ply"]: (node, state) for node, state in noted_states(episodes, g)}
         explored, target = episodes.between(g, g + 1).explored, np.sign(episodes.results[g])
         for ply in reversed(range(len(explored))):
             target = None if explored[ply] else target
             if ply not in leaves:
                 continue
-            note, leaf = leaves[ply]
-            assert note["worth"] == pytest.approx(negamax(weights, leaf, 0), abs=1e-5)
+            node, leaf = leaves[ply]
+            assert node["worth"] == pytest.approx(negamax(weights, leaf, 0), abs=1e-5)
             gradient = inputs(OTHELLO, leaf) * (1 - 2 * leaf.side)
             value = (
-                note["worth"] * (1 - 2 * leaf.side)
-                if note["kind"] == RESULT
+                node["worth"] * (1 - 2 * leaf.side)
+                if node["kind"] == RESULT
                 else gradient @ expected
             )
-            if target is not None and note["kind"] != RESULT:
+            if target is not None and node["kind"] != RESULT:
                 expected += 0.001 * (target - value) * gradient
             target = value if target is None else 0.3 * value + 0.7 * target
     assert learned(config, weights, episodes)[0] == pytest.approx(expected, abs=1e-5)
     assert np.abs(expected - weights).max() > 0.005
 
 
-def test_tree_strap_is_told_true_worths_and_bounds():
+def test_tree_strap_is_told_true_values_and_bounds():
     _, weights, episodes = searched("tree_strap")
-    notes = [(note, state) for note, state in noted_states(episodes, 0) if note["ply"] < 30]
-    assert {note["kind"] for note, _ in notes} == {EXACT, AT_LEAST, AT_MOST}
-    for note, state in notes[::5]:
-        excess = negamax(weights, state, 3 - note["level"]) - note["worth"]
-        assert note["kind"] == AT_LEAST or excess < 1e-5
-        assert note["kind"] == AT_MOST or excess > -1e-5
+    search_trace = [(node, state) for node, state in noted_states(episodes, 0) if node["ply"] < 30]
+    assert {node["kind"] for node, _ in search_trace} == {EXACT, AT_LEAST, AT_MOST}
+    for node, state in search_trace[::5]:
+        excess = negamax(weights, state, 3 - node["level"]) - node["worth"]
+        assert node["kind"] == AT_LEAST or excess < 1e-5
+        assert node["kind"] == AT_MOST or excess > -1e-5
 
 
 @pytest.mark.parametrize(
     ("field", "damage"), [("move", 99), ("level", 9), ("ply", 300), ("worth", np.nan)]
 )
-def test_damaged_notes_are_found(field, damage):
+def test_a_damaged_trace_is_found(field, damage):
     _, _, episodes = searched("td_leaf")
-    episodes.notes[field][1] = damage
-    assert find_faults(OTHELLO, episodes, thorough=False).tolist() == [BAD_NOTE, 0, 0, 0, 0, 0]
+    episodes.search_trace[field][1] = damage
+    assert validate_episodes(OTHELLO, episodes, thorough=False).tolist() == [
+        BAD_TRACE,
+        0,
+        0,
+        0,
+        0,
+        0,
+    ]
 
 
 @pytest.mark.parametrize("rule", ["td_leaf", "tree_strap"])

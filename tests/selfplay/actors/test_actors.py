@@ -5,7 +5,7 @@ import pytest
 
 from selfplay.actors import replay
 from selfplay.actors.replay import Epochs
-from selfplay.service.runtime.interface import Opponents, actor_post, standing_posts
+from selfplay.service.runtime.interface import Opponents, actor_spec, fixed_role_specs
 from selfplay.service.setup.configure import configure
 from selfplay_common.channels.interface import LEAGUE
 from selfplay_common.channels.memory import MemoryChannel
@@ -30,8 +30,10 @@ def roles(folder, settings, actors=1, records=None):
         MemoryChannel(),
     )
     channel.set_producers(actors)
-    posts = standing_posts(job, opponents) + [actor_post(job, opponents, i) for i in range(actors)]
-    return [post.build(channel) for post in posts]
+    specs = fixed_role_specs(job, opponents) + [
+        actor_spec(job, opponents, i) for i in range(actors)
+    ]
+    return [spec.build(channel) for spec in specs]
 
 
 @pytest.fixture
@@ -52,11 +54,11 @@ def test_each_epoch_has_every_game_once_in_a_new_order(records, monkeypatch):
 
 
 def test_records_take_their_share_beside_self_play_until_they_run_out(tmp_path, records):
-    crew = roles(tmp_path, {"records.share": 0.25, "learner.lag": 400}, records=records[0])
-    budget = crew[0].budget
+    runtime = roles(tmp_path, {"records.share": 0.25, "learner.lag": 400}, records=records[0])
+    budget = runtime[0].budget
     for games, share in ((10_000, 0.25), (50_000, 0.1)):
         while budget.games < games:
-            assert any([role.step() for role in crew]) or not budget.games  # noqa: C419
+            assert any([role.step() for role in runtime]) or not budget.games  # noqa: C419
         assert budget.replayed / budget.games == pytest.approx(share, abs=0.01)
 
 

@@ -5,7 +5,7 @@ import psutil
 import pytest
 
 import selfplay
-from selfplay.matches.match import Terms, play_match
+from selfplay.matches.match import MatchSetup, play_match
 from selfplay.matches.players.spec import parse_player
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
@@ -70,4 +70,4 @@ def test_an_option_that_the_engine_would_ignore_is_refused(options, cause):
         parse_player(CHESS, "random"),
     )
     with pytest.raises(SelfplayError, match=cause):
-        play_match(CHESS, players, Terms(2))
+        play_match(CHESS, players, MatchSetup(2))

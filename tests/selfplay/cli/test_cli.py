@@ -2,11 +2,13 @@
 
 import json
 import os
+import re
 import subprocess
 
 import pytest
 
 import selfplay
+from selfplay.cli import app
 from selfplay.service.setup.configure import configure
 from tests.support import cli, cli_json, command, refusal
 
@@ -126,3 +128,11 @@ def test_every_preset_is_listed_and_prints_a_file_to_start_from(tmp_path):
     assert {"othello", "chess", "td-gammon"} <= set(listed)
     (tmp_path / "mine.toml").write_text(cli("presets", "td-gammon").stdout, encoding="utf-8")
     assert configure(str(tmp_path / "mine.toml"), {}) == configure("td-gammon", {})
+
+
+def test_help_lists_every_verb_once_under_its_purpose():
+    sections = cli("--help").stdout.split("\n\n")
+    (measuring,) = (one for one in sections if one.startswith("Measure strength:"))
+    assert re.findall(r"^  (\S+)", measuring, re.M) == ["eval", "tournament"]
+    listed = re.findall(r"^  ([a-z-]+)  ", "\n".join(sections), re.M)
+    assert sorted(listed) == sorted(command.name for command in app.registered_commands)

@@ -2,7 +2,7 @@ import shlex
 
 import pytest
 
-from selfplay.matches.match import Terms, play_match
+from selfplay.matches.match import MatchSetup, play_match
 from selfplay.matches.players.spec import parse_player
 from selfplay_common.games import load_game
 from tests.support import cli, command, oracle, refusal
@@ -106,7 +106,7 @@ def test_our_client_plays_our_engine(name, protocol):
     game = load_game(name)
     outside = f"{protocol}:{shlex.join(command('engine', name, 'heuristic:depth=3'))}"
     players = parse_player(game, outside), parse_player(game, "random")
-    assert play_match(game, players, Terms(10, random_plies=2)).score > 0.85
+    assert play_match(game, players, MatchSetup(10, random_plies=2)).score > 0.85
 
 
 def test_a_game_with_no_protocol_is_refused():

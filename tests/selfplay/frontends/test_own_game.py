@@ -10,7 +10,7 @@ import selfplay
 from selfplay.matches.conformance import Conformance
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
-from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.games.tools.simulator import Simulator
 from tests.support import cli, cli_json, oracle, random_episodes, refusal, turns
 
 EXAMPLE = Path(__file__).parents[3] / "examples/dots_and_boxes.py"
@@ -72,7 +72,7 @@ def test_the_example_has_openspiels_rules():
     for g in range(50):
         board = theirs.new_initial_state()
         for state, _, move, _ in turns(game, episodes, g):
-            assert (state.side, Referee(game).legal_moves(state)) == (
+            assert (state.side, Simulator(game).legal_moves(state)) == (
                 board.current_player(),
                 board.legal_actions(),
             )
@@ -111,7 +111,7 @@ def test_an_edit_is_never_met_by_stale_code(tmp_path):
     assert cli_json("perft", path, 9)["nodes"] == 13
     for goal, nodes in ((6, 21), (5, 13)):  # and within one process
         game = load_game(str(race(tmp_path, "GOAL = 6", f"GOAL = {goal}")), afresh=True)
-        assert Referee(game).perft(game.state_type(0, 0), 6) == nodes
+        assert Simulator(game).perft(game.state_type(0, 0), 6) == nodes
 
 
 def test_an_entry_point_names_a_game(tmp_path):

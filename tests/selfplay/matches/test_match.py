@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from selfplay.matches import program as program_module
-from selfplay.matches.match import Terms, play_match
+from selfplay.matches.match import MatchSetup, play_match
 from selfplay.matches.openings import read_openings
 from selfplay.matches.players.spec import parse_player
 from selfplay.matches.statistics.scores import Scores, summarise
@@ -16,9 +16,9 @@ from tests.support import program
 OTHELLO, TICTACTOE = load_game("othello"), load_game("tictactoe")
 
 
-def match(game, first, second, games, **terms):
+def match(game, first, second, games, **setup):
     players = parse_player(game, first), parse_player(game, second)
-    return play_match(game, players, Terms(games, **terms))
+    return play_match(game, players, MatchSetup(games, **setup))
 
 
 def test_random_tictactoe_has_its_known_odds():

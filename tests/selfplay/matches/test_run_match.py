@@ -9,7 +9,7 @@ import pytest
 import selfplay
 from selfplay.matches.openings import read_openings
 from selfplay_common.games import game_names, load_game
-from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.games.tools.simulator import Simulator
 from tests.selfplay.records.samples import read_paths
 from tests.support import cli_json, data_folder, oracle, program, refusal
 
@@ -56,13 +56,13 @@ def test_a_file_of_positions_is_a_set_of_openings():
     game = load_game("chess")
     openings = read_openings(game, data_folder() / "chess/wacnew.epd", pytest.fail)
     assert openings.games == 300
-    assert all(Referee(game).is_sound(game.state_type(*row)) for row in openings.starts.tolist())
+    assert all(Simulator(game).is_sound(game.state_type(*row)) for row in openings.starts.tolist())
 
 
 def test_threads_change_no_result():
-    terms = {"games": 3000, "random_plies": 2, "sprt": (0, 5)}
+    setup = {"games": 3000, "random_plies": 2, "sprt": (0, 5)}
     one, three = (
-        selfplay.evaluate("tictactoe", "heuristic", "random", threads=n, **terms) for n in (1, 3)
+        selfplay.evaluate("tictactoe", "heuristic", "random", threads=n, **setup) for n in (1, 3)
     )
     assert one == three
 
@@ -94,8 +94,8 @@ def test_a_tournament_rates_deeper_searches_higher():
 
 def test_an_sprt_against_an_engine_saves_just_its_games_and_leaves_no_process(tmp_path):
     rhino, before = f"gtp:{program('gtp-rhino')} -b 0 -m 1 -e 1 -w 1", psutil.Process().children()
-    terms = {"sprt": (0, 100), "save": tmp_path / "games", "threads": 3, "random_plies": 2}
-    result = selfplay.evaluate("othello", "random", rhino, **terms)
+    setup = {"sprt": (0, 100), "save": tmp_path / "games", "threads": 3, "random_plies": 2}
+    result = selfplay.evaluate("othello", "random", rhino, **setup)
     saved = read_paths(load_game("othello"), tmp_path / "games")
     assert (result.sprt.verdict, len(saved.games), saved.reports) == ("H0", result.games, [])
     assert psutil.Process().children() == before

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from selfplay.records.importing import import_records
 from selfplay.records.reading import read_games
 from selfplay_common.episodes.arrays import join
-from selfplay_common.episodes.validation import find_faults
+from selfplay_common.episodes.validation import validate_episodes
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
 from tests.support import data_folder, turns
@@ -89,7 +89,7 @@ class Reading:
 def read_paths(game, *paths):
     reports = []
     episodes = join(list(read_games(game, paths, reports.append)))
-    assert not find_faults(game, episodes, thorough=True).any()
+    assert not validate_episodes(game, episodes, thorough=True).any()
     games = [
         " ".join(game.notation.format_move(at, move) for _, at, move, _ in turns(game, episodes, g))
         for g in range(episodes.games)

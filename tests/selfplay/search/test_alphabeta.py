@@ -2,16 +2,16 @@ import numpy as np
 import pytest
 
 from selfplay.search.choice import rank_moves
-from selfplay.search.play import blank_sheets, play_games
+from selfplay.search.play import empty_buffers, play_games
 from selfplay.search.player import Exploration, make_player
 from selfplay_common.compiler.jit import kernel
 from selfplay_common.games import load_game
-from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.games.tools.simulator import Simulator
 from selfplay_common.values.interface import Heuristic
 from tests.support import random_episodes, turns
 
 GAME = load_game("othello")
-REFEREE = Referee(GAME)
+SIMULATOR = Simulator(GAME)
 STATES = [state for g in range(3) for state, *_ in turns(GAME, random_episodes(GAME, 3, 4), g)]
 
 
@@ -22,27 +22,29 @@ def heuristic(rules, state):
 
 def minimax(state, depth):
     """For side 0."""
-    side = REFEREE.to_move(state)
-    if depth == 0 or REFEREE.score(state) is not None:
+    side = SIMULATOR.to_move(state)
+    if depth == 0 or SIMULATOR.score(state) is not None:
         return heuristic(GAME.rules, state) * (1 - 2 * side)
-    values = [minimax(REFEREE.play(state, move), depth - 1) for move in REFEREE.legal_moves(state)]
+    values = [
+        minimax(SIMULATOR.play(state, move), depth - 1) for move in SIMULATOR.legal_moves(state)
+    ]
     return min(values) if side else max(values)
 
 
-def worths(state, depth):
-    sign = 1 - 2 * REFEREE.to_move(state)
+def move_values(state, depth):
+    sign = 1 - 2 * SIMULATOR.to_move(state)
     if 1 < depth >= GAME.notation.format_position(state).count("-"):
         depth = 99  # with no more empty squares than plies, the search goes to the end
-    moves = REFEREE.legal_moves(state)
-    return {move: sign * minimax(REFEREE.play(state, move), depth - 1) for move in moves}
+    moves = SIMULATOR.legal_moves(state)
+    return {move: sign * minimax(SIMULATOR.play(state, move), depth - 1) for move in moves}
 
 
 def first_moves(state, depth, exploration, games):
-    sheets = blank_sheets(GAME, state, games, np.random.default_rng(0))
-    sheets = sheets._replace(moves=sheets.moves[:, :1].copy())  # room for one ply
+    buffers = empty_buffers(GAME, state, games, np.random.default_rng(0))
+    buffers = buffers._replace(moves=buffers.moves[:, :1].copy())  # room for one ply
     player = make_player(GAME, Heuristic(0), depth, exploration)
-    play_games(GAME.rules, player, player, sheets, 0, games)
-    return sheets.moves[:, 0], sheets.explored[:, 0]
+    play_games(GAME.rules, player, player, buffers, 0, games)
+    return buffers.moves[:, 0], buffers.explored[:, 0]
 
 
 @pytest.mark.parametrize("depth", [1, 2, 3, 4])
@@ -50,13 +52,13 @@ def test_every_move_gets_its_minimax_value(depth):
     player = make_player(GAME, Heuristic(0), depth)
     for state in STATES[:: depth**2] + STATES[-8:]:
         assert dict(rank_moves(GAME.rules, player, state)) == pytest.approx(
-            worths(state, depth), abs=1e-6
+            move_values(state, depth), abs=1e-6
         )
 
 
 def test_play_with_pruning_picks_all_the_best_moves_and_no_other():
     for state in STATES[::6]:
-        values = worths(state, 3)
+        values = move_values(state, 3)
         moves, explored = first_moves(state, 3, Exploration(), 40)
         assert set(moves) == {move for move in values if values[move] == max(values.values())}
         assert not explored.any()
@@ -65,11 +67,11 @@ def test_play_with_pruning_picks_all_the_best_moves_and_no_other():
 def test_epsilon_is_the_share_of_exploratory_moves():
     moves, explored = first_moves(STATES[20], 1, Exploration(epsilon=0.3), 5000)
     assert explored.mean() == pytest.approx(0.3, abs=0.02)
-    assert set(moves[explored]) == set(REFEREE.legal_moves(STATES[20]))
+    assert set(moves[explored]) == set(SIMULATOR.legal_moves(STATES[20]))
 
 
 def test_softmax_picks_moves_by_their_boltzmann_weights():
-    values = worths(STATES[20], 1)
+    values = move_values(STATES[20], 1)
     weights = np.exp(np.array(list(values.values())) / 0.3)
     moves, explored = first_moves(STATES[20], 1, Exploration(temperature=0.3), 10_000)
     shares = [np.mean(moves == move) for move in values]
@@ -78,7 +80,7 @@ def test_softmax_picks_moves_by_their_boltzmann_weights():
 
 
 def test_noise_picks_only_among_moves_within_its_reach_and_is_not_exploration():
-    values = worths(STATES[20], 1)
+    values = move_values(STATES[20], 1)
     best, second, third = sorted(set(values.values()), reverse=True)[:3]
     moves, explored = first_moves(STATES[20], 1, Exploration(noise=best - third), 5000)
     assert {values[move] for move in moves} == {best, second}

@@ -8,7 +8,7 @@ from selfplay.search.choice import rank_moves
 from selfplay.search.deepening import best_line
 from selfplay_common.compiler.jit import kernel
 from selfplay_common.games import load_game
-from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.games.tools.simulator import Simulator
 from tests.support import data_folder, random_episodes, turns
 
 CHESS, CHECKERS = load_game("chess"), load_game("checkers")
@@ -21,17 +21,17 @@ def facts(rules, state, out):
 
 def minimax(game, states, depth):
     """For the side to move in the last state, with nothing pruned and nothing remembered."""
-    referee, state, out = Referee(game), states[-1], np.empty(game.max_moves, np.int32)
-    worth, forced, captures = facts(game.rules, state, out)
-    if referee.score(state) is not None:
-        return worth
-    keys = referee.fingerprints(states).tolist()
-    if referee.result([state]) == 0 or keys[-1] in keys[:-1]:
+    simulator, state, out = Simulator(game), states[-1], np.empty(game.max_moves, np.int32)
+    estimate, forced, captures = facts(game.rules, state, out)
+    if simulator.score(state) is not None:
+        return estimate
+    keys = simulator.fingerprints(states).tolist()
+    if simulator.result([state]) == 0 or keys[-1] in keys[:-1]:
         return 0.0
     quiet = depth <= 0 and not forced
-    moves = out[:captures].tolist() if quiet else referee.legal_moves(state)
-    replies = [-minimax(game, [*states, referee.play(state, move)], depth - 1) for move in moves]
-    return max([worth if quiet else -math.inf, *replies])
+    moves = out[:captures].tolist() if quiet else simulator.legal_moves(state)
+    replies = [-minimax(game, [*states, simulator.play(state, move)], depth - 1) for move in moves]
+    return max([estimate if quiet else -math.inf, *replies])
 
 
 def search(game, options, position, past=None, exact=True):
@@ -49,11 +49,11 @@ def late_states(game, pieces):
     ("game", "depth", "pieces"), [(CHECKERS, 4, 20), (CHESS, 2, 12)], ids=["checkers", "chess"]
 )
 def test_it_returns_plain_minimax_with_quiescence_and_a_line_that_leads_there(game, depth, pieces):
-    referee, states = Referee(game), late_states(game, pieces)
+    simulator, states = Simulator(game), late_states(game, pieces)
     for state in states[:: len(states) // 5]:
         ranked, _ = search(game, f"depth={depth}", state)
         expected = {
-            move: -minimax(game, [state, referee.play(state, move)], depth - 1)
+            move: -minimax(game, [state, simulator.play(state, move)], depth - 1)
             for move, _ in ranked
         }
         assert dict(ranked) == pytest.approx(expected, abs=1e-5)
@@ -62,19 +62,19 @@ def test_it_returns_plain_minimax_with_quiescence_and_a_line_that_leads_there(ga
         assert pruned[0][1] == pytest.approx(ranked[0][1], abs=1e-6)
         line = [state]
         for move in best_line(tree):
-            assert move in referee.legal_moves(line[-1])
-            line.append(referee.play(line[-1], move))
+            assert move in simulator.legal_moves(line[-1])
+            line.append(simulator.play(line[-1], move))
         leaf = minimax(game, line, 0) * (-1) ** (len(line) - 1)
         assert leaf == pytest.approx(ranked[0][1], abs=1e-5)
 
 
 def test_a_position_from_earlier_in_the_game_counts_as_a_draw():
-    referee = Referee(CHESS)
+    simulator = Simulator(CHESS)
     states = [CHESS.notation.parse_position("6qk/8/8/8/8/8/8/K7 w - - 0 1")]
     for text in ("a1b1", "h8h7", "b1a1", "h7h8"):
-        states.append(referee.play(states[-1], referee.parse_move(states[-1], text)))
-    back = referee.parse_move(states[-1], "a1b1")
-    assert search(CHESS, "depth=2", states[-1], referee.fingerprints(states[:-1]))[0][0] == (
+        states.append(simulator.play(states[-1], simulator.parse_move(states[-1], text)))
+    back = simulator.parse_move(states[-1], "a1b1")
+    assert search(CHESS, "depth=2", states[-1], simulator.fingerprints(states[:-1]))[0][0] == (
         back,
         0,
     )
@@ -91,17 +91,17 @@ def test_a_search_does_not_depend_on_those_before_it():
 
 
 def test_a_node_limit_gives_the_last_whole_depth():
-    state = Referee(CHESS).initial()
+    state = Simulator(CHESS).initial()
     ranked, tree = search(CHESS, "nodes=5000", state)
-    assert tree.meter["nodes"] == 5000
-    assert ranked == search(CHESS, f"depth={tree.meter['depth'][0]}", state)[0]
+    assert tree.info["nodes"] == 5000
+    assert ranked == search(CHESS, f"depth={tree.info['depth'][0]}", state)[0]
     assert search(CHESS, "nodes=1", state)[0] == search(CHESS, "depth=1", state)[0]
 
 
 def test_a_time_limit_ends_a_search_that_would_never_end():
-    ranked, tree = search(CHESS, "movetime=20", Referee(CHESS).initial())
+    ranked, tree = search(CHESS, "movetime=20", Simulator(CHESS).initial())
     assert len(ranked) == 20
-    assert 1 <= tree.meter["depth"] < 20
+    assert 1 <= tree.info["depth"] < 20
 
 
 def test_it_solves_the_ffo_endgames():
@@ -113,8 +113,8 @@ def test_it_solves_the_ffo_endgames():
         scores = {
             move.strip().lower(): int(n) for move, _, n in (a.partition(":") for a in answers) if n
         }
-        (move, worth), *_ = search(game, "endgame=16", position, exact=False)[0]
-        assert round(worth / 100) == max(scores.values()) == scores[game.board.cells[move]]
+        (move, estimate), *_ = search(game, "endgame=16", position, exact=False)[0]
+        assert round(estimate / 100) == max(scores.values()) == scores[game.board.cells[move]]
 
 
 def test_it_solves_the_pons_endgames_to_the_move():
@@ -125,7 +125,7 @@ def test_it_solves_the_pons_endgames_to_the_move():
     ]
     assert len(cases) == 1000
     for columns, score in cases:
-        worth = rank_moves(game.rules, player, game.notation.parse_position(columns))[0][1]
+        estimate = rank_moves(game.rules, player, game.notation.parse_position(columns))[0][1]
         discs = len(columns) + len(best_line(player.search))
         # The score is 1 for a win with the winner's last disc, 2 with the one before, and so on.
-        assert round(worth) * (22 - (discs + 1) // 2) == int(score)
+        assert round(estimate) * (22 - (discs + 1) // 2) == int(score)

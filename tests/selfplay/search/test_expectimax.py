@@ -6,22 +6,22 @@ from selfplay.search.expectimax import WIDTH
 from selfplay.search.interface import Turn
 from selfplay.search.player import make_player
 from selfplay_common.compiler.jit import kernel
-from selfplay_common.episodes.search_trace import no_notes
+from selfplay_common.episodes.search_trace import empty_search_trace
 from selfplay_common.games.backgammon import GAME
-from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.games.tools.simulator import Simulator
 from selfplay_common.values.interface import Heuristic
 from selfplay_common.values.mlp import MLPSpec
 from tests.support import random_episodes, turns
 
-REFEREE = Referee(GAME)
+SIMULATOR = Simulator(GAME)
 SPEC = MLPSpec(hidden=[16], output="probabilities", reward="score")
 NETWORK = SPEC.value(GAME, SPEC.initial_weights(GAME, 0))
 
 
 @kernel
-def judge(rules, value, state):
-    value.approach(rules, state)
-    return value.judge(rules, state)
+def state_value(rules, value, state):
+    value.prepare_children(rules, state)
+    return value.state_value(rules, state)
 
 
 @kernel
@@ -31,17 +31,17 @@ def pick(rules, player, turn):
 
 def slow_worth(value, state, move, depth, width):
     """`width` is for the replies."""
-    child = REFEREE.play(state, move)
-    if depth == 1 or REFEREE.score(child) is not None:
-        return -judge(GAME.rules, value, child)
+    child = SIMULATOR.play(state, move)
+    if depth == 1 or SIMULATOR.score(child) is not None:
+        return -state_value(GAME.rules, value, child)
     return -sum(
         chance * max(slow_worths(value, rolled, depth - 1, width).values())
-        for chance, rolled in REFEREE.chances(child)
+        for chance, rolled in SIMULATOR.chances(child)
     )
 
 
 def slow_worths(value, state, depth, width):
-    moves = REFEREE.legal_moves(state)
+    moves = SIMULATOR.legal_moves(state)
     if depth > 1:
         moves = sorted(moves, key=lambda move: -slow_worth(value, state, move, 1, 0))[:width]
     return {move: slow_worth(value, state, move, depth, max(width // 2, 1)) for move in moves}
@@ -55,17 +55,17 @@ def states():
 def check_ranking(value, state, depth, player, width):
     ranked = rank_moves(GAME.rules, player, state)
     expected = {
-        move: slow_worth(value, state, move, depth, width) for move in REFEREE.legal_moves(state)
+        move: slow_worth(value, state, move, depth, width) for move in SIMULATOR.legal_moves(state)
     }
     assert dict(ranked) == pytest.approx(expected, abs=1e-5)
-    assert [worth for _, worth in ranked] == pytest.approx(
+    assert [estimate for _, estimate in ranked] == pytest.approx(
         sorted(expected.values())[::-1], abs=1e-5
     )
 
 
 @pytest.mark.parametrize("depth", [1, 2])
 @pytest.mark.parametrize("value", [Heuristic(0), NETWORK], ids=["heuristic", "network"])
-def test_every_move_is_ranked_by_its_expected_worth(states, value, depth):
+def test_every_move_is_ranked_by_its_expected_value(states, value, depth):
     for state in [*states[::30], *states[-3:]]:
         check_ranking(value, state, depth, make_player(GAME, value, depth), 1)
 
@@ -82,5 +82,5 @@ def test_play_takes_the_best_of_the_moves_that_survive_pruning(states):
     player = make_player(GAME, NETWORK, 2)
     for state in states[::12]:
         survivors = slow_worths(NETWORK, state, 2, WIDTH)
-        chosen = pick(GAME.rules, player, Turn(state, np.empty(0, np.int64), no_notes()))
+        chosen = pick(GAME.rules, player, Turn(state, np.empty(0, np.int64), empty_search_trace()))
         assert survivors[chosen] == pytest.approx(max(survivors.values()), abs=1e-5)

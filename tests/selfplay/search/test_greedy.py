@@ -17,8 +17,8 @@ def test_choosing_leaves_out_the_tanh_and_nothing_else():
     player, episodes = make_player(GAME, spec.value(GAME, weights), 1), random_episodes(GAME, 20)
     for g in range(episodes.games):
         for _, state, _, _ in turns(GAME, episodes, g):
-            merits = rank_moves(GAME.rules, player, state, exact=False)
-            worths = dict(rank_moves(GAME.rules, player, state))
-            assert {move: np.tanh(merit) for move, merit in merits} == pytest.approx(
-                worths, abs=1e-6
+            ordering = rank_moves(GAME.rules, player, state, exact=False)
+            move_values = dict(rank_moves(GAME.rules, player, state))
+            assert {move: np.tanh(value) for move, value in ordering} == pytest.approx(
+                move_values, abs=1e-6
             )

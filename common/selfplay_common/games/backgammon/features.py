@@ -30,7 +30,7 @@ from selfplay_common.games.backgammon.tactics import (
     prime,
     shots,
 )
-from selfplay_common.games.interface import Changes, note
+from selfplay_common.games.interface import Changes, add_change
 
 _SIDE = (
     *(f"{point} point, {unit}" for point in range(1, BAR) for unit in ("1", "2", "3", "more")),
@@ -101,26 +101,26 @@ def write_features(state: Position, which: int, out: Floats) -> None:
 def list_changes(near: Position, state: Position, which: int, changes: Changes) -> int:
     places = near.ones ^ state.ones | near.twos ^ state.twos
     places |= near.fours ^ state.fours | near.eights ^ state.eights
-    noted = 0
+    listed = 0
     while places:
         bit = lowest_bit(places)
         places &= places - 1
         old, new = count_at(near, bit), count_at(state, bit)
         sign, fewer, more = np.float32(1 if new > old else -1), min(old, new), max(old, new)
-        noted = _note_checkers(changes, noted, bit, fewer, sign)
+        listed = _add_checker_change(changes, listed, bit, fewer, sign)
         if more > fewer + 1:
             for k in range(1, 4):
                 added = _checkers_in_unit(more, k) - _checkers_in_unit(fewer + 1, k)
                 if added:
-                    noted = _note_checkers(changes, noted, bit, k, sign * np.float32(added))
+                    listed = _add_checker_change(changes, listed, bit, k, sign * np.float32(added))
     if which == TACTICAL:
-        measures = changes.amounts[unsigned(noted) :]  # each is read before a note covers it
+        measures = changes.amounts[unsigned(listed) :]  # each is read before a change covers it
         store(_measures(state), measures)
         for k in range(MEASURES):
             amount = measures[k] - changes.before[BOARD_INPUTS + k]
             # Taking back a 0 costs less than a branch that the processor cannot predict.
-            noted = note(changes, noted, BOARD_INPUTS + k, amount) - (amount == 0)
-    return noted
+            listed = add_change(changes, listed, BOARD_INPUTS + k, amount) - (amount == 0)
+    return listed
 
 
 @inline
@@ -129,10 +129,12 @@ def _checkers_in_unit(count: int, unit: int) -> int:
 
 
 @inline
-def _note_checkers(changes: Changes, noted: int, bit: int, rank: int, added: np.float32) -> int:
-    """Note a change of checkers that have `rank` others beneath them."""
+def _add_checker_change(
+    changes: Changes, listed: int, bit: int, rank: int, added: np.float32
+) -> int:
+    """List a change of checkers that have `rank` others beneath them."""
     at = unsigned(bit), unsigned(min(rank, 3))
-    return note(changes, noted, _INPUTS[at], added * _AMOUNTS[at])
+    return add_change(changes, listed, _INPUTS[at], added * _AMOUNTS[at])
 
 
 @inline

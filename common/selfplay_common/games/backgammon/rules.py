@@ -29,7 +29,7 @@ from selfplay_common.games.backgammon.board import (
 )
 from selfplay_common.games.backgammon.features import list_changes, write_features
 from selfplay_common.games.backgammon.plays import can_be_made, list_plays, make_play
-from selfplay_common.games.backgammon.tactics import rule_of_thumb
+from selfplay_common.games.backgammon.tactics import heuristic_value
 from selfplay_common.games.interface import Changes
 
 OPENING = from_counts(START, START, dice=TO_OPEN)
@@ -98,7 +98,7 @@ class Backgammon(NamedTuple):
     def heuristic(self, state: Position, which: int) -> float:
         if self.is_over(state):
             return float(self.score(state) * (1 - 2 * state.side))
-        return rule_of_thumb(state)
+        return heuristic_value(state)
 
     def features(self, state: Position, side: int, which: int, out: Floats) -> None:
         write_features(state if side == state.side else turned(state), which, out)

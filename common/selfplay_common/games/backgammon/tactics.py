@@ -120,7 +120,7 @@ def shots(state: Position) -> tuple[int, int]:
 
 
 @inline
-def _standing(state: Position) -> float:
+def _assets(state: Position) -> float:
     """The mover's assets, in pips."""
     total = 2.0 * count_at(state, OFF) - (state.pips & PLACES)
     if not in_contact(state):
@@ -133,9 +133,9 @@ def _standing(state: Position) -> float:
 
 
 @inline
-def rule_of_thumb(state: Position) -> float:
+def heuristic_value(state: Position) -> float:
     """The mover's prospects in an unfinished game, between −1 and 1."""
     other = turned(state)
-    lead = 4 + _standing(state) - _standing(other)  # the roll is worth half of its 8 pips
+    lead = 4 + _assets(state) - _assets(other)  # the roll is worth half of its 8 pips
     lead += shots(state)[0] * (12 + dances(other) / 2) / 36
     return lead / (abs(lead) + 40)

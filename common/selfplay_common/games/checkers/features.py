@@ -10,14 +10,15 @@ import numpy as np
 from selfplay_common.compiler.intrinsics import count_bits, reverse_bits, shift_down
 from selfplay_common.compiler.jit import inline
 from selfplay_common.games.checkers.board import BOARD, Pieces, squares, step, steppers
-from selfplay_common.games.interface import Tally
+from selfplay_common.games.interface import FeatureSink
 
 # Every amount is scaled by this, so that weights read in men.
-MAN_WORTH = 0.5
+MAN_VALUE = 0.5
 PHASES = ("opening", "middle", "late", "end")  # with 20–24, 14–19, 8–13 and fewer pieces
 
-# Each feature, with the weights of `heuristic` by phase. They come from lore, not from learning.
-_LORE = {
+# Each feature, with the weights of `heuristic` by phase.
+# They follow checkers theory, and were not learned.
+_BASELINE_WEIGHTS = {
     "man": (1, 1, 1, 1),
     "king": (1.3, 1.3, 1.3, 1.4),
     "trade when ahead": (0.3, 0.4, 0.5, 0.6),  # a lead in pieces, more as the board empties
@@ -66,13 +67,17 @@ _LORE = {
     TRAPPED_KING,
     REFUGE,
     CLOSING_IN,
-) = range(len(_LORE))
+) = range(len(_BASELINE_WEIGHTS))
 
-NAMES = tuple(f"{term}, {phase}" for term in _LORE for phase in PHASES)
+NAMES = tuple(f"{term}, {phase}" for term in _BASELINE_WEIGHTS for phase in PHASES)
 _MATERIAL = {"man": 1, "king": 1.3}
 HEURISTICS = {"heuristic": 2, "material": 2}
 WEIGHTS = np.array(
-    [list(_LORE.values()), [[_MATERIAL.get(term, 0)] * len(PHASES) for term in _LORE]], np.float32
+    [
+        list(_BASELINE_WEIGHTS.values()),
+        [[_MATERIAL.get(term, 0)] * len(PHASES) for term in _BASELINE_WEIGHTS],
+    ],
+    np.float32,
 ).reshape(len(HEURISTICS), -1)
 
 # Squares as Black sees them. White's pieces are turned round first.
@@ -87,9 +92,9 @@ _DOUBLE_CORNERS, _DOG, _DOG_KEEPER = squares(1, 5, 28, 32), squares(28), squares
 
 
 class Phased(NamedTuple):
-    """A Tally that gives each feature to the weight of one phase."""
+    """A FeatureSink that gives each feature to the weight of one phase."""
 
-    inner: Tally
+    inner: FeatureSink
     phase: int
     unit: np.float32
 
@@ -98,16 +103,16 @@ class Phased(NamedTuple):
 
 
 @inline
-def list_terms(state: Pieces, side: int, tally: Tally) -> float:
+def list_terms(state: Pieces, side: int, sink: FeatureSink) -> float:
     pieces = count_bits(state.mine | state.theirs)
     phase = (pieces < 20) + (pieces < 14) + (pieces < 8)
-    unit = np.float32(MAN_WORTH if side == state.side else -MAN_WORTH)
+    unit = np.float32(MAN_VALUE if side == state.side else -MAN_VALUE)
     mine, theirs, kings = state[:3]
     if state.side:
         mine, theirs, kings = _turned(mine), _turned(theirs), _turned(kings)
-    total = Phased(tally, phase, unit).term(TEMPO, 1)
+    total = Phased(sink, phase, unit).term(TEMPO, 1)
     for _ in range(2):
-        view, phased = Pieces(mine, theirs, kings, 0, state.clock), Phased(tally, phase, unit)
+        view, phased = Pieces(mine, theirs, kings, 0, state.clock), Phased(sink, phase, unit)
         total += _men(view, phased) + _movement(view, phased)
         mine, theirs, kings, unit = _turned(theirs), _turned(mine), _turned(kings), -unit
     return total
@@ -129,30 +134,30 @@ def _behind(bits: int) -> int:
 
 
 @inline
-def _men(view: Pieces, tally: Tally) -> float:
+def _men(view: Pieces, sink: FeatureSink) -> float:
     men, other_men = view.mine & ~view.kings, view.theirs & ~view.kings
     rows, watched = 0, other_men
     for row in range(1, 7):
         rows += row * count_bits(men & _ROWS[row])
     for _ in range(3):
         watched |= _behind(watched)
-    total = tally.term(MAN, count_bits(men)) + tally.term(ADVANCEMENT, rows / 4)
+    total = sink.term(MAN, count_bits(men)) + sink.term(ADVANCEMENT, rows / 4)
     if other_men:  # a back row guards against nothing else
-        total += tally.term(BACK_ROW, count_bits(men & _ROWS[0]))
-        total += tally.term(BRIDGE, men & _BRIDGE == _BRIDGE)
-        total += tally.term(TRIANGLE, men & _TRIANGLE == _TRIANGLE)
-    total += tally.term(DOUBLE_CORNER, count_bits(men & _HOME_CORNER))
-    total += tally.term(CENTRE_MAN, count_bits(men & _CENTRE))
-    total += tally.term(EDGE_MAN, count_bits(men & _SIDES))
-    total += tally.term(DOG_HOLE, men & _DOG != 0 and view.theirs & _DOG_KEEPER != 0)
-    total += tally.term(SUPPORTED, count_bits(men & _ahead(view.mine)))
-    total += tally.term(LOOSE, count_bits(men & ~(_RIM | _ahead(view.mine) | _behind(view.mine))))
-    total += tally.term(RUNAWAY, count_bits(men & _FAR_HALF & ~watched))
-    return total + tally.term(BALANCE, abs(count_bits(men & _WING) - count_bits(men & ~_WING)) / 2)
+        total += sink.term(BACK_ROW, count_bits(men & _ROWS[0]))
+        total += sink.term(BRIDGE, men & _BRIDGE == _BRIDGE)
+        total += sink.term(TRIANGLE, men & _TRIANGLE == _TRIANGLE)
+    total += sink.term(DOUBLE_CORNER, count_bits(men & _HOME_CORNER))
+    total += sink.term(CENTRE_MAN, count_bits(men & _CENTRE))
+    total += sink.term(EDGE_MAN, count_bits(men & _SIDES))
+    total += sink.term(DOG_HOLE, men & _DOG != 0 and view.theirs & _DOG_KEEPER != 0)
+    total += sink.term(SUPPORTED, count_bits(men & _ahead(view.mine)))
+    total += sink.term(LOOSE, count_bits(men & ~(_RIM | _ahead(view.mine) | _behind(view.mine))))
+    total += sink.term(RUNAWAY, count_bits(men & _FAR_HALF & ~watched))
+    return total + sink.term(BALANCE, abs(count_bits(men & _WING) - count_bits(men & ~_WING)) / 2)
 
 
 @inline
-def _movement(view: Pieces, tally: Tally) -> float:
+def _movement(view: Pieces, sink: FeatureSink) -> float:
     kings, lead = view.mine & view.kings, count_bits(view.mine) - count_bits(view.theirs)
     empty = BOARD & ~(view.mine | view.theirs)
     moves = safe_moves = free = 0
@@ -164,19 +169,19 @@ def _movement(view: Pieces, tally: Tally) -> float:
             exposed |= step(_takers(view, across), across) & step(empty, across ^ 2)
         moves, safe_moves = moves + count_bits(targets), safe_moves + count_bits(targets & ~exposed)
         free |= step(targets & ~exposed, direction ^ 2)
-    total = tally.term(MOBILITY, moves / 2) + tally.term(SAFE_MOBILITY, safe_moves / 2)
-    total += tally.term(TRADE, 2 * max(lead, 0) / count_bits(view.mine | view.theirs))
+    total = sink.term(MOBILITY, moves / 2) + sink.term(SAFE_MOBILITY, safe_moves / 2)
+    total += sink.term(TRADE, 2 * max(lead, 0) / count_bits(view.mine | view.theirs))
     if kings:
-        total += tally.term(KING, count_bits(kings))
-        total += tally.term(CENTRE_KING, count_bits(kings & _CENTRE))
-        total += tally.term(EDGE_KING, count_bits(kings & _RIM))
-        total += tally.term(TRAPPED_KING, count_bits(kings & ~free))
-        total += tally.term(REFUGE, count_bits(kings & _DOUBLE_CORNERS) * (lead < 0))
+        total += sink.term(KING, count_bits(kings))
+        total += sink.term(CENTRE_KING, count_bits(kings & _CENTRE))
+        total += sink.term(EDGE_KING, count_bits(kings & _RIM))
+        total += sink.term(TRAPPED_KING, count_bits(kings & ~free))
+        total += sink.term(REFUGE, count_bits(kings & _DOUBLE_CORNERS) * (lead < 0))
         near, closeness = view.theirs, 0
         for _ in range(5 if lead > 0 else 0):
             near |= _ahead(near) | _behind(near)
             closeness += count_bits(kings & near)
-        total += tally.term(CLOSING_IN, closeness / 4)
+        total += sink.term(CLOSING_IN, closeness / 4)
     return total
 
 

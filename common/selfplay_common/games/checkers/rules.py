@@ -17,7 +17,7 @@ from selfplay_common.games.checkers.board import (
     steppers,
 )
 from selfplay_common.games.checkers.features import WEIGHTS, list_terms
-from selfplay_common.games.interface import Tally, Weighing
+from selfplay_common.games.interface import DotProduct, FeatureSink
 
 FORTY_MOVES = 80  # plies
 MAX_CLOCK = 1 << 30
@@ -75,7 +75,7 @@ class Checkers(NamedTuple):
     def heuristic(self, state: Pieces, which: int) -> float:
         if self.is_over(state):
             return -WIN
-        return list_terms(state, state.side, Weighing(WEIGHTS[which]))
+        return list_terms(state, state.side, DotProduct(WEIGHTS[which]))
 
-    def list_features(self, state: Pieces, side: int, which: int, tally: Tally) -> float:
+    def list_features(self, state: Pieces, side: int, which: int, tally: FeatureSink) -> float:
         return list_terms(state, side, tally)

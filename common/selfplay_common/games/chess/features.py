@@ -29,10 +29,10 @@ from selfplay_common.games.chess.board import (
     rook_reach,
     westward,
 )
-from selfplay_common.games.interface import Tally
+from selfplay_common.games.interface import FeatureSink
 
 # Every amount is scaled by this, so that weights read in pawns, and a pawn up is about 0.25.
-PAWN_WORTH = 0.25
+PAWN_VALUE = 0.25
 FULL_PHASE = 24  # a knight or bishop counts 1, a rook 2 and a queen 4
 
 KINDS = ("pawn", "knight", "bishop", "rook", "queen", "king")
@@ -101,9 +101,9 @@ NAMES = tuple(f"{term}, {phase}" for term in TERMS for phase in ("middle", "end"
 
 
 class Tapered(NamedTuple):
-    """A Tally that shares each feature between its two phases."""
+    """A FeatureSink that shares each feature between its two phases."""
 
-    inner: Tally
+    inner: FeatureSink
     middle: np.float32
     end: np.float32
 
@@ -114,17 +114,15 @@ class Tapered(NamedTuple):
 
 
 @inline
-def list_terms(position: Position, side: int, tally: Tally) -> float:
+def list_terms(position: Position, side: int, sink: FeatureSink) -> float:
     diagonal, straight = position.diagonal, position.straight
     phase = count_bits(position.knights | diagonal) + 2 * count_bits(straight)
-    middle = min(phase + count_bits(diagonal & straight), FULL_PHASE) * (PAWN_WORTH / FULL_PHASE)
+    middle = min(phase + count_bits(diagonal & straight), FULL_PHASE) * (PAWN_VALUE / FULL_PHASE)
     view = _turned(position, position.mine, position.theirs) if position.side else position
     sign = 1 if side == position.side else -1
     total = np.float32(0)
     for waiting in range(2):
-        tapered = Tapered(
-            tally, np.float32(sign * middle), np.float32(sign * (PAWN_WORTH - middle))
-        )
+        tapered = Tapered(sink, np.float32(sign * middle), np.float32(sign * (PAWN_VALUE - middle)))
         total += _pawns(view, tapered) + _pieces(view, tapered) + _king(view, tapered)
         if not waiting:
             total += tapered.term(TEMPO, 1)
@@ -180,39 +178,39 @@ def _beside(bits: int) -> int:
 
 
 @inline
-def _pawns(view: Position, tally: Tally) -> float:
+def _pawns(view: Position, sink: FeatureSink) -> float:
     own, other = view.pawns & view.mine, view.pawns & view.theirs
-    total = tally.term(MATERIAL + PAWN, count_bits(own)) + tally.term(NO_PAWNS, own == 0)
-    total += tally.term(DOUBLED, count_bits(own & _below(own)))
-    total += tally.term(ISOLATED, count_bits(own & ~_beside(_files(own))))
-    total += tally.term(PAWN_THREAT, count_bits(pawn_reach(own, 0) & view.theirs & ~other))
+    total = sink.term(MATERIAL + PAWN, count_bits(own)) + sink.term(NO_PAWNS, own == 0)
+    total += sink.term(DOUBLED, count_bits(own & _below(own)))
+    total += sink.term(ISOLATED, count_bits(own & ~_beside(_files(own))))
+    total += sink.term(PAWN_THREAT, count_bits(pawn_reach(own, 0) & view.theirs & ~other))
     connected = own & (_beside(own) | pawn_reach(own, 0))
     passed = own & ~_below(view.pawns | _beside(other))
     while own:
         square = lowest_bit(own)
         own &= own - 1
-        total += tally.term(_place(PAWN, square), 1)
-        total += tally.term(CONNECTED + (square >> 3) - 1, connected >> square & 1)
+        total += sink.term(_place(PAWN, square), 1)
+        total += sink.term(CONNECTED + (square >> 3) - 1, connected >> square & 1)
     while passed:
         stop = lowest_bit(passed) + 8
         passed &= passed - 1
         rank = (stop >> 3) - 2
         lead = _distance(lowest_bit(kings(view) & view.theirs), stop)
         lead -= _distance(lowest_bit(kings(view) & view.mine), stop)
-        total += tally.term(PASSED + rank, 1) + tally.term(ESCORT + rank, lead / 4)
-        total += tally.term(BLOCKED + rank, view.theirs >> stop & 1)
+        total += sink.term(PASSED + rank, 1) + sink.term(ESCORT + rank, lead / 4)
+        total += sink.term(BLOCKED + rank, view.theirs >> stop & 1)
     return total
 
 
 @inline
-def _pieces(view: Position, tally: Tally) -> float:
+def _pieces(view: Position, sink: FeatureSink) -> float:
     filled, own_pawns = view.mine | view.theirs, view.pawns & view.mine
     safe = ~(own_pawns | kings(view) & view.mine | pawn_reach(view.pawns & view.theirs, 1))
     near_king = king_reach(lowest_bit(kings(view) & view.theirs))
     bishops, rooks = view.diagonal & ~view.straight, view.straight & ~view.diagonal
-    total = tally.term(BISHOP_PAIR, count_bits(bishops & view.mine) > 1)
-    total += tally.term(OPEN_FILE, count_bits(rooks & view.mine & ~_files(view.pawns)))
-    total += tally.term(HALF_OPEN_FILE, count_bits(rooks & view.mine & ~_files(own_pawns)))
+    total = sink.term(BISHOP_PAIR, count_bits(bishops & view.mine) > 1)
+    total += sink.term(OPEN_FILE, count_bits(rooks & view.mine & ~_files(view.pawns)))
+    total += sink.term(HALF_OPEN_FILE, count_bits(rooks & view.mine & ~_files(own_pawns)))
     attackers = minor_reach = 0
     for kind, every in (
         (KNIGHT, view.knights),
@@ -221,34 +219,34 @@ def _pieces(view: Position, tally: Tally) -> float:
         (QUEEN, view.diagonal & view.straight),
     ):
         pieces, attacks = every & view.mine, 0
-        total += tally.term(MATERIAL + kind, count_bits(pieces))
+        total += sink.term(MATERIAL + kind, count_bits(pieces))
         while pieces:
             square = lowest_bit(pieces)
             pieces &= pieces - 1
             reach = knight_reach(square) if kind == KNIGHT else 0
             reach |= bishop_reach(square, filled) if kind in (BISHOP, QUEEN) else 0
             reach |= rook_reach(square, filled) if kind >= ROOK else 0
-            total += tally.term(_place(kind, square), 1)
-            total += tally.term(_MOBILITY_STARTS[kind] + count_bits(reach & safe), 1)
+            total += sink.term(_place(kind, square), 1)
+            total += sink.term(_MOBILITY_STARTS[kind] + count_bits(reach & safe), 1)
             attacks += count_bits(reach & near_king)
             attackers += reach & near_king != 0
             minor_reach |= reach if kind < ROOK else 0
-        total += tally.term(ATTACK + kind - KNIGHT, attacks / 2)
-    total += tally.term(MINOR_THREAT, count_bits(minor_reach & view.straight & view.theirs))
+        total += sink.term(ATTACK + kind - KNIGHT, attacks / 2)
+    total += sink.term(MINOR_THREAT, count_bits(minor_reach & view.straight & view.theirs))
     # This one is about the other side's king.
-    return total + tally.term(ATTACKERS + min(attackers, 3), -1)
+    return total + sink.term(ATTACKERS + min(attackers, 3), -1)
 
 
 @inline
-def _king(view: Position, tally: Tally) -> float:
+def _king(view: Position, sink: FeatureSink) -> float:
     king, other = lowest_bit(kings(view) & view.mine), lowest_bit(kings(view) & view.theirs)
     own_pawns, abreast = view.pawns & view.mine, 1 << king | _beside(1 << king)
-    total = tally.term(_place(KING, king), 1)
-    total += tally.term(SHIELD + min(count_bits(own_pawns & (abreast << 8 | abreast << 16)), 3), 1)
-    total += tally.term(KING_FILE, count_bits(abreast & ~_files(own_pawns)))
-    total += tally.term(CASTLING, view.castling & view.mine != 0)
+    total = sink.term(_place(KING, king), 1)
+    total += sink.term(SHIELD + min(count_bits(own_pawns & (abreast << 8 | abreast << 16)), 3), 1)
+    total += sink.term(KING_FILE, count_bits(abreast & ~_files(own_pawns)))
+    total += sink.term(CASTLING, view.castling & view.mine != 0)
     if view.theirs == 1 << other:  # no search is deep enough to find these mates unguided
         from_centre = abs(2 * (other & 7) - 7) + abs(2 * (other >> 3) - 7)
-        total += tally.term(CHASE, (7 - _distance(king, other)) / 4)
-        total += tally.term(CORNERED, from_centre / 8)
+        total += sink.term(CHASE, (7 - _distance(king, other)) / 4)
+        total += sink.term(CORNERED, from_centre / 8)
     return total

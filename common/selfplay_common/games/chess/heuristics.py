@@ -1,4 +1,4 @@
-"""The baselines' weights, in pawns. They come from chess lore, not from learning."""
+"""The baselines' weights, in pawns. They follow chess theory, and were not learned."""
 
 import numpy as np
 
@@ -30,7 +30,7 @@ def _places() -> Weights:
     return weights
 
 
-def _lore() -> Weights:
+def _baseline_weights() -> Weights:
     weights = _places() | {
         "pawn": (0.9, 1.1),
         "knight": (3.3, 3.1),
@@ -71,4 +71,6 @@ def _vector(weights: Weights) -> list[tuple[float, float]]:
 
 
 HEURISTICS = {"heuristic": 2, "material": 2}
-WEIGHTS = np.array([_vector(_lore()), _vector(_MATERIAL)], np.float32).reshape(len(HEURISTICS), -1)
+WEIGHTS = np.array([_vector(_baseline_weights()), _vector(_MATERIAL)], np.float32).reshape(
+    len(HEURISTICS), -1
+)

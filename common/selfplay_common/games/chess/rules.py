@@ -34,14 +34,14 @@ from selfplay_common.games.chess.moves import (
     passant_takers,
     unpack,
 )
-from selfplay_common.games.interface import Tally, Weighing
+from selfplay_common.games.interface import DotProduct, FeatureSink
 
 FIFTY_MOVES = 100  # plies
 MAX_COUNT = 1 << 30
 MATE = 100.0  # to a heuristic, far beyond any material
 CORNERS = END_RANKS & (FILE_A | FILE_H)
 KING_HOMES = END_RANKS & FILE_A << 4
-_WORTHS = (1, 3, 3, 5, 9, 0)  # by kind; a king never captures into danger
+_PIECE_VALUES = (1, 3, 3, 5, 9, 0)  # by kind; a king never captures into danger
 
 
 def _back_ranks(files: int) -> int:
@@ -168,7 +168,9 @@ class Chess(NamedTuple):
         kept = 0
         for i in range(generate(state, Written(out), state.theirs)):
             source, target, promotion = unpack(out[i])
-            risky = _WORTHS[kind_on(state, source)] > max(_WORTHS[kind_on(state, target)], 1)
+            risky = _PIECE_VALUES[kind_on(state, source)] > max(
+                _PIECE_VALUES[kind_on(state, target)], 1
+            )
             if 0 < promotion < QUEEN or (
                 risky and attackers(state, target, (state.mine | state.theirs) ^ 1 << source)
             ):
@@ -188,7 +190,7 @@ class Chess(NamedTuple):
     def heuristic(self, state: Position, which: int) -> float:
         if self.is_over(state):
             return -MATE if checkers(state) else 0.0
-        return list_terms(state, state.side, Weighing(WEIGHTS[which]))
+        return list_terms(state, state.side, DotProduct(WEIGHTS[which]))
 
-    def list_features(self, state: Position, side: int, which: int, tally: Tally) -> float:
+    def list_features(self, state: Position, side: int, which: int, tally: FeatureSink) -> float:
         return list_terms(state, side, tally)

@@ -13,7 +13,7 @@ from selfplay_common.games.tools.repetition import REPEATS
 MAX_PERFT_DEPTH = 64
 
 
-class Referee:
+class Simulator:
     def __init__(self, game: Game) -> None:
         self.game = game
         self._moves = np.empty(game.max_moves, np.int32)

@@ -63,12 +63,12 @@ class GameFile:
             exec(compile(self.text, self.path, "exec", dont_inherit=True), vars(module))
         except (Exception, SystemExit) as error:
             del sys.modules[name]
-            raise SelfplayError(blame(self.path, error)) from error
-        setattr(module, OWN_SOURCE, self.text.encode() + _neighbours(module))
+            raise SelfplayError(describe_exception(self.path, error)) from error
+        setattr(module, OWN_SOURCE, self.text.encode() + _imported_sources(module))
         return module
 
 
-def blame(path: str, error: BaseException) -> str:
+def describe_exception(path: str, error: BaseException) -> str:
     """An exception in a user's file, with the line."""
     lines = [
         one.lineno for one in traceback.extract_tb(error.__traceback__) if one.filename == path
@@ -79,7 +79,7 @@ def blame(path: str, error: BaseException) -> str:
     return f"{place}: {type(error).__name__}: {error}"
 
 
-def _neighbours(module: ModuleType) -> bytes:
+def _imported_sources(module: ModuleType) -> bytes:
     """The user's other files that it takes things from, whose code may end up in its kernels."""
     ours = (sys.prefix, sys.base_prefix, *map(str, package_folders()), module.__file__ or "")
     owners = (inspect.getmodule(getattr(one, "py_func", one)) for one in vars(module).values())

@@ -4,49 +4,49 @@ from functools import cache
 
 import pytest
 
-from selfplay.matches.engines.interface import Request
+from selfplay.matches.engines.interface import MoveRequest
 from selfplay.matches.engines.perfect import Perfect
-from selfplay.matches.match import Terms, play_match
+from selfplay.matches.match import MatchSetup, play_match
 from selfplay.matches.players.agent import Agent
 from selfplay.matches.players.spec import parse_player
 from selfplay.search import solver
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
-from selfplay_common.games.tools.simulator import Referee
+from selfplay_common.games.tools.simulator import Simulator
 from tests.support import data_folder, oracle, random_episodes, turns
 
 NIM, SMALL, LARGE, CONNECT4 = map(load_game, ("nim", "tictactoe", "tictactoe4", "connect4"))
 
 
 def minimax(game):
-    """Each move's worth, with no pruning. The two sides of these games take turns."""
-    referee = Referee(game)
+    """Each move's value, with no pruning. The two sides of these games take turns."""
+    simulator = Simulator(game)
 
     @cache
-    def worths(state):
+    def move_values(state):
         found = {}
-        for move in referee.legal_moves(state):
-            after = referee.play(state, move)
-            if (score := referee.score(after)) is None:
-                reply = max(worths(after).values())
+        for move in simulator.legal_moves(state):
+            after = simulator.play(state, move)
+            if (score := simulator.score(after)) is None:
+                reply = max(move_values(after).values())
             else:
                 reply = -solver.WIN * abs(score)
             found[move] = -reply + (reply > 0) - (reply < 0)
         return found
 
-    return worths
+    return move_values
 
 
 @pytest.mark.parametrize("slots", [64, 1 << 21])
 @pytest.mark.parametrize(("game", "first_ply", "games"), [(SMALL, 0, 100), (LARGE, 8, 10)])
-def test_worths_equal_plain_minimax_however_much_is_forgotten(
+def test_values_equal_plain_minimax_however_much_is_forgotten(
     game, first_ply, games, slots, monkeypatch
 ):
     monkeypatch.setattr(solver, "_SLOTS", slots)
     perfect, reference, episodes = Perfect(game), minimax(game), random_episodes(game, games)
     for g in range(games):
         for state, *_ in list(turns(game, episodes, g))[first_ply:]:
-            assert perfect.move_worths(state) == reference(state)
+            assert perfect.move_values(state) == reference(state)
 
 
 def test_in_nim_only_leaving_a_multiple_of_four_wins():
@@ -66,15 +66,15 @@ def test_a_pile_too_large_to_solve_is_refused_and_spoils_nothing():
 
 def test_four_by_four_is_a_draw_and_a_random_player_never_wins_it():
     players = parse_player(LARGE, "perfect"), parse_player(LARGE, "random")
-    assert set(Perfect(LARGE).move_worths(Referee(LARGE).initial()).values()) == {0}
-    result = play_match(LARGE, players, Terms(games=40))
+    assert set(Perfect(LARGE).move_values(Simulator(LARGE).initial()).values()) == {0}
+    result = play_match(LARGE, players, MatchSetup(games=40))
     assert result.losses == 0 < result.wins
 
 
 def test_equal_moves_are_chosen_evenly_and_by_the_key_alone():
     perfect, state = Perfect(SMALL), SMALL.notation.parse_position("----X----")
-    choices = [perfect.choose(Request(state, key=key)) for key in range(400)]
-    assert choices == [perfect.choose(Request(state, moves=[4], key=key)) for key in range(400)]
+    choices = [perfect.choose(MoveRequest(state, key=key)) for key in range(400)]
+    assert choices == [perfect.choose(MoveRequest(state, moves=[4], key=key)) for key in range(400)]
     counts = Counter(choices)
     assert set(counts) == {0, 2, 6, 8}  # only a corner holds the draw
     assert min(counts.values()) > 70
@@ -94,7 +94,7 @@ def test_connect4_scores_agree_with_published_solutions():
     assert solved
     for columns, score in solved:
         state = CONNECT4.notation.parse_position(columns)
-        assert max(perfect.move_worths(state).values()) == int(score)
+        assert max(perfect.move_values(state).values()) == int(score)
 
 
 def test_without_bitbully_the_message_says_how_to_get_it(monkeypatch):

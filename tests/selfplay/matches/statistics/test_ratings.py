@@ -5,7 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from selfplay.matches.statistics.evaluations import Evaluation, Ladder
+from selfplay.matches.statistics import evaluations
+from selfplay.matches.statistics.evaluations import Evaluation, RatingHistory
 from selfplay.matches.statistics.ratings import fit_ratings
 from selfplay.matches.statistics.scores import Scores, summarise
 from selfplay.matches.statistics.sprt import Sprt
@@ -21,8 +22,8 @@ def simulate(rng, elo, pairs, draws=0.0, bias=0.0):
     tilt = bias * min(mean, 1 - mean) * rng.uniform(-1, 1, (pairs, 1)) * [1, -1]
     score = mean + tilt
     drawn = 2 * draws * np.minimum(score, 1 - score)
-    luck = rng.random((pairs, 2))
-    return np.where(luck < drawn, 0.0, np.where(luck < score + drawn / 2, 1.0, -1.0))
+    draws = rng.random((pairs, 2))
+    return np.where(draws < drawn, 0.0, np.where(draws < score + drawn / 2, 1.0, -1.0))
 
 
 def result(points):
@@ -53,13 +54,13 @@ def test_repeated_games_do_not_narrow_an_interval():
 def test_rating_intervals_cover_the_truth_95_times_in_100(pairs, draws, bias):
     rng, truth, covered = np.random.default_rng(0), {"a": 0, "b": 60, "c": 250, "d": 500}, []
     for _ in range(300):
-        meetings = [
+        played_matches = [
             (one, other, result(simulate(rng, truth[one] - truth[other], pairs, draws, bias)))
             for one in truth
             for other in truth
             if one < other
         ]
-        ratings = fit_ratings(meetings, {"a": 0})
+        ratings = fit_ratings(played_matches, {"a": 0})
         covered += [ratings[name].low <= truth[name] <= ratings[name].high for name in "bcd"]
     assert 0.93 <= np.mean(covered) <= 0.98
 
@@ -94,7 +95,7 @@ def test_pairs_that_are_all_alike_decide_neither_at_once_nor_never():
 
 def test_a_runs_rating_keeps_rising_once_the_baseline_is_swept(monkeypatch):
     monkeypatch.setattr(evaluations, "FITTED_TOGETHER", 8)
-    rng, steps = np.random.default_rng(0), Ladder()
+    rng, steps = np.random.default_rng(0), RatingHistory()
     for version in range(20):
         rivals = {
             version - back: result(simulate(rng, 100 * back, 500))
