@@ -1,33 +1,64 @@
 """The `selfplay` command. Each verb imports what it needs when it runs, so that help is quick."""
 
 import sys
+from collections.abc import Callable
+from typing import Any
 
 import typer
+from typer.core import TyperGroup
 
 from selfplay.cli import agents, games, matches, runs
 from selfplay_common.errors import SelfplayError, one_line, printable
 
+VERBS: dict[str, dict[str, Callable[..., None]]] = {
+    "Train": {
+        "train": runs.train,
+        "presets": runs.presets,
+        "import": games.import_,
+    },
+    "Watch a run and take its weights": {
+        "status": runs.status,
+        "report": runs.report,
+        "pull": runs.pull,
+        "weights": agents.weights,
+    },
+    "Measure strength": {
+        "eval": matches.evaluate,
+        "tournament": matches.tournament,
+    },
+    "Play and analyse": {
+        "play": agents.play,
+        "analyze": agents.analyze,
+        "engine": agents.engine,
+    },
+    "Write a game of your own": {
+        "check-game": games.check_game,
+        "perft": games.perft,
+    },
+}
+
+
+class _GroupedHelp(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        for purpose, verbs in VERBS.items():
+            with formatter.section(purpose):
+                rows = [(verb.ljust(width), self.commands[verb].help) for verb in verbs]
+                formatter.write_dl(rows)
+
+
 app = typer.Typer(
+    cls=_GroupedHelp,
     help="Teach programs to play board games by temporal-difference learning.",
+    epilog="Start with `selfplay train tictactoe`. `selfplay COMMAND --help` lists its options.",
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command("train")(runs.train)
-app.command("status")(runs.status)
-app.command("pull")(runs.pull)
-app.command("report")(runs.report_)
-app.command("presets")(runs.presets)
-app.command("eval")(matches.evaluate)
-app.command("tournament")(matches.tournament)
-app.command("play")(agents.play)
-app.command("import")(games.import_)
-app.command("analyze")(agents.analyze)
-app.command("engine")(agents.engine)
-app.command("weights")(agents.weights)
-app.command("perft")(games.perft)
-app.command("check-game")(games.check_game)
+for _verbs in VERBS.values():
+    for _verb, _function in _verbs.items():
+        app.command(_verb)(_function)
 
 
 def main() -> None:
