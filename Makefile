@@ -5,7 +5,7 @@ PRESET ?= othello
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: help train test test-faults test-manual lint oracles bench reproduce clean
+.PHONY: help train test test-slow test-faults test-manual lint oracles bench reproduce clean
 .DEFAULT_GOAL := help
 
 help: ## List these targets
@@ -14,9 +14,13 @@ help: ## List these targets
 train: $(VENV)/.runtime ## Train PRESET on this machine, e.g. ARGS="--minutes 1"
 	@$(BIN)/selfplay train $(PRESET) $(ARGS)
 
-# Tests often wait, for Ray or for another's kernel, so three workers suit even two cores.
-test: $(VENV)/.dev ## Run the tests
+# The workers share one cache of compiled kernels. They often wait, for Ray or for a kernel that
+# another is compiling, so three suit even two cores.
+test: $(VENV)/.dev ## Run the quick tests, which include a whole run on Ray and Redis
 	$(BIN)/python -m pytest -n 3 --dist worksteal $(ARGS)
+
+test-slow: $(VENV)/.dev ## Run the slower tests: clusters, deployment, installing, long comparisons
+	$(BIN)/python -m pytest -n 3 --dist worksteal -m slow $(ARGS)
 
 test-faults: $(VENV)/.dev ## Run the long scenarios in which processes are killed
 	$(BIN)/python -m pytest -m faults $(ARGS)

@@ -21,6 +21,8 @@ from tests.end_to_end.ray_nodes import cluster_environment, ray_node
 from tests.end_to_end.service import RedisServer, alive
 from tests.support import eventually, program
 
+pytestmark = pytest.mark.slow
+
 GRAFANA = """
 import socket, time
 json.dump({"argv": sys.argv, **os.environ}, open(sys.argv[0] + ".json", "w"))

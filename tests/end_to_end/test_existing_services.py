@@ -14,6 +14,8 @@ from tests.end_to_end.service import ENDLESS, RedisServer, training
 from tests.selfplay.frontends.test_own_game import RACE
 from tests.support import cli_json, command, program
 
+pytestmark = pytest.mark.slow
+
 PASSWORD = "p@ss:w/rd#unguessable"
 MALFORMED = "selfplay_dropped_batches_total malformed"
 

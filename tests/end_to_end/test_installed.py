@@ -3,23 +3,23 @@
 import json
 import subprocess
 
+import pytest
+
 from tests.end_to_end.wheel import ROOT, install
+
+pytestmark = pytest.mark.slow
 
 SCRIPT = """
 import common, learner, selfplay
-run = selfplay.train("tictactoe", games=300, serial=True, quiet=True)
-print(common.mine, learner.mine, selfplay.load(run).best_move("XX-OO----"), selfplay.__file__)
+settings = {"evaluation.actors": 0}
+run = selfplay.train("othello", games=300, serial=True, quiet=True, settings=settings)
+print(common.mine, learner.mine, selfplay.load(run).game, selfplay.__file__)
 """
 
 
-def test_it_installs_from_a_git_url_with_its_presets(tmp_path):
-    venv, environment = install(f"git+{ROOT.as_uri()}", tmp_path)
-    train = [venv / "bin/selfplay", "train", "tictactoe", "--games", "300", "--serial", "--json"]
-    assert json.loads(subprocess.check_output(train, cwd=tmp_path, env=environment))["games"] == 300
-
-
-def test_it_trains_in_a_folder_with_the_users_own_common_py(tmp_path):
-    venv, environment = install(ROOT, tmp_path)
+@pytest.mark.parametrize("source", [ROOT, f"git+{ROOT.as_uri()}"], ids=["wheel", "git"])
+def test_it_trains_in_a_folder_with_the_users_own_common_py_and_learner_py(tmp_path, source):
+    venv, environment = install(source, tmp_path)
     work = tmp_path / "my work"
     (packages,) = venv.glob("lib/*/site-packages")
     work.mkdir()
@@ -32,11 +32,12 @@ def test_it_trains_in_a_folder_with_the_users_own_common_py(tmp_path):
         return subprocess.run(command, check=True, **options).stdout
 
     (work / "numba.py").write_text("raise ImportError")  # only the command can be proof against it
-    status = json.loads(
-        run(venv / "bin/selfplay", "train", "tictactoe", "--games", "300", "--json")
-    )
+    options = ["--games", "300", "--set", "evaluation.actors=0", "--json"]
+    status = json.loads(run(venv / "bin/selfplay", "train", "othello", *options))
     assert (status["state"], status["games"]) == ("finished", 300)
     (work / "numba.py").unlink()
-    assert (
-        run(venv / "bin/python", "script.py") == f"mine mine c1 {packages}/selfplay/__init__.py\n"
-    )
+    printed = run(venv / "bin/python", "script.py")
+    assert printed == f"mine mine othello {packages}/selfplay/__init__.py\n"
+    for name in ("selfplay_common", "selfplay_learner"):
+        found = run(venv / "bin/python", "-c", f"import {name}; print({name}.__file__)")
+        assert found == f"{packages}/{name}/__init__.py\n"

@@ -9,6 +9,8 @@ import subprocess
 import sys
 from urllib.request import urlopen
 
+import pytest
+
 import selfplay
 from tests.end_to_end.namespaces import inside, link, namespace
 from tests.end_to_end.service import ENDLESS, training
@@ -28,6 +30,7 @@ def test_the_default_tictactoe_run_learns_perfect_play_and_cleans_up(tmp_path):
     assert lines_lost(agent, "X") == lines_lost(agent, "O") == 0
 
 
+@pytest.mark.slow
 def test_a_live_run_shows_itself_and_ctrl_c_saves_it(tmp_path):
     folder = tmp_path / "my run; $(x)"
     (tmp_path / "games.txt").write_text("f5d6c3d3c4\nf5f6e6f4\n")
@@ -64,6 +67,7 @@ def test_a_live_run_shows_itself_and_ctrl_c_saves_it(tmp_path):
     assert "Traceback" not in trainer.output.read_text()
 
 
+@pytest.mark.slow
 def test_a_local_run_uses_no_address_but_loopback(tmp_path):
     """The namespace has a second interface, as a real machine does, but no way out."""
     trace = tmp_path / "trace"
@@ -81,6 +85,7 @@ def test_a_local_run_uses_no_address_but_loopback(tmp_path):
     assert {address for address in addresses if not address.is_loopback} == set()
 
 
+@pytest.mark.slow
 def test_a_program_can_train_twice_and_keeps_its_environment(tmp_path):
     script = (
         "import json, os, selfplay\n"

@@ -42,6 +42,7 @@ def hot_function(compiled):
     return str(compiled.library.get_function(compiled.fndesc.llvm_func_name))
 
 
+@pytest.mark.slow
 def test_they_use_vectors_and_count_no_references(compiled):
     code = hot_function(compiled)
     assert re.search(r"(add|mul|fma)\b.*<16 x (i32|float)>", code)
@@ -60,6 +61,7 @@ def test_they_assemble_for_arm_with_its_vectors(compiled):
     assert re.search(r"(mla|fmla|add)\s+v\d+\.4s", machine.emit_assembly(module))
 
 
+@pytest.mark.slow
 def test_a_processor_with_no_extensions_gives_the_same_values():
     path = Path(__file__).parents[2] / "formats/weights_v1_ntuple.safetensors"
     plain = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}

@@ -40,6 +40,7 @@ def test_random_games_agree_with_pydraughts():
     assert compare_with_pydraughts(episodes.pick([0, 1, 2, *draws])) > 200
 
 
+@pytest.mark.slow
 def test_every_published_perft():
     for case in json.loads((data_folder() / "checkers/perft.json").read_text()):
         state = NOTATION.parse_position(case["fen"])

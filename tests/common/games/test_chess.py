@@ -51,6 +51,7 @@ def compare_with_python_chess(games, seed=0):
     return len(episodes.moves)
 
 
+@pytest.mark.slow
 def test_random_games_agree_with_python_chess():
     assert compare_with_python_chess(120) > 30_000
 
@@ -65,6 +66,7 @@ def test_perft_of_the_start():
     ]
 
 
+@pytest.mark.slow
 def test_every_published_perft():
     for case in json.loads((data_folder() / "chess/perft.json").read_text()):
         state = NOTATION.parse_position(case["fen"])

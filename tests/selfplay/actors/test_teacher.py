@@ -11,6 +11,8 @@ from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
 from tests.support import program
 
+pytestmark = pytest.mark.slow
+
 CHESS = load_game("chess")
 FAULTY = """
 import sys, time

@@ -60,6 +60,7 @@ def test_analyze_has_no_moves_for_a_side_that_must_pass():
     assert json.loads(done.stdout) == {"moves": []}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
@@ -107,6 +108,7 @@ def test_the_public_names_are_few_and_all_there():
     assert all(getattr(selfplay, name).__doc__ for name in selfplay.__all__)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("preset", "first", "second"),
     [

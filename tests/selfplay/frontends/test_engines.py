@@ -23,6 +23,7 @@ def engine(chess):
         yield one
 
 
+@pytest.mark.slow
 def test_python_chess_plays_a_whole_game_on_a_clock(chess, engine):
     board, clock = (
         chess.Board(),
@@ -101,6 +102,7 @@ def test_a_gtp_conversation():
     assert [answer.strip() for answer in answers] == [*(answer for _, answer in talk), ""]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "protocol"), [("othello", "gtp"), ("chess", "uci")])
 def test_our_client_plays_our_engine(name, protocol):
     game = load_game(name)

@@ -80,10 +80,12 @@ def test_the_example_has_openspiels_rules():
         assert board.returns()[0] == episodes.results[g]
 
 
+@pytest.mark.slow
 def test_the_example_passes_its_checks():
     assert cli_json("check-game", EXAMPLE)["ok"]
 
 
+@pytest.mark.slow
 def test_a_minimal_game_is_trained_from_a_config_moved_resumed_and_used(tmp_path):
     race(tmp_path)
     (tmp_path / "my.toml").write_text('game = "race.py"\nvalue.capacity = 64\n')
@@ -102,6 +104,7 @@ def test_a_minimal_game_is_trained_from_a_config_moved_resumed_and_used(tmp_path
     assert "You lose" in cli("play", moved, weights, stdin=b"1\n1\n").stdout
 
 
+@pytest.mark.slow
 def test_an_edit_is_never_met_by_stale_code(tmp_path):
     path = race(tmp_path)
     stamp = path.stat()
@@ -114,6 +117,7 @@ def test_an_edit_is_never_met_by_stale_code(tmp_path):
         assert Simulator(game).perft(game.state_type(0, 0), 6) == nodes
 
 
+@pytest.mark.slow
 def test_an_entry_point_names_a_game(tmp_path):
     race(tmp_path, name="my_race.py")
     (about := tmp_path / "race-1.dist-info").mkdir()
@@ -126,6 +130,7 @@ def test_an_entry_point_names_a_game(tmp_path):
     assert 'game = "race"' in cli("presets", "race", env=environment).stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
@@ -176,6 +181,7 @@ def test_a_mistake_is_explained_in_one_line(tmp_path, old, new, words):
     assert "\n" not in str(caught.value)
 
 
+@pytest.mark.slow
 def test_check_game_finds_a_write_past_an_array_and_survives_a_crash(tmp_path):
     assert "max_moves (1) may be too small" in refusal(
         "check-game", race(tmp_path, "max_moves=2", "max_moves=1")

@@ -37,6 +37,7 @@ def train(folder, games, **settings):
     )
 
 
+@pytest.mark.slow
 def test_runs_are_overlaid_with_their_differences_and_names_stay_text(tmp_path, tictactoe_run):
     rival = shutil.copy(tictactoe_run.path / "latest.safetensors", tmp_path / "<b>$x^.safetensors")
     first = train(tmp_path / NAME, 3000, **{"evaluation.opponents": [str(rival), "heuristic"]})

@@ -71,6 +71,7 @@ def test_the_interval_covers_the_true_score_when_a_pairs_games_are_linked(chance
     assert covered / 500 >= 0.93
 
 
+@pytest.mark.slow
 def test_rhino_plays_whole_games_through_gtp_passes_included():
     rhino = f"gtp:{program('gtp-rhino')} -b 0 -m 2 -e 2 -w 2"
     assert match(OTHELLO, rhino, "random", 40, random_plies=4).score > 0.9

@@ -44,6 +44,7 @@ def test_saved_chess_is_what_python_chess_would_write(tmp_path):
         )
 
 
+@pytest.mark.slow
 def test_an_input_is_not_saved_over(tmp_path):
     (path := tmp_path / "book.txt").write_text("f5d6\n")
     assert "also an input" in refusal(
@@ -67,6 +68,7 @@ def test_threads_change_no_result():
     assert one == three
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("first", "second", "verdict"), [("heuristic", "random", "H1"), ("random", "random", "H0")]
 )
@@ -82,6 +84,7 @@ def test_repeats_of_one_pair_decide_nothing(tmp_path):
     assert (result.games, result.distinct_games, result.sprt.verdict) == (1000, 1, None)
 
 
+@pytest.mark.slow
 def test_a_tournament_rates_deeper_searches_higher():
     players = ["heuristic:depth=1", "random", "heuristic:depth=3"]
     standings = cli_json("tournament", "othello", *players, "--games", 100)

@@ -45,6 +45,7 @@ def late_states(game, pieces):
     return [state for state, *_ in plies if bin(state.mine | state.theirs).count("1") <= pieces]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("game", "depth", "pieces"), [(CHECKERS, 4, 20), (CHESS, 2, 12)], ids=["checkers", "chess"]
 )
@@ -117,6 +118,7 @@ def test_it_solves_the_ffo_endgames():
         assert round(estimate / 100) == max(scores.values()) == scores[game.board.cells[move]]
 
 
+@pytest.mark.slow
 def test_it_solves_the_pons_endgames_to_the_move():
     game = load_game("connect4")
     player = parse_player(game, "heuristic:endgame=14").player(game)

@@ -63,6 +63,7 @@ def check_ranking(value, state, depth, player, width):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("depth", [1, 2])
 @pytest.mark.parametrize("value", [Heuristic(0), NETWORK], ids=["heuristic", "network"])
 def test_every_move_is_ranked_by_its_expected_value(states, value, depth):
@@ -78,6 +79,7 @@ def test_depth_three_with_and_without_pruning(states):
         check_ranking(NETWORK, state, 3, unpruned, GAME.max_moves)
 
 
+@pytest.mark.slow
 def test_play_takes_the_best_of_the_moves_that_survive_pruning(states):
     player = make_player(GAME, NETWORK, 2)
     for state in states[::12]:

@@ -64,6 +64,7 @@ def test_a_pile_too_large_to_solve_is_refused_and_spoils_nothing():
     assert agent.best_move("199") == "3"
 
 
+@pytest.mark.slow
 def test_four_by_four_is_a_draw_and_a_random_player_never_wins_it():
     players = parse_player(LARGE, "perfect"), parse_player(LARGE, "random")
     assert set(Perfect(LARGE).move_values(Simulator(LARGE).initial()).values()) == {0}

@@ -50,6 +50,7 @@ def test_repeated_games_do_not_narrow_an_interval():
     assert rating.low < 0 < rating.elo
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("pairs", "draws", "bias"), [(15, 0, 0), (100, 0.7, 0), (50, 0.3, 0.9)])
 def test_rating_intervals_cover_the_truth_95_times_in_100(pairs, draws, bias):
     rng, truth, covered = np.random.default_rng(0), {"a": 0, "b": 60, "c": 250, "d": 500}, []
@@ -79,6 +80,7 @@ def error_rates(elo1, draws, bias, trials):
     return errors
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("elo1", "draws", "bias"), [(60, 0, 0), (20, 0.97, 0), (50, 0.3, 0.9)])
 def test_the_sprt_errs_at_most_five_times_in_100(elo1, draws, bias):
     trials = 400

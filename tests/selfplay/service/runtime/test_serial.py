@@ -30,6 +30,7 @@ def test_the_agent_wins_rather_than_blocks(tictactoe_run):
     assert agent.best_move("XXXOO----") is None
 
 
+@pytest.mark.slow
 def test_a_seed_gives_the_same_file_bit_for_bit(tmp_path):
     settings = {"learner.checkpoint_seconds": 0.01, "evaluation.games": 10}
     runs = [
