@@ -33,11 +33,11 @@ from tests.end_to_end import ray_nodes
 from tests.end_to_end.namespaces import inside, namespace
 from tests.support import data_folder, eventually, oracle
 
+pytestmark = pytest.mark.slow
+
 # Enough of either client for one service. It notes each call in calls.jsonl.
 CLIENT = """
 from pathlib import Path
-
-pytestmark = pytest.mark.slow
 here, words = Path(sys.argv[0]).parent, set(sys.argv)
 with (here / "calls.jsonl").open("a") as calls:
     print(json.dumps({"argv": sys.argv[1:], "env": dict(os.environ)}), file=calls)

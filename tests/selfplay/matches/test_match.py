@@ -4,7 +4,7 @@ import sys
 import numpy as np
 import pytest
 
-from selfplay.matches import program as program_module
+from selfplay.matches.engines import program as program_module
 from selfplay.matches.match import MatchSetup, play_match
 from selfplay.matches.openings import read_openings
 from selfplay.matches.players.spec import parse_player
