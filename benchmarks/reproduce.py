@@ -1,4 +1,4 @@
-"""Published experiments, rerun from presets. The tables are those of docs/reproductions.md.
+"""Published experiments, rerun from presets. The tables are those of docs/results.md.
 
 Every run is serial. All but those of chess have a budget in games, so a seed gives the same figures
 on a busy machine.

@@ -1,4 +1,4 @@
-# The long-running service. docs/deploy.md describes the variables.
+# The long-running service. docs/how-to/deploy.md describes the variables.
 .PHONY: up status logs weights down dashboard deploy-tools
 
 # $(call option,flag,VARIABLE) passes a variable on only if the user set it, so that the service

@@ -1,4 +1,4 @@
-"""What a game of your own is made from. See docs/own-game.md."""
+"""What a game of your own is made from. See docs/how-to/own-game.md."""
 
 from selfplay_common.compiler.array_types import Floats, Ints
 from selfplay_common.compiler.intrinsics import count_bits, lowest_bit, shift_down

@@ -12,7 +12,7 @@ from tests.deploy.support import ROOT, load, panel_queries, succeeds
 from tests.support import data_folder, oracle, program
 
 DASHBOARD = (FILES / "grafana/dashboards/selfplay.json").read_text(encoding="utf-8")
-PAGE = (ROOT / "docs/monitoring.md").read_text(encoding="utf-8")
+PAGE = (ROOT / "docs/metrics.md").read_text(encoding="utf-8")
 RULES = load("prometheus/alerts.yml")["groups"][0]["rules"]
 CASES = Path(__file__).with_name("alert_cases.yml")
 

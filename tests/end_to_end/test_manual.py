@@ -14,7 +14,7 @@ from tests.end_to_end.wheel import ROOT, install
 from tests.selfplay.records import samples
 from tests.support import program
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
 SHORT = {
     "train": "--serial --games 40 --set evaluation.actors=0",
     "eval": "--games 2",
@@ -64,7 +64,7 @@ def shell(tmp_path_factory):
 
 
 @pytest.mark.manual
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_a_pages_examples_run(shell, page):
     for line, printed in commands(page):
         assert printed in (None, shell(line))
@@ -79,8 +79,8 @@ def test_every_link_leads_to_a_file_and_a_heading():
     for page in PAGES:
         for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
             path = page.parent / target if target else page
-            assert path.exists(), (page.name, target)
+            assert path.exists(), (page, target)
             titles = re.findall(r"^#+ (.*)", path.read_text(), re.M) if anchor else [""]
             assert anchor in {
                 re.sub(r"[^\w-]", "", one.lower().replace(" ", "-")) for one in titles
-            }, (page.name, anchor)
+            }, (page, anchor)
