@@ -1,8 +1,10 @@
 """The channel of a distributed run. Every key starts with the run's own prefix."""
 
+import os
+import secrets
 import struct
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -21,6 +23,14 @@ _WANTED = 60  # seconds after a fetch from another node for which live weights g
 _MOST_BATCHES = 64
 _MOST_EVALUATIONS = 8
 _LABEL = struct.Struct("<qq")
+_TIMEOUTS = {"socket_timeout": 10, "socket_connect_timeout": 3}
+# These decide the shape of replies, so a URL that was written for another program cannot set them.
+_REPLIES = {"protocol": 2, "decode_responses": False, "legacy_responses": True}
+_TLS_FILES = ("ssl_ca_certs", "ssl_certfile", "ssl_keyfile")
+
+
+def new_prefix() -> str:
+    return f"selfplay-{secrets.token_hex(8)}"
 
 
 @dataclass(frozen=True)
@@ -29,13 +39,17 @@ class RedisAddress:
     prefix: str = "selfplay"
     shared_weights: Path | None = None
 
+    def options(self) -> dict[str, Any]:
+        given: dict[str, Any] = redis.connection.parse_url(self.url)  # type: ignore[no-untyped-call]
+        return _TIMEOUTS | given | _REPLIES
+
     def connect(self) -> Any:
-        return redis.Redis.from_url(self.url, socket_timeout=10, socket_connect_timeout=3)
+        return redis.Redis.from_pool(redis.ConnectionPool(**self.options()))
 
 
 class RedisChannel:
     def __init__(self, address: RedisAddress) -> None:
-        self._redis = address.connect()
+        self._address, self._redis = address, address.connect()
         self._keys = {name: f"{address.prefix}:{name}" for name in KEYS}
         self._shared_weights = SharedWeights.attach(address.shared_weights, address.prefix)
         self._unread: list[tuple[bytes, bytes]] = []
@@ -54,12 +68,40 @@ class RedisChannel:
             answers = pipeline.execute(raise_on_error=False)
             if refusals := [answer for answer in answers if isinstance(answer, Exception)]:
                 raise refusals[0]
-        except redis.OutOfMemoryError:
-            raise ChannelError("Redis is full") from None
         except redis.RedisError as error:
-            raise ChannelError(f"Redis does not answer: {error}") from None
+            if isinstance(error, redis.ReadOnlyError):
+                self._redis.close()  # after a failover, a new connection finds the new primary
+            raise ChannelError(f"Redis {_explain(error, self._address)}") from error
         if replies is not None:
             replies += answers
+
+    def rehearse(self) -> None:
+        """Use every command once, under a prefix that no run has, and leave nothing behind.
+
+        A run retries whatever fails, so a Redis that can never work must be found before it.
+        """
+        weights = np.zeros(1, np.float32)
+        try:
+            self.poll()
+            self.set_producers(1)
+            self.send(b"")
+            self.await_batches(0.001)
+            self.receive()
+            self.acknowledge()
+            self._is_wanted()
+            for slot in SLOTS:
+                self.publish(slot, 0, 0, weights)
+                self.fetch(slot, weights)
+            self.submit(b"", b"")
+            self.collect()
+            self.clear()
+        except ChannelError as error:
+            if isinstance(error.__cause__, redis.ResponseError):
+                with suppress(ChannelError):  # then the keys expire
+                    self.clear()
+            raise
+        finally:
+            self._redis.close()
 
     def poll(self) -> Poll:
         replies: list[Any] = []
@@ -117,14 +159,17 @@ class RedisChannel:
     def publish(self, slot: str, version: int, games: int, weights: Floats) -> None:
         if slot == LIVE and self._shared_weights:
             self._shared_weights.write(version, games, weights)
-            replies: list[Any] = []
-            with self._commands(replies) as commands:
-                commands.exists(self._keys["wanted"])
-            if not replies[0]:
+            if not self._is_wanted():
                 return
         labelled = b"".join([_LABEL.pack(version, games), weights.data])
         with self._commands() as commands:
             commands.set(self._keys[slot], labelled, ex=_EXPIRY)
+
+    def _is_wanted(self) -> bool:
+        replies: list[Any] = []
+        with self._commands(replies) as commands:
+            commands.exists(self._keys["wanted"])
+        return bool(replies[0])
 
     def fetch(self, slot: str, into: Floats) -> tuple[int, int] | None:
         if slot == LIVE and self._shared_weights:
@@ -158,6 +203,29 @@ class RedisChannel:
     def clear(self) -> None:
         with self._commands() as commands:
             commands.delete(*self._keys.values())
+
+
+def _explain(error: redis.RedisError, address: RedisAddress) -> str:
+    """What is wrong, in words that follow the name of the Redis."""
+    match error:
+        case redis.OutOfMemoryError():
+            return "is full"
+        case redis.ReadOnlyError():
+            return "is a read-only replica: name its primary"
+        case redis.exceptions.NoPermissionError():
+            return f"refuses this user, whose ACL needs `~selfplay-* +@read +@write`: {error}"
+        case (
+            redis.exceptions.ClusterCrossSlotError()
+            | redis.exceptions.ClusterDownError()
+            | redis.exceptions.AskError()
+        ):
+            return "is in Cluster mode, which is not supported: name a standalone Redis"
+        case redis.ResponseError():
+            return f"refuses a command: {error}"
+    for option, file in address.options().items():
+        if option in _TLS_FILES and not os.access(file, os.R_OK):
+            return f"needs {file}, its {option}, which cannot be read: put it on every node"
+    return f"does not answer: {error}"
 
 
 def _polled(values: list[bytes | None], backlog: int) -> Poll:

@@ -1,6 +1,5 @@
 """Bringing up Redis, Ray and the roles for a run, and taking them down in order."""
 
-import secrets
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
@@ -10,7 +9,7 @@ from selfplay.service.runtime import cluster
 from selfplay.service.runtime.interface import Opponents, Runtime
 from selfplay.service.runtime.redis_server import EmbeddedRedis, is_local
 from selfplay_common.channels.interface import ChannelError
-from selfplay_common.channels.redis import RedisAddress, RedisChannel
+from selfplay_common.channels.redis import RedisAddress, RedisChannel, new_prefix
 from selfplay_common.channels.shared_weights import shared_memory
 from selfplay_common.compiler.machine import cpu_count
 from selfplay_common.errors import SelfplayError
@@ -42,7 +41,7 @@ def distributed_runtime(
                     "the cluster has other nodes: give --redis an address they reach"
                 )
 
-        prefix = f"selfplay-{secrets.token_hex(8)}"
+        prefix = new_prefix()
         size = job.config.value.size(load_game(job.config.game))
         address = RedisAddress(redis_url, prefix, stack.enter_context(shared_memory(prefix, size)))
         stack.callback(_clear_keys, address)
