@@ -8,6 +8,18 @@ class SelfplayError(Exception):
     """A mistake or a failure that the user can act on. The message is one line."""
 
 
+class LaterReleaseError(SelfplayError):
+    """A file has a newer format than this release reads. It is not damaged, and must be kept."""
+
+
+def check_format(found: object, known: int, subject: str = "it") -> None:
+    message = f"{subject} has format {found!r:.40}; this release reads {known}"
+    if isinstance(found, int) and found > known:
+        raise LaterReleaseError(f"{message}: upgrade selfplay")
+    if found != known:
+        raise SelfplayError(message)
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """End an error message with the nearest known word, or else with all of them."""
     choices = sorted(known)
@@ -30,5 +42,5 @@ def one_line(error: Exception) -> str:
 
 
 def printable(text: str) -> str:
-    """SliceResult out line breaks and terminal codes, which a file's name may hold."""
+    """Spell out line breaks and terminal codes, which a file's name may hold."""
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)

@@ -8,6 +8,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from selfplay.cli.output import AsJson, GameName, print_result, to_stderr
+from selfplay_common.run.outputs import check_writable
 
 
 def import_(
@@ -20,6 +21,7 @@ def import_(
     from selfplay.records.importing import import_records
     from selfplay_common.games import load_game
 
+    check_writable(output)
     summary = import_records(load_game(name), files, output, to_stderr)
     line = (
         f"{output}: {summary.games:,} games ({summary.unfinished:,} unfinished), "

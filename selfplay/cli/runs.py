@@ -2,6 +2,7 @@
 
 import shlex
 import sys
+from functools import partial
 from pathlib import Path
 from shutil import which
 from typing import Annotated, Any
@@ -12,8 +13,9 @@ import selfplay
 from selfplay.cli.output import AsJson, print_result, to_stderr
 from selfplay.service.monitoring.display import clock, describe
 from selfplay_common.errors import SelfplayError
-from selfplay_common.files.atomic import check_writable, write_whole
+from selfplay_common.files.atomic import write_whole
 from selfplay_common.run.folder import RunFolder
+from selfplay_common.run.outputs import check_writable
 
 _INTERRUPTED = 130  # the shell's code for Ctrl-C
 
@@ -122,17 +124,16 @@ def pull(
 ) -> None:
     """Copy a run's weights to one self-describing file, also while it trains."""
     from selfplay.service.http.download import download
+    from selfplay.service.pull import pull_weights
     from selfplay_learner import checkpoints
 
     if run and not url:
-        weights = checkpoints.find(
-            RunFolder(run), version, lambda line: to_stderr(f"warning: {line}")
-        )
+        fetch = partial(checkpoints.find, RunFolder(run), warn=_warn)
+        weights = pull_weights(fetch, version, output)
     elif url and not run:
-        weights = download(url, version)
+        weights = pull_weights(partial(download, url), version, output)
     else:
         raise SelfplayError("give either --run DIR or --from URL")
-    write_whole(output, weights.encode())
     about = weights.about
     facts = {
         "file": str(output),
@@ -145,6 +146,10 @@ def pull(
     )
 
 
+def _warn(line: str) -> None:
+    to_stderr(f"warning: {line}")
+
+
 def report(
     runs: Annotated[list[Path], Argument(metavar="RUN...", help="Run folders.")],
     output: Annotated[Path, Option("-o", "--output", metavar="FILE")] = Path("report.html"),
@@ -153,9 +158,7 @@ def report(
     """Write one HTML page of curves and settings, with several runs overlaid."""
     from selfplay.frontends.report import render
 
-    check_writable(
-        output, [file for run in runs for file in run.glob("*") if file.suffix != ".html"]
-    )
+    check_writable(output)
     write_whole(output, render(runs).encode())
     print_result(as_json, {"file": str(output)}, str(output))
 

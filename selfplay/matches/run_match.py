@@ -17,9 +17,9 @@ from selfplay.search.play import GameBuffers
 from selfplay_common.compiler.machine import cpu_count
 from selfplay_common.config.schedules import Fraction
 from selfplay_common.errors import SelfplayError
-from selfplay_common.files.atomic import check_writable
 from selfplay_common.games import load_game
 from selfplay_common.games.interface import Game
+from selfplay_common.run.outputs import check_writable
 from selfplay_common.settings import Settings
 
 

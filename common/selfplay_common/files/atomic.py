@@ -2,12 +2,10 @@
 
 import os
 import secrets
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
-
-from selfplay_common.errors import SelfplayError
 
 PARTIAL = ".partial"
 
@@ -15,12 +13,12 @@ PARTIAL = ".partial"
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """Write beside `path`, sync, then rename over it. After an error `path` is as it was."""
-    if path.exists() and not path.is_file():  # a pipe or a device must not be renamed over
+    if is_stream(path):
         with path.open("wb") as file:
             yield file
         return
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}{PARTIAL}")
+    partial = path.with_name(f".{path.name[:50]}.{secrets.token_hex(4)}{PARTIAL}")
     try:
         with partial.open("xb") as file:
             yield file
@@ -40,19 +38,9 @@ def write_whole(path: Path, data: bytes) -> None:
         file.write(data)
 
 
-def check_writable(path: Path, inputs: Iterable[Path | None] = ()) -> None:
-    """Before long work whose outcome goes to `path`."""
-    if path.exists() and any(one and one.exists() and path.samefile(one) for one in inputs):
-        raise SelfplayError(f"{path} is also an input, and would be overwritten: choose another")
-    if path.is_dir():
-        raise SelfplayError(f"{path} is a folder: name a file")
-    nearest = next(one for one in path.absolute().parents if one.exists())
-    if not (path.exists() and not path.is_file()) and not (
-        nearest.is_dir() and os.access(nearest, os.W_OK)
-    ):
-        raise SelfplayError(
-            f"cannot write {path}: {nearest} is not a folder that can be written in"
-        )
+def is_stream(path: Path) -> bool:
+    """A pipe, a device, or a name such as /dev/stdout: it must not be renamed over."""
+    return path.exists() and (not path.is_file() or str(path.parent) in ("/dev", "/dev/fd"))
 
 
 def remove_partial_files(folder: Path) -> None:

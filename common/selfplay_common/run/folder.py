@@ -8,10 +8,11 @@ import json
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from fnmatch import fnmatch
 from pathlib import Path
 from typing import Any
 
-from selfplay_common.errors import SelfplayError
+from selfplay_common.errors import LaterReleaseError, SelfplayError, check_format
 from selfplay_common.files.atomic import write_whole
 
 FORMAT = 1
@@ -38,6 +39,26 @@ class RunFolder:
         """Of the kept checkpoints, oldest first."""
         names = (path.stem for path in self.checkpoints.glob("*.safetensors"))
         return sorted(int(name) for name in names if name.isdecimal())
+
+    def entries(self) -> list[Path]:
+        """The files and folders that a run keeps, beside its settings, its log and its records."""
+        files = self.status, self.results, self.history, self.latest, self.best
+        return [*files, self.checkpoints, self.archive]
+
+    def owns(self, path: Path) -> bool:
+        """Whether a run is here and `path`, within it, is or may become one of its files."""
+        name = path.relative_to(self.path).parts[0].lower()  # some disks ignore case
+        if not self.settings.is_file():
+            return False
+        if self.path / name in (self.settings, self.log, *self.entries()):
+            return True
+        if fnmatch(name, "records-*.parquet") or fnmatch(name, ".*.lock"):
+            return True
+        try:
+            self.read_settings()
+        except SelfplayError as error:  # a later release may keep other files
+            return isinstance(error, LaterReleaseError) and path.exists()
+        return False
 
     def require_run(self) -> None:
         if not self.settings.is_file():
@@ -122,6 +143,5 @@ def _read_json(path: Path) -> dict[str, Any]:
         raise SelfplayError(f"{path}: {error.strerror}") from error
     except (ValueError, TypeError) as error:
         raise SelfplayError(f"{path} is damaged: it is not a JSON object") from error
-    if (version := content.pop("format", None)) != FORMAT:
-        raise SelfplayError(f"{path} has format {version!r}; this release reads {FORMAT}")
+    check_format(content.pop("format", None), FORMAT, str(path))
     return content

@@ -29,15 +29,7 @@ def require_usable(folder: RunFolder) -> None:
     """A new run must not write over anything that it finds there."""
     if folder.settings.exists():
         return
-    for path in (
-        folder.status,
-        folder.results,
-        folder.history,
-        folder.latest,
-        folder.best,
-        folder.checkpoints,
-        folder.archive,
-    ):
+    for path in folder.entries():
         if path.exists():
             raise SelfplayError(
                 f"{folder.path} has a {path.name} but no {folder.settings.name}: "

@@ -74,7 +74,7 @@ def test_analyze_has_no_moves_for_a_side_that_must_pass():
         ("status --run {tmp}", "not a run folder"),
         ("pull -o w", "--run DIR or --from URL"),
         ("pull --run {run} --version 987654 -o w", "not kept"),
-        ("pull --run {run} -o {tmp}", "Is a directory"),
+        ("pull --run {run} -o {tmp}", "is a folder"),
         ("eval othello {run} random", "for tictactoe, not othello"),
         ("eval othello {run}/run.json random", "not a weights file"),
         ("eval othello random random --games 0", "--games"),
