@@ -17,7 +17,7 @@ from deploy import FILES
 from deploy.settings import USUAL_PORTS
 from deploy.targets import containers
 from selfplay.service.runtime import cluster
-from selfplay_common.compiler.jit import cache_environment
+from selfplay_common.compiler.cache import cache_environment
 from selfplay_common.run.folder import RunFolder
 from selfplay_common.values.weights import decode_weights
 from tests.deploy.support import (

@@ -4,40 +4,63 @@ Every integer in a kernel is a signed 64-bit word, because numba turns a mix of 
 words into floats. So write masks with `word`, and shift bitboards down with `shift_down`.
 """
 
+import operator
 import time
 from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import _Intrinsic, intrinsic
 
 from selfplay_common.compiler.array_types import Floats, Words
 from selfplay_common.compiler.jit import inline
+from selfplay_common.compiler.jit import word as word
 
 _ZERO_IS_DEFINED = ir.Constant(ir.IntType(1), 0)
 
 
-def word(bits: int) -> int:
-    """The signed word with these 64 bits. For constants and plain Python."""
-    return bits - (1 << 64) if bits >> 63 == 1 else bits
+class _Operation(_Intrinsic):  # type: ignore[misc]
+    """An intrinsic that Python can call too."""
+
+    def __init__(self, typer: Callable[..., Any], plain: Callable[..., int]) -> None:
+        super().__init__(typer.__name__, typer)
+        self._register()
+        self._plain = plain
+
+    def __call__(self, *words: int) -> int:
+        return word(self._plain(*(operator.index(one) % (1 << 64) for one in words)))
 
 
-def _unary(emit: Callable[[Any, Any], Any], result: Any = types.int64) -> Callable[[int], int]:
+def _unary(
+    emit: Callable[[Any, Any], Any], plain: Callable[[int], int], result: Any = types.int64
+) -> Callable[[int], int]:
+    """`plain` is the same operation in Python, on an unsigned word."""
+
     def typer(context: Any, bits: Any) -> Any:
         return result(types.int64), lambda _, builder, __, values: emit(builder, values[0])
 
-    return cast(Callable[[int], int], intrinsic(typer))
+    return _Operation(typer, plain)
 
 
-count_bits = _unary(lambda builder, bits: builder.ctpop(bits))
-lowest_bit = _unary(lambda builder, bits: builder.cttz(bits, _ZERO_IS_DEFINED))
-leading_zeros = _unary(lambda builder, bits: builder.ctlz(bits, _ZERO_IS_DEFINED))
-swap_bytes = _unary(lambda builder, bits: builder.bswap(bits))
-reverse_bits = _unary(lambda builder, bits: builder.bitreverse(bits))
+count_bits = _unary(lambda builder, bits: builder.ctpop(bits), int.bit_count)
+lowest_bit = _unary(
+    lambda builder, bits: builder.cttz(bits, _ZERO_IS_DEFINED),
+    lambda bits: (bits & -bits).bit_length() - 1 if bits else 64,
+)
+leading_zeros = _unary(
+    lambda builder, bits: builder.ctlz(bits, _ZERO_IS_DEFINED), lambda bits: 64 - bits.bit_length()
+)
+swap_bytes = _unary(
+    lambda builder, bits: builder.bswap(bits),
+    lambda bits: int.from_bytes(bits.to_bytes(8, "big"), "little"),
+)
+reverse_bits = _unary(
+    lambda builder, bits: builder.bitreverse(bits), lambda bits: int(f"{bits:064b}"[::-1], 2)
+)
 # As an index, this spares numba's test for counting from the end, which stops loops vectorising.
-unsigned = _unary(lambda _, index: index, types.uint64)
+unsigned = _unary(lambda _, index: index, int, types.uint64)
 
 
 def _shift_down(context: Any, bits: Any, places: Any) -> Any:
@@ -45,7 +68,7 @@ def _shift_down(context: Any, bits: Any, places: Any) -> Any:
     return signature, lambda _, builder, __, values: builder.lshr(*values)
 
 
-shift_down: Callable[[int, int], int] = intrinsic(_shift_down)
+shift_down: Callable[[int, int], int] = _Operation(_shift_down, operator.rshift)
 
 
 def _clock(context: Any) -> Any:

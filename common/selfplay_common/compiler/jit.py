@@ -7,33 +7,26 @@ arguments, so it is written once and specialised for each combination that is us
     @compiled   called from compiled code; for recursion and for large functions
     @inline     called from compiled code, at no cost
 
-Two traps: numba cannot always type `:=`, and a recursive function that is first called with a
-literal number crashes when it is loaded from the cache.
+Python may call the last two as well, and then runs them as plain Python.
+One trap: numba cannot always type `:=`.
 """
 
-import fcntl
 import functools
-import hashlib
-import importlib.util
 import inspect
-import os
-import re
-import shutil
 import sys
-import tempfile
-import threading
-import time
 from collections.abc import Callable
-from contextlib import suppress
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba import types
 from numba.core.errors import NumbaError, UnsupportedBytecodeError
+from numba.core.registry import CPUDispatcher
 from numba.extending import overload_method
 
+from selfplay_common.compiler.cache import KernelCache
 from selfplay_common.compiler.compile_errors import explain
+from selfplay_common.compiler.contents import is_users
 from selfplay_common.compiler.linking import PART, WHOLE
 from selfplay_common.errors import SelfplayError
 
@@ -48,27 +41,55 @@ _OPTIONS = {
 _INNER = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": PART}
 _KERNEL = {**_OPTIONS, "nogil": True, "no_cfunc_wrapper": True, "pipeline_class": WHOLE}
 _INLINE = {**_INNER, "forceinline": True}
-_PACKAGES = ("selfplay_common", "selfplay_learner", "selfplay")
-_COMPILED_CODE = re.compile(rb"numba|NamedTuple|compiler\.(array_types|intrinsics|jit)")
-OWN_SOURCE = "__selfplay_source__"  # in the module of a user's game: all that its kernels depend on
-_UNUSED_SECONDS = 30 * 24 * 3600  # after which the kernels of an older source are deleted
-_creating = threading.Lock()
 
 # numba passes `self` to a method only if its type is true, and an empty tuple's type has length 0.
 types.BaseNamedTuple.__bool__ = lambda _: True
 
 
+def word(bits: int) -> int:
+    """The signed word with the lowest 64 of these bits. For constants and plain Python."""
+    return (bits + (1 << 63)) % (1 << 64) - (1 << 63)
+
+
+class _Inner(CPUDispatcher):  # type: ignore[misc]
+    """A function that has no machine code of its own: it becomes part of each kernel."""
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        if not inspect.isfunction(function):
+            raise TypeError("@kit.inline marks a plain function, and takes no other decorator")
+        flags = {**options, "nopython": True}
+        super().__init__(function, {}, flags, flags.pop("pipeline_class"))
+        self._recursive = function.__name__ in function.__code__.co_names
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        with np.errstate(over="ignore"):
+            return _as_words(self.py_func(*map(_as_words, arguments), **named))
+
+    def fold_argument_types(self, arguments: Any, named: Any) -> Any:
+        # numba compiles a version for each constant argument. Those of a recursive function would
+        # call one another by names that no kernel exports.
+        names, kinds = super().fold_argument_types(arguments, named)
+        return names, tuple(map(types.unliteral, kinds)) if self._recursive else kinds
+
+    def get_call_template(self, arguments: Any, named: Any) -> Any:
+        if self._recursive:
+            arguments, named = self.fold_argument_types(arguments, named)[1], {}
+        return super().get_call_template(arguments, named)
+
+
+def _as_words(value: Any) -> Any:
+    """With its integers at 64 bits, as compiled code has them."""
+    if isinstance(value, tuple):
+        return getattr(value, "_make", tuple)(map(_as_words, value))
+    return word(int(value)) if type(value) is int or isinstance(value, np.signedinteger) else value
+
+
 def compiled(function: Function) -> Function:
-    return cast(Function, numba.njit(**_INNER)(function))
+    return cast(Function, _Inner(function, _INNER))
 
 
 def inline(function: Function) -> Function:
-    return cast(Function, numba.njit(**_INLINE)(function))
-
-
-def uncompiled(function: Function) -> Function:
-    """An inner function as plain Python, so that reading a position compiles nothing."""
-    return cast(Function, function.py_func)  # type: ignore[attr-defined]
+    return cast(Function, _Inner(function, _INLINE))
 
 
 def kernel(function: Function) -> Function:
@@ -78,14 +99,14 @@ def kernel(function: Function) -> Function:
     def call(rules: Any, *arguments: Any) -> Any:
         game: type = type(rules)
         if (dispatcher := dispatchers.get(game)) is None:
-            dispatcher = dispatchers[game] = _cached(function, _cache_folder(game))
+            dispatcher = dispatchers[game] = _cached(function, game)
         try:
             return dispatcher(rules, *arguments)
         except (NumbaError, UnsupportedBytecodeError) as error:
-            module = sys.modules[game.__module__]
-            if not hasattr(module, OWN_SOURCE):
+            if not is_users(game):
                 raise
-            raise SelfplayError(explain(error, module.__file__ or "")) from None
+            path = getattr(sys.modules.get(game.__module__), "__file__", "")
+            raise SelfplayError(explain(error, path)) from None
 
     return cast(Function, call)
 
@@ -110,78 +131,14 @@ def _expose(name: str, default: Callable[..., Any]) -> None:
     overload_method(types.BaseNamedTuple, name, jit_options=_INLINE, strict=False)(implementation)
 
 
-def _cached(function: Callable[..., Any], folder: Path) -> Callable[..., Any]:
-    with _creating:
-        elsewhere, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-        try:
-            dispatcher = numba.njit(cache=True, **_KERNEL)(function)
-        finally:
-            numba.config.CACHE_DIR = elsewhere
+def _cached(function: Callable[..., Any], rules: type) -> Callable[..., Any]:
+    dispatcher = numba.njit(**_KERNEL)(function)
+    cache = dispatcher._cache = KernelCache(function, rules)
     compile_unlocked = dispatcher.compile
 
-    # One process compiles while the others wait and then load its work. This also keeps numba's
-    # cache index sound, which two writers can corrupt.
     def compile_once(signature: Any) -> Any:
-        folder.mkdir(parents=True, exist_ok=True)
-        with (folder / f"{function.__name__}.lock").open("w") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)
+        with cache.locked():
             return compile_unlocked(signature)
 
     dispatcher.compile = compile_once
     return cast(Callable[..., Any], dispatcher)
-
-
-@functools.cache
-def _cache_folder(rules: type) -> Path:
-    """A folder named for every source that a game's kernels can contain.
-
-    numba itself notices only changes to the file that defines a kernel.
-    """
-    digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
-    own = getattr(sys.modules[rules.__module__], OWN_SOURCE, None)
-    digest.update(own or Path(inspect.getfile(rules)).read_bytes())
-    digest.update(_sources_digest())
-    folder = _cache_root() / f"{rules.__name__}-{digest.hexdigest()[:16]}"
-    with suppress(OSError):
-        folder.mkdir(exist_ok=True)
-        folder.touch()  # as a sign that it is still in use
-        for other in folder.parent.glob(f"{rules.__name__}-{'[0-9a-f]' * 16}"):
-            if time.time() - other.stat().st_mtime > _UNUSED_SECONDS:
-                shutil.rmtree(other)
-    return folder
-
-
-def package_folders() -> list[Path]:
-    """Of the distribution's three packages. They are found without being imported."""
-    specs = filter(None, map(importlib.util.find_spec, _PACKAGES))
-    return [Path(spec.origin).parent for spec in specs if spec.origin]
-
-
-@functools.cache
-def _sources_digest() -> bytes:
-    """Of our files that can hold compiled code or its constants. Editing another costs nothing."""
-    digest = hashlib.sha256()
-    for folder in package_folders():
-        for path in sorted(folder.rglob("*.py")):
-            source = path.read_bytes()
-            if path.is_relative_to(folder / "games") or _COMPILED_CODE.search(source):
-                digest.update(source)
-    return digest.digest()
-
-
-@functools.cache
-def _cache_root() -> Path:
-    caches = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    root = Path(os.environ.get("SELFPLAY_CACHE") or caches / "selfplay").absolute()
-    try:
-        root.mkdir(parents=True, exist_ok=True)
-        if os.access(root, os.W_OK):
-            return root
-    except OSError:
-        pass
-    return Path(tempfile.mkdtemp(prefix="selfplay-cache-"))
-
-
-def cache_environment() -> dict[str, str]:
-    """What a child process with another home folder needs to share this one's cache."""
-    return {"SELFPLAY_CACHE": str(_cache_root())}

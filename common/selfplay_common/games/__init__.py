@@ -25,6 +25,15 @@ class GameSource:
     given: str
     file: GameFile | None = None
 
+    @property
+    def digest(self) -> str:
+        """A hash of a user's rules, with all the functions and tables that they use.
+
+        Comments, the notation, the preset and the file's place are no part of it. It is empty for
+        a built-in game.
+        """
+        return self.file.digest if self.file else ""
+
     def load(self) -> Game:
         """From here on, `load_game` gives this version of it."""
         if self.file is None:

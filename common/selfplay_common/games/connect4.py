@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from selfplay_common.compiler.array_types import Floats, Ints
 from selfplay_common.compiler.intrinsics import count_bits
-from selfplay_common.compiler.jit import inline, uncompiled
+from selfplay_common.compiler.jit import inline
 from selfplay_common.errors import SelfplayError, excerpt
 from selfplay_common.games.interface import Board, Game
 from selfplay_common.games.tools.grid import cell_names, list_cells, mark_features, write_marks
@@ -135,9 +135,6 @@ class Connect4(NamedTuple):
                 out[2 * CELLS + k], out[2 * CELLS + 3 + k] = own[k] / 8, other[k] / 8
 
 
-_playable = uncompiled(playable)
-
-
 def _is_won(discs: int) -> bool:
     return any(
         discs & discs >> step & discs >> 2 * step & discs >> 3 * step & starts
@@ -172,7 +169,7 @@ class Connect4Notation:
                 raise SelfplayError(f"move {number} is {excerpt(column)}, not a column from 1 to 7")
             if _is_won(theirs):
                 raise SelfplayError(f"move {number} comes after the game was won")
-            if not (disc := _playable(mine | theirs) & COLUMN_A << int(column) - 1):
+            if not (disc := playable(mine | theirs) & COLUMN_A << int(column) - 1):
                 raise SelfplayError(f"move {number} is in column {column}, which is full")
             mine, theirs = theirs, mine | disc
         return Discs(mine, theirs)
@@ -188,7 +185,7 @@ class Connect4Notation:
     def draw(self, state: Discs, legal: Sequence[int]) -> str:
         filled = state.mine | state.theirs
         first, second = state[:: 1 - 2 * (filled.bit_count() % 2)]
-        open_cells = [cell for cell in range(CELLS) if _playable(filled) >> cell & 1 and legal]
+        open_cells = [cell for cell in range(CELLS) if playable(filled) >> cell & 1 and legal]
         return grid(marks(first, second, COLUMNS, ROWS, open_cells)[::-1], "1234567")
 
     def append_move(self, position: str, move: str) -> str:

@@ -19,7 +19,7 @@ from typing import Any
 import psutil
 
 from selfplay.service.network import is_loopback
-from selfplay_common.compiler.jit import cache_environment
+from selfplay_common.compiler.cache import cache_environment
 from selfplay_common.compiler.machine import KEEP_HEAP
 from selfplay_common.errors import SelfplayError, excerpt, one_line
 

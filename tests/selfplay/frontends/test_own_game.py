@@ -11,56 +11,10 @@ from selfplay.matches.conformance import Conformance
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
 from selfplay_common.games.tools.simulator import Simulator
+from tests.own_games import race
 from tests.support import cli, cli_json, oracle, random_episodes, refusal, turns
 
 EXAMPLE = Path(__file__).parents[3] / "examples/dots_and_boxes.py"
-RACE = """
-from typing import NamedTuple
-from selfplay import SelfplayError, kit
-
-GOAL = 6
-
-class State(NamedTuple):
-    total: int
-    side: int
-
-def plain(total):
-    return total
-
-class Race(NamedTuple):
-    def initial(self):
-        return State(0, 0)
-    def to_move(self, state):
-        return state.side
-    def legal_moves(self, state, out):
-        out[0], out[1] = 1, 2
-        return 2
-    def play(self, state, move):
-        return State(state.total + move, 1 - state.side)
-    def is_over(self, state):
-        return state.total >= GOAL
-    def score(self, state):
-        return 2 * state.side - 1
-
-class Notation:
-    def parse_position(self, text):
-        if not (text.isascii() and text.isdigit() and len(text) < 4):
-            raise SelfplayError("a position is a number")
-        return State(int(text), 0)
-    def format_position(self, state):
-        return str(state.total)
-    def format_move(self, state, move):
-        return str(move)
-
-GAME = kit.Game(name="race", rules=Race(), notation=Notation(), state_type=State,
-                max_moves=2, max_plies=10, max_score=1)
-"""
-
-
-def race(folder, old="", new="", name="race.py"):
-    assert old in RACE
-    (folder / name).write_text(RACE.replace(old, new) if old else RACE)
-    return folder / name
 
 
 def test_the_example_has_openspiels_rules():

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 
-from selfplay_common.compiler.jit import uncompiled
 from selfplay_common.errors import SelfplayError, excerpt
 from selfplay_common.games.checkers.board import (
     BITS,
@@ -19,14 +18,12 @@ from selfplay_common.games.tools.picture import grid
 _FEN = re.compile(r"([BW]):([BW])([^:]*):(?!\2)[BW]([^:]*?)(?::H(\d{1,9}))?(?::F\d+)?\.?", re.ASCII)
 _PIECES = re.compile(r"(K?)(\d{1,3})(?:-(\d{1,3}))?", re.ASCII)
 
-_jumps_of, _direction_of = uncompiled(jumps_of), uncompiled(direction_of)
-
 
 def path_of(move: int) -> list[int]:
     """The squares that a move starts from and lands on."""
-    jumps, bits = _jumps_of(move), [move & 63]
+    jumps, bits = jumps_of(move), [move & 63]
     for leg in range(max(jumps, 1)):
-        bits.append(bits[-1] + STEPS[_direction_of(move, leg)] * (2 if jumps else 1))
+        bits.append(bits[-1] + STEPS[direction_of(move, leg)] * (2 if jumps else 1))
     return [BITS.index(bit) + 1 for bit in bits]
 
 
@@ -72,7 +69,7 @@ class CheckersNotation:
         return f"{'BW'[state.side]}:W{listed(white)}:B{listed(black)}"
 
     def format_move(self, state: Pieces, move: int) -> str:
-        return ("x" if _jumps_of(move) else "-").join(map(str, path_of(move)))
+        return ("x" if jumps_of(move) else "-").join(map(str, path_of(move)))
 
     def draw(self, state: Pieces, legal: Sequence[int]) -> str:
         """The pieces, kings in capitals; and beside them the squares' numbers."""

@@ -4,22 +4,39 @@ import hashlib
 import importlib.util
 import inspect
 import linecache
+import os
 import re
+import site
 import sys
+import sysconfig
 import traceback
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import astuple, dataclass, replace
 from importlib.metadata import EntryPoint
 from pathlib import Path
 from types import ModuleType
+from typing import NamedTuple
 
-from selfplay_common.compiler.jit import OWN_SOURCE, package_folders
+from selfplay_common.compiler.contents import PACKAGES, portable_digest
 from selfplay_common.errors import SelfplayError, excerpt, suggestion
 from selfplay_common.files.limits import MIB
 from selfplay_common.files.text import read_text
 from selfplay_common.games.interface import NAME, Game, Rules
 
 MAX_BYTES = 16 * MIB
+_PREFIX = "selfplay_game_"
 _METHODS = {name for name in vars(Rules) if not name.startswith("_")}
+
+
+class _Loaded(NamedTuple):
+    game: Game
+    modules: dict[str, ModuleType]  # the file's own, and the user's others that it imported
+    rest: Sequence[object]  # what can change with neither the text nor the digest
+
+
+_loaded: dict["GameFile", _Loaded] = {}
+_imported: dict[str, ModuleType] = {}  # the modules of the games that have been run
 
 
 @dataclass(frozen=True)
@@ -28,10 +45,11 @@ class GameFile:
     text: str
     package: str = ""
     attribute: str = "GAME"
+    digest: str = ""  # of the game that the text gave when it was read
 
     @classmethod
     def read(cls, path: Path) -> "GameFile":
-        return cls(str(path), read_text(path, MAX_BYTES))
+        return cls(str(path), read_text(path, MAX_BYTES))._with_digest()
 
     @classmethod
     def of_entry_point(cls, entry: EntryPoint) -> "GameFile":
@@ -39,33 +57,91 @@ class GameFile:
             spec = importlib.util.find_spec(entry.module)
         except ImportError:
             spec = None
+        except Exception as error:  # in the package that holds the module
+            cause = describe_exception(entry.module, error)
+            raise SelfplayError(f"the game {entry.name} cannot be imported: {cause}") from error
         if spec is None or spec.origin is None:
             raise SelfplayError(f"the game {entry.name} is in {entry.module}, which is missing")
         text = read_text(Path(spec.origin), MAX_BYTES)
-        return cls(spec.origin, text, spec.parent or "", entry.attr or "GAME")
+        return cls(spec.origin, text, spec.parent or "", entry.attr or "GAME")._with_digest()
 
     def run(self) -> Game:
-        # The module is named for its text, and numba knows a class by its module.
-        name = f"selfplay_game_{hashlib.sha256(self.text.encode()).hexdigest()[:16]}"
-        module = sys.modules.get(name) or self._execute(name)
+        if self not in _loaded and self._with_digest() != self:
+            raise SelfplayError(
+                f"{self.path} now gives other rules than when it was read: a module or a table "
+                "that it reads has changed, or it draws random numbers without a seed"
+            )
+        sys.modules.update(_loaded[self].modules)  # the cache of kernels finds classes by module
+        return _loaded[self].game
+
+    def _with_digest(self) -> "GameFile":
+        module, modules = self._execute()
         game = getattr(module, self.attribute, None)
         if not isinstance(game, Game):
             raise SelfplayError(f"{self.path} must define {self.attribute} = kit.Game(…)")
-        if problem := _misdescribed(game):
+        if problem := misdescribed(game):
             raise SelfplayError(f"{self.path}: {problem}")
-        return game
+        board = game.board and astuple(game.board)
+        facts = game.state_type, game.max_plies, game.max_score, game.feature_sets, board
+        file = replace(self, digest=portable_digest((game.rules, *facts, list(game.heuristics))))
+        # A game that is just as it was keeps its classes, and so the kernels that are in memory.
+        paths = [getattr(one, "__file__", None) for one in modules.values() if one is not module]
+        rest = [game.preset, *(Path(path).read_bytes() for path in sorted(filter(None, paths)))]
+        if file not in _loaded or _loaded[file].rest != rest:
+            _loaded[file] = _Loaded(game, modules, rest)
+        return file
 
-    def _execute(self, name: str) -> ModuleType:
-        module = sys.modules[name] = ModuleType(name)
+    def _execute(self) -> tuple[ModuleType, dict[str, ModuleType]]:
+        """Run the text, and the user's modules that it imports, as they are on disk now."""
+        for name in _imported:
+            if not name.startswith(_PREFIX):
+                sys.modules.pop(name, None)
+        # The module is named for its text, and numba knows a class by its module.
+        module = ModuleType(_PREFIX + hashlib.sha256(self.text.encode()).hexdigest()[:16])
         module.__file__, module.__package__ = self.path, self.package
         linecache.cache[self.path] = (len(self.text), None, self.text.splitlines(True), self.path)
+        known = set(sys.modules)
+        sys.modules[module.__name__] = module
         try:
-            exec(compile(self.text, self.path, "exec", dont_inherit=True), vars(module))
+            with _importing_from([] if self.package else [str(Path(self.path).parent)]):
+                exec(compile(self.text, self.path, "exec", dont_inherit=True), vars(module))
         except (Exception, SystemExit) as error:
-            del sys.modules[name]
             raise SelfplayError(describe_exception(self.path, error)) from error
-        setattr(module, OWN_SOURCE, self.text.encode() + _imported_sources(module))
-        return module
+        finally:
+            modules = {module.__name__: module, **_users_modules(known)}
+            _imported.update(modules)
+        return module, modules
+
+
+@contextmanager
+def _importing_from(folders: list[str]) -> Iterator[None]:
+    """No bytecode is written, since Python would trust it after an edit within the same second."""
+    before = sys.dont_write_bytecode
+    sys.dont_write_bytecode = True
+    sys.path += folders
+    importlib.invalidate_caches()
+    try:
+        yield
+    finally:
+        sys.dont_write_bytecode = before
+        for folder in folders:
+            del sys.path[-1 - sys.path[::-1].index(folder)]
+
+
+def _users_modules(known: set[str]) -> dict[str, ModuleType]:
+    """Those that are neither installed nor in a known package."""
+    installed = (*sysconfig.get_paths().values(), *site.getsitepackages(), site.USER_SITE)
+    places = tuple(f"{one}{os.sep}" for one in installed if one != sysconfig.get_path("data"))
+    found = {}
+    for name in set(sys.modules) - known:
+        spec = getattr(sys.modules[name], "__spec__", None)
+        if spec is None or name.partition(".")[0] in known | set(PACKAGES):
+            continue
+        file = spec.origin or next(iter(spec.submodule_search_locations or ()), "")
+        if (file.endswith(".py") or Path(file).is_dir()) and not file.startswith(places):
+            found[name] = sys.modules[name]
+            linecache.cache.pop(file, None)
+    return found
 
 
 def describe_exception(path: str, error: BaseException) -> str:
@@ -79,19 +155,7 @@ def describe_exception(path: str, error: BaseException) -> str:
     return f"{place}: {type(error).__name__}: {error}"
 
 
-def _imported_sources(module: ModuleType) -> bytes:
-    """The user's other files that it takes things from, whose code may end up in its kernels."""
-    ours = (sys.prefix, sys.base_prefix, *map(str, package_folders()), module.__file__ or "")
-    owners = (inspect.getmodule(getattr(one, "py_func", one)) for one in vars(module).values())
-    paths = {getattr(owner, "__file__", None) for owner in owners}
-    constants = [one for one in vars(module).values() if type(one) in (int, float, bool)]
-    sources = [
-        Path(path).read_bytes() for path in sorted(filter(None, paths)) if not path.startswith(ours)
-    ]
-    return b"".join([repr(constants).encode(), *sources])
-
-
-def _misdescribed(game: Game) -> str | None:
+def misdescribed(game: Game) -> str | None:
     if not re.fullmatch(NAME, str(game.name)):
         return f"a game's name is up to 40 letters, digits, - and _, not {excerpt(str(game.name))}"
     if not (isinstance(game.rules, tuple) and hasattr(game.rules, "_fields")):

@@ -1,0 +1,136 @@
+"""Kernels on disk: a folder for each version of a game, and in it a file for each kernel.
+
+This takes the place of numba's own cache, which notices only changes to the file that defines a
+kernel, and runs whatever a damaged file holds. No failure here is an error: the kernel is compiled.
+"""
+
+import fcntl
+import functools
+import hashlib
+import importlib.util
+import inspect
+import os
+import pickle
+import re
+import shutil
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core.compiler import CompileResult
+from numba.core.serialize import dumps
+
+from selfplay_common.compiler.contents import PACKAGES, exact_digest
+
+_COMPILED_CODE = re.compile(rb"numba|NamedTuple|compiler\.(array_types|intrinsics|jit)")
+_UNUSED_SECONDS = 30 * 24 * 3600  # after which the kernels of an older source are deleted
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+
+class KernelCache:
+    """Of one kernel for one game. numba calls `load_overload` and `save_overload`."""
+
+    def __init__(self, function: Callable[..., Any], rules: type) -> None:
+        self.cache_path, self._name = _folder(rules), function.__name__
+        self._source = hashlib.sha256(Path(inspect.getfile(function)).read_bytes()).hexdigest()
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """One process compiles, while the others wait and then load its work."""
+        with ExitStack() as stack:
+            with suppress(OSError):
+                self.cache_path.mkdir(parents=True, exist_ok=True)
+                lock = stack.enter_context((self.cache_path / f"{self._name}.lock").open("w"))
+                fcntl.flock(lock, fcntl.LOCK_EX)
+            yield
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        key = self._key(signature, context.codegen())
+        # Unpickling fails if a class that the file names has gone.
+        with suppress(OSError, ImportError, AttributeError):
+            stored = self._path(key).read_bytes()
+            checksum, payload = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+            if hashlib.sha256(payload).digest() == checksum:
+                stored_key, parts = pickle.loads(payload)
+                if stored_key == key:
+                    return CompileResult._rebuild(context, *parts)
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        if result.library.has_dynamic_globals:  # it holds the address of a large array
+            return
+        key = self._key(signature, result.codegen)
+        payload = dumps((key, result._reduce()))
+        with suppress(OSError):  # the checksum tells a reader if this is cut short
+            self._path(key).write_bytes(hashlib.sha256(payload).digest() + payload)
+
+    def _key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
+        return self._name, self._source, signature, codegen.magic_tuple()
+
+    def _path(self, key: tuple[Any, ...]) -> Path:
+        digest = hashlib.sha256(repr(key).encode() + _classes(key[2]).encode()).hexdigest()
+        return self.cache_path / f"{self._name}-{digest[:16]}.kernel"
+
+
+def _classes(kind: Any) -> str:
+    """The modules of the NamedTuples in a signature, which its text leaves out."""
+    inner = kind if isinstance(kind, tuple | numba.types.BaseTuple) else ()
+    owner = getattr(kind, "instance_class", object).__module__
+    return f"{owner}({','.join(map(_classes, inner))})"
+
+
+@functools.cache
+def _folder(rules: type) -> Path:
+    """Named for all that a game's kernels can contain."""
+    versions = sys.implementation.cache_tag, numba.__version__, numba.config.BOUNDSCHECK
+    digest = hashlib.sha256(repr((versions, exact_digest(rules), _sources_digest())).encode())
+    folder = _root() / f"{rules.__name__}-{digest.hexdigest()[:16]}"
+    with suppress(OSError):
+        folder.mkdir(exist_ok=True)
+        folder.touch()  # as a sign that it is still in use
+        for other in folder.parent.glob(f"{rules.__name__}-{'[0-9a-f]' * 16}"):
+            if time.time() - other.stat().st_mtime > _UNUSED_SECONDS:
+                shutil.rmtree(other)
+    return folder
+
+
+def package_folders() -> list[Path]:
+    """Of the distribution's three packages. They are found without being imported."""
+    specs = filter(None, map(importlib.util.find_spec, PACKAGES))
+    return [Path(spec.origin).parent for spec in specs if spec.origin]
+
+
+@functools.cache
+def _sources_digest() -> bytes:
+    """Of our files that can hold compiled code or its constants. Editing another costs nothing."""
+    digest = hashlib.sha256()
+    for folder in package_folders():
+        for path in sorted(folder.rglob("*.py")):
+            source = path.read_bytes()
+            if path.is_relative_to(folder / "games") or _COMPILED_CODE.search(source):
+                digest.update(source)
+    return digest.digest()
+
+
+@functools.cache
+def _root() -> Path:
+    caches = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    root = Path(os.environ.get("SELFPLAY_CACHE") or caches / "selfplay").absolute()
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+        if os.access(root, os.W_OK):
+            return root
+    except OSError:
+        pass
+    return Path(tempfile.mkdtemp(prefix="selfplay-cache-"))
+
+
+def cache_environment() -> dict[str, str]:
+    """What a child process with another home folder needs to share this one's cache."""
+    return {"SELFPLAY_CACHE": str(_root())}

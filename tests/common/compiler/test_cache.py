@@ -1,0 +1,54 @@
+"""The cache of kernels is used when it is sound, and rebuilt when it is not."""
+
+import pytest
+
+from selfplay_common.compiler import cache, jit
+from selfplay_common.games import load_game
+
+RULES = load_game("nim").rules
+
+
+def stones(rules, more):
+    return rules.initial().stones + more
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.setattr(cache, "_folder", lambda _: tmp_path / "kernels")
+    return tmp_path / "kernels"
+
+
+def was_loaded(more=1):
+    """Call the kernel as a new process would."""
+    dispatcher = jit._cached(stones, type(RULES))
+    assert dispatcher(RULES, more) == 21 + more
+    return bool(dispatcher.stats.cache_hits)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda data: b"",
+        lambda data: data[: len(data) // 2],
+        lambda data: data[:1000] + bytes(1000) + data[2000:],
+    ],
+    ids=["empty", "truncated", "zeroed"],
+)
+def test_a_damaged_kernel_is_rebuilt(folder, damage):
+    assert not was_loaded()
+    (path,) = folder.glob("*.kernel")
+    path.write_bytes(damage(path.read_bytes()))
+    assert not was_loaded()
+    assert was_loaded()
+
+
+def test_a_kernel_under_the_name_of_another_is_not_used(folder):
+    was_loaded(1), was_loaded(0.5)
+    one, other = folder.glob("*.kernel")
+    one.write_bytes(other.read_bytes())
+    assert sorted([was_loaded(1), was_loaded(0.5)]) == [False, True]
+
+
+def test_a_cache_that_cannot_be_written_stops_nothing(folder):
+    folder.write_text("not a folder")
+    assert not was_loaded()
