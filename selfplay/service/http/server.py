@@ -95,7 +95,7 @@ class _Handler(BaseHTTPRequestHandler):
         match self.path.partition("?")[0].strip("/").split("/"):
             case ["metrics"]:
                 page = prometheus_client.generate_latest(self.server.registry)
-                kind = prometheus_client.CONTENT_TYPE_PLAIN_0_0_4
+                kind = "text/plain; version=0.0.4; charset=utf-8"  # no constant in older clients
                 return _Answer(HTTPStatus.OK, page, {"Content-Type": kind})
             case ["healthz"]:
                 return _text(HTTPStatus.OK, "ok")
