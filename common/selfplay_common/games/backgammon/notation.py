@@ -1,4 +1,4 @@
-"""Positions as GNU Backgammon's Position IDs or as XGIDs, and plays such as `bar/20* 13/8(2)`."""
+"""Positions as GNU Backgammon's IDs or as XGIDs, and plays such as `bar/20* 13/8(2)`."""
 
 import base64
 import re
@@ -20,19 +20,28 @@ from selfplay_common.games.backgammon.picture import draw_board
 from selfplay_common.games.backgammon.plays import SMALL_FIRST, STEP_BITS, STEP_MASK
 from selfplay_common.games.interface import PASS
 
-_ID_BYTES = 10
+_ID_BYTES, _ID_LENGTH = 10, 14
 _PLACE_NAMES = {BAR: "bar", OFF: "off"}
 # The board, the cube's value and owner, the side on roll, the dice, and the state of the match.
 _XGID = re.compile(r"(?:XGID=)?([-A-Pa-p]{26}):-?\d+:-?\d+:(-?1):(\w{1,2})(?::-?\d+)*")
+# What GNU Backgammon prints before its IDs: `GNUbg ID:`, `Position ID:`, `Match ID   :` and so on.
+_LABEL = re.compile(
+    r"(?<![\w+/])(?:gnu ?(?:bg|backgammon)|(?:gnu ?bg|position|match)?[ _]?id)[\s:=]+",
+    re.IGNORECASE,
+)
+_MATCH_ID = re.compile(r"(?<![^\s:])[A-Za-z0-9+/]{12}(?![^\s:])")
+_MATCH_ID_DICE = 15  # the first of three bits for each die
 
 
 class BackgammonNotation:
     def parse_position(self, text: str) -> Position:
         board, *rest = text.split() or [""]
-        if board.startswith("XGID") or board.count(":") > 1:
+        if board.startswith("XGID") or board.count(":") > 2:
             mover, waiting, roll = _parse_xgid(board)
         else:
-            (mover, waiting), roll = _parse_id(board), ""
+            text, roll = _take_match_id(_LABEL.sub(" ", text))
+            board, *rest = text.split() or [""]
+            mover, waiting = _parse_id(board)
         _check_counts(mover, waiting)
         return from_counts(mover, waiting, dice=_parse_roll(" ".join(rest) or roll))
 
@@ -73,6 +82,21 @@ def steps(state: Position, move: int) -> list[tuple[int, int]]:
     dice = ROLLS[state.dice][:: -1 if move & SMALL_FIRST else 1] * 2
     sources = (move >> k * STEP_BITS & STEP_MASK for k in range(4))
     return [(at, max(at - die, OFF)) for at, die in zip(sources, dice, strict=True) if at]
+
+
+def _take_match_id(text: str) -> tuple[str, str]:
+    """The text without the Match ID beside its Position ID, and the roll that it holds, if any."""
+    match = _MATCH_ID.search(text)
+    rest = _MATCH_ID.sub("", text, 1).replace(":", " ")
+    if not match or len(rest.strip()) < _ID_LENGTH:
+        if ":" in text:
+            raise SelfplayError(
+                f"{excerpt(text.strip())} is not a Position ID of 14 characters, "
+                "a colon and a Match ID of 12"
+            )
+        return text, ""
+    bits = int.from_bytes(base64.b64decode(match[0]), "little") >> _MATCH_ID_DICE
+    return rest, f"{bits & 7}{bits >> 3 & 7}" if bits & 0o77 else ""
 
 
 def _parse_id(text: str) -> tuple[list[int], list[int]]:
