@@ -17,6 +17,7 @@ State = Any
 
 # The only legal move of a side that cannot move. Every other move is from 0 to 2³¹ − 1.
 PASS = -1
+UNBOUNDED = 1 << 30  # more points than any game is won by
 NAME = r"[A-Za-z0-9_-]{1,40}"  # of a game; it is safe in a file name, and is never a path
 
 
@@ -64,7 +65,7 @@ class Rules(Protocol):
     """Pure functions over a State, compiled by numba. Those with a body are optional.
 
     A turn is: chance, if the state has `outcomes`; then one of the `legal_moves`. The sides are 0
-    and 1, and need not alternate.
+    and 1, and need not alternate. Chance may change the side to move, or end the game.
     """
 
     @abstractmethod
@@ -114,6 +115,13 @@ class Rules(Protocol):
     def roll(self, state: State, outcome: int) -> State:
         """The state once chance has acted."""
         return state
+
+    def final_score_bounds(self, state: State) -> tuple[int, int]:
+        """The lowest and the highest `score` that an unfinished game can still end with.
+
+        A learned value is kept between them, and a score outside them gets no probability.
+        """
+        return -UNBOUNDED, UNBOUNDED
 
     def is_drawn(self, state: State) -> bool:
         """Whether a rule makes an unfinished state a draw. Records may play on past it."""

@@ -10,11 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from selfplay_common.compiler.array_types import Floats
+from selfplay_common.compiler.intrinsics import unsigned
 from selfplay_common.compiler.jit import inline
 from selfplay_common.compiler.vectors import squash
+from selfplay_common.games.interface import UNBOUNDED
 
 LINEAR, TANH, PROBABILITIES = range(3)
-ONE = np.float32(1)
+ZERO, ONE = np.float32(0), np.float32(1)
 
 
 class Head(NamedTuple):
@@ -52,6 +54,35 @@ def equity(head: Head, outputs: Floats) -> float:
     for k in range(1, levels + 1):
         total += outputs[k] - outputs[k + levels]
     return float(total)
+
+
+@inline
+def _reward(head: Head, points: float) -> float:
+    return head.scale * min(max(points, -head.cap), head.cap)
+
+
+@inline
+def make_consistent(head: Head, lowest: int, highest: int, outputs: Floats) -> None:
+    """Fit the outputs to the points that the mover can still end with.
+
+    PROBABILITIES are also fitted to one another. Each is predicted by itself, so a big win may
+    come out likelier than a win.
+    """
+    if head.kind != PROBABILITIES:
+        if lowest > -UNBOUNDED or highest < UNBOUNDED:
+            outputs[0] = min(max(outputs[0], _reward(head, lowest)), _reward(head, highest))
+        return
+    levels = len(outputs) // 2
+    win = outputs[0] = ONE if lowest > 0 else ZERO if highest < 0 else outputs[0]
+    loss = ONE - win
+    for k in range(1, levels + 1):
+        wins, losses = unsigned(k), unsigned(k + levels)
+        win = outputs[wins] = (
+            ONE if lowest > k else ZERO if highest <= k else min(win, outputs[wins])
+        )
+        loss = outputs[losses] = (
+            ONE if highest < -k else ZERO if lowest >= -k else min(loss, outputs[losses])
+        )
 
 
 @inline
@@ -94,7 +125,7 @@ def discount(head: Head, gamma: float, outputs: Floats) -> None:
 def terminal_outputs(head: Head, points: float, outputs: Floats) -> None:
     """The outputs that are certain of this result."""
     if head.kind != PROBABILITIES:
-        outputs[0] = head.scale * min(max(points, -head.cap), head.cap)
+        outputs[0] = _reward(head, points)
         return
     levels = len(outputs) // 2
     outputs[0] = 1.0 if points > 0 else 0.0 if points < 0 else 0.5

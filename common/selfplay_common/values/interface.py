@@ -11,7 +11,15 @@ from selfplay_common.compiler.intrinsics import unsigned
 from selfplay_common.compiler.jit import interface, kernel
 from selfplay_common.compiler.vectors import add_scaled
 from selfplay_common.games.interface import Rules, State
-from selfplay_common.values.head import TANH, Head, activate, equity, terminal_outputs, turn_around
+from selfplay_common.values.head import (
+    TANH,
+    Head,
+    activate,
+    equity,
+    make_consistent,
+    terminal_outputs,
+    turn_around,
+)
 
 
 @interface
@@ -98,6 +106,10 @@ class LearnedValue(NamedTuple):
             self.model.forward(rules, state, self.outputs)
             if not bare:
                 activate(self.head, self.outputs)
+                lowest, highest = rules.final_score_bounds(state)
+                if rules.to_move(state):
+                    lowest, highest = -highest, -lowest
+                make_consistent(self.head, lowest, highest, self.outputs)
         return equity(self.head, self.outputs)
 
     def with_noise(self, value: float, amount: float) -> float:

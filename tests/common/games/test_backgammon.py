@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import pytest
 
+from selfplay_common.compiler.jit import kernel
 from selfplay_common.episodes.validation import BAD_MOVE, validate_episodes
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games.backgammon import GAME
@@ -15,6 +16,11 @@ from tests.common.games.support import features
 from tests.support import oracle, random_episodes, turns
 
 SIMULATOR, NOTATION = Simulator(GAME), GAME.notation
+
+
+@kernel
+def score_bounds(rules, state):
+    return rules.final_score_bounds(state)
 
 
 def position(mover, waiting, roll=None):
@@ -137,6 +143,31 @@ def test_gammons_count_two_and_backgammons_three(loser, points):
         assert SIMULATOR.score(SIMULATOR.play(state, move)) == sign * points
 
 
+@pytest.mark.parametrize(
+    ("mover", "waiting", "bounds"),
+    [
+        ({6: 14}, {6: 14}, (-1, 1)),
+        ({6: 15}, {24: 14}, (-3, 1)),  # the last checker back may still hit
+        ({6: 14, 12: 1}, {6: 14, 12: 1}, (-2, 2)),  # they have passed each other
+        ({6: 14, 13: 1}, {6: 14, 13: 1}, (-3, 3)),
+        ({6: 14, 19: 1}, {1: 3}, (-3, 1)),
+        ({6: 14, 18: 1}, {1: 3}, (-2, 1)),
+    ],
+)
+def test_the_points_that_can_still_be_lost_and_won(mover, waiting, bounds):
+    state = position(mover, waiting)
+    assert score_bounds(GAME.rules, state) == bounds
+    assert score_bounds(GAME.rules, state._replace(side=1)) == (-bounds[1], -bounds[0])
+
+
+def test_no_game_ends_outside_the_bounds_of_any_of_its_positions():
+    episodes = random_episodes(GAME, 20)
+    for g, result in enumerate(episodes.results):
+        for state, *_ in turns(GAME, episodes, g):
+            lowest, highest = score_bounds(GAME.rules, state)
+            assert lowest <= result <= highest
+
+
 def test_the_quick_check_passes_legal_games_and_refuses_impossible_steps():
     episodes = random_episodes(GAME, 6)
     assert not validate_episodes(GAME, episodes, thorough=False).any()
@@ -154,11 +185,30 @@ def test_an_xgid_is_read_from_the_side_on_roll():
 
 
 @pytest.mark.parametrize(
+    "text",
+    [
+        "4HPwATDgc/ABMA:{match}",
+        "GNUbg ID: 4HPwATDgc/ABMA:{match}",
+        "4HPwATDgc/ABMA {match}",
+        "Position ID: 4HPwATDgc/ABMA  Match ID   : {match}",
+        "{match}:4HPwATDgc/ABMA",
+        "4HPwATDgc/ABMA:cAkAAAAAAAAA 52",
+    ],
+)
+def test_the_roll_may_come_from_a_match_id(text):
+    # The example in GNU Backgammon's manual: a match to 9 at 2-4, in which 5-2 has been rolled.
+    parsed = NOTATION.parse_position(text.format(match="QYkqASAAIAAA"))
+    assert NOTATION.format_position(parsed) == "4HPwATDgc/ABMA 52"
+
+
+@pytest.mark.parametrize(
     ("text", "cause"),
     [
         ("", "neither a Position ID"),
         ("4HPwATDgc/ABM 31", "neither a Position ID"),
         ("4HPwATDgc/ABMA", "no roll"),
+        ("4HPwATDgc/ABMA:cAkAAAAAAAAA", "no roll"),
+        ("4HPwATDgc/ABMA:cAkA", "a Match ID of 12"),
         ("4HPwATDgc/ABMA 71", "two digits from 1 to 6"),
         ("////////////// 31", "15 checkers a side"),
         ("AAAAAAAAAAAAAA 31", "neither side has a checker"),

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from selfplay_common.compiler.array_types import Floats, Ints
+from selfplay_common.compiler.intrinsics import leading_zeros
 from selfplay_common.compiler.jit import inline
 from selfplay_common.games.backgammon.board import (
     ALL_ROLLS,
@@ -45,6 +46,17 @@ def _points_lost(state: Position) -> int:
     return 1 if places & 1 << OFF else 3 if places & FAR_END else 2
 
 
+@inline
+def _rearmost(places: int) -> int:
+    return 63 - leading_zeros(places & PLACES)
+
+
+@inline
+def _most_to_lose(places: int, contact: bool) -> int:
+    """For the side with these places. While there is contact, it can be sent to the bar."""
+    return 1 if places & 1 << OFF else 3 if contact or places & FAR_END else 2
+
+
 class Backgammon(NamedTuple):
     def initial(self) -> Position:
         return OPENING
@@ -79,6 +91,13 @@ class Backgammon(NamedTuple):
 
     def score(self, state: Position) -> int:
         return (_points_lost(turned(state)) - _points_lost(state)) * (1 - 2 * state.side)
+
+    def final_score_bounds(self, state: Position) -> tuple[int, int]:
+        mover = occupied(state)
+        waiting = mover >> WAITING
+        contact = _rearmost(mover) + _rearmost(waiting) > BAR
+        loss, win = _most_to_lose(mover, contact), _most_to_lose(waiting, contact)
+        return (-win, loss) if state.side else (-loss, win)
 
     def is_sound(self, state: Position) -> bool:
         places = occupied(state)
