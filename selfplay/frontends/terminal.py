@@ -96,6 +96,9 @@ class Terminal:
         session = self._session
         while self._result() is None:
             roll = self._roll()
+            if not session.legal:
+                self._say("The roll ends the game.", "bold")
+                break
             if session.side == self._seat and session.legal != [PASS]:
                 break
             move = session.legal[0] if len(session.legal) == 1 else self._choose()

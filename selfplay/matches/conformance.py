@@ -63,8 +63,10 @@ class Conformance:
     def _turns(self) -> list[tuple[State, int]]:
         """Each state in which a move was chosen, and the move."""
         turns: list[tuple[State, int]] = []
-        while len(turns) < PLIES:
-            turns += self._random_game()
+        for _ in range(PLIES):  # a game that its first roll ends has no turns
+            if len(turns) < PLIES:
+                turns += self._random_game()
+        _require(turns, "the game is over before its first move")
         return turns
 
     def _play_at_random(self) -> None:
@@ -81,7 +83,6 @@ class Conformance:
                 side, result = simulator.to_move(state), simulator.result(states)
             _require(side in (0, 1), f"`to_move` must give 0 or 1, and gives {side} for {state}")
             if result is not None:
-                _require(turns, "the game is over before its first move")
                 _require(
                     result == int(result) and abs(result) <= game.max_score,
                     f"`score` gives {result} for {state}: it must be whole, "
@@ -94,6 +95,12 @@ class Conformance:
                 "check `is_over`, or raise it",
             )
             state = self._rolled(state)
+            with self._calling("to_move`, `is_over` or `score", state):
+                side, ended = simulator.to_move(state), simulator.score(state) is not None
+            _require(side in (0, 1), f"`to_move` must give 0 or 1, and gives {side} for {state}")
+            if ended:
+                states.append(state)
+                continue
             turns.append((state, self._rng.choice(self._legal(state))))
             with self._calling("play", turns[-1]):
                 states.append(self._checked("play", simulator.play(*turns[-1])))

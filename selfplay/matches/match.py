@@ -126,6 +126,9 @@ def _slices(
             if time.monotonic() - started < _SLICE_SECONDS:
                 width = max(width, 2 * len(buffers.results) & ~1)
 
+    # Compiled in this thread, by playing no games, because only this one can hear Ctrl-C.
+    nothing = empty_buffers(game, Simulator(game).initial(), 1, np.random.default_rng(0))
+    play_games(game.rules, *workers[0].players, nothing, 0, 0)
     pool, waiting = ThreadPoolExecutor(len(workers)), deque[Future[GameBuffers]]()
     try:
         for buffers in _lay_out(game, setup, numbers):

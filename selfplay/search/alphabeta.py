@@ -14,6 +14,7 @@ from selfplay.search.tree import (
     score_moves,
 )
 from selfplay_common.compiler.array_types import Ints
+from selfplay_common.compiler.interrupts import NODES_BETWEEN_POLLS, poll
 from selfplay_common.compiler.intrinsics import clock, unsigned
 from selfplay_common.compiler.jit import compiled, inline
 from selfplay_common.episodes.search_trace import EXACT, MAX_LEVEL, WAYPOINT
@@ -21,7 +22,9 @@ from selfplay_common.games.interface import Rules, State
 from selfplay_common.games.tools.repetition import repeats
 
 WIN_DISTANCE_BONUS = 1e-9  # a win gains this much for each ply by which it comes sooner
-_NODES_BETWEEN_LOOKS = 1024  # at the clock
+# The first iteration may take this many nodes, a millisecond or so, whatever the limits are. That
+# is enough in ordinary positions, and gives a far better move than no search at all.
+FIRST_ITERATION_NODES = 1024
 
 
 @compiled
@@ -92,11 +95,12 @@ def alphabeta(
 
 @inline
 def _must_halt(tree: Any, info: Any) -> bool:
-    """Count a node. The first iteration always ends, so that there is a move to play."""
+    """Count a node, and look at the limits."""
     info.nodes += 1
-    if info.nodes % _NODES_BETWEEN_LOOKS == 0 or info.nodes >= tree.most_nodes:
-        spent = info.nodes >= tree.most_nodes or info.stop or clock() >= info.deadline
-        info.halted = spent and info.depth > 0
+    if info.nodes % NODES_BETWEEN_POLLS == 0 or info.nodes >= tree.most_nodes:
+        spent = info.nodes >= tree.most_nodes or clock() >= info.deadline
+        limited = info.depth > 0 or info.nodes >= FIRST_ITERATION_NODES
+        info.halted = poll(tree.interrupt) or (spent and limited)
     return bool(info.halted)
 
 

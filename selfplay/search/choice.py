@@ -1,6 +1,7 @@
 """Valuing the moves of a position, and picking one."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -70,22 +71,30 @@ def choose(
 
 
 @kernel
-def _value_moves(rules: Rules, player: Player, turn: Turn, exact: bool) -> int:
+def _value_moves(rules: Rules, player: Player, turn: Turn, listed: int, exact: bool) -> int:
+    """Of the moves that are `listed` at the root already, or else of all."""
     if rules.is_over(turn.state):
         return 0
-    count = rules.legal_moves(turn.state, player.moves[0])
+    count = listed if listed else rules.legal_moves(turn.state, player.moves[0])
     player.search.value_moves(rules, player, turn, count, exact)
     return count
 
 
 def rank_moves(
-    rules: Rules, player: Player, state: State, past: Words | None = None, *, exact: bool = True
+    rules: Rules,
+    player: Player,
+    state: State,
+    past: Words | None = None,
+    *,
+    exact: bool = True,
+    among: Sequence[int] = (),
 ) -> list[tuple[int, float]]:
-    """Every legal move with its value to the mover, best first.
+    """Every legal move, or those `among` them, with its value to the mover, best first.
 
     Unless `exact`, the values only tell which moves are best, and the search is faster.
     """
     turn = Turn(state, np.empty(0, np.int64) if past is None else past, empty_search_trace())
-    count = _value_moves(rules, player, turn, exact)
+    player.moves[0, : len(among)] = among
+    count = _value_moves(rules, player, turn, len(among), exact)
     pairs = zip(player.moves[0, :count].tolist(), player.move_values[:count].tolist(), strict=True)
     return sorted(pairs, key=lambda pair: -pair[1])

@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from selfplay.search.alphabeta import alphabeta, begin_trace_node, end_trace_node
+from selfplay.search.greedy import value_afterstates
 from selfplay.search.interface import Player, Turn
 from selfplay.search.tree import ENTRY, FRAME, HISTORY_SIZE, NO_MOVE, SEARCH_INFO, extend_line
 from selfplay_common.compiler.array_types import Doubles, Ints, Structs, Words
+from selfplay_common.compiler.interrupts import new_interrupt
 from selfplay_common.compiler.intrinsics import clock
 from selfplay_common.compiler.jit import compiled, inline
 from selfplay_common.episodes.search_trace import (
@@ -42,6 +44,8 @@ class AlphaBeta(NamedTuple):
     most_seconds: float
     endgame: int
     tracing: int
+    max_score: int
+    interrupt: Structs
     info: Structs  # [1]
     table: Structs  # [a power of two]
     frames: Structs  # [level], then one for the best line of the last whole iteration
@@ -53,6 +57,8 @@ class AlphaBeta(NamedTuple):
 
     def value_moves(self, rules: Rules, player: Player, turn: Turn, count: int, exact: bool) -> int:
         _deepen(rules, player, turn, count, exact)
+        if self.info[0].depth == 0:
+            return 0
         if self.tracing == BEST_LINE:
             return _trace_best_line(rules, player, turn)
         traced = min(self.info[0].traced, len(turn.search_trace))
@@ -67,6 +73,8 @@ def alpha_beta(game: Game, depth: int, limits: Limits, tracing: int) -> AlphaBet
     return AlphaBeta(
         *limits,
         tracing=tracing,
+        max_score=game.max_score,
+        interrupt=new_interrupt(),
         info=np.zeros(1, SEARCH_INFO),
         table=np.zeros(1 << table_bits, ENTRY),
         frames=np.zeros(MAX_LEVEL + 2, FRAME),
@@ -100,6 +108,8 @@ def _deepen(rules: Rules, player: Player, turn: Turn, count: int, exact: bool) -
         depth = MAX_DEPTH if solving and info.depth > moves_left // 2 else info.depth + 1
         _iterate(rules, player, state, count, depth, exact)
         if info.halted:
+            if info.depth == 0:
+                _rank_without_search(rules, player, state, count)
             return
         info.depth = depth
         tree.frames[-1] = tree.frames[0]
@@ -110,6 +120,26 @@ def _deepen(rules: Rules, player: Player, turn: Turn, count: int, exact: bool) -
             return
         if clock() >= info.deadline - tree.most_seconds / 2:  # no time for another iteration
             return
+        if tree.most_seconds < math.inf and not exact and _is_decided(rules, tree, state, depth):
+            return
+
+
+@inline
+def _rank_without_search(rules: Rules, player: Player, state: State, count: int) -> None:
+    tree = player.search
+    value_afterstates(rules, player, state, count, True)
+    _sort(tree.move_scores[0, :count], player.move_values)
+    tree.frames[-1].line[0], tree.frames[-1].length = player.moves[0, tree.move_scores[0, 0]], 1
+
+
+@inline
+def _is_decided(rules: Rules, tree: Any, state: State, depth: int) -> bool:
+    """Whether the best line wins or loses all the points, so soon that none can be quicker."""
+    line = tree.frames[-1]
+    for level in range(line.length):
+        state = rules.play(state, line.line[level])
+    decisive = rules.is_over(state) and abs(rules.score(state)) >= tree.max_score
+    return bool(decisive and line.length <= depth + 2)
 
 
 @inline

@@ -12,7 +12,7 @@ from selfplay_common.compiler.jit import inline, kernel
 from selfplay_common.compiler.rng import split, uniform
 from selfplay_common.episodes.arrays import Episodes, offsets_of
 from selfplay_common.episodes.search_trace import TRACE_NODE
-from selfplay_common.games.interface import Game, Rules, State
+from selfplay_common.games.interface import PASS, Game, Rules, State
 from selfplay_common.games.tools.repetition import REPEATS, repeats
 
 
@@ -111,6 +111,10 @@ def play_games(
                 if unwritten:
                     buffers.rolls[g, ply] = _sample_outcome(rules, state, uniform(chance_key))
                 state = rules.roll(state, buffers.rolls[g, ply])
+                if rules.is_over(state):
+                    buffers.moves[g, ply] = PASS
+                    ply += 1
+                    break
             if unwritten:
                 at_random = ply < buffers.random_plies[g]
                 key = chance_key if at_random else split(buffers.keys[g], ply)

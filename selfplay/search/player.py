@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from selfplay.search.deepening import AlphaBeta, alpha_beta
 from selfplay.search.deepening import Limits as Limits
-from selfplay.search.expectimax import WIDTH, Expectimax
+from selfplay.search.deepening import alpha_beta
+from selfplay.search.expectimax import expectimax
 from selfplay.search.greedy import Greedy
 from selfplay.search.interface import Exploration as Exploration
 from selfplay.search.interface import Player as Player
@@ -31,7 +31,7 @@ def make_player(
     search: Any
     if game.defines("outcomes"):
         levels = max(depth, 1)
-        search = Expectimax(WIDTH, np.zeros((levels, game.max_moves), np.float32))
+        search = expectimax(game, levels)
     elif depth < 1 or (
         depth == 1 and not (limits.endgame or tracing or game.defines(*_NEED_A_TREE))
     ):
@@ -44,5 +44,5 @@ def make_player(
 
 def halt(player: Player, halted: bool = True) -> None:
     """From another thread: cut short the search under way, and all later ones."""
-    if isinstance(player.search, AlphaBeta):
-        player.search.info["stop"] = halted
+    if not isinstance(player.search, Greedy):
+        player.search.interrupt["stop"] = halted

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from selfplay_common.compiler.array_types import Flags, Ints, Words
+from selfplay_common.compiler.array_types import Flags, Ints, Structs, Words
+from selfplay_common.compiler.interrupts import is_interrupted, new_interrupt
 from selfplay_common.compiler.jit import compiled, inline, kernel
 from selfplay_common.compiler.rng import below
 from selfplay_common.errors import SelfplayError
@@ -22,22 +23,31 @@ class SolverTable(NamedTuple):
 
     slots: Words  # [slot, 3]: a position's key, WIN + its lower bound, and WIN − its upper bound
     moves: Ints  # [ply, move]
-    too_deep: Flags  # [1]
+    gave_up: Flags  # [1]: a line was too long, or the search was interrupted
+    interrupt: Structs
 
 
 class Solver:
     def __init__(self, game: Game) -> None:
+        if game.defines("outcomes"):
+            raise SelfplayError(f"{game.name} has no perfect player: it has chance")
         self._game = game
         slots = np.zeros((_SLOTS, 3), np.int64)  # zeros are bounds that say nothing
         moves = np.empty((game.max_plies + 1, game.max_moves), np.int32)
-        self._table = SolverTable(slots, moves, np.zeros(1, np.bool_))
+        self._table = SolverTable(slots, moves, np.zeros(1, np.bool_), new_interrupt())
+
+    def interrupt(self) -> None:
+        """From another thread: make the search under way fail at once, and all later ones."""
+        self._table.interrupt["stop"] = True
 
     def move_values(self, state: State) -> dict[int, int]:
         """Of each legal move in an unfinished game."""
         move_values = np.empty(self._game.max_moves, np.int64)
+        self._table.gave_up[0] = False
         count = _solve_moves(self._game.rules, self._table, state, move_values)
-        if self._table.too_deep[0]:
-            self._table.too_deep[0] = False
+        if self._table.interrupt["stop"][0]:
+            raise SelfplayError("the solver was interrupted")
+        if self._table.gave_up[0]:
             raise SelfplayError(
                 f"the position cannot be solved: it may last over {self._game.max_plies} plies"
             )
@@ -69,8 +79,10 @@ def _solve(
     state, side = rules.play(parent, move), rules.to_move(parent)
     if rules.is_over(state):
         return (WIN - 1) * _sign(rules.score(state)) * (1 - 2 * side)
-    if ply == len(table.moves) - 1:
-        table.too_deep[0] = True
+    if rules.is_drawn(state):
+        return 0
+    if ply == len(table.moves) - 1 or is_interrupted(table.interrupt, 1):
+        table.gave_up[0] = True
         return 0
     # From here on, values are for the state's own mover, and one ply nearer the end.
     turn = 1 if rules.to_move(state) == side else -1
@@ -88,7 +100,7 @@ def _solve(
         best, moves = -WIN, table.moves[ply]
         for i in range(rules.legal_moves(state, moves)):
             best = max(best, _solve(rules, table, state, moves[i], ply + 1, max(alpha, best), beta))
-            if table.too_deep[0]:
+            if table.gave_up[0]:
                 return 0
             if best >= beta:
                 break

@@ -45,7 +45,6 @@ SEARCH_INFO = np.dtype(
         ("depth", np.int64),  # of the last iteration that was completed
         ("deadline", np.float64),
         ("halted", np.bool_),
-        ("stop", np.bool_),  # another thread may set it
     ],
     align=True,
 )

@@ -10,10 +10,15 @@ _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _SIGNALS_TO_FORCE = 3  # make and the terminal may each pass on the same Ctrl-C
 
 
+class Abandoned(BaseException):
+    """A signal has ended work that is not worth finishing. No `except Exception` may stop it."""
+
+
 class StopRequest:
     def __init__(self) -> None:
         self.signal: int | None = None
         self._count = 0
+        self._abandons = False
         self._heard = [number for number in _SIGNALS if signal.getsignal(number) != signal.SIG_IGN]
         if signal.SIGINT not in self._heard:  # a shell ignores it for `train &`; nohup is respected
             self._heard.append(signal.SIGINT)
@@ -24,10 +29,24 @@ class StopRequest:
             for number in self._heard:
                 signal.signal(number, self._note)
 
+    @contextmanager
+    def abandoning(self) -> Iterator[None]:
+        """A signal, or one that has come already, raises Abandoned in here, even in a search."""
+        self._abandons = True
+        try:
+            if self.signal is not None:
+                raise Abandoned
+            yield
+        finally:
+            self._abandons = False
+
     def _note(self, number: int, frame: FrameType | None) -> None:
         self.signal, self._count = self.signal or number, self._count + 1
         if self._count >= _SIGNALS_TO_FORCE:
             raise KeyboardInterrupt
+        if self._abandons:
+            self._abandons = False
+            raise Abandoned
 
 
 @contextmanager

@@ -90,7 +90,7 @@ def run_training(
         )
         try:
             display.show(monitor.publish("starting"))
-            with _open_runtime(job, opponents, where) as runtime:
+            with _open_runtime(job, opponents, where, stop) as runtime:
                 stop.listen()
                 _supervise(runtime, monitor, display, stop)
         except (SelfplayError, OSError) as error:
@@ -114,10 +114,10 @@ def _open_monitor(job: Job, folder: RunFolder, log: RunLog) -> Monitor:
 
 
 def _open_runtime(
-    job: Job, opponents: Opponents, where: Placement
+    job: Job, opponents: Opponents, where: Placement, stop: StopRequest
 ) -> AbstractContextManager[Runtime]:
     if where.serial:
-        return nullcontext(SerialRuntime(job, opponents))
+        return nullcontext(SerialRuntime(job, opponents, stop))
     return distributed_runtime(job, opponents, where.ray, where.redis)
 
 

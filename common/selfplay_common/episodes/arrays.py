@@ -11,7 +11,10 @@ from selfplay_common.games.interface import Game
 
 
 class Episodes(NamedTuple):
-    """Game `g` has the plies from `offsets[g]` up to `offsets[g + 1]`. A pass is a ply."""
+    """Game `g` has the plies from `offsets[g]` up to `offsets[g + 1]`. A pass is a ply.
+
+    So is a roll that ends the game. Its move is PASS, which is not played.
+    """
 
     starts: Words  # [game, word]: the state before the first ply
     results: Floats  # [game]: side 0's points; NaN if unfinished

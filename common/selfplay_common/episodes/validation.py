@@ -9,7 +9,7 @@ from selfplay_common.compiler.intrinsics import load, store
 from selfplay_common.compiler.jit import compiled, inline, kernel
 from selfplay_common.episodes.arrays import Episodes
 from selfplay_common.episodes.search_trace import MAX_LEVEL
-from selfplay_common.games.interface import Game, Rules, State
+from selfplay_common.games.interface import PASS, Game, Rules, State
 
 VALID, BAD_LENGTH, BAD_START, BAD_ROLL, BAD_MOVE, BAD_RESULT, BAD_TRACE = range(7)
 PROBLEMS = {
@@ -70,6 +70,10 @@ def _problem(rules: Rules, episodes: Episodes, g: int, check: _Check) -> int:
             return BAD_ROLL
         if outcomes:
             state = rules.roll(state, episodes.rolls[ply])
+            if rules.is_over(state):
+                if episodes.moves[ply] != PASS:
+                    return BAD_MOVE
+                continue
         if not _is_playable(rules, state, episodes.moves[ply], check):
             return BAD_MOVE
         state = rules.play(state, episodes.moves[ply])

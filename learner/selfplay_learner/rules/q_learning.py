@@ -14,7 +14,7 @@ from selfplay_common.compiler.intrinsics import load
 from selfplay_common.compiler.jit import inline
 from selfplay_common.episodes.arrays import Episodes
 from selfplay_common.games.interface import Game, Rules, State
-from selfplay_common.values.head import discount, equity, turn_around
+from selfplay_common.values.head import discount, equity, terminal_outputs, turn_around
 from selfplay_common.values.interface import GradientSink, LearnedValue
 from selfplay_learner.rules.interface import Errors, Rates, evaluate, rolled, step_toward
 
@@ -44,7 +44,13 @@ class QLearning(NamedTuple):
         for ply in range(first, end - 1):
             after = rules.play(parent, episodes.moves[ply])
             following = rolled(rules, after, episodes, ply + 1)
-            _best_outputs(rules, value, following, self.moves, self.target)
+            if rules.is_over(following):
+                points = rules.score(following) * (1 - 2 * rules.to_move(after))
+                terminal_outputs(value.head, points, self.target)
+            else:
+                _best_outputs(rules, value, following, self.moves, self.target)
+                if rules.to_move(following) != rules.to_move(after):  # the roll passed the turn
+                    turn_around(value.head, self.target)
             discount(value.head, rates.gamma, self.target)
             value.prepare_children(rules, parent)
             evaluate(rules, value, after)

@@ -10,7 +10,7 @@ from selfplay_common.episodes.arrays import Episodes
 from selfplay_common.games.interface import Game, Rules
 from selfplay_common.values.head import discount, terminal_outputs, turn_around
 from selfplay_common.values.interface import GradientSink, LearnedValue
-from selfplay_learner.rules.interface import Errors, Rates, evaluate, rolled, step_toward
+from selfplay_learner.rules.interface import Errors, Rates, afterstate, evaluate, step_toward
 
 
 class LambdaReturn(NamedTuple):
@@ -39,7 +39,7 @@ class LambdaReturn(NamedTuple):
         state = load(rules.initial(), episodes.starts[g])
         for ply in range(first, end):
             store(state, self.states[ply - first])
-            state = rules.play(rolled(rules, state, episodes, ply), episodes.moves[ply])
+            state = afterstate(rules, state, episodes, ply)
 
         side = rules.to_move(state)
         finished = not np.isnan(episodes.results[g])

@@ -12,7 +12,7 @@ from selfplay_common.games.interface import Rules
 from selfplay_common.values.head import discount, equity
 from selfplay_common.values.interface import GradientSink, LearnedValue
 from selfplay_learner.rules.eligibility import Trace, clear, empty_trace, fill_gradient, predict
-from selfplay_learner.rules.interface import Errors, Rates, final_outputs, rolled
+from selfplay_learner.rules.interface import Errors, Rates, afterstate, final_outputs
 
 ZERO = np.float32(0)
 
@@ -43,7 +43,7 @@ class Traces(NamedTuple):
         state = load(rules.initial(), episodes.starts[g])
         squares, updates = 0.0, 0
         for ply in range(episodes.offsets[g], episodes.offsets[g + 1]):
-            after = rules.play(rolled(rules, state, episodes, ply), episodes.moves[ply])
+            after = afterstate(rules, state, episodes, ply)
             ends = final_outputs(value.head, episodes, g, ply, target)
             if not ends:
                 predict(rules, value, after, target)

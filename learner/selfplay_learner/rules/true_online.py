@@ -15,7 +15,7 @@ from selfplay_common.episodes.arrays import Episodes
 from selfplay_common.games.interface import Rules
 from selfplay_common.values.interface import GradientSink, LearnedValue
 from selfplay_learner.rules.eligibility import Trace, clear, empty_trace, fill_gradient, predict
-from selfplay_learner.rules.interface import Errors, Rates, final_outputs, rolled
+from selfplay_learner.rules.interface import Errors, Rates, afterstate, final_outputs
 
 
 class TrueOnline(NamedTuple):
@@ -40,7 +40,7 @@ class TrueOnline(NamedTuple):
         state = load(rules.initial(), episodes.starts[g])
         squares, updates, earlier = 0.0, 0, 0.0
         for ply in range(episodes.offsets[g], episodes.offsets[g + 1]):
-            after = rules.play(rolled(rules, state, episodes, ply), episodes.moves[ply])
+            after = afterstate(rules, state, episodes, ply)
             ends = final_outputs(value.head, episodes, g, ply, self.ahead)
             if episodes.explored[ply] and not ends:
                 clear(self.trace)

@@ -42,8 +42,13 @@ class Perfect(Engine):
             raise SelfplayError("the player `perfect` takes no options")
         if game.solver is None:
             raise SelfplayError(f"{game.name} has no perfect player: it is too large to solve")
+        self._solver = _SOLVERS[game.solver](game)
         # For an unfinished game: each move's value, with the sign of the result. More is better.
-        self.move_values = lru_cache(_REMEMBERED)(_SOLVERS[game.solver](game).move_values)
+        self.move_values = lru_cache(_REMEMBERED)(self._solver.move_values)
+
+    def interrupt(self) -> None:
+        if isinstance(self._solver, Solver):
+            self._solver.interrupt()
 
     def choose(self, request: MoveRequest) -> int:
         move_values = self.move_values(request.state)

@@ -3,17 +3,21 @@
 import os
 import socket
 import time
+from contextlib import AbstractContextManager, nullcontext, suppress
 
 from selfplay.service.runtime.interface import Opponents, Process, actor_spec, fixed_role_specs
+from selfplay.service.signals import Abandoned, StopRequest
 from selfplay_common.channels.interface import Channel
 from selfplay_common.channels.memory import MemoryChannel
-from selfplay_common.run.roles import Job, RoleReport
+from selfplay_common.run.roles import Job, Role, RoleReport
+from selfplay_learner.learner import Learner
 
 _TURN_SECONDS = 0.2
 
 
 class SerialRuntime:
-    def __init__(self, job: Job, opponents: Opponents) -> None:
+    def __init__(self, job: Job, opponents: Opponents, stop: StopRequest | None = None) -> None:
+        self._stop = stop or StopRequest()
         self.channel: Channel = MemoryChannel()
         self._actors = int(job.config.plays)
         specs = fixed_role_specs(job, opponents)
@@ -22,9 +26,18 @@ class SerialRuntime:
 
     def advance(self) -> list[RoleReport]:
         deadline = time.monotonic() + _TURN_SECONDS
-        while sum(role.timed_step() for role in self._roles) and time.monotonic() < deadline:
-            pass
+        with suppress(Abandoned):
+            while sum(map(self._step, self._roles)) and time.monotonic() < deadline:
+                pass
         return [role.take_report() for role in self._roles]
+
+    def _step(self, role: Role) -> bool:
+        with self._until_stopped(role):
+            return role.timed_step()
+
+    def _until_stopped(self, role: Role) -> AbstractContextManager[None]:
+        """A signal drops the games in play. The learner goes on, to keep its weights whole."""
+        return nullcontext() if role.name == Learner.name else self._stop.abandoning()
 
     def processes(self) -> list[Process]:
         return [Process(role.name, socket.gethostname(), os.getpid()) for role in self._roles]
@@ -35,5 +48,6 @@ class SerialRuntime:
     def close(self, role: str) -> list[RoleReport]:
         closing = [each for each in self._roles if each.name == role][:1]
         for each in closing:
-            each.close()
+            with suppress(Abandoned), self._until_stopped(each):
+                each.close()
         return [each.take_report() for each in closing]

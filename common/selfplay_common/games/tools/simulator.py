@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from selfplay_common.compiler.array_types import Ints, Words
+from selfplay_common.compiler.array_types import Ints, Structs, Words
+from selfplay_common.compiler.interrupts import is_interrupted, new_interrupt
 from selfplay_common.compiler.jit import compiled, kernel
 from selfplay_common.errors import SelfplayError, excerpt
 from selfplay_common.games.interface import Game, Rules, State
@@ -78,23 +79,14 @@ class Simulator:
     def perft(self, state: State, depth: int) -> int:
         """Count the lines of play `depth` plies long.
 
-        A pass is a ply, each outcome of chance is its own branch, and no drawing rule applies.
+        A pass is a ply, and so is a roll that ends the game. Each outcome of chance is its own
+        branch, and no drawing rule applies.
         """
         if not 0 <= depth <= MAX_PERFT_DEPTH:
             raise SelfplayError(f"the depth must be from 0 to {MAX_PERFT_DEPTH}, not {depth}")
-        if depth > _UNINTERRUPTED_DEPTH and self.score(state) is None:
-            states = [rolled for _, rolled in self.chances(state)] or [state]
-            return sum(
-                self.perft(self.play(parent, move), depth - 1)
-                for parent in states
-                for move in self.legal_moves(parent)
-            )
         buffers = np.empty((depth + 1, self.game.max_moves), np.int32)
-        return _perft(self.game.rules, state, depth, int(self.game.perft_counts_ends), buffers)
-
-
-# Python takes the plies above this depth, so that it can answer Ctrl-C.
-_UNINTERRUPTED_DEPTH = 6
+        end = int(self.game.perft_counts_ends)
+        return _perft(self.game.rules, state, depth, end, buffers, new_interrupt())
 
 
 @kernel
@@ -139,26 +131,36 @@ def _play(rules: Rules, state: State, move: int) -> State:
 
 
 @kernel
-def _perft(rules: Rules, state: State, depth: int, end: int, buffers: Ints) -> int:
-    return _count_leaves(rules, state, depth, end, buffers)
+def _perft(
+    rules: Rules, state: State, depth: int, end: int, buffers: Ints, interrupt: Structs
+) -> int:
+    return _count_leaves(rules, state, depth, end, buffers, interrupt)
 
 
 @compiled
-def _count_leaves(rules: Rules, state: State, depth: int, end: int, buffers: Ints) -> int:
+def _count_leaves(
+    rules: Rules, state: State, depth: int, end: int, buffers: Ints, interrupt: Structs
+) -> int:
     """A game that finishes short of the depth counts as `end` leaves."""
     if depth == 0:
         return 1
     if rules.is_over(state):
         return end
+    if depth > 1 and is_interrupted(interrupt, 1):
+        return 0
     leaves = 0
     moves = buffers[depth]
     outcomes = rules.outcomes(state)
     for outcome in range(max(outcomes, 1)):
         parent = rules.roll(state, outcome) if outcomes else state
+        if outcomes and rules.is_over(parent):
+            leaves += 1 if depth == 1 else end
+            continue
         count = rules.legal_moves(parent, moves)
         if depth == 1:
             leaves += count
             continue
         for i in range(count):
-            leaves += _count_leaves(rules, rules.play(parent, moves[i]), depth - 1, end, buffers)
+            child = rules.play(parent, moves[i])
+            leaves += _count_leaves(rules, child, depth - 1, end, buffers, interrupt)
     return leaves
