@@ -42,9 +42,12 @@ class Containers(Target):
 
     def _require_preset(self) -> None:
         """A slip should show before an image is built."""
-        from selfplay.service.setup.presets import preset_names  # slow, for it imports numba
+        from selfplay.service.setup.presets import (  # slow, for it imports numba
+            is_built_in,
+            preset_names,
+        )
 
-        if (preset := self.settings.preset) in preset_names():
+        if is_built_in(preset := self.settings.preset):
             return
         if Path(preset).suffix:
             raise SelfplayError(

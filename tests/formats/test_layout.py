@@ -54,7 +54,8 @@ def test_othello_with_its_playable_cells(tmp_path, manual):
 
 
 def test_connect4_by_n_tuples_for_each_side(tmp_path, manual):
-    path = random_file(tmp_path, "connect4", {})
+    tuples = ["walks 20x8", "rectangles 2x3", "b1 f1 b3 f3 d2"]  # some are their own mirror image
+    path = random_file(tmp_path, "connect4", {"value.tuples": tuples})
     for move in selfplay.load(path).rank("44536617"):
         digits = [3] * 7 + [0] * 35
         for ply, column in enumerate(move["after"]):

@@ -137,6 +137,17 @@ def _add_scaled(context: Any, out: Any, source: Any, row: Any, factor: Any) -> A
     return types.none(out, source, row, out.dtype), emit
 
 
+def _keep_least(context: Any, row: Any, start: Any, count: Any) -> Any:
+    def emit(*call: Any) -> None:
+        rows = _Rows(*call)
+        builder, (row, start, count) = rows.builder, rows.arguments
+        for at, width in rows.spans(count, (LANES,)):
+            own, other = rows.load(row, at, width), rows.load(row, builder.add(start, at), width)
+            rows.store(builder.select(builder.icmp_signed("<", other, own), other, own), row, at)
+
+    return types.none(row, types.intp, types.intp), emit
+
+
 def _add_rows(
     context: Any,
     out: Any,
@@ -219,6 +230,8 @@ def _differing(context: Any, row: Any, other: Any, start: Any) -> Any:
 
 # `add_scaled(out, source, row, factor)` sets out = source + factor × row. `out` may be `source`.
 add_scaled: Callable[[NDArray[Any], NDArray[Any], NDArray[Any], Any], None] = intrinsic(_add_scaled)
+# `keep_least(row, start, count)` sets row[i] = min(row[i], row[start + i]) for each i below count.
+keep_least: Callable[[Ints, int, int], None] = intrinsic(_keep_least)
 # `add_rows(out, source, matrix, indices, factors, count, floor)` sets out = source + the sum, for i
 # below count, of factors[i] × row indices[i], but no lower than `floor`. The rows lie end to end in
 # `matrix`, each as long as `out`.

@@ -7,7 +7,7 @@ has its own set of tables.
 """
 
 from dataclasses import replace
-from functools import lru_cache
+from itertools import accumulate
 from typing import Annotated, Any, Literal, NamedTuple, Protocol
 
 import numpy as np
@@ -16,15 +16,14 @@ from pydantic import Field
 from selfplay_common.compiler.array_types import Floats, Ints, Words
 from selfplay_common.compiler.intrinsics import count_bits, lowest_bit, unsigned
 from selfplay_common.compiler.jit import inline, interface
-from selfplay_common.compiler.vectors import add_scaled, padded
+from selfplay_common.compiler.vectors import add_scaled, keep_least, padded, whole_vectors
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games.interface import Board, Game, Rules, State
-from selfplay_common.values.gather import sum_at
+from selfplay_common.values.gather import precise_sum_at, sum_at
 from selfplay_common.values.interface import GradientSink
 from selfplay_common.values.spec import ValueSpec
-from selfplay_common.values.tuples import MAX_TUPLES, Cells, expand, images
-
-_Placed = tuple[int, Cells, list[list[int]]]  # where its table begins, its cells, and their offsets
+from selfplay_common.values.tuple_tables import Image, canonical_indices, place
+from selfplay_common.values.tuples import MAX_TUPLES
 
 
 @interface
@@ -55,6 +54,11 @@ class NTuple(NamedTuple):
     indices: Ints  # [image]: of the state last evaluated, within its stage
     stage_start: Ints  # [1]: of the state last evaluated
     plane_source: Any  # Pieces or PiecesAndMoves
+    symmetric: bool
+    # In a symmetric network, the first `tied` images have more indices, for the other orderings of
+    # their cells. These follow the images' own, in a block for each ordering.
+    tied: int
+    block_starts: Ints
 
     def anchor(self, rules: Rules, state: State, side: int) -> None:
         planes = self.plane_source.input_planes(rules, state, side)
@@ -69,7 +73,12 @@ class NTuple(NamedTuple):
         for plane in rules.planes(state, side):
             pieces += count_bits(plane)
         start = self.stage_start[0] = self.stage_starts[unsigned(pieces)]
-        sums[0] = sum_at(self.weights, start, self.indices, self.images)
+        if self.symmetric:
+            for block_start in self.block_starts:
+                keep_least(self.indices, block_start, self.tied)
+            sums[0] = precise_sum_at(self.weights, start, self.indices, self.images)
+        else:
+            sums[0] = sum_at(self.weights, start, self.indices, self.images)
 
     def backward(self, steps: Floats, sink: GradientSink) -> None:
         start, step = self.stage_start[0], steps[0]
@@ -111,25 +120,37 @@ class NTupleSpec(ValueSpec):
     """A cell where the mover could play has a digit of its own, after the others."""
 
     def layout(self, game: Game) -> dict[str, Any]:
-        placed, stage_size = _place(self._board(game), tuple(self.tuples))
-        tuples = [dict(zip(("table", "cells", "worths"), one, strict=True)) for one in placed]
+        placed, stage_size = place(self._board(game), tuple(self.tuples))
+        tuples = [
+            {"table": one.table, "cells": one.orderings[0], "worths": one.offsets} for one in placed
+        ]
         return {"cells": self._board(game).cells, "stage_size": stage_size, "tuples": tuples}
+
+    def for_layout(self, game: Game, weights: Floats) -> Floats:
+        """The layout has no canonical indices, so their weights are copied to the others."""
+        if not self.symmetric:
+            return weights
+        canonical = canonical_indices(self._board(game), tuple(self.tuples))
+        return weights.reshape(-1, len(canonical)).take(canonical, axis=1).ravel()
 
     def _size(self, game: Game) -> int:
         self._require_one_output(game, "an n-tuple network")
-        return self.stages * _place(self._board(game), tuple(self.tuples))[1]
+        return self.stages * place(self._board(game), tuple(self.tuples))[1]
 
     def _model(self, game: Game, weights: Floats) -> NTuple:
         board = self._board(game)
-        placed, stage_size = _place(board, tuple(self.tuples))
+        placed, stage_size = place(board, tuple(self.tuples))
+        blocks = _blocks(placed) if self.symmetric else [placed]
+        *starts, width = accumulate((whole_vectors(len(one)) for one in blocks), initial=0)
         area, digits = len(board.cells), board.planes + 1
-        offsets = padded((area, digits, len(placed)), np.int32)
-        empty_board = padded((2, len(placed)), np.int32)
-        for column, (table, image, numbering) in enumerate(placed):
-            offsets[list(image), :, column] = numbering
-            empty_board[:, column] = table
+        offsets = padded((area, digits, width), np.int32)
+        empty_board = padded((2, width), np.int32)
+        for k, (start, block) in enumerate(zip(starts, blocks, strict=True)):
+            for column, image in enumerate(block, start):
+                offsets[list(image.orderings[k % len(image.orderings)]), :, column] = image.offsets
+                empty_board[:, column] = image.table
         rows = offsets[:, None] - offsets[:, :, None] if board.stacks else offsets[:, 1]
-        shifts = padded((rows.size // rows.shape[-1], len(placed)), np.int32)
+        shifts = padded((rows.size // width, width), np.int32)
         shifts[:] = rows.reshape(shifts.shape)
         stages = np.arange(area + 1, dtype=np.int32) * self.stages // (area + 1)
         return NTuple(
@@ -140,9 +161,12 @@ class NTupleSpec(ValueSpec):
             stage_starts=stages * stage_size,
             anchor_planes=np.zeros((2, board.planes), np.int64),
             anchor_indices=empty_board,
-            indices=padded((len(placed),), np.int32),
+            indices=padded((width,), np.int32),
             stage_start=np.zeros(1, np.int32),
             plane_source=PiecesAndMoves() if self.playable else Pieces(),
+            symmetric=self.symmetric,
+            tied=whole_vectors(len(blocks[-1])),
+            block_starts=np.array(starts[1:], np.int32),
         )
 
     def _board(self, game: Game) -> Board:
@@ -153,37 +177,8 @@ class NTupleSpec(ValueSpec):
         return replace(game.board, planes=game.board.planes + self.playable)
 
 
-@lru_cache(16)
-def _place(board: Board, tuples: tuple[str, ...]) -> tuple[list[_Placed], int]:
-    """Every image of every tuple, and the size of all their tables."""
-    placed: list[_Placed] = []
-    size = 0
-    for cells in expand(board, tuples):
-        numbering, table_size = _numbering(board, cells)
-        placed += [(size, image, numbering) for image in images(board, cells)]
-        size += table_size
-    return placed, size
-
-
-def _numbering(board: Board, cells: Cells) -> tuple[list[list[int]], int]:
-    """The offset of each digit in each of a tuple's cells, and the size of the tuple's table."""
-    base = board.planes + 1
-    if not board.stacks:  # an ordinary number, with the first cell least significant
-        places = [base**n for n in range(len(cells))]
-        return [[digit * place for digit in range(base)] for place in places], base ** len(cells)
-
-    # Only patterns that can occur are numbered. Each stack is one digit of the index. Within it,
-    # patterns go by how many cells are filled, then by whether the next is open, then by colours.
-    offsets, size, colours = {}, 1, board.planes - 1
-    for stack in board.stacks:
-        patterns, colourings = 0, 1  # so far: those with an unfilled cell, and those without
-        for height, cell in enumerate(stack):
-            if cell in cells:
-                # That the cell is open adds nothing if the tuple also holds what it rests on.
-                if_open = colourings if height and stack[height - 1] not in cells else 0
-                unfilled = colourings + if_open
-                filled = [unfilled + colour * colourings for colour in range(colours)]
-                offsets[cell] = [size * offset for offset in (0, *filled, if_open)]
-                patterns, colourings = patterns + unfilled, colourings * colours
-        size *= patterns + colourings
-    return [offsets[cell] for cell in cells], size
+def _blocks(placed: list[Image]) -> list[list[Image]]:
+    """All the images; and for each further ordering, the vectors of them that may have one."""
+    placed = sorted(placed, key=lambda image: -len(image.orderings))
+    tied = whole_vectors(sum(len(image.orderings) > 1 for image in placed))
+    return [placed, *[placed[:tied]] * (len(placed[0].orderings) - 1)]

@@ -13,7 +13,6 @@ from selfplay_common.games.interface import Game
 from selfplay_common.settings import Settings
 from selfplay_common.values.head import LINEAR, PROBABILITIES, TANH, Head
 from selfplay_common.values.interface import LearnedValue
-from selfplay_common.values.keys import rekeyed
 from selfplay_common.values.sides import Pair
 
 MAX_WEIGHTS = 100_000_000  # 400 MB, which a Redis value can hold
@@ -32,7 +31,7 @@ class ValueSpec(Settings):
     per_move: bool = False
     """For Q-learning with a table: an entry for each move of a position, not for each position."""
     symmetric: bool = False
-    """In a table, a position's mirror images and rotations share its entry."""
+    """A table or an n-tuple network gives a position's mirror images and rotations its value."""
 
     def size(self, game: Game) -> int:
         """The number of weights. Raises SelfplayError if these settings do not suit the game."""
@@ -57,6 +56,10 @@ class ValueSpec(Settings):
         """What a program without this package must know to use one side's weights."""
         return {}
 
+    def for_layout(self, game: Game, weights: Floats) -> Floats:
+        """The weights to store: they give the same values, here and to a reader of `layout`."""
+        return weights
+
     # Each kind answers the same four questions for one side's function.
 
     @abstractmethod
@@ -74,9 +77,11 @@ class ValueSpec(Settings):
         return 2 * self._cap(game) - 1 if self.output == "probabilities" else 1
 
     def check(self, game: Game) -> None:
-        if (self.per_move or self.symmetric) and getattr(self, "kind", None) != "table":
-            name = "per_move" if self.per_move else "symmetric"
-            raise SelfplayError(f"value.{name} needs a table: it says how to find an entry")
+        kind = getattr(self, "kind", None)
+        if self.per_move and kind != "table":
+            raise SelfplayError("value.per_move needs a table: it says how to find an entry")
+        if self.symmetric and kind not in ("table", "ntuple"):
+            raise SelfplayError("value.symmetric needs a table or an n-tuple network")
         if self.symmetric and game.board is None:
             raise SelfplayError(f"value.symmetric: {game.name} has no board of cells to mirror")
         if self.output == "tanh" and self._cap(game) > self.reward_scale:
@@ -90,12 +95,8 @@ class ValueSpec(Settings):
 
     def value(self, game: Game, weights: Floats) -> LearnedValue:
         head = Head(_HEADS[self.output], float(self._cap(game)), 1 / self.reward_scale)
-        value = LearnedValue(
-            self.model(game, weights), head, np.zeros(self.outputs(game), np.float32)
-        )
-        if self.per_move or self.symmetric:
-            return rekeyed(value, game.board if self.symmetric else None, per_move=self.per_move)
-        return value
+        outputs = np.zeros(self.outputs(game), np.float32)
+        return LearnedValue(self.model(game, weights), head, outputs)
 
     def _cap(self, game: Game) -> int:
         return game.max_score if self.reward == "score" else 1

@@ -13,7 +13,8 @@ from selfplay_common.compiler.array_types import Floats, Words
 from selfplay_common.compiler.rng import below
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games.interface import Game, Rules, State
-from selfplay_common.values.interface import GradientSink
+from selfplay_common.values.interface import GradientSink, LearnedValue
+from selfplay_common.values.keys import rekeyed
 from selfplay_common.values.spec import ValueSpec
 
 TAG_MASK = (1 << 24) - 1
@@ -47,6 +48,12 @@ class TableSpec(ValueSpec):
     kind: Literal["table"] = "table"
     capacity: Annotated[int, Field(ge=16)] = 1 << 16
     """Slots for positions. The run stops, with its weights saved, when nine tenths are taken."""
+
+    def value(self, game: Game, weights: Floats) -> LearnedValue:
+        value = super().value(game, weights)
+        if self.per_move or self.symmetric:
+            return rekeyed(value, game.board if self.symmetric else None, per_move=self.per_move)
+        return value
 
     def _size(self, game: Game) -> int:
         self._require_one_output(game, "a table")

@@ -41,13 +41,12 @@ def expand(board: Board, entries: tuple[str, ...]) -> tuple[Cells, ...]:
     return tuple(tuples)
 
 
-def images(board: Board, cells: Cells) -> list[Cells]:
-    """The tuple under each symmetry. Of images that cover the same cells, the first is kept."""
-    distinct: dict[frozenset[int], Cells] = {}
-    for symmetry in board.symmetries:
-        image = tuple(symmetry[cell] for cell in cells)
-        distinct.setdefault(frozenset(image), image)
-    return list(distinct.values())
+def images(board: Board, cells: Cells) -> list[list[Cells]]:
+    """The tuple under each symmetry: for each set of cells that it covers, their orderings."""
+    orderings: dict[frozenset[int], list[Cells]] = {}
+    for image in dict.fromkeys(tuple(one[cell] for cell in cells) for one in board.symmetries):
+        orderings.setdefault(frozenset(image), []).append(image)
+    return list(orderings.values())
 
 
 def _named(board: Board, names: list[str]) -> Cells:
@@ -116,5 +115,5 @@ def _unlike(board: Board, tuples: Iterable[Cells]) -> Iterator[Cells]:
     covered: set[frozenset[int]] = set()
     for cells in tuples:
         if frozenset(cells) not in covered:
-            covered.update(map(frozenset, images(board, cells)))
+            covered.update(frozenset(orderings[0]) for orderings in images(board, cells))
             yield cells

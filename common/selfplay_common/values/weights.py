@@ -65,11 +65,13 @@ class Weights:
 
     def encode(self) -> bytes:
         header = {"format": FORMAT, **self.about.model_dump(mode="json")}
-        known = self.layout is not None or not is_available(self.about.game)
-        header["layout"] = self.layout if known else self.about.value.layout(self.game)
+        header["layout"], vector = self.layout, self.vector
+        if self.layout is None and is_available(self.about.game):
+            header["layout"] = self.about.value.layout(self.game)
+            vector = self.about.value.for_layout(self.game, vector)
         if self.training:
             header["training"] = self.training
-        tensors = {"weights": self.vector, **self.memory}
+        tensors = {"weights": vector, **self.memory}
         header["sha256"] = _checksum(header, tensors)
         # One key, because safetensors writes several in a random order.
         return safetensors.numpy.save(tensors, {"selfplay": json.dumps(header)})

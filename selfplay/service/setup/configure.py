@@ -9,21 +9,26 @@ from typing import Any
 
 from selfplay.service.setup.presets import (
     find_preset,
+    is_built_in,
     is_preset,
     preset_names,
     preset_text,
     short_name,
+    without_version,
 )
 from selfplay_common.config.sections import Config
 from selfplay_common.errors import SelfplayError, excerpt, suggestion
 from selfplay_common.files.text import read_text
+from selfplay_common.games import load_game
 from selfplay_common.run.folder import RunFolder
 from selfplay_common.values.spec import ValueSpec
+from selfplay_common.values.weights import read_weights
 
 Table = dict[str, Any]
 MAX_FILE_BYTES = 1 << 20
 _BUDGETS = {"minutes", "games"}
 _FIXED = ("game", "seed", "value")  # for the life of a run
+_FOR_ANY_KIND = [name for name in ValueSpec.model_fields if name != "symmetric"]
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:
@@ -43,7 +48,7 @@ def configure(source: str, options: Mapping[str, Any], folder: RunFolder | None 
     table = _preset(preset)
     saved = folder.read_settings() if folder and folder.settings.exists() else None
     if folder and saved:
-        if saved.get("preset") != short_name(preset):
+        if without_version(str(saved.get("preset"))) != without_version(short_name(preset)):
             raise SelfplayError(
                 f"{folder.path} holds a run of {saved.get('preset')}, not {short_name(preset)}: "
                 "choose another folder with --run"
@@ -51,7 +56,13 @@ def configure(source: str, options: Mapping[str, Any], folder: RunFolder | None 
         # A user's game may have been moved since.
         before = Config.parse(_as_table(saved.get("config")) | {"game": table["game"]})
         table = before.model_dump(mode="json")
-    table = _with_options(_merged(table, written), options)
+    base, table = table, _with_options(_merged(table, written), options)
+    if not saved:
+        if start := _starting_value(table):
+            table = _with_options(_merged(_merged(base, {"value": start}), written), options)
+        # The setting's own default is that of stored files which leave it out.
+        if _as_table(table.get("value")).get("kind") == "ntuple":
+            table["value"] = {"symmetric": True} | table["value"]
     if isinstance(play := table.get("play"), dict) and play.get("actors") == 0:
         # Records alone run for their epochs, not for the preset's budget.
         for budget in () if saved else _BUDGETS - {*written, *options}:
@@ -90,7 +101,7 @@ def _read_source(source: str, afresh: bool = True) -> tuple[str, Table]:
     if not is_preset(preset):
         hint = suggestion(preset, preset_names())
         raise SelfplayError(f"{source}: unknown game or preset {excerpt(preset)}: {hint}")
-    if preset not in preset_names():
+    if not is_built_in(preset):
         preset = table["game"] = find_preset(preset, folder, afresh=afresh)
     if start := _as_table(table.get("learner")).get("start_from"):
         table["learner"]["start_from"] = str(folder / Path(str(start)).expanduser())
@@ -107,6 +118,19 @@ def _preset(name: str) -> Table:
     return _merged(_preset(table.pop("preset")), table) if "preset" in table else table
 
 
+def _starting_value(table: Table) -> Table:
+    """The value settings of the weights in `learner.start_from`."""
+    if not (path := _as_table(table.get("learner")).get("start_from")):
+        return {}
+    try:
+        about = read_weights(Path(str(path)).expanduser()).about
+    except SelfplayError:  # the run says so, when it comes to read them
+        return {}
+    if about.game != load_game(str(table["game"])).name:
+        return {}
+    return about.value.model_dump(mode="json", exclude={"initial", "frozen"})
+
+
 def _merged(base: Table, changes: Table) -> Table:
     """Sections are merged key by key. A table within a section is replaced whole."""
     table = deepcopy(base)
@@ -116,9 +140,7 @@ def _merged(base: Table, changes: Table) -> Table:
         section = table.get(key)
         if isinstance(section, dict) and isinstance(change, dict):
             if change.get("kind", section.get("kind")) != section.get("kind"):
-                section = {
-                    name: section[name] for name in ValueSpec.model_fields if name in section
-                }
+                section = {name: section[name] for name in _FOR_ANY_KIND if name in section}
             change = section | change
         table[key] = change
     return table

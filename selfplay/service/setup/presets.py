@@ -7,7 +7,8 @@ from pathlib import Path
 from selfplay_common.errors import SelfplayError, excerpt, suggestion
 from selfplay_common.games import game_names, installed_names, is_available, is_file, load_game
 
-PRESETS = Path(__file__).parents[2] / "presets"
+# NAME.toml is a preset's newest version. Each released one before it is earlier/NAME-vN.toml.
+_FILES = {path.stem: path for path in (Path(__file__).parents[2] / "presets").rglob("*.toml")}
 # For a user's game that brings no preset.
 _STARTER = """minutes = 2
 
@@ -31,17 +32,32 @@ _STARTER_VALUES = {
 
 
 def preset_names() -> list[str]:
-    return sorted(path.stem for path in PRESETS.glob("*.toml"))
+    return sorted(_FILES)
+
+
+def without_version(name: str) -> str:
+    return re.sub(r"-v\d+$", "", name) if is_built_in(name) else name
+
+
+def is_built_in(given: str) -> bool:
+    return _file_name(given) in _FILES
+
+
+def _file_name(given: str) -> str:
+    """The newest version can be named by its number too, which later releases will not change."""
+    name = re.sub(r"-v\d+$", "", given)
+    earlier = sum(bool(re.fullmatch(rf"{re.escape(name)}-v\d+", one)) for one in _FILES)
+    return name if given == f"{name}-v{earlier + 1}" else given
 
 
 def is_preset(given: str) -> bool:
-    return given in preset_names() or is_file(given) or is_available(given)
+    return is_built_in(given) or is_file(given) or is_available(given)
 
 
 def find_preset(given: str, folder: Path = Path(), *, afresh: bool = False) -> str:
     """Its name; or for a user's game, which this loads, the whole path from `folder`."""
-    if given in preset_names():
-        return given
+    if is_built_in(given):
+        return _file_name(given)
     if not is_preset(given):
         hint = suggestion(given, [*preset_names(), *installed_names()])
         raise SelfplayError(f"unknown preset {excerpt(given)}: {hint}")
@@ -51,12 +67,12 @@ def find_preset(given: str, folder: Path = Path(), *, afresh: bool = False) -> s
 
 
 def short_name(preset: str) -> str:
-    return preset if preset in preset_names() else load_game(preset).name
+    return preset if is_built_in(preset) else load_game(preset).name
 
 
 def preset_text(preset: str) -> str:
-    if preset in preset_names():
-        return (PRESETS / f"{preset}.toml").read_text(encoding="utf-8")
+    if is_built_in(preset):
+        return _FILES[_file_name(preset)].read_text(encoding="utf-8")
     game = load_game(preset)
     kind = "mlp" if game.feature_sets else "ntuple" if game.board else "table"
     starter = _STARTER.format(value=_STARTER_VALUES[kind], step=0.1 if kind == "table" else 0.005)
@@ -66,6 +82,6 @@ def preset_text(preset: str) -> str:
 def preset_file(given: str) -> str:
     """A file to start from: it builds on this preset, and repeats its settings."""
     text = preset_text(find_preset(given))
-    if given not in preset_names() or given in game_names():
+    if not is_built_in(given) or given in game_names():
         return text
     return re.sub(r'^(game|preset) = ".*"', f'preset = "{given}"', text, count=1, flags=re.M)

@@ -83,14 +83,17 @@ def test_a_connect4_position_and_its_mirror_image_have_one_value():
 )
 def test_a_shape_and_its_images_lie_once_in_every_place(game, entry, count):
     placed = [
-        image for cells in expand(game.board, (entry,)) for image in images(game.board, cells)
+        orderings[0]
+        for cells in expand(game.board, (entry,))
+        for orderings in images(game.board, cells)
     ]
     assert len(placed) == len({frozenset(image) for image in placed}) == count
 
 
 def test_walks_are_connected_and_differ_from_each_other_and_by_seed():
     walks = expand(CONNECT4.board, ("walks 70x8 seed 3",))
-    assert len({frozenset(map(frozenset, images(CONNECT4.board, walk))) for walk in walks}) == 70
+    places = [[frozenset(one[0]) for one in images(CONNECT4.board, walk)] for walk in walks]
+    assert len(set(map(frozenset, places))) == 70
     assert walks != expand(CONNECT4.board, ("walks 70x8 seed 4",))
     for walk in walks:
         reached = {walk[0]}

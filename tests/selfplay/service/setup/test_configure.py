@@ -7,6 +7,9 @@ from selfplay.service.setup.configure import configure, parse_assignment
 from selfplay.service.setup.presets import preset_names
 from selfplay_common.config.sections import Config
 from selfplay_common.errors import SelfplayError
+from selfplay_common.run.folder import RunFolder
+from selfplay_common.values.weights import read_weights
+from selfplay_learner.past_weights import first_weights
 
 FILE = 'game = "othello"  # café\ngames = 50\n\n[play]\nopponents = { random = 1 }\n'
 
@@ -78,3 +81,31 @@ def test_the_manual_has_every_setting():
     manual = "".join(path.read_text() for path in Path(__file__).parents[4].glob("docs/**/*.md"))
     sections = {key.partition(".")[0] for key in Config.keys() if "." in key}  # noqa: SIM118
     assert set(Config.keys()) - sections - {"value"} <= set(re.findall(r"`([a-z_.]+)", manual))
+
+
+def test_the_newest_version_of_a_preset_has_a_number_too():
+    assert configure("othello-v2", {}) == configure("othello", {}) != configure("othello-v1", {})
+    with pytest.raises(SelfplayError, match="unknown preset"):
+        configure("othello-v3", {})
+
+
+@pytest.mark.parametrize(("first", "then"), [("othello-v1", "othello"), ("othello", "othello-v1")])
+def test_a_run_resumes_with_its_own_version_of_its_preset(tmp_path, first, then):
+    config, folder = configure(first, {}), RunFolder(tmp_path)
+    folder.write_settings({"preset": first, "config": config.model_dump(mode="json")})
+    assert configure(then, {}, folder) == config
+
+
+def test_a_run_takes_its_value_settings_from_the_weights_that_it_starts_from():
+    path = Path(__file__).parents[3] / "formats/weights_v1_ntuple.safetensors"
+    stored = read_weights(path)
+    config = configure("othello", {"learner.start_from": str(path)})
+    assert config.value == stored.about.value != configured().value
+    assert first_weights(config).tolist() == stored.vector.tolist()
+
+
+def test_a_new_n_tuple_network_is_symmetric_and_another_kind_is_not():
+    tuples = {"value.kind": "ntuple", "value.tuples": ["lines 3"]}
+    assert configure("tictactoe", tuples).value.symmetric
+    assert not configure("tictactoe", tuples | {"value.symmetric": False}).value.symmetric
+    assert not configured("value.kind=table").value.symmetric
