@@ -1,30 +1,27 @@
 """The openings of a match: a game's own set, unfinished records, or a file of positions."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from selfplay.records.interface import Format
+from selfplay.records.positions import positions_format
+from selfplay.records.readers import load_readers
 from selfplay.records.reading import read_games
 from selfplay_common.episodes.arrays import Episodes, join, offsets_of, plain_episodes
 from selfplay_common.errors import SelfplayError
-from selfplay_common.files.limits import MIB
-from selfplay_common.files.text import lines, plain, read_text
+from selfplay_common.files.limits import RefusedFileError
 from selfplay_common.games.interface import Game, State
 from selfplay_common.games.tools.simulator import Simulator
-
-MAX_POSITIONS_BYTES = 64 * MIB
 
 
 def read_openings(game: Game, path: Path, warn: Callable[[str], None]) -> Episodes:
     if plies := game.openings.get(str(path)):
         return _every_opening(game, plies)
-    try:
-        records = join(list(read_games(game, [path], warn)))
-    except SelfplayError:
-        if positions := _read_positions(game, path, warn):
-            return _as_episodes([(position, []) for position in positions])
-        raise
+    records = _read_book(game, path, warn)
     # Books of openings often give each line a result, though it has not been played out.
     open_ended = [
         g
@@ -36,33 +33,29 @@ def read_openings(game: Game, path: Path, warn: Callable[[str], None]) -> Episod
     return records.pick(np.array(open_ended))
 
 
+def _read_book(game: Game, path: Path, warn: Callable[[str], None]) -> Episodes:
+    readers, positions = load_readers(game), positions_format(game)
+
+    def read(*formats: Format) -> Episodes:
+        book = replace(readers, formats=formats, keeps_positions=True)
+        return join(list(read_games(game, [path], warn, book)))
+
+    try:
+        return read(*readers.formats, positions)
+    except RefusedFileError:
+        raise
+    except SelfplayError:
+        if not path.is_fifo():
+            with suppress(SelfplayError):  # positions can look like moves, as Nim's do
+                return read(positions)
+        raise
+
+
 def _is_over(game: Game, episode: Episodes) -> bool:
     simulator, state = Simulator(game), game.state_type(*episode.starts[0].tolist())
     for move in episode.moves.tolist():
         state = simulator.play(state, move)
     return simulator.score(state) is not None
-
-
-def _read_positions(game: Game, path: Path, warn: Callable[[str], None]) -> list[State]:
-    """One a line, as in chess's EPD files. Nothing, unless most lines are positions."""
-    simulator, positions, problems = Simulator(game), [], []
-    try:
-        text = plain(read_text(path, MAX_POSITIONS_BYTES))
-    except SelfplayError:
-        return []
-    for number, line in lines(text.splitlines(keepends=True)):
-        try:
-            state = game.notation.parse_position(line)
-            if not simulator.is_sound(state) or simulator.result([state]) is not None:
-                raise SelfplayError("no game can start from it")
-            positions.append(state)
-        except SelfplayError as error:
-            problems += [] if line.startswith("#") else [f"{path}: line {number}: {error}"]
-    if len(problems) > len(positions):
-        return []
-    for problem in problems:
-        warn(problem)
-    return positions
 
 
 def _every_opening(game: Game, plies: int) -> Episodes:

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from selfplay.records.interface import NO_MOVES
-from selfplay.records.reading import read_games
+from selfplay.records.reading import Skip, games_and_skips
 from selfplay.records.sources import walk
 from selfplay_common.episodes.batches import RECORDS, Batch, to_arrow
 from selfplay_common.episodes.parquet import write_parquet
@@ -31,15 +31,15 @@ class ImportSummary:
 def import_records(
     game: Game, paths: Sequence[Path], output: Path, warn: Callable[[str], None]
 ) -> ImportSummary:
-    """Write the games of `read_games` to `output`, which is left as it was after an error."""
+    """Write the sound games to `output`, which is left as it was after an error."""
     counts: Counter[str] = Counter()
 
-    def skip(line: str) -> None:
-        counts["empty" if line.endswith(NO_MOVES) else "skipped"] += 1
-        warn(line)
-
     def batches() -> Iterator[pa.RecordBatch]:
-        for episodes in read_games(game, paths, skip):
+        for episodes in games_and_skips(game, paths):
+            if isinstance(episodes, Skip):
+                counts["empty" if episodes.cause == NO_MOVES else "skipped"] += episodes.games
+                warn(str(episodes))
+                continue
             yield to_arrow(game, Batch(episodes, RECORDS, sequence=counts["games"]))
             passes = int((episodes.moves == PASS).sum())
             counts.update(

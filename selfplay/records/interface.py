@@ -29,7 +29,7 @@ class Record:
     sides: Numbers | None = None  # who is said to make each move
     rolls: Numbers | None = None
     start: State | None = None
-    finished: bool = False  # it must reach the end of the game, or else it was cut off
+    doubt: str = ""  # why it is skipped, unless its moves reach the end of the game
     result: int | None = None  # side 0's points, in case the game was resigned or agreed drawn
 
 
@@ -96,6 +96,7 @@ class Readers:
     matcher: Any = field(
         default_factory=ExactMatcher
     )  # a NamedTuple with the methods of MoveMatcher
+    keeps_positions: bool = False  # a set-up position with no moves is kept, as an opening
     # Where a move has many spellings: from any of them to a written move, or to NO_SUCH_MOVE.
     encode_move: Callable[[str], int] | None = None
     writers: Mapping[str, Writer] = field(default_factory=dict)  # by suffix, the usual one first

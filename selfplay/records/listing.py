@@ -8,7 +8,7 @@ from selfplay.records.interface import Entry, Format, Record, attempt
 from selfplay.records.sources import Source
 from selfplay_common.files.text import lines
 
-_COMMENT = ("#", "%", "//", ";")
+COMMENT = ("#", "%", "//", ";")
 _RULE = re.compile(r"[-=*_,;\"\s]+")  # also a spreadsheet's empty row
 _TITLE_LINES = 50
 
@@ -31,5 +31,5 @@ def listing(name: str, resembles: re.Pattern[str], parse: Callable[[str], Record
 
 def _content(pieces: Iterator[str]) -> Iterator[tuple[int, str]]:
     for number, line in lines(map(str.lower, pieces)):
-        if not line.startswith(_COMMENT) and not _RULE.fullmatch(line):
+        if not line.startswith(COMMENT) and not _RULE.fullmatch(line):
             yield number, line.partition("#")[0].rstrip()

@@ -92,9 +92,7 @@ class PgnGame:
         """For games that may be resigned, and whose results are written as in chess."""
         stated = self.tags.get("result", "")
         if self.last and not ending and stated in _POINTS:
-            return Record(moves, start=start, finished=True)
-        if not len(moves) and start is not None:
-            raise SelfplayError("it is a set-up position with no moves")
+            return Record(moves, start=start, doubt=CUT_OFF)
         # A loss on time says nothing about the position.
         by_play = not _OFF_THE_BOARD.search(self.tags.get("termination", ""))
         result = _POINTS.get(stated, _POINTS.get(ending))

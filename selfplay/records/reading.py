@@ -15,7 +15,7 @@ from selfplay_common.episodes import parquet
 from selfplay_common.episodes.arrays import Episodes
 from selfplay_common.episodes.validation import PROBLEMS, VALID, validate_episodes
 from selfplay_common.errors import SelfplayError, printable
-from selfplay_common.files.limits import MAX_FALSE_STARTS, DamageError, LimitError
+from selfplay_common.files.limits import MAX_FALSE_STARTS, DamageError, RefusedFileError
 from selfplay_common.games.interface import Game
 
 _OTHER_ARCHIVES = {
@@ -27,35 +27,48 @@ _OTHER_ARCHIVES = {
 
 
 @dataclass(frozen=True)
-class _Skip:
+class Skip:
     file: str
     cause: str
     number: int = 0  # of the game in its file; 0 for the file as a whole
     line: int = 0
+    games: int = 1
 
     def __str__(self) -> str:
         game = f"game {self.number}" + (f" (line {self.line})" if self.line else "")
+        if self.games > 1:
+            game = f"games {self.number} to {self.number + self.games - 1}"
         return printable(": ".join([self.file, *([game] if self.number else []), self.cause]))
 
 
 def read_games(
-    game: Game, paths: Sequence[Path], warn: Callable[[str], None]
+    game: Game, paths: Sequence[Path], warn: Callable[[str], None], readers: Readers | None = None
 ) -> Iterator[Episodes]:
-    """The sound games in these files and folders, in order, a batch at a time.
+    """The sound games of `games_and_skips`. `warn` gets a line for each skip."""
+    for item in games_and_skips(game, paths, readers):
+        if isinstance(item, Episodes):
+            yield item
+        else:
+            warn(str(item))
 
-    `warn` gets a line for each game that is skipped. A path that gives no game, or is past a
-    limit, raises SelfplayError.
+
+def games_and_skips(
+    game: Game, paths: Sequence[Path], readers: Readers | None = None
+) -> Iterator[Episodes | Skip]:
+    """The games in these files and folders, in order, a batch at a time.
+
+    A path that gives no game, or holds a file that is refused, raises SelfplayError.
     """
     for path in paths:  # before the long work on the others
         try:
             path.stat()
         except OSError as error:
             raise SelfplayError(printable(f"{path}: {error.strerror}")) from error
-    readers = load_readers(game)
+    readers = readers or load_readers(game)
     for path in paths:
         items = _read_path(game, readers, path)
         # Reports wait for a good game, so that a useless file gets one line and not thousands.
-        held: list[_Skip] = []
+        held: list[Skip] = []
         for item in items:
             if isinstance(item, Episodes):
                 break
@@ -64,17 +77,12 @@ def read_games(
                 raise _no_games(game, readers, path, held)
         else:
             raise _no_games(game, readers, path, held)
-        for skip in held:
-            warn(str(skip))
+        yield from held
         yield item
-        for item in items:
-            if isinstance(item, Episodes):
-                yield item
-            else:
-                warn(str(item))
+        yield from items
 
 
-def _no_games(game: Game, readers: Readers, path: Path, skips: list[_Skip]) -> SelfplayError:
+def _no_games(game: Game, readers: Readers, path: Path, skips: list[Skip]) -> SelfplayError:
     if not skips:
         names = ", ".join([*(each.name for each in readers.formats), "Parquet"])
         cause = f"found no {game.name} games in a known format ({names})"
@@ -88,33 +96,36 @@ def _no_games(game: Game, readers: Readers, path: Path, skips: list[_Skip]) -> S
     return SelfplayError(printable(f"{path}: {cause}"))
 
 
-def _read_path(game: Game, readers: Readers, path: Path) -> Iterator[Episodes | _Skip]:
+def _read_path(game: Game, readers: Readers, path: Path) -> Iterator[Episodes | Skip]:
     for file in walk(path):
+        name = str(file)
         try:
             for source in unpack(file):
+                name = source.label
                 if source.label == str(path) and not source.head and not source.damage:
-                    yield _Skip(source.label, "the file is empty")
+                    yield Skip(source.label, "the file is empty")
                 for item in _read_source(game, readers, source):
-                    if isinstance(item, _Skip) or item.games:
+                    if isinstance(item, Skip) or item.games:
                         yield item
-        except LimitError as error:
-            raise SelfplayError(printable(f"{file}: {error}")) from error
+                name = str(file)
+        except RefusedFileError as error:
+            raise type(error)(printable(f"{name}: {error}")) from error
 
 
-def _read_source(game: Game, readers: Readers, source: Source) -> Iterator[Episodes | _Skip]:
+def _read_source(game: Game, readers: Readers, source: Source) -> Iterator[Episodes | Skip]:
     if source.head.startswith(parquet.MAGIC):
         yield from _read_parquet(game, source)
     elif others := [name for name, mark in _OTHER_ARCHIVES.items() if re.match(mark, source.head)]:
-        yield _Skip(source.label, f"{others[0]} files cannot be read: unpack it first")
+        yield Skip(source.label, f"{others[0]} files cannot be read: unpack it first")
     elif known := next((each for each in readers.formats if each.recognises(source)), None):
         yield from _read_records(game, readers, source.label, known.read(source))
     elif source.damage:
-        yield _Skip(source.label, str(source.damage))
+        yield Skip(source.label, str(source.damage))
 
 
 def _read_records(
     game: Game, readers: Readers, file: str, entries: Iterator[Entry]
-) -> Iterator[Episodes | _Skip]:
+) -> Iterator[Episodes | Skip]:
     first = 1
     for batch in _batches(game, entries):
         causes = {i: entry for i, (_, entry) in enumerate(batch) if isinstance(entry, str)}
@@ -125,7 +136,7 @@ def _read_records(
             indices = list(records)
             causes |= {indices[g]: cause for g, cause in problems.items()}
             found = [episodes]
-        yield from (_Skip(file, causes[i], first + i, batch[i][0]) for i in sorted(causes))
+        yield from (Skip(file, causes[i], first + i, batch[i][0]) for i in sorted(causes))
         yield from found
         first += len(batch)
 
@@ -135,7 +146,7 @@ def _batches(game: Game, entries: Iterator[Entry]) -> Iterator[list[Entry]]:
     try:
         for line, entry in entries:
             if isinstance(entry, Record) and len(entry.moves) > game.max_plies:
-                entry = f"it has more than {game.max_plies} moves"
+                entry = f"it has more than {game.max_plies:,} moves"
             batch.append((line, entry))
             if len(batch) == parquet.GROUP_GAMES:
                 yield batch
@@ -145,7 +156,7 @@ def _batches(game: Game, entries: Iterator[Entry]) -> Iterator[list[Entry]]:
     yield batch
 
 
-def _read_parquet(game: Game, source: Source) -> Iterator[Episodes | _Skip]:
+def _read_parquet(game: Game, source: Source) -> Iterator[Episodes | Skip]:
     try:
         with source.whole() as stream:
             file = parquet.EpisodeFile(game, stream)
@@ -153,23 +164,24 @@ def _read_parquet(game: Game, source: Source) -> Iterator[Episodes | _Skip]:
             for group, size in enumerate(file.sizes):
                 yield from _read_group(game, source.label, file, group, first)
                 first += size
-    except LimitError:
+    except RefusedFileError:
         raise
     except SelfplayError as error:
-        yield _Skip(source.label, str(error))
+        yield Skip(source.label, str(error))
 
 
 def _read_group(
     game: Game, name: str, file: parquet.EpisodeFile, group: int, first: int
-) -> Iterator[Episodes | _Skip]:
+) -> Iterator[Episodes | Skip]:
+    end = first + file.sizes[group]
     try:
-        episodes = file.read(group)
+        for episodes in file.read_in_parts(group):
+            problems = validate_episodes(game, episodes, thorough=True)
+            for g in np.flatnonzero(problems).tolist():
+                yield Skip(name, PROBLEMS[problems[g]], first + g)
+            sound = np.flatnonzero(problems == VALID)
+            for begin in range(0, len(sound), parquet.GROUP_GAMES):
+                yield episodes.pick(sound[begin : begin + parquet.GROUP_GAMES])
+            first += episodes.games
     except SelfplayError as error:
-        yield from (_Skip(name, str(error), first + g) for g in range(file.sizes[group]))
-        return
-    problems = validate_episodes(game, episodes, thorough=True)
-    for g in np.flatnonzero(problems).tolist():
-        yield _Skip(name, PROBLEMS[problems[g]], first + g)
-    sound = np.flatnonzero(problems == VALID)
-    for begin in range(0, len(sound), parquet.GROUP_GAMES):
-        yield episodes.pick(sound[begin : begin + parquet.GROUP_GAMES])
+        yield Skip(name, str(error), first, games=max(end - first, 1))

@@ -8,7 +8,6 @@ import numpy as np
 
 from selfplay.records.interface import (
     AMBIGUOUS,
-    CUT_OFF,
     NO_MOVES,
     NO_SUCH_MOVE,
     MoveMatcher,
@@ -73,16 +72,23 @@ def replay(
     )
     _replay(game.rules, readers.matcher, written, played, np.empty(game.max_moves, np.int32))
 
-    causes = {}
+    causes, initial = {}, Simulator(game).initial()
     for g in np.flatnonzero(played.problems | np.isnan(played.results)).tolist():
-        if problem := played.problems[g]:
+        start = records[g].start
+        if played.problems[g] == _EMPTY and start is not None:
+            if not readers.keeps_positions:
+                causes[g] = (
+                    NO_MOVES if start == initial else "it is a set-up position with no moves"
+                )
+        elif problem := played.problems[g]:
             causes[g] = _CAUSES[problem].format(move=_name(readers, records[g], played.reached[g]))
-        elif records[g].finished:
-            causes[g] = CUT_OFF
+        elif records[g].doubt:
+            causes[g] = records[g].doubt
         elif records[g].result is not None:
             played.results[g] = records[g].result
     played.lengths[list(causes)] = 0
-    sound = played.lengths > 0
+    sound = np.ones(games, np.bool_)
+    sound[list(causes)] = False
     longest = played.lengths.max()
     plies = np.arange(longest) < played.lengths[:, None]
     offsets = offsets_of(played.lengths[sound])

@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from selfplay_common.files import limits, text
-from selfplay_common.files.limits import DamageError, LimitError
+from selfplay_common.files.limits import DamageError, LimitError, RefusedFileError
 
 if sys.version_info >= (3, 14):
     from compression import zstd
@@ -27,10 +27,13 @@ else:
     from backports import zstd
 
 CHUNK = 1 << 16
+# `zstd --long=31` needs a window of 2 GiB. Only as much of it is touched as is unpacked.
+_WINDOW = zstd.DecompressionParameter.window_log_max
+_open_zstd = partial(zstd.open, options={_WINDOW: _WINDOW.bounds()[1]})
 _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {  # by how a file begins
     rb"\x1f\x8b": gzip.open,
     rb"BZh\d(1AY|\x17rE)": bz2.open,
-    rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": zstd.open,  # pzstd begins with a frame to skip
+    rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": _open_zstd,  # pzstd begins with a frame to skip
 }
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 # zipfile has no one exception: bad names, versions and offsets each raise their own.
@@ -143,6 +146,8 @@ def _damage(error: Exception) -> DamageError:
         return DamageError("the file is cut off")
     if isinstance(error, OSError) and error.strerror:
         return DamageError(error.strerror)
+    if isinstance(error, zstd.ZstdError) and "memory" in str(error):
+        return DamageError("it needs more memory than there is: unpack it first")
     return DamageError("the archive is damaged or cut off")
 
 
@@ -187,14 +192,16 @@ def _unpack(name: str, opener: Callable[[], Any], budget: _Usage, depth: int) ->
             return
         try:
             with source.whole() as file, zipfile.ZipFile(file) as archive:
-                yield from _ray_actors(source, archive)
+                yield from _members(source, archive)
         except (DamageError, *_FAILURES) as error:
             source.head, source.damage = b"", _damage(error)
             yield source
 
 
-def _ray_actors(source: Source, archive: zipfile.ZipFile) -> Iterator[Source]:
+def _members(source: Source, archive: zipfile.ZipFile) -> Iterator[Source]:
     budget, members = source.budget, archive.infolist()
+    if members and min(member.header_offset for member in members) > 0:  # zipfile sees the last
+        raise RefusedFileError("it is several ZIP files joined together: give them one by one")
     budget.members += len(members)
     budget.check(promised=sum(member.file_size for member in members))
     for member in members:

@@ -6,18 +6,26 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from selfplay_common.episodes.arrays import Episodes
+from selfplay_common.episodes.arrays import Episodes, join, no_episodes
 from selfplay_common.episodes.batches import check_schema, episodes_from_arrow, schema_for
+from selfplay_common.episodes.search_trace import MAX_TRACE_NODES
 from selfplay_common.errors import SelfplayError
 from selfplay_common.files.atomic import replacing
-from selfplay_common.files.limits import MAX_GROUP_GAMES, MAX_GROUP_PLIES, LimitError
+from selfplay_common.files.limits import (
+    MAX_GROUP_GAMES,
+    MAX_GROUP_NODES,
+    MAX_GROUP_PLIES,
+    LimitError,
+)
 from selfplay_common.games.interface import Game
 
 MAGIC = b"PAR1"
 GROUP_GAMES = 2048
+GROUP_VALUES = 1 << 21  # plies and trace nodes, after which a row group ends early
 _EPISODE_COLUMNS = ["start", "moves", "rolls", "explored", "result", "notes"]
 
 
@@ -28,18 +36,30 @@ def write_parquet(game: Game, path: Path, batches: Iterable[pa.RecordBatch]) -> 
         replacing(path) as file,
         pq.ParquetWriter(file, schema, compression="zstd", write_page_checksum=True) as writer,
     ):
-        waiting, games = [], 0
-        for batch in batches:
-            waiting.append(batch)
-            games += batch.num_rows
-            if games >= GROUP_GAMES:
-                table = pa.Table.from_batches(waiting, schema)
-                games %= GROUP_GAMES
-                full = table.num_rows - games
-                writer.write_table(table.slice(0, full), row_group_size=GROUP_GAMES)
-                waiting = table.slice(full).to_batches()
-        if games:
-            writer.write_table(pa.Table.from_batches(waiting, schema))
+        for group in _row_groups(batches):
+            writer.write_table(pa.Table.from_batches(group, schema))
+
+
+def _row_groups(batches: Iterable[pa.RecordBatch]) -> Iterator[list[pa.RecordBatch]]:
+    group: list[pa.RecordBatch] = []
+    games = values = 0
+    for batch in batches:
+        plies, nodes = (
+            batch.column(name).value_lengths().fill_null(0).to_numpy()
+            for name in ("moves", "notes")
+        )
+        first = 0
+        while first < batch.num_rows:
+            room = slice(first, first + GROUP_GAMES - games)
+            totals = values + np.cumsum(plies[room] + nodes[room])
+            taken = min(int(np.searchsorted(totals, GROUP_VALUES)) + 1, len(totals))
+            group.append(batch.slice(first, taken))
+            first, games, values = first + taken, games + taken, totals[taken - 1]
+            if games == GROUP_GAMES or values >= GROUP_VALUES:
+                yield group
+                group, games, values = [], 0, 0
+    if group:
+        yield group
 
 
 class EpisodeFile:
@@ -57,18 +77,25 @@ class EpisodeFile:
             self._file = pq.ParquetFile(source, page_checksum_verification=True, pre_buffer=False)
             check_schema(game, self._file.schema_arrow)
             groups = [self._file.metadata.row_group(g) for g in range(self._file.num_row_groups)]
-            self.sizes: list[int] = [_checked_size(group) for group in groups]
+            self._values = [_checked_values(group) for group in groups]
+            self.sizes: list[int] = [group.num_rows for group in groups]
         self.games = sum(self.sizes)
         self.groups = len(self.sizes)
 
     def read(self, group: int) -> Episodes:
+        return join(list(self.read_in_parts(group)) or [no_episodes(self._game)])
+
+    def read_in_parts(self, group: int) -> Iterator[Episodes]:
+        """In one part, unless the group is far larger than those that are written now."""
+        missing = self.sizes[group]
+        size = max(missing // (1 + self._values[group] // (2 * GROUP_VALUES)), 1)
         with self._explaining():
-            table = self._file.read_row_group(group, _EPISODE_COLUMNS, use_threads=False)
-            table.validate(full=True)
-            if table.num_rows != self.sizes[group]:
+            for part in self._file.iter_batches(size, [group], _EPISODE_COLUMNS, use_threads=False):
+                part.validate(full=True)
+                missing -= part.num_rows
+                yield episodes_from_arrow(self._game, part)
+            if missing:
                 raise SelfplayError("the Parquet file is damaged")
-            columns = [column.combine_chunks() for column in table.columns]
-            return episodes_from_arrow(self._game, pa.record_batch(columns, table.column_names))
 
     @contextmanager
     def _explaining(self) -> Iterator[None]:
@@ -82,14 +109,21 @@ class EpisodeFile:
             raise SelfplayError(f"{self._prefix}{cause}") from error
 
 
-def _checked_size(group: pq.RowGroupMetaData) -> int:
-    games: int = group.num_rows
-    values = [group.column(column).num_values for column in range(group.num_columns)]
-    if not 0 <= games <= min(values, default=-1):
+def _checked_values(group: pq.RowGroupMetaData) -> int:
+    """How many plies and trace nodes the group holds."""
+    columns = [group.column(column) for column in range(group.num_columns)]
+    traces = [one.num_values for one in columns if one.path_in_schema.startswith("notes.")]
+    others = [one.num_values for one in columns if not one.path_in_schema.startswith("notes.")]
+    if not 0 <= group.num_rows <= min(traces + others, default=-1):
         raise SelfplayError("the Parquet file is damaged")
-    if games > MAX_GROUP_GAMES or max(values) > MAX_GROUP_PLIES:
-        raise LimitError(
-            f"a row group is past the limit of {MAX_GROUP_GAMES:,} games"
-            f" or {MAX_GROUP_PLIES:,} plies"
-        )
-    return games
+    plies: int = max(others)
+    nodes: int = max(traces, default=0)
+    most_nodes = min(plies * max(MAX_TRACE_NODES.values()), MAX_GROUP_NODES)
+    for count, limit, what in (
+        (group.num_rows, MAX_GROUP_GAMES, "games"),
+        (plies, MAX_GROUP_PLIES, "plies"),
+        (nodes, most_nodes, "nodes of search traces"),
+    ):
+        if count > limit:
+            raise LimitError(f"a row group is past the limit of {limit:,} {what}")
+    return plies + nodes

@@ -12,10 +12,15 @@ MAX_TEXT = 4 * MIB  # characters in one line, or in one game
 MAX_FALSE_STARTS = 10_000  # bad games before the first good one
 MAX_GROUP_GAMES = 1 << 20  # in one Parquet row group
 MAX_GROUP_PLIES = 1 << 25
+MAX_GROUP_NODES = 1 << 29  # of search traces: 2,048 games of 1,024 plies, with 256 for each
 
 
-class LimitError(SelfplayError):
-    """The file is refused as a whole."""
+class RefusedFileError(SelfplayError):
+    """The file is refused as a whole: it is past a limit, or can be read in two ways."""
+
+
+class LimitError(RefusedFileError):
+    """The file asks too much of its reader."""
 
 
 class DamageError(SelfplayError):

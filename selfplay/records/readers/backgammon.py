@@ -13,6 +13,7 @@ import numpy as np
 
 from selfplay.records.interface import (
     AMBIGUOUS,
+    CUT_OFF,
     NO_SUCH_MOVE,
     Entry,
     Format,
@@ -145,7 +146,7 @@ def _parse_mat(text: str, variant: str) -> Record:
     return Record(
         np.array([_parse_play(play) for _, play in turns], np.int64),
         rolls=np.array([outcome_of(*map(int, roll)) for roll, _ in turns], np.uint8),
-        finished=not ended,
+        doubt="" if ended else CUT_OFF,
     )
 
 

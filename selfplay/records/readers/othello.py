@@ -122,7 +122,7 @@ def _parse_pgn(game: PgnGame) -> Record:
     return Record(
         _moves(names),
         start=game.start(_position),
-        finished=game.last and counted and not ended,
+        doubt=CUT_OFF if game.last and counted and not ended else "",
     )
 
 
@@ -170,7 +170,7 @@ def _parse_logistello(line: str) -> Record:
     return Record(
         _squares(moves.translate(None, b"+-")),
         sides=np.frombuffer(moves[::3].translate(_SIGN_SIDES), np.uint8),
-        finished=not colon,
+        doubt="" if colon else CUT_OFF,
     )
 
 

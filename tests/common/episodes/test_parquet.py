@@ -5,10 +5,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from selfplay.records.importing import import_records
 from selfplay_common.episodes import parquet
 from selfplay_common.episodes.arrays import join
 from selfplay_common.episodes.batches import SELFPLAY, Batch, to_arrow
 from selfplay_common.episodes.parquet import EpisodeFile, write_parquet
+from selfplay_common.episodes.search_trace import TRACE_NODE
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
 from tests.selfplay.records import samples
@@ -80,7 +82,40 @@ def test_a_damaged_row_group_loses_only_its_own_games(tmp_path, monkeypatch):
     path.write_bytes(data)
     reading = read_paths(OTHELLO, path)
     assert same_episodes(reading.episodes, episodes.between(2, 4))
-    assert [line.partition(":")[0] for line in reading.reports] == ["game 1", "game 2"]
+    assert reading.reports == ["games 1 to 2: the Parquet file is damaged or cut off"]
+    summary = import_records(OTHELLO, [path], tmp_path / "out", print)
+    assert (summary.games, summary.skipped) == (2, 2)
+
+
+def traced(games, nodes):
+    """The same four-ply game again and again, with this many nodes traced at its first ply."""
+    one = read_paths(OTHELLO, VERSION_1).episodes.between(2, 3)
+    trace = np.zeros(nodes, TRACE_NODE)
+    trace["level"][1:], trace["move"][1:] = 1, one.moves[0]
+    one = one._replace(trace_offsets=np.array([0, nodes], np.int32), search_trace=trace)
+    return one.pick(np.zeros(games, np.int64))
+
+
+def test_long_search_traces_make_smaller_row_groups(tmp_path, monkeypatch):
+    monkeypatch.setattr(parquet, "GROUP_VALUES", 250)
+    episodes = traced(10, 96)  # with its four plies, a game has 100 values
+    path = write(tmp_path / "a", OTHELLO, episodes.between(0, 2), episodes.between(2, 10))
+    assert EpisodeFile(OTHELLO, path).sizes == [3, 3, 3, 1]
+
+
+@pytest.mark.slow
+def test_a_row_group_with_more_trace_nodes_than_the_limit_of_plies_is_read(tmp_path, monkeypatch):
+    path = write(tmp_path / "a", OTHELLO, traced(10, 96))
+    monkeypatch.setattr(parquet, "GROUP_VALUES", 250)
+    monkeypatch.setattr(parquet, "MAX_GROUP_PLIES", 100)
+    assert [part.games for part in EpisodeFile(OTHELLO, path).read_in_parts(0)] == [3, 3, 3, 1]
+    assert import_records(OTHELLO, [path], tmp_path / "out", pytest.fail).games == 10
+    assert read_paths(OTHELLO, tmp_path / "out").episodes.trace_offsets[-1] == 960
+
+
+def test_more_trace_nodes_than_any_search_leaves_are_refused(tmp_path):
+    with pytest.raises(SelfplayError, match="past the limit of 1,024 nodes of search traces"):
+        EpisodeFile(OTHELLO, write(tmp_path / "a", OTHELLO, traced(1, 1025)))
 
 
 @pytest.mark.parametrize("opener", [EpisodeFile, read_paths])

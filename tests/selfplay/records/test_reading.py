@@ -11,6 +11,7 @@ import pytest
 
 from selfplay.records.importing import ImportSummary, import_records
 from selfplay.records.reading import read_games
+from selfplay.records.sources import zstd
 from selfplay_common.errors import SelfplayError
 from selfplay_common.files import limits
 from tests.selfplay.records import samples
@@ -78,6 +79,14 @@ def test_a_damaged_file_in_a_folder_is_reported_and_the_rest_kept(tmp_path):
     ]
 
 
+def test_zstd_may_have_the_longest_window(read):
+    packer = zstd.ZstdCompressor(options={zstd.CompressionParameter.window_log: 31})
+    packed = packer.compress(LINES) + packer.flush()  # as a stream, so its size is not known
+    with pytest.raises(zstd.ZstdError, match="too much memory"):
+        zstd.decompress(packed[:-1])
+    assert read(packed).games == GAMES
+
+
 def test_archives_nest_three_deep(read):
     nested = zipped({"inner.zip": zipped({"games.gz": gzip.compress(LINES)})})
     assert read(nested).games == GAMES
@@ -105,11 +114,12 @@ def test_a_pipe_can_be_read(content):
         (gzip.compress(LINES)[:12], "the file is cut off"),
         (b"\xfd7zXZ\0", "xz files cannot be read: unpack it first"),
         (zipped({"games": LINES}, zipfile.ZIP_BZIP2), "a method other than deflate"),
+        (zipped({"a": LINES}) * 2, "several ZIP files joined together"),
         (LINES + b"f5" * (2 * limits.MIB + 1), "line 4: a line or game is past the limit"),
         (ggf(GAMES) + "B[f5]\n" * limits.MIB, "line 3: a line or game is past the limit"),
         (pgn(GAMES) + ("f5 " * 999 + "\n") * 1500, "a line or game is past the limit"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_a_useless_file_gets_one_line_and_no_reports(tmp_path, content, cause):
     write_folder(tmp_path, {"file": content})
