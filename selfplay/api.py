@@ -2,7 +2,8 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,6 +13,7 @@ from selfplay.matches.players.agent import Agent
 from selfplay.matches.players.spec import PlayerSpec, open_weights
 from selfplay.matches.statistics.scores import MatchResult
 from selfplay_common.errors import SelfplayError, one_line
+from selfplay_common.files.paths import user_path
 from selfplay_common.run.folder import RunFolder
 
 if TYPE_CHECKING:
@@ -68,10 +70,8 @@ def train(
     }
     options = {**(settings or {}), **{key: one for key, one in named.items() if one is not None}}
     where = Placement(serial, ray, redis, host, port)
-    try:
+    with _explaining_os_errors():
         status = run_training(os.fspath(preset), Path(run) if run else None, options, where, quiet)
-    except OSError as error:
-        raise SelfplayError(one_line(error)) from error
     return Run(Path(status["run"]), status)
 
 
@@ -81,7 +81,8 @@ def load(path: StrPath, *, depth: int = 1, game: StrPath | None = None) -> Agent
     It looks `depth` plies ahead. A weights file for a game of your own needs `game`, its file.
     """
     PlayerOptions.parse({"depth": depth})
-    weights = open_weights(Path(path).expanduser(), os.fspath(game) if game else None)
+    with _explaining_os_errors():
+        weights = open_weights(user_path(path), os.fspath(game) if game else None)
     return Agent(weights.game, PlayerSpec(os.fspath(path), depth, weights=weights))
 
 
@@ -120,12 +121,10 @@ def evaluate(
             "threads": threads,
         }
     )
-    try:
+    with _explaining_os_errors():
         return run_match(
             os.fspath(game), os.fspath(first), os.fspath(second), options, warnings.warn
         )[1]
-    except OSError as error:
-        raise SelfplayError(one_line(error)) from error
 
 
 def history(run: StrPath) -> "pyarrow.Table":
@@ -137,7 +136,13 @@ def history(run: StrPath) -> "pyarrow.Table":
     """
     from selfplay.service.monitoring.history import read_history
 
+    with _explaining_os_errors():
+        return read_history(RunFolder(user_path(run)))
+
+
+@contextmanager
+def _explaining_os_errors() -> Iterator[None]:
     try:
-        return read_history(RunFolder(Path(run).expanduser()))
+        yield
     except OSError as error:
         raise SelfplayError(one_line(error)) from error

@@ -1,8 +1,10 @@
 """The base of every table of settings, and its errors as one line."""
 
-from typing import Any, Self
+from collections.abc import Iterator
+from pathlib import PurePath
+from typing import Any, Self, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, ValidationError, field_validator, model_validator
 
 from selfplay_common.errors import SelfplayError, excerpt, suggestion
 
@@ -10,6 +12,10 @@ from selfplay_common.errors import SelfplayError, excerpt, suggestion
 class _UnknownKeyError(ValueError):
     def __init__(self, key: str, known: list[str]) -> None:
         self.key, self.known = key, known
+
+
+class _BooleanError(ValueError):
+    """Its argument is the key."""
 
 
 class Settings(BaseModel):
@@ -21,6 +27,24 @@ class Settings(BaseModel):
         for key in table if isinstance(table, dict) else ():
             if key not in cls._names():
                 raise _UnknownKeyError(str(key), cls.keys())
+        return table
+
+    @field_validator("*")
+    @classmethod
+    def _refuse_nul(cls, value: Any) -> Any:
+        """No path or command can hold one."""
+        if any("\0" in str(one) for one in _leaves(value) if isinstance(one, str | PurePath)):
+            raise ValueError("it has a NUL character")
+        return value
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_booleans_as_numbers(cls, table: Any) -> Any:
+        """pydantic would read true as 1."""
+        for name, field in cls.model_fields.items() if isinstance(table, dict) else ():
+            given = table.get(key := field.alias or name)
+            if any(type(one) is bool for one in _leaves(given)) and _is_numeric(field.annotation):
+                raise _BooleanError(key)
         return table
 
     @classmethod
@@ -44,6 +68,19 @@ class Settings(BaseModel):
             raise SelfplayError(_explain(error.errors()[0], table)) from None
 
 
+def _leaves(value: Any) -> Iterator[Any]:
+    if isinstance(value, dict | list | tuple):
+        for part in value.items() if isinstance(value, dict) else value:
+            yield from _leaves(part)
+    else:
+        yield value
+
+
+def _is_numeric(annotation: Any) -> bool:
+    is_number = annotation in (int, float) or type(annotation) is int  # the latter in a Literal
+    return is_number or any(map(_is_numeric, get_args(annotation)))
+
+
 def _explain(problem: Any, table: Any) -> str:
     path = []
     for part in problem["loc"]:  # leave out the names that pydantic gives to a union's members
@@ -57,6 +94,8 @@ def _explain(problem: Any, table: Any) -> str:
         same_ending = [key for key in known if key.endswith(f".{cause.key}")]
         hint = f"did you mean {same_ending[0]!r}?" if same_ending else suggestion(name, known)
         return f"unknown setting {excerpt(name)}: {hint}"
+    if isinstance(cause, _BooleanError):
+        return f"setting {'.'.join([*path, str(cause)])} takes a number, not true or false"
     if cause is not None:
         return f"{'.'.join(path)}: {cause}" if path else str(cause)
     given = "" if isinstance(problem["input"], dict) else f" = {excerpt(str(problem['input']))}"

@@ -1,21 +1,73 @@
 """Saving, thinning and finding a run's weights."""
 
+import shlex
+import tempfile
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
-from selfplay_common.errors import SelfplayError, excerpt
+from selfplay_common.errors import LaterReleaseError, SelfplayError, excerpt
 from selfplay_common.files.atomic import write_whole
+from selfplay_common.files.header import weights_header
 from selfplay_common.run.folder import RunFolder
-from selfplay_common.values.weights import Weights, read_weights
+from selfplay_common.values.weights import FORMAT, Weights, read_weights
 
 KEEP_NEWEST = 3
+_SAVED_AT_THE_END = ("finished", "stopped", "failed")
 
 
 def save(folder: RunFolder, weights: Weights) -> None:
-    write_whole(folder.checkpoint(weights.about.version), weights.encode())
-    versions = folder.versions()
-    for version in set(versions) - kept(versions):
-        folder.checkpoint(version).unlink(missing_ok=True)
+    version = weights.about.version
+    path, versions = folder.checkpoint(version), sorted({*folder.versions(), version})
+    surplus = [folder.checkpoint(old) for old in set(versions) - kept(versions)]
+    if not path.exists():  # else an earlier attempt failed only at `latest`
+        data = weights.encode()
+        try:
+            write_whole(path, data)
+        except OSError:  # on a full disk, those that were about to go may make room
+            _remove(surplus)
+            write_whole(path, data)
+    _remove(surplus)
     write_whole(folder.latest, weights.for_play().encode())
+
+
+def save_last(folder: RunFolder, weights: Weights) -> None:
+    """No later attempt will follow, so a checkpoint that does not fit goes to another folder."""
+    try:
+        save(folder, weights)
+    except OSError as error:
+        raise SelfplayError(
+            f"cannot write in {folder.path}: {error.strerror}. {_rescue(folder, weights)}"
+        ) from None
+
+
+def _rescue(folder: RunFolder, weights: Weights) -> str:
+    path = folder.checkpoint(weights.about.version)
+    if path.exists():
+        return f"The checkpoint is saved; make room and resume, to update {folder.latest.name}"
+    try:
+        spare = Path(tempfile.mkdtemp(prefix="selfplay-checkpoint-"), path.name)
+        write_whole(spare, weights.encode())
+    except OSError:
+        return "What was learned since the last checkpoint is lost: make room, and resume"
+    move = shlex.join(["mv", str(spare), str(path)])
+    return f"The checkpoint is saved elsewhere; make room, and before resuming run: {move}"
+
+
+def _remove(paths: list[Path]) -> None:
+    for path in paths:
+        path.unlink(missing_ok=True)
+
+
+def repair_latest(folder: RunFolder, weights: Weights) -> bool:
+    """Put the newest weights in `latest`, and return True, unless it has them already."""
+    with suppress(SelfplayError):
+        if read_weights(folder.latest).about == weights.about:
+            return False
+    write_whole(folder.latest, weights.for_play().encode())
+    return True
 
 
 def kept(versions: list[int]) -> set[int]:
@@ -25,20 +77,54 @@ def kept(versions: list[int]) -> set[int]:
 
 
 def newest(folder: RunFolder, warn: Callable[[str], None] = lambda _: None) -> Weights | None:
-    """The newest checkpoint that is whole, or None if there are no checkpoints."""
-    problems = []
-    for version in reversed(folder.versions()):
+    """The newest weights that are whole, or None if the run has none.
+
+    `warn` is told if anything newer is damaged or missing. A later release's file is an error.
+    """
+    status, problems = folder.last_status(), []
+    for path in _newest_first(folder):
         try:
-            weights = read_weights(folder.checkpoint(version))
+            weights = read_weights(path)
+        except LaterReleaseError:
+            raise
         except SelfplayError as error:
             problems.append(str(error))
             continue
+        about = weights.about
+        if not problems and path.parent != folder.checkpoints:
+            problems.append(f"{folder.checkpoint(about.version)} is missing")
+        games = _number(status, "games")
+        if not problems and status.get("state") in _SAVED_AT_THE_END and games > about.games:
+            problems.append(f"{folder.path} learned {games:,} games, but those weights are gone")
         for problem in problems:
-            warn(f"{problem}; using version {version}")
-        return weights
+            warn(f"{problem}; using {path.name}: version {about.version}, {about.games:,} games")
+        if "seconds" in weights.training:
+            return weights
+        seconds = _number(status, "seconds") * about.games / max(games, about.games, 1)
+        return replace(weights, training={"seconds": seconds})
     if problems:
         raise SelfplayError(f"no checkpoint can be used: {problems[0]}")
+    if games := _number(status, "games"):
+        warn(f"{folder.path} learned {games:,} games, but all its weights are gone")
     return None
+
+
+def _newest_first(folder: RunFolder) -> list[Path]:
+    """Of equal versions a checkpoint comes first, since it holds more. `best` is a last resort."""
+    header: dict[str, Any] = {}
+    with suppress(OSError):  # before the listing, since a live run writes `latest` second
+        header = weights_header(folder.latest) or {}
+    versions = folder.versions()[::-1]
+    paths = [folder.checkpoint(version) for version in versions]
+    if folder.latest.exists():
+        is_later = _number(header, "format") > FORMAT
+        place = sum(version >= _number(header, "version") for version in versions)
+        paths.insert(0 if is_later else place, folder.latest)
+    return paths + [folder.best] * folder.best.exists()
+
+
+def _number(table: dict[str, Any], key: str) -> float:
+    return value if isinstance(value := table.get(key), int | float) else 0
 
 
 def find(folder: RunFolder, version: str, warn: Callable[[str], None] = lambda _: None) -> Weights:

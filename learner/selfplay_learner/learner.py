@@ -63,7 +63,8 @@ class Learner(Role):
             return
         self.weights, self._saved_version = live_weights(saved), saved.about.version
         # A version that was lost with a killed learner must not be used again for other weights.
-        used = [*self._folder.versions(), self._folder.last_status().get("version", 0)]
+        used = [saved.about.version, *self._folder.versions()]
+        used.append(self._folder.last_status().get("version", 0))
         with suppress(ChannelError):
             used += [status.version] if (status := self.channel.poll().status) else []
         self.version = max(used) + (max(used) > saved.about.version)
@@ -98,7 +99,7 @@ class Learner(Role):
     def close(self) -> None:
         with self._lock:
             if self._healthy:
-                self._save()
+                self._save(last=True)
 
     def _admit(self) -> list[Batch]:
         batches, budget, published = [], self.budget, self._broadcaster.published
@@ -145,7 +146,7 @@ class Learner(Role):
             "the checkpoints are from before that"
         )
 
-    def _save(self) -> None:
+    def _save(self, *, last: bool = False) -> None:
         if self._saved_version == self.version:
             return
         self._saved_time = time.monotonic()
@@ -159,7 +160,7 @@ class Learner(Role):
         )
         memory = {**self._updater.memory, **self._past_weights.memory()}
         weights = Weights(about, self._past_weights.exported, self.budget.saved(), memory)
-        checkpoints.save(self._folder, weights)
+        (checkpoints.save_last if last else checkpoints.save)(self._folder, weights)
         self._saved_version = self.version
         self.report.levels["checkpoint_timestamp_seconds"] = time.time()
         if self._archive:

@@ -1,6 +1,7 @@
 """The `selfplay` command. Each verb imports what it needs when it runs, so that help is quick."""
 
 import sys
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -62,6 +63,7 @@ for _verbs in VERBS.values():
 
 
 def main() -> None:
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {printable(str(message))}\n"
     try:
         code = app(sys.argv[1:] or ["--help"], prog_name="selfplay", standalone_mode=False)
     except typer.TyperException as error:
@@ -69,5 +71,8 @@ def main() -> None:
         code = 2
     except (SelfplayError, OSError) as error:
         print(f"selfplay: {one_line(error)}", file=sys.stderr)
+        code = 1
+    except MemoryError:
+        print("selfplay: out of memory", file=sys.stderr)
         code = 1
     sys.exit(code)

@@ -11,6 +11,7 @@ from typer import Argument, Option
 
 from selfplay.cli.output import AsJson, GameName, PlayerName, input_lines, print_result
 from selfplay_common.errors import SelfplayError
+from selfplay_common.files.paths import user_path
 
 MAX_LINE = 4096
 MAX_COMMAND = 1 << 16  # a UCI position lists every move of the game
@@ -101,7 +102,7 @@ def weights(
     from selfplay.matches.players.spec import open_weights
     from selfplay_common.values.linear import LinearSpec
 
-    loaded = open_weights(path.expanduser(), str(game) if game else None)
+    loaded = open_weights(user_path(path), str(game) if game else None)
     spec = loaded.about.value
     if not isinstance(spec, LinearSpec):
         raise SelfplayError(

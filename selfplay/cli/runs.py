@@ -131,7 +131,7 @@ def pull(
         fetch = partial(checkpoints.find, RunFolder(run), warn=_warn)
         weights = pull_weights(fetch, version, output)
     elif url and not run:
-        weights = pull_weights(partial(download, url), version, output)
+        weights = pull_weights(partial(download, url, warn=_warn), version, output)
     else:
         raise SelfplayError("give either --run DIR or --from URL")
     about = weights.about

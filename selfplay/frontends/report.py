@@ -1,6 +1,7 @@
 """One HTML page about one or more runs. It has no scripts, and needs no other file."""
 
 import json
+import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from html import escape
@@ -52,7 +53,7 @@ class _Run:
 
 
 def render(paths: Sequence[Path]) -> str:
-    paths = list(dict.fromkeys(path.resolve() for path in paths))
+    paths = list(dict.fromkeys(Path(os.path.realpath(path)) for path in paths))
     runs = [_read(path, paths) for path in paths]
     title = _text(", ".join(run.name for run in runs))
     keys = list(dict.fromkeys(key for run in runs for key in run.settings))

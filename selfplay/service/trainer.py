@@ -20,12 +20,12 @@ from selfplay.service.runtime.redis_server import checked_url
 from selfplay.service.runtime.serial import SerialRuntime
 from selfplay.service.setup.configure import configure, preset_of
 from selfplay.service.setup.prepare import choose_folder, gather_records, require_usable
+from selfplay.service.setup.resume import require_room, resume
 from selfplay.service.signals import StopRequest, stop_requests
 from selfplay_common.errors import SelfplayError, one_line
 from selfplay_common.files.atomic import remove_partial_files
 from selfplay_common.run.folder import RunFolder
 from selfplay_common.run.roles import Job
-from selfplay_learner import checkpoints
 from selfplay_learner.budget import Budget
 from selfplay_learner.learner import Learner
 from selfplay_learner.past_weights import first_weights
@@ -59,7 +59,7 @@ def run_training(
     require_usable(folder)
     config = configure(source, options, folder)
     opponents = Opponents.load(config, read_best_weights(folder, config))
-    if not folder.versions():
+    if not (folder.versions() or folder.latest.exists()):
         first_weights(config)
     if where.ray:
         check_address(where.ray)
@@ -85,14 +85,21 @@ def run_training(
             log.say(f"serving {server.url}/metrics and {server.url}/weights/latest")
 
         stop = stack.enter_context(stop_requests())
-        folder.write_settings(
-            {"preset": preset_of(source), "config": config.model_dump(mode="json")}
-        )
+        settings: dict[str, Any] = {
+            "preset": preset_of(source),
+            "config": config.model_dump(mode="json"),
+        }
+        if digest := job.source.digest:
+            known = folder.game_digests(digest)
+            settings["game_digests"] = known if known[-1] == digest else [*known, digest]
+        folder.write_settings(settings)
         try:
             display.show(monitor.publish("starting"))
             with _open_runtime(job, opponents, where, stop) as runtime:
                 stop.listen()
                 _supervise(runtime, monitor, display, stop)
+            if monitor.totals.finished and not folder.checkpoint(monitor.totals.version).exists():
+                raise SelfplayError("the last weights were not saved: the same command resumes")
         except (SelfplayError, OSError) as error:
             log.record(f"failed: {one_line(error)}")
             monitor.publish("failed", error=one_line(error))
@@ -105,9 +112,10 @@ def run_training(
 
 
 def _open_monitor(job: Job, folder: RunFolder, log: RunLog) -> Monitor:
-    saved = checkpoints.newest(folder, log.warn)
+    saved = resume(job, folder, log)
     totals = Budget(job, saved).totals(saved.about.version if saved else 0)
     if not totals.finished:
+        require_room(job, folder, saved)
         verb = f"resuming after {totals.games:,} games of" if totals.games else "training"
         log.say(f"{verb} {job.source.load().name} in {folder.path}")
     return Monitor(folder, job.config, log, totals)

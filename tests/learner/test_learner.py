@@ -117,6 +117,7 @@ def test_a_damaged_newest_checkpoint_gives_way_to_the_one_before(tmp_path):
     folder = RunFolder(tmp_path)
     *_, before, damaged = folder.versions()
     folder.checkpoint(damaged).write_bytes(b"damaged")
+    folder.latest.unlink()
     learner = start(tmp_path)
     assert learner.budget.games == read_weights(folder.checkpoint(before)).about.games >= 30
     assert learner.version > damaged
@@ -125,7 +126,8 @@ def test_a_damaged_newest_checkpoint_gives_way_to_the_one_before(tmp_path):
 
 def test_a_run_with_only_damaged_checkpoints_does_not_start_over(tmp_path):
     start(tmp_path).close()
-    RunFolder(tmp_path).checkpoint(0).write_bytes(b"damaged")
+    for path in tmp_path.rglob("*.safetensors"):
+        path.write_bytes(b"damaged")
     with pytest.raises(SelfplayError, match="no checkpoint can be used"):
         start(tmp_path)
 

@@ -2,12 +2,14 @@
 
 import os
 import secrets
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
 PARTIAL = ".partial"
+_BLOCK = 1 << 20
 
 
 @contextmanager
@@ -36,6 +38,13 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 def write_whole(path: Path, data: bytes) -> None:
     with replacing(path) as file:
         file.write(data)
+
+
+def try_writing(folder: Path, size: int) -> None:
+    """Raise OSError unless this many bytes can be written in the folder. Nothing is left there."""
+    with tempfile.TemporaryFile(dir=folder) as trial:
+        for done in range(0, size, _BLOCK):
+            trial.write(bytes(min(_BLOCK, size - done)))
 
 
 def is_stream(path: Path) -> bool:

@@ -10,6 +10,7 @@ from importlib import metadata
 from pathlib import Path
 
 from selfplay_common.errors import SelfplayError, excerpt, suggestion
+from selfplay_common.files.paths import user_path
 from selfplay_common.games.interface import Game
 from selfplay_common.games.tools.user_game import GameFile
 
@@ -65,7 +66,7 @@ def is_available(name: str) -> bool:
 
 def find_game(given: str, *, afresh: bool = False) -> GameSource:
     """A file is read once, so that an edit cannot change a run under way, unless `afresh`."""
-    given = str(Path(given).expanduser().absolute()) if is_file(given) else given
+    given = str(user_path(given).absolute()) if is_file(given) else given
     if given in _opened and not (afresh and is_file(given)):
         return _opened[given]
     if given in game_names():

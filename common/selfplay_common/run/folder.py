@@ -17,6 +17,7 @@ from selfplay_common.files.atomic import write_whole
 
 FORMAT = 1
 ACTIVE = ("starting", "running")
+_NUMBERED = ("records-*.parquet", "former-best-*.safetensors", ".*.lock")
 
 
 class RunFolder:
@@ -52,7 +53,7 @@ class RunFolder:
             return False
         if self.path / name in (self.settings, self.log, *self.entries()):
             return True
-        if fnmatch(name, "records-*.parquet") or fnmatch(name, ".*.lock"):
+        if any(fnmatch(name, pattern) for pattern in _NUMBERED):
             return True
         try:
             self.read_settings()
@@ -70,6 +71,11 @@ class RunFolder:
 
     def write_settings(self, settings: dict[str, Any]) -> None:
         _write_json(self.settings, settings)
+
+    def game_digests(self, present: str) -> list[str]:
+        """Of each version of a user's game that the run has trained on, or else `present`."""
+        stored = self.read_settings().get("game_digests") if self.settings.exists() else None
+        return stored if stored and isinstance(stored, list) else [present]
 
     def read_status(self) -> dict[str, Any]:
         """What the trainer last wrote, put right if the trainer has since been killed."""
@@ -141,7 +147,7 @@ def _read_json(path: Path) -> dict[str, Any]:
         content = dict(json.loads(path.read_bytes()))
     except OSError as error:
         raise SelfplayError(f"{path}: {error.strerror}") from error
-    except (ValueError, TypeError) as error:
+    except (ValueError, TypeError, RecursionError) as error:
         raise SelfplayError(f"{path} is damaged: it is not a JSON object") from error
     check_format(content.pop("format", None), FORMAT, str(path))
     return content

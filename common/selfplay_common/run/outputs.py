@@ -1,18 +1,15 @@
 """The check that every command makes of its output file, before it does its work."""
 
-import json
 import os
-import tempfile
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from selfplay_common.errors import SelfplayError, printable
-from selfplay_common.files.atomic import is_stream
+from selfplay_common.files.atomic import is_stream, try_writing
+from selfplay_common.files.header import weights_header
 from selfplay_common.run.folder import RunFolder
-
-_MAX_HEADER = 100_000_000  # safetensors' own limit
 
 
 def check_writable(
@@ -41,8 +38,7 @@ def _obstacle(path: Path) -> str | None:
     if not is_stream(path):
         # Only trying tells: permissions say nothing of a full or read-only disk.
         nearest = next(one for one in path.absolute().parents if os.path.lexists(one))
-        with tempfile.TemporaryFile(dir=nearest, buffering=0) as trial:
-            trial.write(b"\0")
+        try_writing(nearest, 1)
     return None
 
 
@@ -50,30 +46,24 @@ def _loss(path: Path, inputs: Iterable[Path | None], over_weights: bool) -> str 
     exists = path.is_file()
     if exists and any(one and one.exists() and path.samefile(one) for one in inputs):
         return "is also an input, and would be overwritten: choose another output"
-    for place in (path.parent.resolve() / path.name, path.resolve()):  # a link, and its target
+    # A link may be a run's file, and so may its target.
+    for place in (Path(os.path.realpath(path.parent), path.name), Path(os.path.realpath(path))):
         for folder in map(RunFolder, place.parents[:2]):
             if folder.owns(place):
                 return f"belongs to the run in {folder.path}: choose another output"
     if not exists:
         return None
-    header = _weights_header(path)
-    if _is_later_weights(header) or _is_later_parquet(path):
+    if is_from_later_release(path):
         return "is from a later release of selfplay: choose another output"
+    header = weights_header(path)
     if header is not None and not (over_weights and header):
         return "holds trained weights: choose another output, or remove it first"
     return None
 
 
-def _weights_header(path: Path) -> dict[str, Any] | None:
-    """Empty for a safetensors file that is not selfplay's, and None for any other file."""
-    with path.open("rb") as file:
-        length = int.from_bytes(file.read(8), "little")
-        text = file.read(length) if length <= _MAX_HEADER else b""
-    if not text.startswith(b"{"):
-        return None
-    with suppress(ValueError, KeyError, TypeError, RecursionError):
-        return dict(json.loads(json.loads(text)["__metadata__"]["selfplay"]))
-    return {}
+def is_from_later_release(path: Path) -> bool:
+    """Whether a file holds weights or episodes in a newer format than this release reads."""
+    return _is_later_weights(weights_header(path)) or _is_later_parquet(path)
 
 
 def _is_later_weights(header: dict[str, Any] | None) -> bool:

@@ -12,7 +12,7 @@ import safetensors.numpy
 from pydantic import Field, NonNegativeInt
 
 from selfplay_common.compiler.array_types import Floats
-from selfplay_common.errors import SelfplayError
+from selfplay_common.errors import SelfplayError, check_format
 from selfplay_common.games import is_available, load_game
 from selfplay_common.games.interface import NAME, Game
 from selfplay_common.settings import Settings
@@ -83,12 +83,11 @@ def decode_weights(data: bytes) -> Weights:
         length = int.from_bytes(data[:8], "little")
         text = json.loads(data[8 : 8 + length]).get("__metadata__", {}).get("selfplay")
         header = None if text is None else dict(json.loads(text))
-    except (safetensors.SafetensorError, ValueError, KeyError, TypeError) as error:
+    except (safetensors.SafetensorError, ValueError, KeyError, TypeError, RecursionError) as error:
         raise SelfplayError("it is damaged, or is not a weights file") from error
     if header is None:
         raise SelfplayError("it is a safetensors file, but not one of selfplay's")
-    if header.get("format") != FORMAT:
-        raise SelfplayError(f"it has format {header.get('format')!r}; this release reads {FORMAT}")
+    check_format(header.get("format"), FORMAT)
     if header.pop("sha256", None) != _checksum(header, tensors):
         raise SelfplayError("it is damaged: its checksum does not match")
     del header["format"]
@@ -114,7 +113,7 @@ def read_weights(path: Path) -> Weights:
     except OSError as error:
         raise SelfplayError(f"{path}: {error.strerror}") from error
     except SelfplayError as error:
-        raise SelfplayError(f"{path}: {error}") from error
+        raise type(error)(f"{path}: {error}") from error
     return weights
 
 

@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import warnings
 from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -18,7 +19,8 @@ from selfplay.search.player import (
     make_player,
 )
 from selfplay_common.errors import SelfplayError, excerpt, suggestion
-from selfplay_common.games import load_game
+from selfplay_common.files.paths import user_path
+from selfplay_common.games import find_game, is_available, load_game
 from selfplay_common.games.interface import Game
 from selfplay_common.run.folder import RunFolder
 from selfplay_common.values.interface import Heuristic
@@ -87,7 +89,7 @@ def parse_player(game: Game, text: str) -> PlayerSpec:
         return PlayerSpec(
             text, depth or game.heuristics[name], options.epsilon, which, None, limits
         )
-    path = Path(name).expanduser()
+    path = user_path(name)
     if not name or not os.path.exists(path):  # noqa: PTH110
         if path.suffix or len(path.parts) > 1:
             raise SelfplayError(f"{path}: No such file or directory")
@@ -113,9 +115,14 @@ def _limits(game: Game, options: PlayerOptions) -> Limits:
 
 def load_weights(path: Path) -> Weights:
     """From a weights file, or the latest of a run folder."""
-    if path.is_dir():
-        return checkpoints.find(RunFolder(path), "latest")
-    return read_weights(path).for_play()
+    if not path.is_dir():
+        return read_weights(path).for_play()
+    folder = RunFolder(path)
+    weights = checkpoints.find(folder, "latest", warnings.warn)
+    digest = find_game(weights.about.game).digest if is_available(weights.about.game) else ""
+    if digest and digest != folder.game_digests(digest)[-1]:
+        warnings.warn(f"the game has changed since {path} was trained", stacklevel=2)
+    return weights
 
 
 def open_weights(path: Path, game: str | None) -> Weights:

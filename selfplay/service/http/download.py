@@ -1,12 +1,16 @@
 """Fetching weights from a running service."""
 
 import hashlib
+import io
 import os
 import urllib.error
 import urllib.request
+from collections.abc import Callable
+from contextlib import suppress
+from email.message import Message
 from http import HTTPStatus
-from http.client import HTTPException
-from urllib.parse import quote, urlsplit
+from http.client import HTTPException, HTTPResponse
+from urllib.parse import quote, unquote, urlsplit
 
 from selfplay.service.network import is_loopback
 from selfplay_common.errors import SelfplayError, printable
@@ -14,31 +18,39 @@ from selfplay_common.values.weights import MAX_BYTES, Weights, decode_weights
 
 TOKEN_VARIABLE = "SELFPLAY_TOKEN"
 CHECKSUM_HEADER = "X-Checksum-Sha256"
-_TIMEOUT_SECONDS = 30
+WARNING_HEADER = "X-Selfplay-Warning"  # percent-encoded
+_TIMEOUT_SECONDS = 30  # of silence
+_BLOCK = 1 << 20
 
 
-def download(url: str, version: str) -> Weights:
+def download(url: str, version: str, warn: Callable[[str], None] = lambda _: None) -> Weights:
     """`url` is the service's address, or that of one of its weights."""
     try:
         parts = urlsplit(url if "://" in url else f"http://{url}")
         valid = parts.scheme in ("http", "https") and parts.hostname and "@" not in parts.netloc
+        valid = valid and parts.port != 0  # and it raises for one above 65535
     except ValueError:
         valid = False
     if not valid:
-        raise SelfplayError(f"--from takes http://HOST:PORT, with any token in {TOKEN_VARIABLE}")
+        raise SelfplayError(
+            f"--from takes http://HOST:PORT, PORT up to 65535, with any token in {TOKEN_VARIABLE}"
+        )
     base, _, named = parts.path.rstrip("/").partition("/weights")
     path = f"{base}/weights/{quote(named.strip('/') or version, safe='')}"
     service = f"{parts.scheme}://{parts.netloc}"
     try:
-        body, checksum = _get(service + path, direct=is_loopback(parts.hostname or ""))
+        body, headers = _get(service + path, direct=is_loopback(parts.hostname or ""))
+        checksum = headers.get(CHECKSUM_HEADER)
         if checksum and checksum != hashlib.sha256(body).hexdigest():
             raise SelfplayError("the download does not match its checksum")
+        if warning := headers.get(WARNING_HEADER):
+            warn(f"{service}: {unquote(warning)[:500]}")
         return decode_weights(body)
     except SelfplayError as error:
         raise SelfplayError(f"{service}: {error}") from None
 
 
-def _get(url: str, *, direct: bool) -> tuple[bytes, str | None]:
+def _get(url: str, *, direct: bool) -> tuple[bytes, Message]:
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({} if direct else None))
     request = urllib.request.Request(url)
     if token := os.environ.get(TOKEN_VARIABLE, "").strip():
@@ -47,14 +59,39 @@ def _get(url: str, *, direct: bool) -> tuple[bytes, str | None]:
         request.add_unredirected_header("Authorization", f"Bearer {token}")
     try:
         with opener.open(request, timeout=_TIMEOUT_SECONDS) as response:
-            if (response.length or 0) > MAX_BYTES:
-                raise SelfplayError(f"the download is over the limit of {MAX_BYTES // 10**6:,} MB")
-            return response.read(MAX_BYTES), response.headers.get(CHECKSUM_HEADER)
+            return _body(response), response.headers
     except urllib.error.HTTPError as error:
         if error.code == HTTPStatus.UNAUTHORIZED:
             raise SelfplayError(f"it wants its token: set {TOKEN_VARIABLE}") from None
-        plain = error.headers.get_content_type() == "text/plain"
-        reason = error.read(300).decode(errors="replace").strip() if plain else error.reason
-        raise SelfplayError(printable(f"{reason} (HTTP {error.code})")) from None
+        raise SelfplayError(printable(f"{_reason(error)} (HTTP {error.code})")) from None
     except (OSError, HTTPException, ValueError) as error:
-        raise SelfplayError(f"it cannot be reached: {getattr(error, 'reason', error)}") from None
+        raise SelfplayError(
+            printable(f"it cannot be reached: {getattr(error, 'reason', error)}")
+        ) from None
+
+
+def _body(response: HTTPResponse) -> bytes:
+    """A block at a time, since one large read would set aside all the memory that it may need."""
+    promised, body = response.length, io.BytesIO()
+    try:
+        while max(promised or 0, body.tell()) <= MAX_BYTES and (block := response.read1(_BLOCK)):
+            body.write(block)
+            if body.tell() > 8 and body.getbuffer()[8] != ord("{"):
+                raise SelfplayError("it is damaged, or is not a weights file")
+        whole = body.tell() >= (promised or 0)
+    except (OSError, HTTPException, ValueError):
+        whole = False
+    if max(promised or 0, body.tell()) > MAX_BYTES:
+        raise SelfplayError(f"the download is over the limit of {MAX_BYTES // 10**6:,} MB")
+    if not whole:
+        of = f" of {promised:,}" if promised else ""
+        raise SelfplayError(f"the download was cut off after {body.tell():,}{of} bytes: try again")
+    return body.getvalue()
+
+
+def _reason(error: urllib.error.HTTPError) -> str:
+    text = ""
+    if error.headers.get_content_type() == "text/plain":
+        with suppress(OSError, HTTPException, ValueError):
+            text = error.read1(300).decode(errors="replace").strip()
+    return text or error.reason.partition("\n")[0]

@@ -1,6 +1,5 @@
 """The run's read-only HTTP face: metrics, health and weights."""
 
-import hashlib
 import hmac
 import json
 import os
@@ -8,22 +7,26 @@ import socket
 import socketserver
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from typing import Any
+from urllib.parse import quote
 
 import prometheus_client
 
-from selfplay.service.http.download import CHECKSUM_HEADER, TOKEN_VARIABLE
+from selfplay.service.http.download import CHECKSUM_HEADER, TOKEN_VARIABLE, WARNING_HEADER
+from selfplay.service.http.weights_cache import WeightsCache
 from selfplay.service.network import is_loopback
-from selfplay_common.errors import SelfplayError, one_line
+from selfplay_common.errors import SelfplayError, one_line, printable
 from selfplay_common.run.folder import RunFolder
-from selfplay_learner import checkpoints
 
 prometheus_client.disable_created_metrics()  # type: ignore[no-untyped-call]
-_CLIENT_SECONDS = 60
+MAX_DOWNLOADS = 32
+MAX_CONNECTIONS = 128  # more than downloads, so that metrics and health are still answered
+_REQUEST_SECONDS = 10  # of silence, before a request is whole
+_STALL_SECONDS = 60  # in which a client takes no byte of its answer
 
 
 @dataclass
@@ -39,12 +42,19 @@ def _text(status: HTTPStatus, text: str, **headers: str) -> _Answer:
     )
 
 
+_BUSY = _text(
+    HTTPStatus.SERVICE_UNAVAILABLE, "too many downloads: try again soon", **{"Retry-After": "10"}
+)
+
+
 class WebServer(socketserver.ThreadingTCPServer):
     """Not http.server's own, which looks its host name up in the DNS."""
 
     allow_reuse_address = True
     daemon_threads = True
+    request_queue_size = MAX_CONNECTIONS
     folder: RunFolder
+    weights: WeightsCache
     registry: prometheus_client.CollectorRegistry
 
     def __init__(self, host: str, port: int) -> None:
@@ -52,6 +62,10 @@ class WebServer(socketserver.ThreadingTCPServer):
         self.token = os.environ.get(TOKEN_VARIABLE, "").strip()
         if not self.token and not is_loopback(host):
             raise SelfplayError(f"serving weights on {host} needs a token: set {TOKEN_VARIABLE}")
+        if not 0 <= port <= 65535:
+            raise SelfplayError(f"a port is a number from 0 to 65535, not {port}")
+        self._connections = threading.Semaphore(MAX_CONNECTIONS)
+        self.downloads = threading.Semaphore(MAX_DOWNLOADS)
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
         try:
             super().__init__((host, port), _Handler)
@@ -63,17 +77,26 @@ class WebServer(socketserver.ThreadingTCPServer):
     def serving(
         self, folder: RunFolder, registry: prometheus_client.CollectorRegistry
     ) -> Iterator[None]:
-        self.folder, self.registry = folder, registry
+        self.folder, self.weights, self.registry = folder, WeightsCache(folder), registry
         threading.Thread(target=self.serve_forever, args=(0.1,), daemon=True).start()
         try:
             yield
         finally:
             self.shutdown()
 
+    def verify_request(self, request: Any, client_address: Any) -> bool:
+        return self._connections.acquire(blocking=False)
+
+    def process_request_thread(self, request: Any, client_address: Any) -> None:
+        try:
+            super().process_request_thread(request, client_address)
+        finally:
+            self._connections.release()
+
 
 class _Handler(BaseHTTPRequestHandler):
     server: WebServer
-    timeout = _CLIENT_SECONDS
+    timeout = _REQUEST_SECONDS
     server_version, sys_version = "selfplay", ""
 
     def handle(self) -> None:
@@ -81,7 +104,8 @@ class _Handler(BaseHTTPRequestHandler):
             super().handle()
 
     def do_GET(self) -> None:
-        self._send(self._answer())
+        with ExitStack() as held:
+            self._send(self._answer(held))
 
     def do_POST(self) -> None:
         self._send(
@@ -91,7 +115,7 @@ class _Handler(BaseHTTPRequestHandler):
     do_HEAD = do_GET  # noqa: N815
     do_PUT = do_DELETE = do_PATCH = do_POST  # noqa: N815
 
-    def _answer(self) -> _Answer:
+    def _answer(self, held: ExitStack) -> _Answer:
         match self.path.partition("?")[0].strip("/").split("/"):
             case ["metrics"]:
                 page = prometheus_client.generate_latest(self.server.registry)
@@ -110,7 +134,7 @@ class _Handler(BaseHTTPRequestHandler):
                     HTTPStatus.OK, listing.encode(), {"Content-Type": "application/json"}
                 )
             case ["weights", version]:
-                return self._weights(version)
+                return self._weights(version, held)
         return _text(
             HTTPStatus.NOT_FOUND, "try /metrics, /weights, /weights/latest or /weights/best"
         )
@@ -120,26 +144,35 @@ class _Handler(BaseHTTPRequestHandler):
         matches = hmac.compare_digest(given.strip().encode(), self.server.token.encode())
         return not self.server.token or (scheme.lower() == "bearer" and matches)
 
-    def _weights(self, version: str) -> _Answer:
+    def _weights(self, version: str, held: ExitStack) -> _Answer:
+        if not self.server.downloads.acquire(blocking=False):
+            return _BUSY
+        held.callback(self.server.downloads.release)
+        warnings: list[str] = []
         try:
-            weights = checkpoints.find(self.server.folder, version)
-        except SelfplayError as error:
-            return _text(
-                HTTPStatus.NOT_FOUND, str(error).replace(str(self.server.folder.path), "the run")
-            )
-        body = weights.encode()
-        digest = hashlib.sha256(body).hexdigest()
-        name = f"{weights.about.game}-{weights.about.version}.safetensors"
+            file = self.server.weights.get(version, warnings)
+        except (SelfplayError, OSError) as error:
+            return _text(HTTPStatus.NOT_FOUND, self._without_paths(one_line(error)))
+        if file is None:
+            return _BUSY
+        held.callback(lambda: file)  # so that the cache keeps it until it has been sent
         headers = {
             "Content-Type": "application/octet-stream",
-            "Content-Disposition": f'attachment; filename="{name}"',
+            "Content-Disposition": f'attachment; filename="{file.name}"',
             "Cache-Control": "no-cache",
-            "ETag": f'"{digest}"',
-            CHECKSUM_HEADER: digest,
+            "ETag": f'"{file.sha256}"',
+            CHECKSUM_HEADER: file.sha256,
         }
+        if warnings:
+            headers[WARNING_HEADER] = quote(
+                self._without_paths(printable(warnings[0])), safe=" /:;,"
+            )
         known = self.headers.get("If-None-Match", "")
         unchanged = headers["ETag"] in known or known == "*"
-        return _Answer(HTTPStatus.NOT_MODIFIED if unchanged else HTTPStatus.OK, body, headers)
+        return _Answer(HTTPStatus.NOT_MODIFIED if unchanged else HTTPStatus.OK, file.data, headers)
+
+    def _without_paths(self, message: str) -> str:
+        return message.replace(printable(str(self.server.folder.path)), "the run")
 
     def _send(self, answer: _Answer) -> None:
         self.send_response(answer.status)
@@ -148,7 +181,10 @@ class _Handler(BaseHTTPRequestHandler):
             self.send_header(name, value)
         self.end_headers()
         if self.command != "HEAD" and answer.status != HTTPStatus.NOT_MODIFIED:
-            self.wfile.write(answer.body)
+            self.connection.settimeout(_STALL_SECONDS)
+            rest = memoryview(answer.body)
+            while rest:  # `sendall` would apply the timeout to the whole download
+                rest = rest[self.connection.send(rest) :]
 
     def log_message(self, format: str, *args: Any) -> None:
         """Requests are not logged: Prometheus would fill the log."""

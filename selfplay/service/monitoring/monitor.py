@@ -29,7 +29,7 @@ class Monitor:
         self._folder, self._config, self._log = folder, config, log
         self._game, self._history = load_game(config.game).name, HistoryWriter(folder, start)
         self.metrics = Metrics(self._game, printable(folder.path.name))
-        self._results = EvaluationResults(folder, config)
+        self._results = EvaluationResults(folder, config, log.warn)
         self.totals = start
         self.url: str | None = None
         self.learning = False

@@ -1,6 +1,8 @@
 """The results of evaluations, kept in the run folder, and the best weights among them."""
 
+import itertools
 import json
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -12,37 +14,38 @@ from selfplay.matches.statistics.ratings import Rating
 from selfplay_common.config.sections import Config
 from selfplay_common.errors import SelfplayError
 from selfplay_common.files.atomic import write_whole
+from selfplay_common.games import find_game
 from selfplay_common.run.folder import FORMAT, RunFolder, append_line
 from selfplay_common.values.weights import Weights, decode_weights, read_weights
 
 
-def match_conditions(config: Config) -> dict[str, Any]:
-    """Scores compare only if they were won under the same conditions."""
-    return config.evaluation.model_dump(include={"opponents", "depth", "random_plies"})
+def match_conditions(folder: RunFolder, config: Config) -> dict[str, Any]:
+    """Scores compare only if they were won under the same conditions, in the same game."""
+    conditions = config.evaluation.model_dump(include={"opponents", "depth", "random_plies"})
+    digest = find_game(config.game).digest
+    return conditions if digest == folder.game_digests(digest)[0] else conditions | {"game": digest}
 
 
 def read_best_weights(folder: RunFolder, config: Config) -> BestWeights | None:
     with suppress(SelfplayError):
         best = read_weights(folder.best)
-        if best.training.get("terms") == match_conditions(config):
+        if best.training.get("terms") == match_conditions(folder, config):
             return BestWeights(best.for_play(), best.training["score"])
     return None
 
 
 class EvaluationResults:
-    def __init__(self, folder: RunFolder, config: Config) -> None:
-        self._folder, self._conditions, self._rating_history = (
-            folder,
-            match_conditions(config),
-            RatingHistory(),
-        )
+    def __init__(self, folder: RunFolder, config: Config, warn: Callable[[str], None]) -> None:
+        self._folder, self._warn = folder, warn
+        self._conditions, self._rating_history = match_conditions(folder, config), RatingHistory()
         self.best: dict[str, Any] | None = None  # its version and score
         if best_weights := read_best_weights(folder, config):
             self.best = {"version": best_weights.weights.about.version, "score": best_weights.score}
         self.latest: Evaluation | None = None
-        for self.latest, entry in read_evaluations(folder):
+        for evaluation, entry in read_evaluations(folder):
             if entry.get("terms", self._conditions) == self._conditions:
-                self._rating_history.add(self.latest)
+                self.latest = evaluation
+                self._rating_history.add(evaluation)
 
     @property
     def rating(self) -> Rating | None:
@@ -62,8 +65,16 @@ class EvaluationResults:
         if evaluation.rematch and self._is_best(evaluation):
             best, score = decode_weights(weights), evaluation.rematch.score
             facts = {"score": score, "terms": self._conditions}
+            if self.best is None and self._folder.best.exists():
+                self._set_best_aside()
             write_whole(self._folder.best, Weights(best.about, best.vector, facts).encode())
             self.best = {"version": evaluation.version, "score": score}
+
+    def _set_best_aside(self) -> None:
+        """It has not been beaten, so it is kept."""
+        names = (self._folder.path / f"former-best-{n}.safetensors" for n in itertools.count(1))
+        path = self._folder.best.rename(next(one for one in names if not one.exists()))
+        self._warn(f"`best` was damaged or scored under other conditions; it is now {path.name}")
 
     def _is_best(self, evaluation: Evaluation) -> bool:
         if not evaluation.crowned or self.best is None or self.best["version"] in evaluation.rivals:

@@ -18,6 +18,7 @@ from selfplay.service.setup.presets import (
 )
 from selfplay_common.config.sections import Config
 from selfplay_common.errors import SelfplayError, excerpt, suggestion
+from selfplay_common.files.paths import user_path
 from selfplay_common.files.text import read_text
 from selfplay_common.games import load_game
 from selfplay_common.run.folder import RunFolder
@@ -104,9 +105,9 @@ def _read_source(source: str, afresh: bool = True) -> tuple[str, Table]:
     if not is_built_in(preset):
         preset = table["game"] = find_preset(preset, folder, afresh=afresh)
     if start := _as_table(table.get("learner")).get("start_from"):
-        table["learner"]["start_from"] = str(folder / Path(str(start)).expanduser())
+        table["learner"]["start_from"] = str(folder / user_path(str(start)))
     if isinstance(records := table.get("records"), dict) and isinstance(records.get("files"), list):
-        records["files"] = [str(folder / Path(str(file)).expanduser()) for file in records["files"]]
+        records["files"] = [str(folder / user_path(str(file))) for file in records["files"]]
     return preset, table
 
 
@@ -166,10 +167,8 @@ def _as_table(value: Any) -> Table:
 
 
 def _with_absolute_paths(config: Config) -> Config:
-    files = [str(Path(file).expanduser().absolute()) for file in config.records.files]
-    start = config.learner.start_from and str(
-        Path(config.learner.start_from).expanduser().absolute()
-    )
+    files = [str(user_path(file).absolute()) for file in config.records.files]
+    start = config.learner.start_from and str(user_path(config.learner.start_from).absolute())
     records = config.records.model_copy(update={"files": files})
     learner = config.learner.model_copy(update={"start_from": start})
     return config.model_copy(update={"records": records, "learner": learner})

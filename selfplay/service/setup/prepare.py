@@ -4,13 +4,16 @@ import hashlib
 import itertools
 import json
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from selfplay.records.importing import import_records
 from selfplay_common.config.sections import Config
-from selfplay_common.errors import SelfplayError
+from selfplay_common.errors import LaterReleaseError, SelfplayError
+from selfplay_common.files.paths import user_path
 from selfplay_common.games import load_game
 from selfplay_common.run.folder import RunFolder
+from selfplay_common.run.outputs import is_from_later_release
 
 RUNS = Path("runs")
 
@@ -18,7 +21,7 @@ RUNS = Path("runs")
 def choose_folder(given: Path | None, source: str) -> RunFolder:
     """By default, the first of runs/NAME, runs/NAME-2, … that does not hold a finished run."""
     if given is not None:
-        return RunFolder(given.expanduser().absolute())
+        return RunFolder(user_path(given).absolute())
     name = Path(source).stem
     names = itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
     folders = (RunFolder((RUNS / each).absolute()) for each in names)
@@ -26,8 +29,9 @@ def choose_folder(given: Path | None, source: str) -> RunFolder:
 
 
 def require_usable(folder: RunFolder) -> None:
-    """A new run must not write over anything that it finds there."""
+    """A run must not write over a later release's files, nor a new run over anything."""
     if folder.settings.exists():
+        _require_this_release(folder)
         return
     for path in folder.entries():
         if path.exists():
@@ -35,6 +39,27 @@ def require_usable(folder: RunFolder) -> None:
                 f"{folder.path} has a {path.name} but no {folder.settings.name}: "
                 "choose another folder with --run"
             )
+
+
+def _require_this_release(folder: RunFolder) -> None:
+    folder.read_settings()
+    try:
+        folder.read_status()
+    except LaterReleaseError:
+        raise
+    except SelfplayError:
+        pass  # the trainer writes a new one
+    for path in (
+        folder.latest,
+        folder.best,
+        *folder.checkpoints.glob("*"),
+        *folder.archive.glob("*"),
+    ):
+        with suppress(OSError):
+            if path.is_file() and is_from_later_release(path):
+                raise LaterReleaseError(
+                    f"{path} has the format of a later release: upgrade selfplay to resume the run"
+                )
 
 
 def gather_records(folder: RunFolder, config: Config, say: Callable[[str], None]) -> Path | None:

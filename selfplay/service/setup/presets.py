@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from selfplay_common.errors import SelfplayError, excerpt, suggestion
+from selfplay_common.files.paths import user_path
 from selfplay_common.games import game_names, installed_names, is_available, is_file, load_game
 
 # NAME.toml is a preset's newest version. Each released one before it is earlier/NAME-vN.toml.
@@ -61,7 +62,7 @@ def find_preset(given: str, folder: Path = Path(), *, afresh: bool = False) -> s
     if not is_preset(given):
         hint = suggestion(given, [*preset_names(), *installed_names()])
         raise SelfplayError(f"unknown preset {excerpt(given)}: {hint}")
-    given = str((folder / Path(given).expanduser()).absolute()) if is_file(given) else given
+    given = str((folder / user_path(given)).absolute()) if is_file(given) else given
     load_game(given, afresh=afresh)
     return given
 

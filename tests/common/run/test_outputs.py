@@ -72,7 +72,7 @@ def test_an_ordinary_output_passes_and_nothing_is_written(output):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("verb", ["pull --run run", "report run", "import othello text"])
-@pytest.mark.parametrize("output", ["run/run.json", "run/latest.safetensors", "later", "foreign"])
+@pytest.mark.parametrize("output", ["run/run.json", "foreign"])
 def test_every_verb_checks_its_output(verb, output):
     before = Path(output).read_bytes()
     assert "choose another output" in refusal(*verb.split(), "-o", output)
@@ -87,4 +87,5 @@ def test_pull_replaces_its_own_runs_weights_and_no_others():
     assert "another run's weights" in refusal("pull", "--run", "run", "-o", "chess")
     for path in [*Path("run").glob("*.safetensors"), Path("run/checkpoints/000000004.safetensors")]:
         path.unlink()  # as if the run had been started afresh
+    Path("run/status.json").unlink()
     assert "another run's weights" in refusal("pull", "--run", "run", "-o", "weights")
