@@ -27,6 +27,7 @@ from selfplay_common.games.tools.simulator import Simulator
 _ANY_SIDE = 2
 _VALID, _BAD_START, _EMPTY, _TOO_LONG = range(4)
 _BAD_ROLL, _WRONG_SIDE, _ILLEGAL, _AMBIGUOUS, _AFTER_END = range(4, 9)
+_POSITION_ALONE = "it is a set-up position with no moves, which only --openings can use"
 _CAUSES = {
     _BAD_START: PROBLEMS[BAD_START],
     _EMPTY: NO_MOVES,
@@ -77,9 +78,7 @@ def replay(
         start = records[g].start
         if played.problems[g] == _EMPTY and start is not None:
             if not readers.keeps_positions:
-                causes[g] = (
-                    NO_MOVES if start == initial else "it is a set-up position with no moves"
-                )
+                causes[g] = NO_MOVES if start == initial else _POSITION_ALONE
         elif problem := played.problems[g]:
             causes[g] = _CAUSES[problem].format(move=_name(readers, records[g], played.reached[g]))
         elif records[g].doubt:
