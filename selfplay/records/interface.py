@@ -11,6 +11,7 @@ from selfplay.records.sources import Source
 from selfplay_common.compiler.array_types import Ints
 from selfplay_common.compiler.jit import interface
 from selfplay_common.errors import SelfplayError
+from selfplay_common.files.limits import RefusedFileError
 from selfplay_common.games.interface import Rules, State
 from selfplay_common.games.tools.simulator import Simulator
 
@@ -40,6 +41,8 @@ Entry = tuple[int, Record | str]
 def attempt(parse: Callable[..., Record], *arguments: Any) -> Record | str:
     try:
         return parse(*arguments)
+    except RefusedFileError:
+        raise
     except SelfplayError as error:
         return str(error)
 

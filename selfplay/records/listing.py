@@ -1,35 +1,123 @@
-"""Files that list one game a line, among comments and perhaps under a title."""
+"""Files that list one game a line, among comments and perhaps under a title or a header."""
 
 import re
-from collections.abc import Callable, Iterator
-from itertools import dropwhile, islice
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import dropwhile
 
+from selfplay.records.columns import Header, may_be_header, read_header
 from selfplay.records.interface import Entry, Format, Record, attempt
-from selfplay.records.sources import Source
+from selfplay.records.sources import CHUNK, Source
+from selfplay_common.errors import SelfplayError
+from selfplay_common.files.limits import RefusedFileError
 from selfplay_common.files.text import lines
 
 COMMENT = ("#", "%", "//", ";")
-_RULE = re.compile(r"[-=*_,;\"\s]+")  # also a spreadsheet's empty row
+_RULE = re.compile(r"[-=*_,;:|\"\s]+")  # also a spreadsheet's empty row
+_NAMES_MOVES = re.compile(
+    r'(?:^|[\t;,|])[ "]*+(?:moves|transcript|sequence)[ "]*+(?:$|[\t;,|])', re.I
+)
 _TITLE_LINES = 50
 
-
-def listing(name: str, resembles: re.Pattern[str], parse: Callable[[str], Record]) -> Format:
-    """The games begin at the first line in which `resembles` is found. Lines are in lower case."""
-
-    def is_title(numbered: tuple[int, str]) -> bool:
-        return not resembles.search(numbered[1][:1000])
-
-    def recognises(source: Source) -> bool:
-        return not all(map(is_title, islice(_content(iter([source.head_text])), _TITLE_LINES)))
-
-    def read(source: Source) -> Iterator[Entry]:
-        for number, line in dropwhile(is_title, _content(source.text())):
-            yield number, attempt(parse, line)
-
-    return Format(name, recognises, read)
+LineParser = Callable[[str], Record]
+Line = tuple[int, str]  # with its number
 
 
-def _content(pieces: Iterator[str]) -> Iterator[tuple[int, str]]:
-    for number, line in lines(map(str.lower, pieces)):
-        if not line.startswith(COMMENT) and not _RULE.fullmatch(line):
+@dataclass(frozen=True)
+class Sample:
+    """The first games of a file, which show how all of them are laid out."""
+
+    lines: list[str]
+    named: bool  # a header named the column of moves, and the lines are that column alone
+
+
+@dataclass(frozen=True)
+class _Listing:
+    resembles: re.Pattern[str]
+    parser_for: Callable[[Sample], LineParser]
+    joint: re.Pattern[str] | None
+
+    def recognises(self, source: Source) -> bool:
+        try:
+            return self._find_games(_head_lines(source)) is not None
+        except RefusedFileError:
+            return True  # reading will say why
+
+    def read(self, source: Source) -> Iterator[Entry]:
+        head = _head_lines(source)
+        first, header = self._find_games(head) or (1, None)
+
+        def games(numbered: Iterable[Line]) -> Iterator[tuple[int, str | SelfplayError]]:
+            rest = dropwhile(lambda line: line[0] < first, numbered)
+            return _column(rest, header) if header else _content(rest)
+
+        sample = [text for _, text in games(head) if isinstance(text, str)]
+        parse = self.parser_for(Sample(sample, named=header is not None))
+        for number, text in games(lines(source.text(), strip=False)):
+            entry = attempt(parse, text) if isinstance(text, str) else str(text)
+            parts = self._joined(text) if isinstance(entry, str) else []
+            if len(parts) > 1:
+                yield from ((number, attempt(parse, part)) for part in parts)
+            else:
+                yield number, entry
+
+    def _joined(self, text: str | SelfplayError) -> list[str]:
+        return self.joint.split(text) if self.joint and isinstance(text, str) else []
+
+    def _find_games(self, head: list[Line]) -> tuple[int, Header | None] | None:
+        """The number of the line at which the header or the games begin, and the header."""
+        titles = 0
+        for at, (number, line) in enumerate(head):
+            content = next(_content([(number, line)]), None)
+            if content and self._are_moves(content[1]):
+                return number, None
+            if at < _TITLE_LINES and may_be_header(line):
+                below = [row for _, row in head[at + 1 : at + 200] if not _RULE.fullmatch(row)]
+                if header := read_header(line, below, self._are_moves):
+                    return number, header
+            if (titles := titles + bool(content)) == _TITLE_LINES:
+                break
+        return None
+
+    def _are_moves(self, text: str) -> bool:
+        return bool(self.resembles.search(text[:1000].lower()))
+
+
+def listing(
+    name: str,
+    resembles: re.Pattern[str],
+    parser_for: Callable[[Sample], LineParser],
+    joint: re.Pattern[str] | None = None,
+) -> Format:
+    """The games begin at the first line in whose lower case `resembles` is found.
+
+    `joint` finds where two games meet in a line, because a file's last line had no end.
+    """
+    layout = _Listing(resembles, parser_for, joint)
+    return Format(name, layout.recognises, layout.read)
+
+
+def _head_lines(source: Source) -> list[Line]:
+    head = list(lines([source.head_text], strip=False))
+    return head[:-1] if len(source.head) == CHUNK and len(head) > 1 else head  # it may be cut
+
+
+def _content(numbered: Iterable[Line]) -> Iterator[Line]:
+    for number, raw in numbered:
+        if not (line := raw.strip()).startswith(COMMENT) and not _RULE.fullmatch(line):
             yield number, line.partition("#")[0].rstrip()
+
+
+def _column(numbered: Iterator[Line], header: Header) -> Iterator[tuple[int, str | SelfplayError]]:
+    """The moves of each row, or what is wrong with it. The first line is the header."""
+    _, names = next(numbered, (0, ""))
+    comments = tuple(mark for mark in COMMENT if mark != header.delimiter)
+    for number, line in numbered:
+        if line == names or line.lstrip().startswith(comments) or _RULE.fullmatch(line):
+            continue
+        if _NAMES_MOVES.search(line) and header.delimiter in line:
+            raise RefusedFileError(f"line {number} is the header of another table: split the file")
+        try:
+            yield number, header.moves(line).partition("#")[0].rstrip()
+        except SelfplayError as error:
+            yield number, error

@@ -2,8 +2,8 @@
 
 import re
 import textwrap
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,86 +17,122 @@ from selfplay.records.interface import (
     Transcript,
     attempt,
 )
+from selfplay.records.pgn_splitting import FIRST_TAG, GameText, Splitter
 from selfplay.records.sources import Source
+from selfplay.records.termination import earned_on_the_board
 from selfplay_common.errors import SelfplayError, excerpt
-from selfplay_common.files.text import check_length, lines, sections
 from selfplay_common.games.interface import State
 
-TAG = re.compile(r'\[\s*+(\w++)\s*+"([^"\n]*+(?:"(?!\s*+\])[^"\n]*+)*+)"\s*+\]\s*+')
-_FIRST_MOVE = re.compile(r"1\s*\.(?!\.)")
-# Text is taken in blocks, cut only before lines that may matter. A run of tags is one block.
-_NOTABLE_LINE = re.compile(r'\n(?:(?<!"\]\n)(?=[ \t]*+\[)|(?=[ \t]*+(?:[%;]|1[ \t]*+\.)))')
-_BRACES = re.compile(r"\{[^}]*+\}")
-_COMMENT = re.compile(r"\{[^}]*+\}|;.*")
-_NUMBER_OR_GLYPH = re.compile(r"\$\d*+|(?<![^\s.!?,+#])\d++[.…]++")
+RESULT = r"\*|1 ?[-:] ?0|0 ?[-:] ?1|1/2(?: ?[-:] ?1/2)?|½ ?[-:] ?½|0\.5 ?[-:] ?0\.5"
+_POINTS = {"1-0": 1, "2-0": 1, "0-1": -1, "0-2": -1}
+_POINTS |= dict.fromkeys(("1/2-1/2", "1/2", "½-½", "0.5-0.5", "1-1"), 0)
+_PLAIN_RESULT = str.maketrans(":", "-", " ")
+_LONGEST_RESULT = len("1/2-1/2")
+_TAGGED = re.compile(rf"^[ \t]*+(?:{FIRST_TAG})", re.MULTILINE)
+_NUMBER_OR_GLYPH = re.compile(r"\$\d*+|(?<![^\s.!?,+#])\d++[.…]++|^\d++(?=[a-hKQRBNO])")
 _MARKS = str.maketrans(".!?,…", "     ")
-_NOTHING = -9  # in place of a written move
+_BARE_NUMBER = re.compile(r"[1-9][0-9]{0,3}")
+_NOTHING, _NUMBER = -9, -8  # in place of a written move
 _MOST_WORDS = 1 << 17
-RESULT = re.compile(r"\*|1-0|0-1|1/2-1/2|½-½|1/2")
-_POINTS = {"1-0": 1, "2-0": 1, "0-1": -1, "0-2": -1, "1/2-1/2": 0, "½-½": 0, "1/2": 0, "1-1": 0}
-_STANDARD = ("", "?", "-", "standard", "from position")
-_OFF_THE_BOARD = re.compile("time|abandon|infraction|illegal|disconnect|stall", re.IGNORECASE)
+_NAME_PART = re.compile(r"\w+")
+_STANDARD = ("standard", "normal", "from", "position", "fromposition")
 
 
-@dataclass
+@dataclass(frozen=True)
+class Dialect:
+    move: re.Pattern[str]  # matches the start of anything that looks like a move
+    result: re.Pattern[str]
+    untagged: re.Pattern[str]  # finds a game's first moves, in a file that has no tags
+
+
 class PgnGame:
-    line: int
-    tags: dict[str, str] = field(default_factory=dict)  # by lower-case name
-    text: list[str] = field(default_factory=list)
-    last: bool = False  # in its file
+    def __init__(self, text: GameText, dialect: Dialect) -> None:
+        if text.problem:
+            raise SelfplayError(text.problem)
+        self._text, self._dialect = text, dialect
+        self.tags, self.ending = text.tags, text.ending
+        self.main_line = " ".join(text.parts[::2]).replace(" .", ".")
 
-    def require_variant(self, game: str, *aliases: str) -> None:
+    @property
+    def seems_cut_off(self) -> bool:
+        return self._text.abrupt and not self.ending
+
+    def require_variant(self, game: str, *words: str) -> None:
+        """The variant's name, if there is one, must be made of these words."""
         variant = self.tags.get("variant", "")
-        if variant.lower() not in (*_STANDARD, *aliases):
+        if variant and not set(_NAME_PART.findall(variant.lower())) <= {*_STANDARD, *words}:
             raise SelfplayError(f"it is the variant {excerpt(variant)}, not {game}")
 
     def start(self, parse: Callable[[str], State]) -> State:
         """The position that is set up, or None."""
         return parse(self.tags["fen"]) if self.tags.get("fen") else None
 
-    def main_line(self, result: re.Pattern[str]) -> tuple[list[str], str]:
-        """The moves alone, and the `result` that ends them, if one does."""
-        moves = [move for word in self._words(result) for move in _moves_in(word)]
-        if not (ending := next(filter(result.fullmatch, moves), "")):
-            return moves, ""
-        return moves[: moves.index(ending)], ending
+    def words(self, is_move: Callable[[str], bool]) -> list[str]:
+        """The main line's words, without the moves' numbers and the annotator's marks."""
+        words = [move for word in self.main_line.split() for move in _moves_in(word)]
+        if words and not self.ending and not is_move(words[-1]):
+            self._split_off_result(words, is_move)
+        return words
 
-    def written_moves(
-        self, move_cache: "MoveCache", result: re.Pattern[str]
-    ) -> tuple[Numbers, str]:
-        """As `main_line`, with the moves as written moves."""
-        *words, last = self._words(result) or [""]
-        moves, ending = np.fromiter(map(move_cache.__getitem__, words), np.int64, len(words)), last
-        if NO_SUCH_MOVE in moves or not result.fullmatch(last):  # the slow way, move by move
-            words, ending = self.main_line(result)
-            moves = np.array([move_cache[word] for word in words], np.int64)
-            for place in np.flatnonzero(moves == NO_SUCH_MOVE)[:1].tolist():
-                number, word = np.count_nonzero(moves[:place] != _NOTHING) + 1, words[place]
-                raise SelfplayError(
-                    f"move {number} ({excerpt(word, 20)}) {move_cache.complaint(word)}"
-                )
-        return moves[moves != _NOTHING], ending
+    def _split_off_result(self, words: list[str], is_move: Callable[[str], bool]) -> None:
+        """Where the space before it was lost: Nf61-0."""
+        for length in range(min(_LONGEST_RESULT, len(words[-1])), 0, -1):
+            move, result = words[-1][:-length], words[-1][-length:]
+            if self._dialect.result.fullmatch(result) and (not move or is_move(move)):
+                words[-1:], self.ending = move.split(), result
+                return
 
-    def _words(self, result: re.Pattern[str]) -> list[str]:
-        # The last brace closes any comment that is left open, which would take long to search.
-        text = "\n".join([*self.text, "}"])
-        text = (_COMMENT if ";" in text else _BRACES).sub(" ", text)
-        if not text.endswith("}"):
-            raise SelfplayError(f"{CUT_OFF} inside a comment")
-        text = text[:-1]
-        if "(" in text or ")" in text:
-            text = _without_variations(text, result)
-        return text.replace(" .", ".").split()
+    def written_moves(self, move_cache: "MoveCache") -> Numbers:
+        words = self.main_line.split()
+        moves = np.fromiter(map(move_cache.__getitem__, words), np.int64, len(words))
+        written: Numbers = moves[moves != _NOTHING]
+        if written.min(initial=0) >= 0:
+            return written
+        words = self.words(lambda word: move_cache[word] != NO_SUCH_MOVE)  # the slow way
+        moves = np.array([move_cache[word] for word in words], np.int64)
+        plies = np.cumsum(moves >= 0)
+        for place in np.flatnonzero(moves == NO_SUCH_MOVE)[:1].tolist():
+            complaint = move_cache.complaint(words[place])
+            raise SelfplayError(
+                f"move {plies[place] + 1} ({excerpt(words[place], 20)}) {complaint}"
+            )
+        self._check_numbers(
+            [(int(words[at]), plies[at]) for at in np.flatnonzero(moves == _NUMBER)]
+        )
+        return moves[moves >= 0]
 
-    def record(self, moves: Numbers, start: State, ending: str) -> Record:
+    def _check_numbers(self, numbers: list[tuple[int, int]]) -> None:
+        """A number with no dot must count the moves, or else it is a move that fell apart.
+
+        Each comes with the number of plies before it.
+        """
+        # What may be added to a number of plies, so that half of it is the number of the move.
+        offsets = None if self.tags.get("fen") else {2}
+        for number, plies in numbers:
+            fitting = {2 * number - plies, 2 * number + 1 - plies}
+            if not (offsets := fitting & (offsets or fitting)):
+                raise SelfplayError(f"move {plies + 1} ('{number}') is not a move or its number")
+
+    def record(self, moves: Numbers, start: State) -> Record:
         """For games that may be resigned, and whose results are written as in chess."""
-        stated = self.tags.get("result", "")
-        if self.last and not ending and stated in _POINTS:
+        tag = self.tags.get("result", "")
+        stated, ending = (_POINTS.get(each.translate(_PLAIN_RESULT)) for each in (tag, self.ending))
+        if stated is not None and self.seems_cut_off:
             return Record(moves, start=start, doubt=CUT_OFF)
-        # A loss on time says nothing about the position.
-        by_play = not _OFF_THE_BOARD.search(self.tags.get("termination", ""))
-        result = _POINTS.get(stated, _POINTS.get(ending))
-        return Record(moves, start=start, result=result if by_play else None)
+        if stated != ending and None not in (stated, ending):
+            doubt = f"its Result tag is {tag}, but its moves end in {self.ending}"
+            return Record(moves, start=start, doubt=doubt)
+        if not earned_on_the_board(self.tags, self._closing_comments()):
+            return Record(moves, start=start)
+        return Record(moves, start=start, result=ending if stated is None else stated)
+
+    def _closing_comments(self) -> list[str]:
+        """All that is said after the last move."""
+        parts, postscript = self._text.parts, self._text.postscript.strip()
+        last = len(parts) - 1
+        while last > 0 and not self._dialect.move.search(parts[last]):
+            last -= 2
+        return parts[last + 1 :: 2] + ([postscript] if postscript else [])
 
 
 class MoveCache(dict[str, int]):
@@ -110,17 +146,17 @@ class MoveCache(dict[str, int]):
         self._encode_move, self.complaint = encode_move, complaint
 
     def __missing__(self, word: str) -> int:
-        moves = [
-            one
-            for one in _moves_in(word)
-            if self._encode_move(one) != NO_SUCH_MOVE or self.complaint(one)
-        ]
-        written = (
-            NO_SUCH_MOVE if len(moves) > 1 else self._encode_move(moves[0]) if moves else _NOTHING
-        )
+        moves = [move for move in map(self._encode, _moves_in(word)) if move != _NOTHING]
+        written = NO_SUCH_MOVE if len(moves) > 1 else moves[0] if moves else _NOTHING
         if len(self) < _MOST_WORDS and len(word) < 32:
             self[word] = written
         return written
+
+    def _encode(self, word: str) -> int:
+        if _BARE_NUMBER.fullmatch(word):
+            return _NUMBER
+        written = self._encode_move(word)
+        return _NOTHING if written == NO_SUCH_MOVE and not self.complaint(word) else written
 
 
 def _moves_in(word: str) -> list[str]:
@@ -128,69 +164,20 @@ def _moves_in(word: str) -> list[str]:
     return _NUMBER_OR_GLYPH.sub(" ", word).translate(_MARKS).split()
 
 
-def _without_variations(text: str, result: re.Pattern[str]) -> str:
-    kept, depth = [], 0
-    for part in re.split("([()])", text):
-        if part in ("(", ")"):
-            depth = max(depth + (1 if part == "(" else -1), 0)
-        elif depth == 0:
-            kept.append(part)
-    if depth and not any(map(result.fullmatch, " ".join(kept).split())):
-        raise SelfplayError(f"{CUT_OFF} inside a variation")
-    return " ".join(kept)
-
-
-def pgn_format(name: str, untagged: re.Pattern[str], parse: Callable[[PgnGame], Record]) -> Format:
-    """`untagged` finds a game's first moves, in a file that has no tags."""
+def pgn_format(name: str, dialect: Dialect, parse: Callable[[PgnGame], Record]) -> Format:
+    splitter = Splitter(dialect.move.pattern, dialect.result.pattern)
 
     def recognises(source: Source) -> bool:
-        head = source.head_text
-        return any(TAG.match(line) for _, line in lines([head])) or bool(untagged.search(head))
+        return bool(_TAGGED.search(source.head_text) or dialect.untagged.search(source.head_text))
+
+    def parse_text(text: GameText) -> Record:
+        return parse(PgnGame(text, dialect))
 
     def read(source: Source) -> Iterator[Entry]:
-        for game in _split(source.text()):
-            yield game.line, attempt(parse, game)
+        for text in splitter.split(source.text()):
+            yield text.line, attempt(parse_text, text)
 
     return Format(name, recognises, read)
-
-
-def _split(pieces: Iterable[str]) -> Iterator[PgnGame]:
-    """A game begins at its tags or, if it has none, at move 1."""
-    game: PgnGame | None = None
-    size, numbered, in_comment = 0, False, False
-    for number, block in sections(pieces, _NOTABLE_LINE):
-        at = len(block) - len(block.lstrip())
-        # A tag ends even an open comment, so that one cut-off game does not swallow the rest.
-        while tag := TAG.match(block, at):
-            name = tag[1].lower()
-            if game is None or game.text or (name == "event" and name in game.tags):
-                if game:
-                    yield game
-                game = PgnGame(number + block.count("\n", 0, at))
-                size, numbered, in_comment = 0, False, False
-            game.tags[name], at = tag[2].strip(), tag.end()
-        size += len(block) if game else 0
-        check_length(size, number)
-        text = block[at:].rstrip()
-        if not in_comment and _FIRST_MOVE.match(text):
-            if game is None or (numbered and not _in_variation(game)):
-                if game:
-                    yield game
-                game, size = PgnGame(number + block.count("\n", 0, at)), len(text)
-            numbered = True
-        if not in_comment and text.startswith(("[", "%", ";")):  # or a tag that is not well formed
-            text = text.partition("\n")[2]
-        if game and text:
-            game.text.append(text)
-            if "{" in text or "}" in text:
-                in_comment = text.rfind("{") > text.rfind("}")
-    if game:
-        game.last = True
-        yield game
-
-
-def _in_variation(game: PgnGame) -> bool:
-    return game.text[-1].endswith("(")
 
 
 def write_pgn(

@@ -7,8 +7,9 @@ import numpy as np
 
 from selfplay.records.interface import Readers, Record, Transcript
 from selfplay.records.listing import listing
+from selfplay_common.episodes.validation import BAD_START, PROBLEMS
 from selfplay_common.errors import SelfplayError
-from selfplay_common.games.interface import Game
+from selfplay_common.games.interface import PASS, Game, State
 from selfplay_common.games.tools.simulator import Simulator
 
 _SET_UP = "|"  # ends a position that the game starts from
@@ -20,14 +21,26 @@ def _parse_line(game: Game, line: str) -> Record:
     start = state = (
         game.notation.parse_position(position.strip()) if position else simulator.initial()
     )
+    if not simulator.is_sound(start):
+        raise SelfplayError(PROBLEMS[BAD_START])
     moves: list[int] = []
     for word in words.replace(",", " ").split()[: game.max_plies + 1]:
-        try:
-            moves.append(simulator.parse_move(state, word))
-        except SelfplayError as error:
-            raise SelfplayError(f"move {len(moves) + 1}: {error}") from None
-        state = simulator.play(state, moves[-1])
+        while (move := _find_move(simulator, state, word, len(moves) + 1)) is None:
+            moves.append(PASS)
+            state = simulator.play(state, PASS)
+        moves.append(move)
+        state = simulator.play(state, move)
     return Record(np.array(moves, np.int64), start=start)
+
+
+def _find_move(simulator: Simulator, state: State, word: str, number: int) -> int | None:
+    """None if a forced pass has been left out before it."""
+    try:
+        return simulator.parse_move(state, word)
+    except SelfplayError as error:
+        if simulator.legal_moves(state) == [PASS] and number <= simulator.game.max_plies:
+            return None
+        raise SelfplayError(f"move {number}: {error}") from None
 
 
 def _write_line(game: Transcript) -> str:
@@ -45,5 +58,5 @@ def plain_readers(game: Game) -> Readers:
         game.notation.format_move(start, move).lower() for move in simulator.legal_moves(start)
     ]
     resembles = re.compile(rf"^(?:{'|'.join(map(re.escape, first))})(?:[\s,]|$)|\{_SET_UP} \S")
-    lines = listing("lines of moves", resembles, partial(_parse_line, game))
+    lines = listing("lines of moves", resembles, lambda _: partial(_parse_line, game))
     return Readers(formats=(lines,), writers={".txt": _write_line})

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Iterator
-from itertools import islice
 
 from selfplay.records.interface import CUT_OFF, Entry, Format, Record, attempt
 from selfplay.records.sources import Source
@@ -14,18 +13,49 @@ Properties = list[tuple[str, str]]
 
 # Games are found by their start, not by nesting, so that a cut-off one does not swallow the rest.
 _START = re.compile(
-    r"\(\s{0,9};\s{0,9}(?=(?:GM|FF|CA|AP|PC|DT|PB|PW|TY|BO)\s{0,9}\[)", re.IGNORECASE
+    r"\(\s{0,9};\s{0,9}(?=(?:GM|FF|CA|AP|SZ|ST|PC|DT|EV|GN|PB|PW|TY|BO)\s{0,9}\[)", re.IGNORECASE
 )
+_OTHER_START = re.compile(r"\(\s{0,9};\s{0,9}[A-Z]{1,2}\[")
 _TOKEN = re.compile(r"[\s;(]*+(?:([A-Za-z]*+)\s*+\[((?:[^\]\\]++|\\.)*+)\]|(\)))", re.DOTALL)
+_NESTING = re.compile(r"\[(?:[^\]\\]++|\\.)*+\]?|[()]", re.DOTALL)
 _UNFINISHED = re.compile(r"[\s;(]*+[A-Za-z]*+\s*+(\[|\d*\s*$)")
+_GAMES = {"1": "Go", "2": "Othello", "3": "chess", "6": "backgammon"}
 
 
 def sgf_format(name: str, parse: Callable[[Properties], Record]) -> Format:
-    def read(source: Source) -> Iterator[Entry]:
-        for line, text in islice(sections(source.text(), _START), 1, None):
-            yield line, attempt(lambda text: parse(_main_line(text)), text)
+    def recognises(source: Source) -> bool:
+        head = source.head_text
+        return bool(_START.search(head) or _OTHER_START.match(head.lstrip()))
 
-    return Format(name, lambda source: bool(_START.search(source.head_text)), read)
+    def read(source: Source) -> Iterator[Entry]:
+        for line, section in sections(source.text(), _START):
+            at = 0
+            for start, end in _trees(section):
+                line, at = line + section.count("\n", at, start), start
+                yield line, attempt(lambda text: parse(_main_line(text)), section[start:end])
+
+    return Format(name, recognises, read)
+
+
+def require_game(stated: str, *names: str) -> None:
+    """`stated` is the value of GM: a name in GGF, and a number in SGF."""
+    found = _GAMES.get(stated, stated)
+    if found.lower() not in map(str.lower, names):
+        raise SelfplayError(f"it is a game of {excerpt(found)} (GM), not {names[0]}")
+
+
+def _trees(section: str) -> Iterator[tuple[int, int]]:
+    """Where each game is. There are several if some begin with an unusual property."""
+    found = _START.match(section) or _OTHER_START.search(section)
+    while found:
+        start, end, depth = found.start(), len(section), 0
+        if section.find("(", start + 1) >= 0:
+            for mark in _NESTING.finditer(section, start):
+                if not (depth := depth + (mark[0] == "(") - (mark[0] == ")")):
+                    end = mark.end()
+                    break
+        yield start, end
+        found = _OTHER_START.search(section, end)
 
 
 def _main_line(text: str) -> Properties:

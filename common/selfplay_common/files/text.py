@@ -28,7 +28,7 @@ _ZEROS = {
 _SAMPLE = 4096
 _CONTROLS = re.compile(r"[\x00-\x08\x0e-\x1f]+")
 # What word processors and web pages leave in text, and the marks of files that were joined.
-_PLAIN = str.maketrans("−–\u2010“”", '---""', "\ufeff\u200b\u200e\u200f\u2060\xad")
+_PLAIN = str.maketrans("−–—\u2010\u2011“”", '-----""', "\ufeff\u200b\u200e\u200f\u2060\xad")
 _PLAIN |= dict.fromkeys(map(ord, "\xa0\u2002\u2003\u2009\u202f\u3000"), ord(" "))
 _PLAIN |= {ord(mark) + 0xFEE0: ord(mark) for mark in ascii_letters + digits}  # full-width forms
 _DOS_END = "\x1a"
@@ -90,15 +90,15 @@ def plain(text: str) -> str:
     return text.replace(_DOS_END, "")
 
 
-def lines(pieces: Iterable[str]) -> Iterator[tuple[int, str]]:
-    """Each line that is not blank, stripped, with its number."""
+def lines(pieces: Iterable[str], *, strip: bool = True) -> Iterator[tuple[int, str]]:
+    """Each line that is not blank, with its number."""
     number, rest = 1, ""
     for piece in chain(pieces, "\n"):
         *whole, rest = (rest + piece).split("\n")
         if any(whole):
             for at, line in enumerate(whole, number):
-                if line := line.strip():
-                    yield at, line
+                if stripped := line.strip():
+                    yield at, stripped if strip else line
         number += len(whole)
         check_length(len(rest), number)
 

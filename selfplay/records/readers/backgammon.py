@@ -22,7 +22,7 @@ from selfplay.records.interface import (
     Transcript,
     attempt,
 )
-from selfplay.records.sgf import Properties, sgf_format
+from selfplay.records.sgf import Properties, require_game, sgf_format
 from selfplay.records.sources import Source
 from selfplay_common.compiler.array_types import Ints
 from selfplay_common.compiler.jit import inline
@@ -106,7 +106,11 @@ def _other_variant(name: str) -> SelfplayError:
 #   1)                          65: 24/13
 #   2) 53: Bar/20 13/10*         Doubles => 2
 
-_GAME = re.compile(r"^[ \t]*+game[ \t]*+\d++[ \t]*+$", re.IGNORECASE | re.MULTILINE)
+_GAME = r"game[ \t]*+\d++[ \t]*+$"
+_FIRST_ROW = r"1\)(?=[ \t]*+(?:[1-6][1-6] *:|double))"
+_HEADING = re.compile(rf"^[ \t]*+{_GAME}", re.IGNORECASE | re.MULTILINE)
+_START = re.compile(rf"^[ \t]*+(?:{_GAME}|{_FIRST_ROW})", re.IGNORECASE | re.MULTILINE)
+_NUMBER_IN_ROW = re.compile(r"[ \t](\d{1,4})\)")
 _ROW = re.compile(r"^[ \t]*+(\d{1,4})\)([^;#\n]*+)", re.MULTILINE)
 _ACTION = re.compile(
     r"(?<![\w/])([1-6][1-6](?= *:)|doubles|redoubles|takes|accepts|beavers|raccoons|drops|passes"
@@ -121,12 +125,30 @@ _MATCH = re.compile(r"\d[ \t]+point match", re.IGNORECASE)
 
 def _is_mat(source: Source) -> bool:
     head = source.head_text
-    return bool(_GAME.search(head) and (_MATCH.search(head) or _ROW.search(head)))
+    return bool(_START.search(head) and (_MATCH.search(head) or _ROW.search(head)))
+
+
+def _games(source: Source) -> Iterator[tuple[int, str]]:
+    """The text before the first game, and then each game: from its heading, or else from row 1."""
+    parts = sections(source.text(), _START)
+    yield next(parts)
+    heading: tuple[int, str] | None = None
+    for line, text in parts:
+        headed = _HEADING.match(text)
+        if heading and headed:
+            yield heading
+        elif heading:
+            line, text = heading[0], heading[1] + text
+        heading = (line, text) if headed and not _ROW.search(text) else None
+        if not heading:
+            yield line, text
+    if heading:
+        yield heading
 
 
 def _read_mat(source: Source) -> Iterator[Entry]:
     variant = ""
-    for index, (line, text) in enumerate(sections(source.text(), _GAME)):
+    for index, (line, text) in enumerate(_games(source)):
         if index:
             yield line, attempt(_parse_mat, text.lower(), variant)
         # A match's header comes before its first game, and so after the last of another match.
@@ -139,6 +161,8 @@ def _read_mat(source: Source) -> Iterator[Entry]:
 def _parse_mat(text: str, variant: str) -> Record:
     if variant.lower() not in ("", "backgammon", "standard"):
         raise _other_variant(variant)
+    if "set pos" in text:
+        raise SelfplayError("its board is set up or edited, which only SGF can tell")
     turns = list(_turns(text))
     if turns and "?" in turns[-1][1]:  # a roll, and then a resignation
         turns.pop()
@@ -150,14 +174,26 @@ def _parse_mat(text: str, variant: str) -> Record:
     )
 
 
+def _rows(text: str) -> list[list[str]]:
+    """Each row's text, split at the actions. A number may stand in mid-line."""
+    found = _ROW.findall(text)
+    if _NUMBER_IN_ROW.search("".join(row for _, row in found)):
+        found = _ROW.findall(_NUMBER_IN_ROW.sub(r"\n\1)", "\n".join(map(")".join, found))))
+    rows: list[list[str]] = []
+    for digits, row in found:
+        if (number := int(digits)) == len(rows) + 1:
+            rows.append(_ACTION.split(row))
+        elif number > len(rows):
+            raise SelfplayError(f"row {len(rows) + 1} is missing")
+        elif not _ENDING.match(row.lstrip()):  # Backgammon Galaxy numbers the result again
+            raise SelfplayError(f"row {number} follows row {len(rows)}")
+    return rows
+
+
 def _turns(text: str) -> Iterator[tuple[str, str]]:
     """Each roll with its play. Rolls alternate whatever the cube does, so columns can vary."""
-    rows = [(int(number), _ACTION.split(row)) for number, row in _ROW.findall(text)]
-    for (number, _), (following, _) in pairwise([(0, []), *rows]):
-        if following != number + 1:
-            raise SelfplayError(f"row {number + 1} is missing")
     after_roll, gap = False, 0
-    for number, (stray, *parts) in rows:
+    for number, (stray, *parts) in enumerate(_rows(text), 1):
         if stray.strip():
             raise SelfplayError(f"row {number}: cannot read {excerpt(stray.strip(), 20)}")
         for action, play in zip(parts[::2], parts[1::2], strict=True):
@@ -199,8 +235,7 @@ _SGF_PLACES = {
 
 def _parse_sgf(properties: Properties) -> Record:
     facts = dict(properties)
-    if (kind := facts.get("GM", "1")) != "6":
-        raise SelfplayError(f"it is a game of {excerpt(kind)} (GM), and backgammon is 6")
+    require_game(facts.get("GM", "1"), "backgammon")
     for rule in facts.get("RU", "").split(":"):
         if rule.lower() not in _SGF_RULES:
             raise _other_variant(rule)
@@ -216,12 +251,13 @@ def _parse_sgf(properties: Properties) -> Record:
             colours.append(name)
             rolls.append(outcome_of(int(turn[1]), int(turn[2])))
             plays.append(_pack(list(zip(places[::2], places[1::2], strict=True)), value))
-    set_up = plays and ("AB" in facts or "AW" in facts)
+    mover = colours[0] if colours else facts.get("PL", "").upper()
+    set_up = mover in _SGF_PLACES and ("AB" in facts or "AW" in facts)
     return Record(
         np.array(plays, np.int64),
         sides=np.array([colour != colours[0] for colour in colours], np.uint8),
         rolls=np.array(rolls, np.uint8),
-        start=_sgf_position(properties, colours[0]) if set_up else None,
+        start=_sgf_position(properties, mover) if set_up else None,
     )
 
 

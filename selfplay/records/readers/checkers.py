@@ -7,7 +7,7 @@ import re
 from typing import NamedTuple
 
 from selfplay.records.interface import AMBIGUOUS, NO_SUCH_MOVE, Readers, Record
-from selfplay.records.pgn import MoveCache, PgnGame, pgn_format, write_pgn
+from selfplay.records.pgn import RESULT, Dialect, MoveCache, PgnGame, pgn_format, write_pgn
 from selfplay_common.compiler.array_types import Ints
 from selfplay_common.compiler.jit import inline
 from selfplay_common.errors import SelfplayError, excerpt
@@ -18,10 +18,23 @@ from selfplay_common.games.interface import Rules
 _MOST_NAMED = 9  # squares fit in a word; the longest capture has ten, and nine tell it apart
 _MOVE = re.compile(r"[0-9]{1,2}(?:[-xX:×][0-9]{1,2}){1,9}")
 _REMARK = re.compile(r"(?<=[0-9])(?:[*!?]+|[A-Za-z]{3,})$")  # words too, where a space was lost
-_RESULT = re.compile(r"\*|1-0|0-1|1/2-1/2|½-½|2-0|0-2|1-1|0-0")
-_SPACED = re.compile(r"(?<=\d) *([-x]) +(?=\d)|(?<=\d) +([-x])(?=\d)")
-_UNTAGGED = re.compile(r"^[ \t]*+1\. *(?:9|1[012]) *- *1[3-6]\b", re.MULTILINE)
+_RESULT = re.compile(rf"{RESULT}|2-0|0-2|1-1|0-0")
+_SPACED = re.compile(r"(?<=\d)\s*+([-x])\s++(?=\d)|(?<=\d)\s++([-x])(?=\d)")
+_DIALECT = Dialect(
+    move=re.compile(r"\d\d? ?[-xX:×] ?\d|[a-h][1-8][-x:]?[a-h][1-8]"),
+    result=_RESULT,
+    untagged=re.compile(
+        r"^[ \t]*+1[. \t][ \t]*+(?:0?9|1[012])[ \t]*+-[ \t]*+1[3-6]\b", re.MULTILINE
+    ),
+)
+_LETTERED_SQUARE = re.compile(r"[a-h][1-8]")
+_LETTERED_MOVE = re.compile(r"[a-h]([1-8])[-x:]?[a-h][1-8]")
+_RUN_TOGETHER = re.compile(r"(?<=[a-h][1-8])(?=[a-h][1-8])")
+# With Black at the top, as in the diagrams of books: b8 is 1, and g1 is 32.
+_NUMBERS = {f"{'bdfhaceg'[n % 8]}{8 - n // 4}": n + 1 for n in range(32)}
 _ENGLISH = "21"
+# PlayStrategy has a game type of its own, and puts the first side at the bottom as "W".
+_PLAYSTRATEGY = ("32", "american/english")
 _GAME_TYPES = {
     "20": "international draughts (10x10)",
     "22": "Italian draughts",
@@ -87,19 +100,44 @@ _MOVE_CACHE = MoveCache(
 
 
 def _parse(game: PgnGame) -> Record:
-    kind = game.tags.get("gametype", "").partition(",")[0].strip() or _ENGLISH
-    if kind != _ENGLISH:
+    kind = game.tags.get("gametype", "").partition(",")[0].strip()
+    variant = game.tags.get("variant", "").lower()
+    if kind not in ("", _ENGLISH) and (kind, variant) != _PLAYSTRATEGY:
         name = _GAME_TYPES.get(kind, f"of game type {excerpt(kind)}")
         raise SelfplayError(f"it is {name}, not English draughts")
-    game.require_variant("English draughts", "english", "american", "checkers")
-    start = game.start(GAME.notation.parse_position)
-    game.text = [_SPACED.sub(r"\1\2", block) for block in game.text]
-    moves, ending = game.written_moves(_MOVE_CACHE, _RESULT)
-    return game.record(moves, start, ending)
+    game.require_variant("English draughts", "english", "american", "checkers", "draughts")
+    turned = False
+    if lettered := _LETTERED_MOVE.search(game.main_line):
+        if not kind and "english" not in variant and "american" not in variant:
+            raise SelfplayError(
+                "its squares have letters, as in Russian draughts: "
+                'if it is English draughts, add the tag [GameType "21"]'
+            )
+        turned = variant == _PLAYSTRATEGY[1] if game.tags.get("fen") else lettered[1] == "3"
+        game.main_line = _numbered(_RUN_TOGETHER.sub("-", game.main_line), turned=turned)
+    start = game.start(lambda fen: GAME.notation.parse_position(_numbered(fen, turned=False)))
+    game.main_line = _SPACED.sub(r"\1\2", game.main_line)
+    return game.record(game.written_moves(_MOVE_CACHE), _turn(start) if start and turned else start)
+
+
+def _numbered(text: str, *, turned: bool) -> str:
+    """With numbers for squares such as c3. On a turned board, the first side is at the bottom."""
+
+    def number(square: re.Match[str]) -> str:
+        found = _NUMBERS.get(square[0])
+        return square[0] if found is None else str(33 - found if turned else found)
+
+    return _LETTERED_SQUARE.sub(number, text)
+
+
+def _turn(pieces: Pieces) -> Pieces:
+    """The board from the other end, with the colours exchanged."""
+    mine, theirs, kings = (int(f"{bits:0{BITS[-1] + 1}b}"[::-1], 2) for bits in pieces[:3])
+    return Pieces(mine, theirs, kings, 1 - pieces.side, pieces.clock)
 
 
 READERS = Readers(
-    formats=(pgn_format("PDN", _UNTAGGED, _parse),),
+    formats=(pgn_format("PDN", _DIALECT, _parse),),
     describe=_describe,
     matcher=Squares(),
     encode_move=encode_move,

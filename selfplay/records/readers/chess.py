@@ -14,7 +14,7 @@ from selfplay.records.interface import (
     Record,
     Transcript,
 )
-from selfplay.records.pgn import RESULT, MoveCache, PgnGame, pgn_format, write_pgn
+from selfplay.records.pgn import RESULT, Dialect, MoveCache, PgnGame, pgn_format, write_pgn
 from selfplay_common.compiler.array_types import Ints
 from selfplay_common.games.chess import GAME
 from selfplay_common.games.chess.board import KING, PAWN, Position, kind_on
@@ -30,8 +30,14 @@ _CASTLING = re.compile(r"[O0o]-?[O0o](-?[O0o])?")
 _FIGURINES = str.maketrans("♔♕♖♗♘♚♛♜♝♞×", "KQRBNKQRBNx", "♙♟")
 _NULL_MOVES = ("--", "Z0", "0000", "@@@@")
 # Annotators' signs, and what is left of "e.p." once its dots are gone.
-_NO_MOVE = re.compile(r"[-+=/#~∞±∓⩲⩱□↑→⇆⨀]+|[NDep]|ep|TN")
-_UNTAGGED = re.compile(r"^[ \t]*+1\. *(?:[a-h][34]|N[a-h]3|[a-h][12][a-h][34])\b", re.MULTILINE)
+_NO_MOVE = re.compile(r"[-+=/#~∞±∓⩲⩱□↑→⇆⨀]+|[NDep]|ep|TN|(?i:white|black|resigns|mate|drawn?)")
+_DIALECT = Dialect(
+    move=re.compile(r"[KQRBN]?[a-h]?[1-8]?[-x:]?[a-h][1-8]|[O0o]-[O0o]|OO"),
+    result=re.compile(RESULT),
+    untagged=re.compile(
+        r"^[ \t]*+1[. \t][ \t]*+(?:[a-h][34]|N[a-h]3|N?[a-h][12]-?[a-h][34])\b", re.MULTILINE
+    ),
+)
 
 
 class Algebraic(NamedTuple):
@@ -92,10 +98,9 @@ _MOVE_CACHE = MoveCache(encode_move, _complaint)
 
 
 def _parse(game: PgnGame) -> Record:
-    game.require_variant("standard chess", "normal", "chess", "classical")
+    game.require_variant("standard chess", "chess", "classical", "rapid", "blitz", "bullet")
     start = game.start(GAME.notation.parse_position)
-    moves, ending = game.written_moves(_MOVE_CACHE, RESULT)
-    return game.record(moves, start, ending)
+    return game.record(game.written_moves(_MOVE_CACHE), start)
 
 
 def _write(game: Transcript) -> str:
@@ -104,7 +109,7 @@ def _write(game: Transcript) -> str:
 
 
 READERS = Readers(
-    formats=(pgn_format("PGN", _UNTAGGED, _parse),),
+    formats=(pgn_format("PGN", _DIALECT, _parse),),
     describe=_describe,
     matcher=Algebraic(),
     encode_move=encode_move,

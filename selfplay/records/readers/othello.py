@@ -1,4 +1,4 @@
-"""Othello records: WTHOR, GGF, PGN, Logistello's book and plain transcripts."""
+"""Othello records: WTHOR, GGF, SGF, PGN, Logistello's book and plain transcripts."""
 
 import io
 import re
@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from selfplay.records.columns import NAME_THE_COLUMN
 from selfplay.records.interface import (
     CUT_OFF,
     Entry,
@@ -16,12 +17,12 @@ from selfplay.records.interface import (
     Record,
     Transcript,
 )
-from selfplay.records.listing import listing
-from selfplay.records.pgn import PgnGame, pgn_format, write_pgn
-from selfplay.records.sgf import Properties, sgf_format
+from selfplay.records.listing import LineParser, Sample, listing
+from selfplay.records.pgn import RESULT, Dialect, PgnGame, pgn_format, write_pgn
+from selfplay.records.sgf import Properties, require_game, sgf_format
 from selfplay.records.sources import Source
 from selfplay_common.errors import SelfplayError, excerpt
-from selfplay_common.files.limits import DamageError
+from selfplay_common.files.limits import DamageError, RefusedFileError
 from selfplay_common.games.interface import PASS
 from selfplay_common.games.othello import BOARD, GAME, Discs
 
@@ -60,19 +61,26 @@ _WTHOR_SQUARES = np.full(256, _OFF_BOARD, np.int8)
 _WTHOR_SQUARES[[10 * (square // 8 + 1) + square % 8 + 1 for square in range(64)]] = range(64)
 
 
-def _is_wthor(source: Source) -> bool:
-    if len(source.head) < _WTHOR_HEADER.size:
+def _is_wthor_header(data: bytes) -> bool:
+    if len(data) < _WTHOR_HEADER.size:
         return False
-    games, names, size = _WTHOR_HEADER.unpack_from(source.head)
+    games, names, size = _WTHOR_HEADER.unpack_from(data)
     return bool(names == 0 and games < 1 << 24 and (size in (8, 10) or (size == 0 and games)))
 
 
 def _read_wthor(source: Source) -> Iterator[Entry]:
-    file = io.BufferedReader(source)
-    missing, _, size = _WTHOR_HEADER.unpack(file.read(_WTHOR_HEADER.size))
-    if size == 10:
-        raise DamageError(str(_other_variant("10x10 Othello")))
-    while len(game := file.read(_WTHOR_GAME)) == _WTHOR_GAME:
+    file, missing = io.BufferedReader(source), 0
+    while True:
+        game = file.read(_WTHOR_GAME if missing > 0 else _WTHOR_HEADER.size)
+        if missing <= 0:  # files may be joined, and a header may count too few games
+            if _is_wthor_header(game):
+                missing, _, size = _WTHOR_HEADER.unpack(game)
+                if size == 10:
+                    raise DamageError(str(_other_variant("10x10 Othello")))
+                continue
+            game += file.read(_WTHOR_GAME - len(game))
+        if len(game) < _WTHOR_GAME:
+            break
         missing -= 1
         codes = game[-_WTHOR_MOVES:].rstrip(b"\0")
         yield 0, Record(_WTHOR_SQUARES.take(np.frombuffer(codes, np.uint8)))
@@ -83,46 +91,88 @@ def _read_wthor(source: Source) -> Iterator[Entry]:
 
 
 # GGF: (;GM[Othello]TY[8]BO[8 -------- … *]B[d3/evaluation/time]W[c5]…;)
+# SGF: (;GM[2]SZ[8]AB[e4][d5]AW[d4][e5]PL[B];B[f5];W[df]…), where a row may be a letter too.
+
+_SGF_POINTS = {f"{cell[0]}{'abcdefgh'[int(cell[1]) - 1]}": cell for cell in BOARD.cells}
+_SGF_POINTS |= {"": "pass", "tt": "pass"}
+_SGF_MARKS = {"AB": "X", "AW": "O", "AE": "-"}
 
 
 def _parse_ggf(properties: Properties) -> Record:
     facts = dict(properties)
-    if (name := facts.get("GM", "Othello")).lower() not in ("othello", "reversi"):
-        raise SelfplayError(f"it is a game of {excerpt(name)} (GM), not Othello in GGF")
+    require_game(facts.get("GM", "Othello"), "Othello", "reversi")
     # Synchro (s), komi (k) and random-start (r) games are played by the standard rules.
     kind = facts.get("TY", "8").lower()
     if "a" in kind.replace("rand", ""):
         raise _other_variant("anti-Othello")
-    for stated in (kind, facts.get("BO", "8")):
+    for stated in (kind, facts.get("BO", "8"), facts.get("SZ", "8")):
         if (size := re.match(r"[sk]*(\d{1,3})", stated)) and size[1] != "8":
             shape = "octagonal" if size[1] == "88" else f"{size[1]}x{size[1]}"
             raise _other_variant(f"{shape} Othello")
     turns = [(name, value) for name, value in properties if name in ("B", "W")]
-    return Record(
-        _moves([value.partition("/")[0].strip() for _, value in turns]),
-        sides=np.array([name == "W" for name, _ in turns], np.uint8),
-        start=_position(facts["BO"].removeprefix("8")) if "BO" in facts else None,
-    )
+    names = [value.partition("/")[0].strip() for _, value in turns]
+    if names and names[-1].lower() == "resign":
+        del names[-1], turns[-1]
+    start: Discs | None
+    if "BO" in facts:
+        start = _position(facts["BO"].removeprefix("8"))
+    else:
+        names = [_SGF_POINTS.get(name.lower(), name) for name in names]
+        start = _sgf_position(properties, turns[0][0] if turns else "B")
+    sides = np.array([name == "W" for name, _ in turns], np.uint8)
+    return Record(_moves(names), sides=sides, start=start)
+
+
+def _sgf_position(properties: Properties, mover: str) -> Discs | None:
+    marks, moved = dict[int, str](), False
+    for name, value in properties:
+        if name in _SGF_MARKS:
+            if moved:
+                raise SelfplayError("its board is edited after the first move")
+            marks |= dict.fromkeys(_sgf_rectangle(value), _SGF_MARKS[name])
+        elif name == "PL" and not moved:
+            mover = value.upper()
+        moved |= name in ("B", "W")
+    if not marks:
+        return None
+    cells = "".join(marks.get(square, "-") for square in range(len(BOARD.cells)))
+    return _position(cells + ("O" if mover in ("W", "2") else "X"))
+
+
+def _sgf_rectangle(text: str) -> list[int]:
+    """One square, or two corners with a colon between."""
+    corners = [_MOVES.get(_SGF_POINTS.get(each, each), PASS) for each in text.lower().split(":")]
+    if PASS in corners:
+        raise SelfplayError(f"it sets up {excerpt(text, 20)}, which is not a square")
+    (top, left), (bottom, right) = divmod(corners[0], 8), divmod(corners[-1], 8)
+    return [8 * row + file for row in range(top, bottom + 1) for file in range(left, right + 1)]
 
 
 # PGN: [Result "34-30"] 1. f5 d6 2. c3 -- …
 
-_UNTAGGED_PGN = re.compile(r"^[ \t]*+1\. *[a-h]\d +[a-h]\d\s+2\. *[a-h]\d", re.I | re.MULTILINE)
-_RESULT = re.compile(r"\*|\d+[-:]\d+|1/2-1/2")
+_DIALECT = Dialect(
+    move=re.compile(r"[a-hA-H][1-8]"),
+    result=re.compile(rf"\d\d? ?[-:] ?\d\d?(?!\.)|{RESULT}"),
+    untagged=re.compile(
+        r"^[ \t]*+1\.?[ \t]*+[a-h]\d[ \t]++[a-h]\d\s++2\.?[ \t]*+[a-h]\d(?![a-h])",
+        re.IGNORECASE | re.MULTILINE,
+    ),
+)
 _RUN_TOGETHER = re.compile(r"(?<=[a-h][1-8])-?(?=[a-h][1-8])", re.IGNORECASE)
+_LAST_MOVE = re.compile(r"(?:[a-h][1-8]|pass|--)$", re.IGNORECASE)
 _DISC_COUNTS = re.compile(r"\d\d-\d+|\d+-\d\d")
 
 
 def _parse_pgn(game: PgnGame) -> Record:
-    game.require_variant("standard Othello", "normal", "othello", "reversi", "xot")
-    words, ended = game.main_line(_RESULT)
-    names = [name for word in words for name in _RUN_TOGETHER.split(word)]
+    game.require_variant("standard Othello", "othello", "reversi", "flipello", "xot")
+    words = game.words(lambda word: bool(_LAST_MOVE.search(word)))
+    names = [name for word in words if not word.isdecimal() for name in _RUN_TOGETHER.split(word)]
     # Many files end no game with its result, so only the disc count shows that moves are missing.
     counted = bool(_DISC_COUNTS.fullmatch(game.tags.get("result", "")))
     return Record(
         _moves(names),
         start=game.start(_position),
-        doubt=CUT_OFF if game.last and counted and not ended else "",
+        doubt=CUT_OFF if counted and game.seems_cut_off else "",
     )
 
 
@@ -139,6 +189,8 @@ _SIGNED = re.compile(r"(?:[+-][a-h][1-8])*+")
 _NUMBERS = r"[-+\d\s.,;:|\"'()*/]*+"  # a game's number before its moves, or its score after them
 _TRANSCRIPT = re.compile(rf"{_NUMBERS}((?:(?:{_MOVE})(?:[\s,;.|\"]|-(?!-)|\d++\.)*+)*+)")
 _SCORE = re.compile(_NUMBERS)
+_ONE_MORE = re.compile(rf"{_NUMBERS}((?:[a-h][1-8]){{2,}}+)[\s,;|\"]++([a-h][1-8])({_NUMBERS})")
+_JOINT = re.compile(r"(?<=[-+\s]\d\d)(?=[-+]?[a-hA-H][1-8][-+]?[a-hA-H][1-8])")  # after a score
 _TRANSCRIPT_MOVE = re.compile(_MOVE)
 # A square's two characters as one little-endian number.
 _SQUARE_CODES = np.zeros(1 << 16, np.int8)
@@ -148,6 +200,18 @@ _SIGN_SIDES = bytes.maketrans(b"+-", b"\0\1")
 
 def _squares(names: bytes) -> Numbers:
     return _SQUARE_CODES.take(np.frombuffer(names, "<u2"))
+
+
+def _line_parser(sample: Sample) -> LineParser:
+    """A solver's book has a column of best moves, which must not be taken as played."""
+    found = [match for line in sample.lines if (match := _ONE_MORE.fullmatch(line.lower()))]
+    apart = [match for match in found if len(match[1]) > len("f5d6") or match[3].strip()]
+    if apart and 2 * len(found) > len(sample.lines) and not sample.named:
+        raise RefusedFileError(
+            f"in {excerpt(apart[0][0])}, {apart[0][2]} may be a move or an extra field: "
+            + NAME_THE_COLUMN
+        )
+    return lambda line: _parse_line(line.lower())
 
 
 def _parse_line(line: str) -> Record:
@@ -162,7 +226,9 @@ def _parse_line(line: str) -> Record:
 
 
 def _parse_logistello(line: str) -> Record:
-    text, colon, _ = line.partition(":")
+    text, colon, score = line.partition(":")
+    if more := _SIGNED_START.search(score):
+        raise _not_a_move(score[more.start() :])
     text = "".join(text.split())
     if rest := _SIGNED.split(text, maxsplit=1)[1]:
         raise _not_a_move(rest)
@@ -206,10 +272,10 @@ def _write_line(game: Transcript) -> str:
 
 READERS = Readers(
     formats=(
-        Format("WTHOR", _is_wthor, _read_wthor),
-        sgf_format("GGF", _parse_ggf),
-        pgn_format("PGN", _UNTAGGED_PGN, _parse_pgn),
-        listing("Logistello, transcripts", _RESEMBLES, _parse_line),
+        Format("WTHOR", lambda source: _is_wthor_header(source.head), _read_wthor),
+        sgf_format("GGF, SGF", _parse_ggf),
+        pgn_format("PGN", _DIALECT, _parse_pgn),
+        listing("Logistello, transcripts", _RESEMBLES, _line_parser, _JOINT),
     ),
     describe=_describe,
     writers={".ggf": _write_ggf, ".pgn": _write_pgn, ".txt": _write_line},

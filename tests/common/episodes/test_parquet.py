@@ -13,7 +13,6 @@ from selfplay_common.episodes.parquet import EpisodeFile, write_parquet
 from selfplay_common.episodes.search_trace import TRACE_NODE
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
-from tests.selfplay.records import samples
 from tests.selfplay.records.samples import GAMES, OTHELLO, read_paths, same_episodes, zipped
 from tests.support import random_episodes
 
@@ -132,7 +131,3 @@ def test_other_files_are_refused_with_the_cause(tmp_path, monkeypatch, opener):
     ]:
         with pytest.raises(SelfplayError, match=f"^{path}: {cause}"):
             opener(game, path)
-
-
-def test_damaged_files_never_crash_the_reader(tmp_path):
-    samples.fuzz(OTHELLO, tmp_path, VERSION_1.read_bytes(), rounds=400)

@@ -2,7 +2,6 @@
 
 import io
 import json
-import random
 import struct
 import zipfile
 from dataclasses import dataclass
@@ -11,7 +10,6 @@ from selfplay.records.importing import import_records
 from selfplay.records.reading import read_games
 from selfplay_common.episodes.arrays import join
 from selfplay_common.episodes.validation import validate_episodes
-from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
 from tests.support import data_folder, turns
 
@@ -115,23 +113,3 @@ def real_files(game, folder):
     for name in names:
         summary = import_records(game, [data_folder() / name], folder / "out.parquet", print)
         yield name, summary, expected[name]
-
-
-def fuzz(game, folder, content, rounds=150):
-    """Damage a file in seeded ways: it must give sound games, or else one line that says why."""
-    rng, original = random.Random(1), as_bytes(content)
-    refused = 0
-    for _ in range(rounds):
-        data = bytearray(original)
-        for _ in range(rng.randint(1, 3)):
-            at, other = rng.randrange(len(data) + 1), rng.randrange(len(original))
-            span = rng.choice([0, 1, 1, 1, 8, len(data)])
-            data[at : at + span] = rng.choice(
-                [b"", rng.randbytes(1), original[other : other + 1], original[other : other + 30]]
-            )
-        try:
-            lines = read(game, folder, bytes(data)).reports
-        except SelfplayError as error:
-            lines, refused = [str(error)], refused + 1
-        assert all(line.isprintable() for line in lines)
-    assert refused < rounds

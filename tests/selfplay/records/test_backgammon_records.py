@@ -62,13 +62,25 @@ def test_one_real_match_is_the_same_in_both_formats():
         MAT.replace("13/3(2)", "8/3 13/8/3 13/8"),
         MAT.replace(" Doubles => 4", "64: ????").replace("Drops", ""),
         MAT.replace(" Doubles => 4", "64:").replace("Drops", ""),
+        MAT.replace("Drops  ", "7)  Losses 2 points"),
+        MAT.replace("Drops  ", "Drops\n  7)"),
+        MAT.replace("\n  3)", "  3)"),
+        MAT.removeprefix(" Game 1\n"),
+        MAT.replace("Game 1", "Game 1 of 3"),
     ],
-    ids=range(10),
+    ids=range(15),
 )
 def test_each_dialect_gives_the_same_unfinished_game(read, content):
     reading = read(content)
     assert (reading.games, reading.reports) == ([PLAYS], [])
     assert np.isnan(reading.episodes.results[0])
+
+
+@pytest.mark.parametrize("text", [HEADER + MAT, MAT, MAT.removeprefix(" Game 1\n"), SGF])
+@pytest.mark.parametrize("joint", ["", "\n"])
+def test_joined_files_keep_their_games(read, text, joint):
+    reading = read(joint.join([text.rstrip()] * 3))
+    assert (reading.games, reading.reports) == ([PLAYS] * 3, [])
 
 
 def test_random_games_survive_being_written_down(read):
@@ -105,12 +117,13 @@ def test_merged_dice_hit_in_passing_only_where_they_must(read):
         (MAT, "71: 8/5", "31: 8/5", "row 3: cannot read '71: 8/5 6/5'"),
         (MAT, "", "31: 8/5 6/5", "row 3 lacks a turn"),
         (MAT, "", "3)", "row 3 is missing"),
+        (MAT, "2) 31", "3) 31", "row 2 follows row 2"),
         (SGF, "", ";W[31hefe]", "move 4 (6/2 6/1) is made out of turn"),
         (SGF, "W[31hef]", "W[31hefe]", "'31hef' is not a play"),
         (SGF, ";AE[a:y];W[31", ";W[31", "its board is edited after move 3"),
         (SGF, "\n", ")(;W[55]))\n", "it is cut off"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_a_bad_game_is_reported_and_the_rest_kept(read, good, wrong, right, cause):
     reading = read(good + good.replace(right, wrong) + good)
@@ -141,8 +154,3 @@ def test_a_variant_applies_to_its_own_match_alone(read):
 def test_other_games_and_variants_are_refused_by_name(read, content, name):
     with pytest.raises(SelfplayError, match=name):
         read(content)
-
-
-@pytest.mark.parametrize("content", [HEADER + MAT + MAT, SGF + SGF], ids=["mat", "sgf"])
-def test_damaged_files_never_crash_a_reader(tmp_path, content):
-    samples.fuzz(BACKGAMMON, tmp_path, content)

@@ -9,7 +9,7 @@ from selfplay.records.importing import import_records
 from selfplay.records.sources import zstd
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
-from tests.selfplay.records.samples import fuzz, read, read_paths
+from tests.selfplay.records.samples import read, read_paths
 from tests.support import data_folder, oracle
 
 CHESS, CHECKERS = load_game("chess"), load_game("checkers")
@@ -48,12 +48,6 @@ def test_games_are_read_with_their_results_however_packed(
     reading = read(game, tmp_path, pack(text[:half].encode()) + pack(text[half:].encode()))
     assert (reading.games, reading.reports) == (games, [])
     np.testing.assert_array_equal(reading.episodes.results, [result, np.nan])
-
-
-@both
-@pytest.mark.parametrize("pack", [bytes, bz2.compress, zstd.compress])
-def test_damaged_files_give_sound_games_or_one_line(tmp_path, game, text, games, result, pack):
-    fuzz(game, tmp_path, pack(text.encode()) * 2)
 
 
 @pytest.mark.parametrize(

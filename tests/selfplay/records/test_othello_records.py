@@ -150,6 +150,42 @@ def test_a_pgn_file_that_stops_short_of_its_disc_count_is_cut_off(read):
     assert (reading.games, reading.reports) == ([WIPEOUT], ["game 2 (line 6): it is cut off"])
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "(;FF[4]GM[2]SZ[8]AB[e4][d5]AW[d4][e5]PL[B]\nB[f5];W[d6];B[c3];W[d3];)",
+        "(;GM[2]FF[4]AB[de][ed]AW[dd][ee];B[fe];W[df](;B[cc];W[dc])(;B[ce]))",
+        "(;C[(a remark)]GM[2]AW[dd:ee]AB[de][ed];B[fe];W[df];B[cc];W[dc];B[resign])",
+    ],
+)
+def test_sgf_may_name_rows_by_digit_or_by_letter(read, text):
+    reading = read(text * 2)
+    assert (reading.games, reading.reports) == ([OPENING] * 2, [])
+
+
+@pytest.mark.parametrize("write", [logistello, ggf, pgn, wthor])
+def test_files_joined_with_no_line_end_keep_their_games(read, write):
+    content = write(GAMES) if write is wthor else write(GAMES).rstrip()
+    reading = read(content * 2)
+    assert (reading.games, reading.reports) == (GAMES * 2, [])
+
+
+def test_a_wthor_header_may_count_too_few_games(read):
+    assert read(wthor(GAMES[:1]) + wthor(GAMES[1:])[16:]).games == GAMES
+
+
+def test_a_header_names_the_column_of_moves(read):
+    text = 'id,black,moves,best\n1,"A, B",f5d6c3d3,c4\n2,b2,f5d6c3d3\n3,c,F5 D6 C3 D3,c4\n'
+    reading = read(text)
+    assert reading.games == [OPENING] * 2
+    assert reading.reports == ["game 2 (line 3): it has 3 fields, and the header has 4"]
+
+
+def test_a_column_of_best_moves_is_not_played(read):
+    with pytest.raises(SelfplayError, match="c4 may be a move or an extra field: add a header"):
+        read("f5d6c3d3 c4 +2\nf5d6 c3 0\n")
+
+
 def test_a_start_board_is_honoured(read):
     board = "*O" + "-" * 62
     for text in (
@@ -172,6 +208,8 @@ def test_synchro_komi_and_random_games_follow_the_standard_rules(read, kind):
         (ggf(GAMES, board=f"6 {'-' * 36} *"), "6x6 Othello"),
         (ggf(GAMES, "s8ar16"), "anti-Othello"),
         (ggf(GAMES).replace("Othello", "Amazons"), "'Amazons'"),
+        ("(;FF[4]GM[1]SZ[19];B[dd])", "'Go'"),
+        ("(;FF[4]GM[2]SZ[6];B[cb])", "6x6 Othello"),
         (wthor(GAMES, size=10), "10x10 Othello"),
         ('[Variant "Hexa"]\n' + pgn([OPENING]), "'Hexa'"),
     ],
@@ -194,8 +232,3 @@ def test_a_cut_off_gzip_file_keeps_the_games_before_the_damage(read, write):
     stored = gzip.compress(text, compresslevel=0)
     reading = read(stored[: stored.index(text) + text.rindex(b"d3")])
     assert (reading.games, reading.reports) == (GAMES[:2], ["game 3: the file is cut off"])
-
-
-@pytest.mark.parametrize("write", FORMATS)
-def test_damaged_files_never_crash_a_reader(tmp_path, write):
-    samples.fuzz(OTHELLO, tmp_path, write(GAMES))

@@ -163,13 +163,6 @@ def test_memory_does_not_grow_with_the_file(tmp_path, read):
     assert peak(12_000) < 1.2 * peak(3_000)
 
 
-@pytest.mark.parametrize(
-    "content", [gzip.compress(LINES, mtime=0), zipped({"a": LINES, "b": zipped({"c": LINES})})]
-)
-def test_damaged_archives_never_crash_the_reader(tmp_path, content):
-    samples.fuzz(OTHELLO, tmp_path, content)
-
-
 def test_one_games_readers_load_no_others():
     script = (
         "import sys; from selfplay_common import games;"

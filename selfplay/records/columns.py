@@ -1,0 +1,89 @@
+"""Tables whose header names the column of moves, as spreadsheets and databases export them."""
+
+import csv
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from selfplay_common.errors import SelfplayError, excerpt
+from selfplay_common.files.limits import RefusedFileError
+
+NAME_THE_COLUMN = "add a header line that calls the column of moves `moves`"
+_DELIMITERS = ("\t", ";", ",", "|", " ")
+_MOVES = re.compile(
+    r"(?:(?:game|all)[ _-]?)?(?:moves|move[ _-]?(?:list|sequence|string|history)|moves[ _-]?played)"
+    r"|transcript|sequence|seq|history|position|pos|opening|line|game"
+)
+_WEAK_NAMES = ("line", "game")  # more often a number than the moves
+_ONE_MOVE = re.compile(r"(?:move|ply|m)[ _-]?\d+")
+
+
+@dataclass(frozen=True)
+class Header:
+    delimiter: str
+    width: int
+    columns: list[int]  # that hold moves: one, or one for each move
+
+    def moves(self, line: str) -> str:
+        row = fields(line, self.delimiter)
+        short = len(row) < self.width and len(self.columns) == 1
+        if short or any(row[self.width :]):
+            raise SelfplayError(f"it has {len(row)} fields, and the header has {self.width}")
+        return " ".join(row[column] for column in self.columns if column < len(row)).strip()
+
+
+def fields(line: str, delimiter: str) -> list[str]:
+    if '"' not in line:
+        return line.split() if delimiter == " " else [one.strip() for one in line.split(delimiter)]
+    try:
+        row = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        raise SelfplayError("it has a field that is too long") from None
+    return [one.strip() for one in row]
+
+
+def counts_up(values: Sequence[str]) -> bool:
+    """Whether they number their rows."""
+    numbers = [int(value) for value in values if value.isdecimal() and len(value) < 19]
+    return len(values) == len(numbers) > 1 and all(b == a + 1 for a, b in pairwise(numbers))
+
+
+def may_be_header(line: str) -> bool:
+    return len(line) < 10_000 and any(
+        _MOVES.fullmatch(name) or _ONE_MOVE.fullmatch(name)
+        for name in re.split(r'[\s;,|"]+', line.lower())
+    )
+
+
+def read_header(line: str, below: Sequence[str], are_moves: Callable[[str], bool]) -> Header | None:
+    """None if the line is not the header of the lines `below` it, but perhaps a title."""
+    delimiter = next((each for each in _DELIMITERS if each in line), " ")
+    names = [name.lower() for name in fields(line, delimiter)]
+    rows = [fields(each, delimiter) for each in below if len(each) < 10_000]
+    if len(single := [at for at, name in enumerate(names) if _ONE_MOVE.fullmatch(name)]) > 1:
+        return Header(delimiter, len(names), single)
+    whole = [row for row in rows if len(row) == len(names)]
+    if len(names) < 2:
+        return None
+    if 2 * len(whole) < len(rows):
+        wider = sum(len(row) > len(names) for row in rows)
+        if "moves" in names and delimiter != " " and 2 * wider > len(rows):
+            raise RefusedFileError("its rows have more fields than its header: quote the moves")
+        return None
+    playable = {
+        at: values
+        for at, values in enumerate(zip(*whole, strict=True))
+        if any(map(are_moves, values))
+    }
+    named = [at for at in playable if _MOVES.fullmatch(names[at])]
+    named = [at for at in named if names[at] not in _WEAK_NAMES] or [
+        at for at in named if not counts_up(playable[at])
+    ]
+    if delimiter == " ":  # two words of a title are not a header: "Best moves", above "4453 2"
+        widest = max(playable, key=lambda at: len("".join(playable[at])), default=None)
+        named = [at for at in named if at == widest or names[0] == "id"]
+    if len(named) > 1:
+        both = " and ".join(excerpt(names[at]) for at in named[:2])
+        raise RefusedFileError(f"its columns {both} could each hold the moves: rename one")
+    return Header(delimiter, len(names), named) if named else None
