@@ -1,5 +1,6 @@
 """What this machine has to work with."""
 
+import math
 import mmap
 import os
 from contextlib import suppress
@@ -7,6 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from selfplay_common.compiler.array_types import Floats
+from selfplay_common.compiler.cgroups import cpu_quota
 
 _HUGE_PAGE = 2 << 20
 # For a child process. Without it glibc gives each batch's memory back to the system, and the next
@@ -15,7 +17,9 @@ KEEP_HEAP = {"MALLOC_TOP_PAD_": str(16 << 20)}
 
 
 def cpu_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """That this process may use, with a part of one counted as a whole."""
+    cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return math.ceil(min(cpus, cpu_quota()))
 
 
 def allocate_weights(size: int) -> Floats:
