@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from selfplay_common.errors import printable
+from selfplay_common.files.logs import shorten_log
 from selfplay_common.run.folder import append_line
 
 REPEAT_SECONDS = 30.0
@@ -20,6 +21,7 @@ class RunLog:
     def record(self, message: str) -> None:
         with suppress(OSError):  # a full disk does not stop the run
             append_line(self._path, f"{time.strftime('%Y-%m-%d %H:%M:%S')} {printable(message)}")
+            shorten_log(self._path)
 
     def say(self, message: str) -> None:
         self.record(message)

@@ -28,6 +28,8 @@ _QUIET = {
     "RAY_USAGE_STATS_REPORT_URL": "disabled://",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
     "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
+    "RAY_ROTATION_MAX_BYTES": "2000000",  # each of Ray's logs could otherwise grow to 3 GB
+    "RAY_ROTATION_BACKUP_COUNT": "1",
 }
 _LOOPBACK_ONLY = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}  # despite its name, on Linux too
 _PRIVATE = {
@@ -41,6 +43,7 @@ _PRIVATE = {
 }
 _OBJECT_STORE_BYTES = 100 << 20  # roles exchange only small reports through Ray
 _EXIT_SECONDS = 3
+_REMOVED = (1, 3, 4)  # of NodeDeathInfo.Reason: shut down, preempted, or drained as idle
 
 
 @contextmanager
@@ -115,6 +118,12 @@ def check_address(address: str) -> None:
 
 def node_addresses() -> set[str]:
     return {node["NodeManagerAddress"] for node in sys.modules["ray"].nodes() if node["Alive"]}
+
+
+def departed_nodes() -> dict[str, bool]:
+    """The ids of the nodes that have left, and whether each was removed on purpose."""
+    nodes = sys.modules["ray"].nodes()
+    return {node["NodeID"]: node["DeathReason"] in _REMOVED for node in nodes if not node["Alive"]}
 
 
 def _has_token() -> bool:

@@ -13,6 +13,7 @@ from selfplay_common.channels.redis import RedisAddress, RedisChannel, new_prefi
 from selfplay_common.channels.shared_weights import shared_memory
 from selfplay_common.compiler.machine import cpu_count
 from selfplay_common.errors import SelfplayError
+from selfplay_common.files.scratch import scratch_folder
 from selfplay_common.games import load_game
 from selfplay_common.run.roles import Job, RoleReport
 
@@ -25,7 +26,7 @@ def distributed_runtime(
     job: Job, opponents: Opponents, ray_address: str | None, redis_url: str | None
 ) -> Iterator[Runtime]:
     with ExitStack() as stack:
-        scratch = Path(stack.enter_context(_scratch_folder()))
+        scratch = stack.enter_context(scratch_folder(_scratch_parent()))
         embedded = None
         if redis_url is None:
             embedded = stack.enter_context(closing(EmbeddedRedis(scratch)))
@@ -55,15 +56,14 @@ def distributed_runtime(
             RayRuntime,  # only now is it safe to import Ray
         )
 
-        runtime = RayRuntime(job, opponents, address, check_redis)
+        runtime = RayRuntime(job, opponents, address, check_redis, private=ray_address is None)
         stack.callback(runtime.stop)
         yield runtime
 
 
-def _scratch_folder() -> tempfile.TemporaryDirectory[str]:
+def _scratch_parent() -> Path:
     usual = tempfile.gettempdir()
-    parent = usual if len(usual) <= _MAX_SCRATCH_PARENT else "/tmp"
-    return tempfile.TemporaryDirectory(prefix="sp-", dir=parent, ignore_cleanup_errors=True)
+    return Path(usual if len(usual) <= _MAX_SCRATCH_PARENT else "/tmp")
 
 
 def _clear_keys(address: RedisAddress) -> None:

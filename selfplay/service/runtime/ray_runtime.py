@@ -1,7 +1,7 @@
 """The roles as Ray actors: placed, kept busy, and replaced when they die."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,6 +11,7 @@ from ray.exceptions import RayError, RayTaskError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from selfplay.actors.self_play import SelfPlayActor
+from selfplay.service.runtime.cluster import departed_nodes
 from selfplay.service.runtime.interface import (
     Opponents,
     Process,
@@ -18,6 +19,7 @@ from selfplay.service.runtime.interface import (
     actor_spec,
     fixed_role_specs,
 )
+from selfplay.service.runtime.scaling import requested_actors
 from selfplay.service.runtime.worker import SliceResult, Worker
 from selfplay_common.channels.interface import Channel, ChannelError
 from selfplay_common.channels.redis import RedisAddress, RedisChannel
@@ -30,9 +32,7 @@ CLOSE_SECONDS = 120
 _TURN_SECONDS = 0.2
 _SCALING_SECONDS = 2.0
 _NO_ACTOR_WARNING_SECONDS = 30.0
-_LOST_NODE_SECONDS = (
-    900.0  # for which the actors of a lost node are still wanted, so that alerts fire
-)
+_LOST_NODE_SECONDS = 900.0  # for which a lost node's actors are still wanted, so that alerts fire
 
 
 @dataclass
@@ -41,6 +41,7 @@ class _RayActor:
     handle: Any = None
     calls: list[Any] = field(default_factory=list)
     process: Process | None = None
+    node_id: str | None = None
     slices: int = 0  # of this process
     failures: int = 0
 
@@ -52,7 +53,10 @@ class RayRuntime:
         opponents: Opponents,
         address: RedisAddress,
         check_redis: Callable[[RoleReport], None],
+        *,
+        private: bool,
     ) -> None:
+        self._private = private  # Ray's CPUs are then only a default, and no limit to the actors
         self.channel: Channel = RedisChannel(address)
         self._job, self._opponents, self._address, self._check_redis = (
             job,
@@ -65,7 +69,8 @@ class RayRuntime:
         self._fixed = [self._start(_RayActor(spec)) for spec in fixed_role_specs(job, opponents)]
         self._actors: dict[int, _RayActor] = {}
         self._scaling_due = 0.0
-        self._had_actors = self._had_room = time.monotonic()
+        self._had_actors = self._surplus_due = time.monotonic()
+        self._lost_nodes: set[str] = set()
 
     def advance(self) -> list[RoleReport]:
         own = RoleReport()
@@ -115,29 +120,43 @@ class RayRuntime:
         """Unless their number is set, keep an actor for each CPU of the cluster."""
         now = time.monotonic()
         self._scaling_due = now + _SCALING_SECONDS
-        wanted = self._job.config.play.actors
-        if wanted is None:
-            wanted = max(int(ray.cluster_resources().get("CPU", 0)), 1)
+        requested, departed = requested_actors(self._job.config), departed_nodes()
+        cpus = max(int(ray.cluster_resources().get("CPU", 0)), 1)
+        wanted = cpus if requested is None else requested
         for index in range(wanted):
             if index not in self._actors and len(self._actors) < wanted:
                 spec = actor_spec(self._job, self._opponents, index)
                 self._actors[index] = self._start(_RayActor(spec))
-        waiting = [index for index, actor in self._actors.items() if not actor.process]
+        lost = {node for node, on_purpose in departed.items() if not on_purpose}
         if len(self._actors) == wanted:
-            self._had_room = now
-        elif waiting and now - self._had_room > _LOST_NODE_SECONDS:
-            ray.kill(self._actors.pop(max(waiting)).handle)
-        if not wanted or len(waiting) < len(self._actors):
+            self._surplus_due = now
+        elif lost - self._lost_nodes:
+            self._surplus_due = now + _LOST_NODE_SECONDS
+        self._lost_nodes = lost
+        if requested is not None or now >= self._surplus_due:
+            self._remove_surplus(wanted, departed)
+        if not wanted or any(actor.process for actor in self._actors.values()):
             self._had_actors = now
         elif now - self._had_actors > _NO_ACTOR_WARNING_SECONDS:
             report.warn("no actor is running: waiting for a free CPU in the Ray cluster")
+
+    def _remove_surplus(self, wanted: int, departed: Container[str | None]) -> None:
+        """Those that are at work go last."""
+        idle = {
+            index
+            for index, actor in self._actors.items()
+            if not actor.process or actor.node_id in departed
+        }
+        for index in sorted(self._actors, key=lambda index: (index in idle, index))[wanted:]:
+            ray.kill(self._actors.pop(index).handle)
 
     def _ray_actors(self) -> list[_RayActor]:
         return [*self._fixed, *self._actors.values()]
 
     def _start(self, actor: _RayActor) -> _RayActor:
         # An actor holds a CPU, which spreads actors evenly. The other roles mostly wait.
-        options: dict[str, Any] = {"num_cpus": int(actor.spec.role == SelfPlayActor.name)}
+        holds_cpu = actor.spec.role == SelfPlayActor.name and not self._private
+        options: dict[str, Any] = {"num_cpus": int(holds_cpu)}
         if actor.spec.needs_folder:
             options["scheduling_strategy"] = NodeAffinitySchedulingStrategy(
                 self._trainer_node, soft=False
@@ -148,7 +167,7 @@ class RayRuntime:
             actor.spec, self._address, self._trainer_node
         )
         actor.calls = [actor.handle.work.remote() for _ in range(CALLS_IN_FLIGHT)]
-        actor.process, actor.slices = None, 0
+        actor.process, actor.node_id, actor.slices = None, None, 0
         return actor
 
     def _receive(self, actor: _RayActor, call: Any) -> RoleReport:
@@ -159,11 +178,15 @@ class RayRuntime:
         if result.fatal:
             raise SelfplayError(result.fatal)
         actor.process, actor.slices = result.process, actor.slices + 1
+        actor.node_id = result.node_id
         if actor.slices > 1:
             actor.failures = 0
         return result.report
 
     def _replace(self, actor: _RayActor, error: RayError) -> RoleReport:
+        if departed_nodes().get(actor.node_id or ""):  # removed on purpose, which is no failure
+            self._start(actor)
+            return RoleReport()
         role = actor.spec.role
         lines = str(error).strip().splitlines()
         cause = lines[-1] if isinstance(error, RayTaskError) else "its process or its node died"

@@ -19,13 +19,15 @@ _RETRY_SECONDS = 0.2
 @dataclass(frozen=True)
 class SliceResult:
     process: Process
+    node_id: str
     report: RoleReport
     fatal: str | None = None  # why the run cannot go on
 
 
 class Worker:
     def __init__(self, spec: RoleSpec, address: RedisAddress, trainer_node: str) -> None:
-        on_trainer_node = ray.get_runtime_context().get_node_id() == trainer_node
+        self._node_id = ray.get_runtime_context().get_node_id()
+        on_trainer_node = self._node_id == trainer_node
         self._channel = RedisChannel(
             address if on_trainer_node else replace(address, shared_weights=None)
         )
@@ -58,9 +60,8 @@ class Worker:
         return self._result()
 
     def _result(self) -> SliceResult:
-        return SliceResult(
-            self._process, self._role.take_report() if self._role else RoleReport(), self._fatal
-        )
+        report = self._role.take_report() if self._role else RoleReport()
+        return SliceResult(self._process, self._node_id, report, self._fatal)
 
 
 def _work(role: Role) -> None:

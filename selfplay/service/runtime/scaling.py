@@ -1,0 +1,20 @@
+"""How many self-play actors a run should have. That can change while it runs."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:  # it imports numba, for which `make status` should not wait
+    from selfplay_common.config.sections import Config
+
+# Names a file with a number in it, which takes the place of play.actors. `make scale` writes it.
+ACTORS_FILE = "SELFPLAY_ACTORS_FILE"
+
+
+def requested_actors(config: "Config") -> int | None:
+    """None for one on each CPU."""
+    if config.plays and (path := os.environ.get(ACTORS_FILE)):
+        with suppress(OSError, ValueError):
+            return max(int(Path(path).read_text()), 0)
+    return config.play.actors
