@@ -1,4 +1,4 @@
-"""`make up`, `status`, `logs`, `weights` and `down`."""
+"""`make up`, `scale`, `status`, `logs`, `weights` and `down`."""
 
 import os
 import sys
@@ -18,9 +18,11 @@ from selfplay.service.monitoring.display import describe
 from selfplay_common.errors import SelfplayError, excerpt, one_line
 
 START_SECONDS = 900  # for images to be pulled and kernels compiled
+BLOCKED_SECONDS = 120  # for a cluster to find room
 _POLL_SECONDS = 1.0
 _NUMBERS = {"port": 65535, "workers": 4096}  # and the most of each
 _TEXTS = ("on", "preset", "args", "run", "host", "ray", "redis", "image")
+_AUTO = "auto"
 _INTERRUPTED = 130
 
 
@@ -50,9 +52,11 @@ def _place() -> str:
 
 
 def _check(target: Target, given: dict[str, Any]) -> None:
-    if strays := given.keys() - target.takes - {"on", "preset", "args"}:
+    if strays := given.keys() - target.takes - {"on", "preset", "args", "workers"}:
         raise SelfplayError(f"{min(strays).upper()} does not apply to ON={target.settings.on}")
     target.settings.check()
+    if given.get("workers") is not None:
+        target.check_workers()
 
 
 def _require_same(running: Settings, given: dict[str, Any]) -> None:
@@ -82,16 +86,46 @@ def _start(target: Target, before: Settings | None) -> None:
 
 def _await_learning(target: Target) -> None:
     """The count of games must be seen to grow: the status may be left from an earlier start."""
-    deadline, games = time.monotonic() + START_SECONDS, sys.maxsize
-    while time.monotonic() < deadline:
+    started = unblocked = time.monotonic()
+    games, told = sys.maxsize, set[str]()
+    while time.monotonic() < started + START_SECONDS:
         if cause := target.failure():
             raise SelfplayError(f"the service did not start: {cause}")
         if (facts := target.status()).get("state") == "running":
             if facts["games"] > games:
                 return
             games = facts["games"]
+        if target.settings.workers == 0 and _count(facts, "learner"):  # no game may ever come
+            return
+        obstacles = target.obstacles()
+        for obstacle in sorted(set(obstacles) - told):
+            print(f"Waiting: {obstacle}", flush=True)
+        told.update(obstacles)
+        if not obstacles or _count(facts, "actor"):
+            unblocked = time.monotonic()
+        elif time.monotonic() > unblocked + BLOCKED_SECONDS:
+            raise TimeoutError(f"{obstacles[0]}; it starts once that is mended, or `make down`")
         time.sleep(_POLL_SECONDS)
     raise TimeoutError(f"nothing was learned in {START_SECONDS} s: see `make logs`, or `make down`")
+
+
+def _count(facts: dict[str, Any], role: str) -> int:
+    return sum(process["role"] == role for process in facts.get("processes", []))
+
+
+def scale(state: State, given: dict[str, Any]) -> None:
+    if not given:
+        raise SelfplayError("give the number of workers, as in `make scale WORKERS=8`")
+    with state.locked():
+        running = _started(state)
+        if running.settings.stopped or not running.is_up():
+            raise SelfplayError("the service is not up: give WORKERS to `make up`")
+        target = target_of(running.settings.updated(given), state)
+        _check(target, given)
+        target.scale()
+        state.remember(target.settings)
+    workers = _AUTO if given["workers"] is None else given["workers"]
+    print(f"Scaling to WORKERS={workers}. `make status` shows the actors at work.")
 
 
 def status(state: State) -> None:
@@ -105,6 +139,9 @@ def status(state: State) -> None:
     if not is_up:
         print("`make up` resumes it.")
         return
+    for obstacle in target.obstacles():
+        print(f"  {obstacle}")
+    print(f"{'Actors':<11} {_count(facts, 'actor')}")
     for title, line in target.addresses().items():
         print(f"{title:<11} {line}")
 
@@ -141,7 +178,10 @@ def _given(options: dict[str, Any]) -> dict[str, Any]:
     given = {name: value for name, value in options.items() if value is not None}
     for name in given.keys() & _NUMBERS:
         text, most = given[name], _NUMBERS[name]
-        if not text.isdecimal() or int(text) > most:
+        if (name, text) == ("workers", _AUTO):
+            given[name] = None
+            continue
+        if not text.isdecimal() or len(text) > 9 or int(text) > most:
             raise SelfplayError(f"{name.upper()} is a number from 0 to {most}, not {excerpt(text)}")
         given[name] = int(text)
     for name in given.keys() & {"on", "preset", "host"}:
@@ -154,11 +194,14 @@ def _parser() -> ArgumentParser:
     parser = ArgumentParser(prog="python -m deploy", description=__doc__)
     parser.add_argument("--state", type=Path, default=Path("runs/.service"))
     verbs = parser.add_subparsers(required=True)
-    parsers = {verb: verbs.add_parser(verb.__name__) for verb in (up, status, logs, weights, down)}
+    parsers = {
+        verb: verbs.add_parser(verb.__name__) for verb in (up, scale, status, logs, weights, down)
+    }
     for verb, each in parsers.items():
         each.set_defaults(verb=verb)
     for name in (*_TEXTS, *_NUMBERS):
         parsers[up].add_argument(f"--{name}")
+    parsers[scale].add_argument("--workers")
     parsers[logs].add_argument("--follow", action="store_true")
     parsers[weights].add_argument("--version", default="latest")
     parsers[weights].add_argument("--out")
@@ -169,7 +212,7 @@ def main() -> None:
     options = vars(_parser().parse_args())
     verb, state = options.pop("verb"), State(options.pop("state"))
     try:
-        verb(state, **({"given": _given(options)} if verb is up else options))
+        verb(state, **({"given": _given(options)} if verb in (up, scale) else options))
     except (SelfplayError, OSError) as error:
         sys.exit(f"selfplay: {one_line(error)}")
     except KeyboardInterrupt:

@@ -2,6 +2,7 @@
 x-service: &service
   restart: unless-stopped
   init: true
+  pull_policy: never
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
   logging:
@@ -10,8 +11,12 @@ x-service: &service
 x-node: &node
   <<: *service
   image: ${COMPOSE_PROJECT_NAME}-node
-  pull_policy: never
   shm_size: 1gb
+  tmpfs: ["/tmp/ray:mode=1777"]  # or each restart would leave another folder of Ray's logs
+
+x-configured: &configured
+  context: .
+  dockerfile: container/configured.Dockerfile
 
 x-health: &health
   interval: 10s
@@ -64,34 +69,54 @@ services:
 
   redis:
     <<: *service
-    image: valkey/valkey:9.1.3-alpine
+    image: ${COMPOSE_PROJECT_NAME}-redis
+    build:
+      <<: *configured
+      args:
+        IMAGE: valkey/valkey:9.1.3-alpine
+        OWNER: "999"
+        SOURCE: container/redis.sh
+        DESTINATION: /scripts/
     user: valkey
     entrypoint: [sh, /scripts/redis.sh]
     environment:
       SELFPLAY_REDIS_PASSWORD: ${SELFPLAY_REDIS_PASSWORD:?}
-    volumes: ["./container/redis.sh:/scripts/redis.sh:ro"]
     healthcheck:
       <<: *health
       test: [CMD-SHELL, "valkey-cli ping 2>&1 | grep -q NOAUTH"]
 
   prometheus:
     <<: *service
-    image: prom/prometheus:v3.13.4
+    image: ${COMPOSE_PROJECT_NAME}-prometheus
+    build:
+      <<: *configured
+      args:
+        IMAGE: prom/prometheus:v3.13.4
+        OWNER: "65534"
+        SOURCE: prometheus
+        DESTINATION: /etc/prometheus/
     ports: ["127.0.0.1:${PROMETHEUS_PORT:-9090}:9090"]
-    volumes: ["./prometheus:/etc/prometheus:ro", "prometheus:/prometheus"]
+    volumes: ["prometheus:/prometheus"]
     healthcheck:
       <<: *health
       test: [CMD, wget, -q, --spider, "http://127.0.0.1:9090/-/ready"]
 
   grafana:
     <<: *service
-    image: grafana/grafana:13.2.4
+    image: ${COMPOSE_PROJECT_NAME}-grafana
+    build:
+      <<: *configured
+      args:
+        IMAGE: grafana/grafana:13.2.4
+        OWNER: "472"
+        SOURCE: grafana
+        DESTINATION: /etc/grafana/
     environment:
       GF_SECURITY_ADMIN_PASSWORD: ${GF_SECURITY_ADMIN_PASSWORD:?}
       DASHBOARDS: /etc/grafana/dashboards
       PROMETHEUS_URL: http://prometheus:9090
     ports: ["${LISTEN:-127.0.0.1}:${GRAFANA_PORT:-3000}:3000"]
-    volumes: ["./grafana:/etc/grafana:ro", "grafana:/var/lib/grafana"]
+    volumes: ["grafana:/var/lib/grafana"]
     depends_on: [prometheus]
     healthcheck:
       <<: *health

@@ -1,16 +1,22 @@
-"""A program that outlives the command that started it, and is found again by its process id."""
+"""A program that outlives the command that started it, and is found again by its process id.
 
+Ids are used again, so the program also inherits a lock on the file that holds its id. The system
+frees the lock when the program ends. A start time would not do: setting the clock can change it.
+"""
+
+import fcntl
 import json
 import os
 import subprocess
 import time
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 import psutil
 
-from selfplay_common.files.atomic import write_whole
+from selfplay_common.files.atomic import replacing
 
 STOP_SECONDS = 150  # longer than the trainer waits for its learner's last checkpoint
 
@@ -21,36 +27,39 @@ class Daemon:
         self._identity = folder / f"{name}.pid"
 
     def start(self, command: Sequence[str], environment: Mapping[str, str]) -> None:
-        with self.log.open("wb") as log:
-            child = subprocess.Popen(
-                command,
-                env={**os.environ, **environment},
-                stdin=subprocess.DEVNULL,
-                stdout=log,
-                stderr=log,
-                start_new_session=True,
-            )
-        try:
-            identity = {"pid": child.pid, "born": _birth(psutil.Process(child.pid))}
-            write_whole(self._identity, json.dumps(identity).encode())
-        except BaseException:  # nobody could find it again
-            child.kill()
-            raise
+        with ExitStack() as on_error:
+            with self.log.open("ab") as log, replacing(self._identity) as identity:
+                fcntl.flock(identity, fcntl.LOCK_EX)
+                child = subprocess.Popen(
+                    command,
+                    env={**os.environ, **environment},
+                    stdin=subprocess.DEVNULL,
+                    stdout=log,
+                    stderr=log,
+                    pass_fds=[identity.fileno()],
+                    start_new_session=True,
+                )
+                on_error.callback(child.kill)  # nobody could find it again
+                identity.write(json.dumps({"pid": child.pid}).encode())
+            on_error.pop_all()
 
     def process(self) -> psutil.Process | None:
-        """Ids are used again, so the process must also have been born when ours was."""
-        with suppress(FileNotFoundError, psutil.Error, ValueError, KeyError, TypeError):
-            identity = json.loads(self._identity.read_bytes())
+        with (
+            suppress(FileNotFoundError, psutil.Error, ValueError, KeyError, TypeError),
+            self._identity.open("rb") as file,
+        ):
+            identity = json.load(file)
             process = psutil.Process(identity["pid"])
-            if _birth(process) == identity["born"] and _lives(process):
+            # The first release took no lock, and its service may still be running.
+            if (_is_locked(file) or identity["born"] == _birth(process)) and _lives(process):
                 return process
         return None
 
-    def stop(self) -> None:
+    def stop(self, *, descendants: bool = True) -> None:
         if process := self.process():
             family = [process]
             with suppress(psutil.NoSuchProcess):
-                family += process.children(recursive=True)
+                family += process.children(recursive=True) if descendants else []
                 process.terminate()
             deadline = time.monotonic() + STOP_SECONDS
             while _lives(process) and time.monotonic() < deadline:
@@ -61,8 +70,15 @@ class Daemon:
         self._identity.unlink(missing_ok=True)
 
 
+def _is_locked(file: BinaryIO) -> bool:
+    try:
+        fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return True
+    return False
+
+
 def _birth(process: psutil.Process) -> float:
-    """In seconds since the machine started, which setting the clock does not change."""
     return round(process.create_time() - psutil.boot_time(), 2)
 
 

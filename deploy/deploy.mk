@@ -1,5 +1,5 @@
 # The long-running service. docs/how-to/deploy.md describes the variables.
-.PHONY: up status logs weights down dashboard deploy-tools
+.PHONY: up scale status logs weights down dashboard deploy-tools
 
 # $(call option,flag,VARIABLE) passes a variable on only if the user set it, so that the service
 # keeps what it remembers. Shells export HOST, PORT and the like for other reasons, so only make's
@@ -12,6 +12,9 @@ up: $(VENV)/.runtime ## Start PRESET as a service, ON=local, ray, compose or k8s
 		$(call option,run,RUN) $(call option,host,HOST) $(call option,port,PORT) \
 		$(call option,ray,RAY) $(call option,redis,REDIS) \
 		$(call option,workers,WORKERS) $(call option,image,IMAGE)
+
+scale: $(VENV)/.runtime ## Add or remove workers while the service runs, e.g. WORKERS=8
+	@$(SERVICE) scale $(call option,workers,WORKERS)
 
 status: $(VENV)/.runtime ## Show how the service is going, and its addresses
 	@$(SERVICE) status

@@ -15,6 +15,7 @@ LOOPBACK = "127.0.0.1"
 SCHEDULE_MINUTES = 60
 _OWN_FLAGS = ("--run", "--host", "--port", "--ray", "--redis")
 _BUDGET = re.compile(r"--(minutes|games)(=|$)|(--set=)?(minutes|games) *=")
+_ACTORS = re.compile(r"--actors(=|$)|(--set=)?play\.actors *=")
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class Settings:
     port: int = 0  # 0: the usual one, or any other if that is taken
     ray: str = ""
     redis: str = ""
-    workers: int = 2
+    workers: int | None = None  # None: the target's own default
     image: str = ""
     # Found when the service starts.
     ports: dict[str, int] = field(default_factory=dict)
@@ -66,6 +67,10 @@ class Settings:
             return []
         return ["--minutes", str(SCHEDULE_MINUTES)]
 
+    @property
+    def fixes_actors(self) -> bool:
+        return any(map(_ACTORS.match, self.options))
+
     def host_of(self, program: str) -> str:
         """Prometheus has no password, so it stays on loopback."""
         return LOOPBACK if program == "prometheus" else self.host
@@ -78,16 +83,27 @@ class Settings:
 
     def with_ports(self) -> "Settings":
         """A packaged Prometheus or Grafana often holds its usual port already."""
-        ports = {name: _free(self.host_of(name), usual) for name, usual in USUAL_PORTS.items()}
+        ports = {
+            name: _free(self.host_of(name), 0 if usual == self.port else usual)
+            for name, usual in USUAL_PORTS.items()
+        }
         return replace(self, ports=ports | {"trainer": self.port or ports["trainer"]})
 
 
+def numeric(host: str) -> str:
+    """The address of a host that may be given by name."""
+    return str(socket.getaddrinfo(host, None, _family(host))[0][4][0])
+
+
+def _family(host: str) -> socket.AddressFamily:
+    return socket.AF_INET6 if ":" in host else socket.AF_INET
+
+
 def _free(host: str, usual: int) -> int:
-    family = socket.AF_INET6 if ":" in host else socket.AF_INET
     for port in (usual, 0):
         try:
-            with socket.create_server((host, port), family=family) as probe:
+            with socket.create_server((host, port), family=_family(host)) as probe:
                 return int(probe.getsockname()[1])
-        except (OSError, TypeError):
+        except (OSError, TypeError, UnicodeError):
             continue
     raise SelfplayError(f"HOST {excerpt(host)} is not an address of this machine")

@@ -13,7 +13,7 @@ from deploy.settings import Settings
 from selfplay_common.errors import SelfplayError
 from selfplay_common.files.atomic import write_whole
 
-FORMAT = 1
+FORMAT = 2
 TOKEN = "SELFPLAY_TOKEN"
 GRAFANA_PASSWORD = "GF_SECURITY_ADMIN_PASSWORD"
 # By the variable in which a program is given each.
@@ -33,10 +33,12 @@ class State:
     def recall(self) -> Settings | None:
         try:
             saved = dict(json.loads(self._settings.read_bytes()))
-            if (version := saved.pop("format", None)) != FORMAT:
+            if (version := saved.pop("format", None)) not in (1, FORMAT):
                 raise SelfplayError(
                     f"{self._settings} has format {version!r}; this release reads {FORMAT}"
                 )
+            if version == 1 and saved.get("on") in ("local", "ray"):
+                saved.pop("workers", None)  # it was stored, but did not apply there
             return Settings(**saved)
         except FileNotFoundError:
             return None
@@ -73,7 +75,7 @@ class State:
             try:
                 fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
-                raise SelfplayError("another `make up` or `make down` is at work") from None
+                raise SelfplayError("another `make up`, `scale` or `down` is at work") from None
             yield
 
 

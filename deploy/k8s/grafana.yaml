@@ -27,7 +27,7 @@ spec:
             - name: PROMETHEUS_URL
               value: http://prometheus:9090
           resources:
-            requests: {cpu: 100m, memory: 512Mi}
+            requests: {cpu: 50m, memory: 256Mi}
             limits: {memory: 1Gi}
           readinessProbe:
             httpGet: {path: /api/health, port: 3000}

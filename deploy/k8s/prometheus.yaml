@@ -19,7 +19,7 @@ spec:
           ports:
             - containerPort: 9090
           resources:
-            requests: {cpu: 100m, memory: 256Mi}
+            requests: {cpu: 50m, memory: 128Mi}
             limits: {memory: 1Gi}
           readinessProbe:
             httpGet: {path: /-/ready, port: 9090}

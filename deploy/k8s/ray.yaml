@@ -1,4 +1,5 @@
 # A RayCluster and not a RayJob: a service has no end, and its trainer must get SIGTERM to save.
+# The requests fit a laptop's cluster, and the limits fit the largest weights.
 apiVersion: ray.io/v1
 kind: RayCluster
 metadata:
@@ -40,8 +41,8 @@ spec:
               - {name: gcs-server, containerPort: 6379}
               - {name: trainer, containerPort: 8000}
             resources:
-              requests: {cpu: "2", memory: 4Gi}
-              limits: {memory: 4Gi}
+              requests: {cpu: 250m, memory: 1Gi}
+              limits: {memory: 16Gi}
             # KubeRay's own probes would ask Ray's dashboard, which is not running.
             startupProbe:
               httpGet: {path: /healthz, port: 8000}
@@ -81,12 +82,12 @@ spec:
                     fieldRef: {fieldPath: status.podIP}
                 - name: HEAD
                   value: selfplay-head-svc  # which KubeRay makes
-                - name: CPUS
+                - name: CPUS  # rounded up
                   valueFrom:
                     resourceFieldRef: {resource: requests.cpu}
               resources:
-                requests: {cpu: "1", memory: 2Gi}
-                limits: {memory: 2Gi}
+                requests: {cpu: 500m, memory: 512Mi}
+                limits: {memory: 6Gi}
               startupProbe:
                 tcpSocket: {port: 6380}
                 failureThreshold: 30

@@ -24,8 +24,8 @@ spec:
               valueFrom:
                 secretKeyRef: {name: secrets, key: SELFPLAY_REDIS_PASSWORD}
           resources:
-            requests: {cpu: 500m, memory: 1Gi}
-            limits: {memory: 1Gi}
+            requests: {cpu: 100m, memory: 128Mi}
+            limits: {memory: 6Gi}  # redis.sh's limit, and room for replies on their way
           readinessProbe:
             tcpSocket: {port: 6379}
             periodSeconds: 2

@@ -5,7 +5,7 @@ import os
 import subprocess
 
 from deploy import FILES
-from deploy.settings import Settings
+from deploy.settings import LOOPBACK, Settings, numeric
 from deploy.state import SECRET_FILES
 from deploy.targets.containers import Containers
 from deploy.targets.interface import LOG_LINES, SEE_LOG, call
@@ -25,7 +25,7 @@ def engine_answers() -> bool:
 
 
 class Compose(Containers):
-    takes = frozenset({"host", "port", "workers"})
+    takes = frozenset({"host", "port"})
     _restarts_before = 0
 
     def prepared(self) -> Settings:
@@ -41,8 +41,11 @@ class Compose(Containers):
         if self.is_up():
             self._restarts_before = self._restarts()
         else:
-            self._compose("build", "head", show=True)
-        self._compose("up", "--detach", show=True)
+            self._compose("build", show=True)
+        self._compose("up", "--detach", show=True, listen=numeric(self.settings.host))
+
+    def scale(self) -> None:
+        self._compose("up", "--detach", "--no-deps", "--no-recreate", "worker", show=True)
 
     def failure(self) -> str | None:
         if self.is_up() and self._restarts() == self._restarts_before:
@@ -67,15 +70,16 @@ class Compose(Containers):
         container = self._compose("ps", "--all", "--quiet", "head").decode().strip()
         return int(call(["docker", "inspect", "--format={{.RestartCount}}", container]))
 
-    def _compose(self, *words: str, show: bool = False) -> bytes:
+    def _compose(self, *words: str, show: bool = False, listen: str = LOOPBACK) -> bytes:
+        """Only `up` needs `listen`, but every command fails unless it is a numeric address."""
         settings = self.settings
         environment = {
             **os.environ,
             **self._head_variables(),
             **{variable: self.state.secret(variable) for variable in SECRET_FILES},
             **{f"{name.upper()}_PORT": str(port) for name, port in settings.ports.items()},
-            "LISTEN": f"[{settings.host}]" if ":" in settings.host else settings.host,
-            "WORKERS": str(settings.workers),
+            "LISTEN": f"[{listen}]" if ":" in listen else listen,
+            "WORKERS": str(self._workers),
         }
         # Each state folder has its own secrets, so it must have its own containers and volumes.
         project = f"selfplay-{hashlib.sha256(bytes(self.state.path)).hexdigest()[:8]}"

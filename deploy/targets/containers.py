@@ -11,6 +11,7 @@ from selfplay_common.errors import SelfplayError, excerpt, suggestion
 from selfplay_common.files.atomic import write_whole
 
 RUNS = "/runs"
+USUAL_WORKERS = 2
 _PULL = """
 file=$(mktemp)
 trap 'rm "$file"' EXIT
@@ -24,6 +25,10 @@ class Containers(Target):
     def _in_head(self, *command: str) -> bytes:
         """Run a command beside the trainer, and return its output."""
 
+    def check_workers(self) -> None:
+        if self.settings.fixes_actors:
+            raise SelfplayError("ARGS fixes the number of actors, so WORKERS would not change it")
+
     def status(self) -> dict[str, Any]:
         try:
             return dict(json.loads(self._in_head("selfplay", "status", self._run_option, "--json")))
@@ -35,6 +40,10 @@ class Containers(Target):
             raise SelfplayError("the weights are in the service's volume: `make up` first")
         options = [self._run_option, f"--version={version}"]
         write_whole(output, self._in_head("sh", "-ec", _PULL, "sh", *options))
+
+    @property
+    def _workers(self) -> int:
+        return USUAL_WORKERS if self.settings.workers is None else self.settings.workers
 
     @property
     def _run_option(self) -> str:

@@ -15,10 +15,13 @@ SEE_LOG = "the trainer ended; its log is above"
 
 
 class Target(ABC):
-    takes: frozenset[str]  # the settings that mean something here, beside on, preset and args
+    takes: frozenset[str]  # the settings that mean something here, beside those of every place
 
     def __init__(self, settings: Settings, state: State) -> None:
         self.settings, self.state = settings, state
+
+    def check_workers(self) -> None:  # noqa: B027
+        """Raise SelfplayError if the number of workers would have no effect."""
 
     def prepared(self) -> Settings:
         """The settings, checked, and completed with what is found anew at each start."""
@@ -31,6 +34,14 @@ class Target(ABC):
     @abstractmethod
     def start(self) -> None:
         """Start whatever is not running, without waiting for it."""
+
+    @abstractmethod
+    def scale(self) -> None:
+        """Add or remove workers, to as many as the settings say, without waiting for them."""
+
+    def obstacles(self) -> list[str]:
+        """Why parts of the service cannot start for now."""
+        return []
 
     @abstractmethod
     def failure(self) -> str | None:

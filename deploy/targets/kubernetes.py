@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,11 +17,13 @@ from selfplay_common.errors import SelfplayError, printable
 NAMESPACE = "selfplay"
 _CLUSTERS = "rayclusters.ray.io"
 _HEAD = "--selector=app=head"
+_WORKERS = "/spec/workerGroupSpecs/0"
+_STARTING = {"ContainerCreating", "PodInitializing"}
 _HOPELESS = {"ImagePullBackOff", "InvalidImageName", "CreateContainerConfigError"}
 
 
 class Kubernetes(Containers):
-    takes = frozenset({"workers", "image"})
+    takes = frozenset({"image"})
     _restarts_before = 0
 
     def prepared(self) -> Settings:
@@ -41,6 +44,19 @@ class Kubernetes(Containers):
     def start(self) -> None:
         self._restarts_before = self._head_container().get("restartCount", 0)
         self._kubectl("apply", f"--kustomize={self._write_overlay()}", show=True)
+
+    def scale(self) -> None:
+        """Only the count changes: applying the overlay again might also replace other pods."""
+        steps = _replacements({f"{_WORKERS}/replicas": self._workers})
+        self._kubectl("patch", _CLUSTERS, "selfplay", "--type=json", f"--patch={steps}", show=True)
+        self._write_overlay()
+
+    def obstacles(self) -> list[str]:
+        pods = json.loads(self._kubectl("get", "pods", "--output=json"))["items"]
+        causes = Counter(filter(None, map(_obstacle, pods)))
+        return [
+            cause if count == 1 else f"{cause} ({count} pods)" for cause, count in causes.items()
+        ]
 
     def failure(self) -> str | None:
         container = self._head_container()
@@ -75,11 +91,10 @@ class Kubernetes(Containers):
         folder, settings = self.state.path, self.settings
         secrets = [f"{variable}={self.state.secret(variable)}" for variable in SECRET_FILES]
         secrets.append(f"auth_token={self.state.secret('RAY_AUTH_TOKEN')}")  # KubeRay's name for it
-        workers = "/spec/workerGroupSpecs/0"
         cluster = {
             "/spec/headGroupSpec/template/spec/containers/0/image": settings.image,
-            f"{workers}/template/spec/containers/0/image": settings.image,
-            f"{workers}/replicas": settings.workers,
+            f"{_WORKERS}/template/spec/containers/0/image": settings.image,
+            f"{_WORKERS}/replicas": self._workers,
         }
         overlay = {
             "resources": [os.path.relpath(FILES, folder)],
@@ -111,6 +126,22 @@ class Kubernetes(Containers):
         return call(["kubectl", *options, *words], show=show)
 
 
+def _obstacle(pod: dict[str, Any]) -> str | None:
+    """Why a pod has no node, or why its container cannot start."""
+    status, name = pod["status"], pod.get("metadata", {}).get("labels", {}).get("app", "a pod")
+    causes = [each for each in status.get("conditions", []) if each["type"] == "PodScheduled"]
+    causes += [
+        each.get("state", {}).get("waiting", {}) for each in status.get("containerStatuses", [])
+    ]
+    for cause in causes:
+        if (reason := cause.get("reason")) and reason not in _STARTING:
+            return printable(f"{name} cannot start: {reason}: {cause.get('message', '')}")
+    return None
+
+
 def _patch(kind: str, name: str, values: dict[str, Any]) -> dict[str, Any]:
-    steps = [{"op": "replace", "path": path, "value": value} for path, value in values.items()]
-    return {"target": {"kind": kind, "name": name}, "patch": json.dumps(steps)}
+    return {"target": {"kind": kind, "name": name}, "patch": _replacements(values)}
+
+
+def _replacements(values: dict[str, Any]) -> str:
+    return json.dumps([{"op": "replace", "path": at, "value": new} for at, new in values.items()])

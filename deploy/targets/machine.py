@@ -16,10 +16,13 @@ from deploy.settings import USUAL_PORTS, Settings
 from deploy.state import GRAFANA_PASSWORD, TOKEN, State
 from deploy.targets.interface import LOG_LINES, SEE_LOG, Target, call
 from selfplay.service.network import is_loopback
+from selfplay.service.runtime.scaling import ACTORS_FILE
 from selfplay_common.errors import SelfplayError
+from selfplay_common.files.atomic import write_whole
 from selfplay_common.run.folder import ACTIVE, RunFolder
 
 SELFPLAY = [sys.executable, "-m", "selfplay"]
+_SUPERVISE = [sys.executable, "-m", "deploy.supervisor"]
 _LISTEN_SECONDS = 60
 
 
@@ -32,20 +35,31 @@ class Machine(Target):
         self._folder = RunFolder(Path(settings.run or usual).expanduser().absolute())
         self._daemons = {name: Daemon(state.path, name) for name in USUAL_PORTS}
         self._trainer = self._daemons["trainer"]
+        self._supervisor = Daemon(state.path, "supervisor")
+        self._actors_file = state.path / "actors"
+
+    def check_workers(self) -> None:
+        if "--serial" in self.settings.options:
+            raise SelfplayError("--serial is one process, so WORKERS does not apply")
 
     def is_up(self) -> bool:
-        return self._trainer.process() is not None
+        return bool(self._trainer.process() or self._supervisor.process())
 
     def start(self) -> None:
-        if not self.is_up():
-            token = {TOKEN: self.state.secret(TOKEN)} if self._is_exposed else {}
-            self._trainer.start(self._train_command(), token)
+        self.scale()
+        self._start_trainer()
         if not self._daemons["prometheus"].process() and (program := _installed("prometheus")):
             self._start_prometheus(program)
         if not self._daemons["grafana"].process() and (program := _installed("grafana")):
             self._start_grafana(program)
         for name in ("prometheus", "grafana"):
             self._await_listening(name)
+
+    def scale(self) -> None:
+        if self.settings.workers is None:
+            self._actors_file.unlink(missing_ok=True)
+        else:
+            write_whole(self._actors_file, f"{self.settings.workers}\n".encode())
 
     def failure(self) -> str | None:
         if self.is_up():
@@ -80,6 +94,7 @@ class Machine(Target):
         call([*SELFPLAY, "pull", *options])
 
     def stop(self) -> None:
+        self._supervisor.stop(descendants=False)
         for daemon in self._daemons.values():
             daemon.stop()
 
@@ -87,7 +102,20 @@ class Machine(Target):
     def _is_exposed(self) -> bool:
         return not is_loopback(self.settings.host)
 
-    def _train_command(self) -> list[str]:
+    def _start_trainer(self) -> None:
+        environment = {ACTORS_FILE: str(self._actors_file)}
+        environment |= {TOKEN: self.state.secret(TOKEN)} if self._is_exposed else {}
+        if not self._trainer.process():
+            self._supervisor.stop(descendants=False)  # or both might start one
+        if not self._trainer.process():
+            self._trainer.log.write_bytes(b"")
+            first = [] if self._folder.settings.exists() else self.settings.new_run_options
+            self._trainer.start(self._train_command(first), environment)
+        if not self._supervisor.process():
+            folders = str(self.state.path), str(self._folder.path)
+            self._supervisor.start([*_SUPERVISE, *folders, *self._train_command([])], environment)
+
+    def _train_command(self, new_run_options: list[str]) -> list[str]:
         settings = self.settings
         return [
             *(*SELFPLAY, "train", settings.preset, f"--run={self._folder.path}"),
@@ -95,7 +123,7 @@ class Machine(Target):
             "--set=endless=true",
             *([f"--ray={settings.ray}"] if settings.ray else []),
             *([f"--redis={settings.redis}"] if settings.redis else []),
-            *([] if self._folder.settings.exists() else settings.new_run_options),
+            *new_run_options,
             *settings.options,
         ]
 

@@ -14,6 +14,7 @@ from deploy import FILES
 from tests.support import missing, program
 
 ROOT = FILES.parent
+SOURCES = os.pathsep.join(str(ROOT / each) for each in (".", "common", "learner"))
 BIN = Path(sys.executable).parent
 
 
@@ -28,7 +29,7 @@ class Service:
             name: value
             for name, value in os.environ.items()
             if not re.match("MAKE|MFLAGS|SELFPLAY_TOKEN|SELFPLAY_REDIS|RAY_", name)
-        } | {"PATH": f"{self.bin}:{os.environ['PATH']}", "PYTHONPATH": str(ROOT)}
+        } | {"PATH": f"{self.bin}:{os.environ['PATH']}", "PYTHONPATH": SOURCES}
         for name in ("docker", "kubectl"):
             self.fallback(name, "sys.exit('nothing answers')")
 

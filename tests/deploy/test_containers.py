@@ -1,101 +1,30 @@
-"""ON=compose and ON=k8s: their files, what make asks of stand-in clients, and their commands."""
+"""ON=compose and ON=k8s: their files, and what make asks of stand-in clients."""
 
 import json
-import os
 import re
-import subprocess
-import sys
-from contextlib import ExitStack, suppress
-from tempfile import TemporaryDirectory
 
-import psutil
 import pytest
 import yaml
-from valkeylite._binary import get_binary_path
 
 from deploy import FILES
+from deploy import __main__ as verbs
 from deploy.settings import USUAL_PORTS
+from deploy.state import State
 from deploy.targets import containers
 from selfplay.service.runtime import cluster
-from selfplay_common.compiler.cache import cache_environment
-from selfplay_common.run.folder import RunFolder
-from selfplay_common.values.weights import decode_weights
+from tests.deploy.clients import COMPOSE, PLACES, calls, started, with_clients
 from tests.deploy.support import (
-    BIN,
     ROOT,
-    Service,
+    address,
     load,
-    script,
     succeeds,
     tool,
 )
-from tests.end_to_end import ray_nodes
-from tests.end_to_end.namespaces import inside, namespace
-from tests.support import data_folder, eventually, oracle
+from tests.support import data_folder, oracle
 
 pytestmark = pytest.mark.slow
 
-# Enough of either client for one service. It notes each call in calls.jsonl.
-CLIENT = """
-from pathlib import Path
-here, words = Path(sys.argv[0]).parent, set(sys.argv)
-with (here / "calls.jsonl").open("a") as calls:
-    print(json.dumps({"argv": sys.argv[1:], "env": dict(os.environ)}), file=calls)
-up, restarts = (here / "up").exists(), int((here / "crashes").exists())
-if words & {"up", "apply"}:
-    (here / "up").touch()
-elif words & {"down", "delete"}:
-    (here / "up").unlink(missing_ok=True)
-elif "current-context" in words:
-    print(os.environ.get("CONTEXT", "first"))
-elif "inspect" in words:
-    print(restarts)
-elif "logs" in words:
-    print("the head's log")
-elif "--output=json" in words:
-    pod = {"status": {"containerStatuses": [{"restartCount": restarts}]}}
-    print(json.dumps({"items": [pod] * up}))
-elif words & {"ps", "pods"}:
-    print("head" * up)
-elif "exec" in words and not up:
-    sys.exit("not running")
-elif "status" in words:
-    games = (here / "calls.jsonl").stat().st_size
-    rest = dict.fromkeys(["td_error", "seconds_left", "error"]) | {"scores": {}}
-    print(json.dumps({"state": "running", "games": games, "games_per_second": 1, **rest}))
-elif "exec" in words:
-    print("weights")
-"""
-ARGS = """--set 'evaluation.opponents=["random"]'"""
-PLACES = {"compose": ["ON=compose"], "k8s": ["ON=k8s", "IMAGE=example.test/selfplay:1"]}
-COMPOSE = load("compose.yaml")
 NODE = (FILES / "container/node.sh").read_text()
-
-
-def with_clients(service):
-    for name in ("docker", "kubectl"):
-        service.fallback(name, CLIENT)
-    return service
-
-
-def calls(service):
-    return [json.loads(line) for line in (service.bin / "calls.jsonl").read_text().splitlines()]
-
-
-def started(folder, on):
-    service = with_clients(Service(folder))
-    service.make("up", *PLACES[on], "PRESET=tictactoe", f"ARGS={ARGS}", "WORKERS=3")
-    return service
-
-
-@pytest.fixture(scope="module")
-def composed(tmp_path_factory):
-    """compose.yaml's services, with the variables that `make up` gave to Docker put in."""
-    service = started(tmp_path_factory.mktemp("compose"), "compose")
-    given = next(call["env"] for call in calls(service) if "up" in call["argv"])
-    given["COMPOSE_PROJECT_NAME"] = "selfplay"
-    text = json.dumps(COMPOSE["services"])
-    return json.loads(re.sub(r"\$\{(\w+)[^}]*\}", lambda m: json.dumps(given[m[1]])[1:-1], text))
 
 
 @pytest.fixture(scope="module")
@@ -149,6 +78,43 @@ def test_a_head_that_crashes_has_its_log_shown_and_is_taken_down(service, on):
     assert not (service.bin / "up").exists()
 
 
+@pytest.mark.parametrize("on", PLACES)
+def test_scaling_changes_the_workers_alone_and_is_remembered(service, on):
+    with_clients(service).make("up", *PLACES[on])
+    service.make("scale", "WORKERS=7")
+    last = calls(service)[-1]
+    if on == "compose":
+        assert last["argv"][-5:] == ["up", "--detach", "--no-deps", "--no-recreate", "worker"]
+        assert last["env"]["WORKERS"] == "7"
+    else:
+        (step,) = json.loads(last["argv"][-1].removeprefix("--patch="))
+        assert (step["path"], step["value"]) == ("/spec/workerGroupSpecs/0/replicas", 7)
+    assert "WORKERS=8" in service.make("scale", fails=True)
+    service.make("down")
+    assert "is not up" in service.make("scale", "WORKERS=1", fails=True)
+    assert State(service.state).recall().workers == 7
+    service.make("up", "ARGS=--actors 3")
+    assert "ARGS fixes the number" in service.make("scale", "WORKERS=1", fails=True)
+
+
+def test_compose_is_given_a_named_host_as_its_address(service):
+    shown = with_clients(service).make("up", "ON=compose", "HOST=localhost")
+    assert address(shown, "Metrics").startswith("http://localhost:")
+    assert {call["env"].get("LISTEN") for call in calls(service)} == {None, "127.0.0.1"}
+    assert "stopped" in service.make("down")
+
+
+def test_a_pod_that_finds_no_node_is_explained_and_left_to_wait(service, monkeypatch, capsys):
+    (with_clients(service).bin / "pending").touch()
+    monkeypatch.setenv("PATH", service.environment["PATH"])
+    monkeypatch.setattr(verbs, "BLOCKED_SECONDS", 0)
+    cause = "head cannot start: Unschedulable: too few CPUs"
+    with pytest.raises(TimeoutError, match=cause):
+        verbs.up(State(service.state), {"on": "k8s", "image": "example.test/selfplay:1"})
+    assert f"Waiting: {cause}" in capsys.readouterr().out
+    assert cause in service.make("status")
+
+
 def test_compose_is_the_default_where_an_engine_answers(service):
     assert "ON=compose, since a Docker engine" in with_clients(service).make("up")
 
@@ -162,12 +128,34 @@ def test_the_compose_file_fits_its_schema_and_names_only_what_exists(composed):
         assert "test" in each["healthcheck"]
         assert all(port.startswith("127.0.0.1:") for port in each.get("ports", []))
         for source in (volume.split(":")[0] for volume in each.get("volumes", [])):
-            assert (FILES / source).exists() if "/" in source else source in COMPOSE["volumes"]
+            assert source in COMPOSE["volumes"]  # and so is no bind mount
     assert composed["worker"]["deploy"]["replicas"] == "3"
 
 
-def test_the_image_passes_hadolint_has_its_sources_and_is_not_root():
-    succeeds(tool("hadolint"), FILES / "Dockerfile")
+def test_each_program_owns_the_files_that_are_copied_into_its_image(composed, manifests):
+    for name in ("redis", "prometheus", "grafana"):
+        build, user = composed[name]["build"], pods(manifests)[name]["securityContext"]["runAsUser"]
+        context = FILES / build["context"]
+        text = (context / build["dockerfile"]).read_text()
+        assert set(re.findall(r"^ARG (\w+)", text, re.MULTILINE)) == build["args"].keys()
+        assert (context / build["args"]["SOURCE"]).exists()
+        assert build["args"]["OWNER"] == str(user)
+
+
+@pytest.mark.parametrize("name", ["Dockerfile", "container/configured.Dockerfile"])
+def test_an_image_passes_hadolint_and_needs_no_buildkit(name):
+    succeeds(tool("hadolint"), FILES / name)
+    steps = re.sub(r"(?m)^#.*", "", (FILES / name).read_text())
+    assert set(re.findall(r"(?m)^(?:COPY|ADD|RUN) (--\w+)", steps)) <= {"--from", "--chown"}
+    assert "<<" not in steps
+
+
+def test_the_requests_fit_two_cpus_beside_kubernetes_own_pods(manifests):
+    requests = [pod["containers"][0]["resources"]["requests"] for pod in pods(manifests).values()]
+    assert sum(int(each["cpu"].removesuffix("m")) for each in requests) <= 1000
+
+
+def test_the_image_has_its_sources_and_is_not_root():
     text, admitted = (
         (FILES / "Dockerfile").read_text(),
         (ROOT / ".dockerignore").read_text().split(),
@@ -234,7 +222,7 @@ def test_kubernetes_runs_what_compose_runs(manifests, composed):
             assert container["image"] == "example.test/selfplay:1"
             variables.add("RAY_AUTH_TOKEN")  # from KubeRay
         else:
-            assert container["image"] == service["image"]
+            assert container["image"] == service["build"]["args"]["IMAGE"]
         for source in container.get("envFrom", []):
             run = manifests["ConfigMap", source["configMapRef"]["name"]]["data"]
             assert run.items() <= service["environment"].items()
@@ -254,78 +242,9 @@ def test_ports_and_variables_agree_with_the_product(composed):
         files = (path for path in folder.rglob("*") if path.is_file() and path.suffix != ".pyc")
         return " ".join(path.read_text("utf-8") for path in files)
 
-    product = text_of(ROOT / "selfplay")
+    product = text_of(ROOT / "selfplay") + text_of(ROOT / "common")
     assert all(f'"{name}"' in product for name in re.findall(r"SELFPLAY_\w+", text_of(FILES)))
-    assert all(f" {name}={value}" in NODE for name, value in cluster._QUIET.items())
+    for name, value in (cluster._QUIET | cluster._PRIVATE).items():
+        assert f" {name}={value}" in NODE
     wanted = set(re.findall(r"\$\{(\w+)\}", text_of(FILES / "grafana")))
     assert wanted | {"GF_SECURITY_ADMIN_PASSWORD"} == composed["grafana"]["environment"].keys()
-
-
-def end_session(process):
-    """`ray start` leaves its servers to the container, so they are not the script's children."""
-    for each in psutil.process_iter():
-        with suppress(psutil.Error, ProcessLookupError):
-            if os.getsid(each.pid) == process.pid:
-                each.kill()
-    process.wait()
-
-
-def test_the_containers_commands_train_as_plain_processes(service, composed):
-    """All but the containers: Redis, the head and a worker share one private loopback."""
-    redis = "127.0.0.2"  # since Redis and Ray have the same port
-    script(
-        service.bin / "valkey-server", f'#!/bin/sh\nexec {get_binary_path()} "$@" --bind {redis}'
-    )
-    script(service.bin / "selfplay", f'#!/bin/sh\nexec {sys.executable} -m selfplay "$@"')
-    launcher = f"{sys.executable} {ray_nodes.__file__} 127.0.0.1"
-    script(service.bin / "ray", f'#!/bin/sh\n[ "$1" = start ] && shift && exec {launcher} "$@"')
-    (service.bin / "selfplay-node").symlink_to(FILES / "container/node.sh")
-    run, log = RunFolder(service.folder / "tictactoe"), service.folder / "log"
-
-    with ExitStack() as stack:
-        prefix = inside(stack.enter_context(namespace()))
-        scratch = stack.enter_context(TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True))
-        output = stack.enter_context(log.open("w"))
-        base = service.environment | cache_environment() | cluster._LOOPBACK_ONLY
-        base |= {"PATH": f"{service.bin}:{BIN}:{os.environ['PATH']}", "HOME": scratch}
-        base |= {"RAY_TMPDIR": scratch, "HOSTNAME": "127.0.0.1"}
-        hosts = {"NODE_IP": "127.0.0.1", "HEAD": "127.0.0.1", "REDIS": redis}
-
-        def start(name, command):
-            process = subprocess.Popen(
-                [*prefix, *command],
-                env=base | composed[name]["environment"] | hosts,
-                cwd=service.folder,
-                stdout=output,
-                stderr=output,
-                start_new_session=True,
-            )
-            stack.callback(end_session, process)
-            return process
-
-        def reaches(state, node):
-            return run.last_status().get("state") == state or node.poll() is not None
-
-        start("redis", ["sh", FILES / "container/redis.sh"])
-        head = start("head", composed["head"]["command"])
-        eventually(lambda: reaches("starting", head))
-        worker = start("worker", composed["worker"]["command"])
-        eventually(lambda: reaches("running", worker))
-        assert run.last_status().get("state") == "running", log.read_text()
-
-        for name in ("head", "worker"):
-            check = [word.replace("$$", "$") for word in composed[name]["healthcheck"]["test"][1:]]
-            succeeds(*prefix, *check, env=base)
-        pull = ["sh", "-ec", containers._PULL, "sh", f"--run={run.path}"]
-        assert decode_weights(subprocess.check_output(pull, env=base)).about.game == "tictactoe"
-        head.terminate()
-        assert head.wait(60) == 0
-    assert run.read_status()["state"] == "stopped"
-    config = run.read_settings()["config"]
-    assert (config["minutes"], config["evaluation"]["opponents"]) == (60, ["random"])
-    secrets = [
-        value
-        for name, value in composed["head"]["environment"].items()
-        if "_TOKEN" in name or "PASSWORD" in name
-    ]
-    assert not any(secret in log.read_text() for secret in secrets)

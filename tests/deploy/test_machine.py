@@ -7,12 +7,12 @@ import stat
 import subprocess
 import sys
 from contextlib import suppress
+from pathlib import Path
 from urllib.parse import urlencode
 
 import psutil
 import pytest
 
-from deploy.daemon import Daemon
 from selfplay_common.run.folder import RunFolder
 from selfplay_common.values.weights import decode_weights, read_weights
 from tests.deploy.support import address, get, panel_queries, succeeds
@@ -43,6 +43,10 @@ def survivors(processes):
 
 def command_lines(processes):
     return " ".join(word for each in survivors(processes) for word in each.cmdline())
+
+
+def actors_of(run):
+    return [each["pid"] for each in run.read_status()["processes"] if each["role"] == "actor"]
 
 
 def queries_without_data(prometheus):
@@ -81,6 +85,21 @@ def test_a_local_service_learns_fills_every_panel_and_resumes(service):
     assert "tictactoe, ON=local: running" in service.make("status")
     assert "training tictactoe" in service.make("logs")
 
+    for workers, actors in (("3", 3), ("0", 0), ("auto", 1), ("2", 2)):
+        service.make("scale", f"WORKERS={workers}")
+        eventually(lambda: len(actors_of(run)) == actors)  # noqa: B023
+    assert "Actors      2" in service.make("status")
+    assert service.pids() == pids
+    assert "restarting" not in run.log.read_text()
+
+    killed = psutil.Process(pids["trainer"])
+    scratch = Path(psutil.Process(actors_of(run)[0]).environ()["RAY_TMPDIR"])
+    killed.kill()
+    eventually(lambda: run.read_status()["pid"] not in (None, killed.pid))
+    eventually(lambda: len(actors_of(run)) == 2 and run.read_status()["state"] == "running")
+    assert "the trainer died" in service.make("logs")
+    assert not (scratch / "ray_bootstrap_config.yaml").exists()
+
     processes = family(service)
     assert "stopped" in service.make("down")
     eventually(lambda: not survivors(processes), 10)
@@ -110,6 +129,8 @@ def test_on_ray_it_uses_the_cluster_and_redis_that_it_is_given_and_leaves_them_r
         assert [each["role"] for each in roles].count("actor") == 1  # the cluster's one CPU
         for each in roles:  # they descend from the node that this test started
             assert psutil.Process() in psutil.Process(each["pid"]).parents()
+        service.make("scale", "WORKERS=0")
+        eventually(lambda: "Actors      0" in service.make("status"))
         assert "stopped" in service.make("down")
         host, _, ray_port = head.partition(":")
         socket.create_connection((host, int(ray_port))).close()
@@ -136,7 +157,8 @@ def test_off_loopback_it_makes_secrets_once_and_shows_them_nowhere(service):
         grafana = json.loads((service.bin / "grafana.json").read_text())
         assert grafana["GF_SECURITY_ADMIN_PASSWORD"] == secrets["grafana-password"]
 
-        psutil.Process(service.pids()["trainer"]).kill()
+        for each in ("supervisor", "trainer"):  # as by a reboot
+            psutil.Process(service.pids()[each]).kill()
         eventually(lambda: "interrupted" in service.make("status"))
         assert "ON=local: running" in service.make("up")
     assert service.secrets() == secrets
@@ -161,7 +183,9 @@ def test_a_failed_start_says_why_and_leaves_nothing(service):
         (["ON=k8s"], "needs IMAGE="),
         (["ON=ray"], "REDIS="),
         (["ON=ray", "REDIS=redis://:hunter2@127.0.0.1"], "set SELFPLAY_REDIS_PASSWORD"),
-        (["WORKERS=3"], "WORKERS does not apply to ON=local"),
+        (["IMAGE=mine"], "IMAGE does not apply to ON=local"),
+        (["WORKERS=3", "ARGS=--serial"], "WORKERS does not apply"),
+        (["WORKERS=-1"], "WORKERS is a number"),
         (["PORT=eighty"], "PORT is a number"),
         (["HOST="], "HOST is empty"),
         (["ARGS=--port 1"], "give PORT= to make"),
@@ -173,16 +197,3 @@ def test_a_mistake_is_named_before_anything_starts(service, words, cause):
     assert cause in said
     assert "hunter2" not in said
     assert not (service.state / "service.json").exists()
-
-
-def test_a_process_that_only_has_the_same_id_is_not_ended(tmp_path):
-    daemon = Daemon(tmp_path, "sleeper")
-    daemon.start(["sleep", "60"], {})
-    process, record = daemon.process(), tmp_path / "sleeper.pid"
-    true = json.loads(record.read_text())
-    record.write_text(json.dumps(true | {"born": true["born"] - 1}))
-    daemon.stop()
-    assert survivors([process])
-    record.write_text(json.dumps(true))
-    daemon.stop()
-    assert not survivors([process])

@@ -46,6 +46,12 @@ def test_a_version_1_run_folder_keeps_its_history_and_ratings():
 def test_a_version_1_service_is_remembered():
     settings = State(HERE / "service_v1").recall()
     assert (settings.on, settings.preset, settings.ports["trainer"]) == ("local", "nim", 8000)
+    assert settings.workers is None  # its 2 did not apply to ON=local
+
+
+def test_a_version_2_service_is_remembered():
+    settings = State(HERE / "service_v2").recall()
+    assert (settings.on, settings.preset, settings.workers) == ("local", "nim", 2)
 
 
 def test_a_version_1_archive_is_trained_from(tmp_path):

@@ -1,0 +1,65 @@
+"""For a service of plain processes: it starts a dead trainer again, and keeps the logs short.
+
+python -m deploy.supervisor STATE RUN COMMAND...
+"""
+
+import signal
+import sys
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from deploy.daemon import Daemon
+from selfplay_common.files.logs import shorten_log
+from selfplay_common.run.folder import RunFolder, append_line
+
+PAUSES = (1, 2, 4, 8, 16, 32)  # seconds before each restart in a row; then it gives up
+RECOVERED_SECONDS = 30  # of learning, after which a failure counts as the first again
+_POLL_SECONDS = 0.5
+
+
+def supervise(
+    trainer: Daemon, run: RunFolder, command: Sequence[str], pauses: Sequence[float] = PAUSES
+) -> None:
+    """Return when the trainer has ended and is not to be started again."""
+    learned, failures = _watch(trainer, run), 0
+    if learned is None:  # `make up` reports a start that fails
+        return
+    while run.last_status().get("state") not in ("finished", "stopped"):
+        if failures == len(pauses):
+            _note(trainer, f"{failures} restarts in a row failed: mend the cause, then `make up`")
+            return
+        _note(trainer, f"the trainer died: starting it again in {pauses[failures]} s")
+        time.sleep(pauses[failures])
+        try:
+            trainer.start(command, {})
+        except OSError as error:
+            _note(trainer, f"the trainer cannot be started: {error}")
+        failures = 0 if (_watch(trainer, run) or 0) >= RECOVERED_SECONDS else failures + 1
+
+
+def _watch(trainer: Daemon, run: RunFolder) -> float | None:
+    """Wait for the trainer to end. Returns the seconds for which it learned, if it ever did."""
+    first = learned = None
+    while process := trainer.process():
+        status = run.last_status()
+        if status.get("state") == "running" and status["pid"] == process.pid:
+            first = status["seconds"] if first is None else first
+            learned = status["seconds"] - first
+        for log in trainer.log.parent.glob("*.log"):
+            with suppress(OSError):
+                shorten_log(log)
+        time.sleep(_POLL_SECONDS)
+    return learned
+
+
+def _note(trainer: Daemon, message: str) -> None:
+    with suppress(OSError):
+        append_line(trainer.log, f"{time.strftime('%Y-%m-%d %H:%M:%S')} supervisor: {message}")
+
+
+if __name__ == "__main__":
+    # As an exception, so that a trainer whose start is cut short is not left behind.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    supervise(Daemon(Path(sys.argv[1]), "trainer"), RunFolder(Path(sys.argv[2])), sys.argv[3:])
