@@ -63,12 +63,19 @@ reverse_bits = _unary(
 unsigned = _unary(lambda _, index: index, int, types.uint64)
 
 
-def _shift_down(context: Any, bits: Any, places: Any) -> Any:
-    signature = types.int64(types.int64, types.int64)
-    return signature, lambda _, builder, __, values: builder.lshr(*values)
+def _binary(instruction: str, plain: Callable[[int, int], int]) -> Callable[[int, int], int]:
+    def typer(context: Any, left: Any, right: Any) -> Any:
+        signature = types.int64(types.int64, types.int64)
+        return signature, lambda _, builder, __, values: getattr(builder, instruction)(*values)
+
+    return _Operation(typer, plain)
 
 
-shift_down: Callable[[int, int], int] = _Operation(_shift_down, operator.rshift)
+shift_down = _binary("lshr", operator.rshift)
+# numba tells LLVM that signed + and * never overflow. Where LLVM can prove that one does, as in a
+# hash of a small number, the result is garbage. These two wrap around.
+wrapping_add = _binary("add", operator.add)
+wrapping_multiply = _binary("mul", operator.mul)
 
 
 def _clock(context: Any) -> Any:

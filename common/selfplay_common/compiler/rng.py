@@ -3,7 +3,7 @@
 A game's dice and choices then depend on its seed alone, whatever was played before it.
 """
 
-from selfplay_common.compiler.intrinsics import shift_down, word
+from selfplay_common.compiler.intrinsics import shift_down, word, wrapping_add, wrapping_multiply
 from selfplay_common.compiler.jit import inline
 
 # The increment and the two multipliers of the SplitMix64 generator.
@@ -15,9 +15,9 @@ _SECOND_MIX = word(0x94D049BB133111EB)
 @inline
 def split(key: int, branch: int) -> int:
     """A new key, independent of `key` and of its other branches."""
-    bits = key + (branch + 1) * _GOLDEN_RATIO
-    bits = (bits ^ shift_down(bits, 30)) * _FIRST_MIX
-    bits = (bits ^ shift_down(bits, 27)) * _SECOND_MIX
+    bits = wrapping_add(key, wrapping_multiply(wrapping_add(branch, 1), _GOLDEN_RATIO))
+    bits = wrapping_multiply(bits ^ shift_down(bits, 30), _FIRST_MIX)
+    bits = wrapping_multiply(bits ^ shift_down(bits, 27), _SECOND_MIX)
     return bits ^ shift_down(bits, 31)
 
 
