@@ -26,14 +26,13 @@ class Teacher:
     def finish(
         self, players: tuple[Player, Player], buffers: GameBuffers, g: int, report: RoleReport
     ) -> None:
-        """Play out a game. If the engine fails, or is pausing after that, the agent stands in."""
+        """Play out a game. The agent stands in for an engine that resigns, fails or is pausing."""
         try:
             if self._engine is None and time.monotonic() >= self._next_start:
                 self._engine = self._player_spec.start(self._game)
             if self._engine:
                 finish_game(self._game, players, (None, self._engine), buffers, g)
                 self._pause = 0.0
-                return
         except SelfplayError as error:
             report.warn(f"{error}; the agent takes its place until it has been restarted")
             report.count("restarts", "engine")

@@ -11,7 +11,7 @@ from rich.text import Text
 from rich.theme import Theme
 
 from selfplay.frontends.session import Session
-from selfplay.matches.engines.interface import Engine, MoveRequest
+from selfplay.matches.engines.interface import Engine, MoveRequest, Resignation
 from selfplay.matches.players.spec import PlayerSpec, parse_player
 from selfplay.records.readers import load_readers
 from selfplay.records.replay import read_move
@@ -45,7 +45,7 @@ class Terminal:
     ) -> None:
         self._game, self._player_spec, self._engine, self._seat = game, player_spec, engine, seat
         self._session, self._readers = Session(game, start), load_readers(game)
-        self._player = player_spec.player(game)
+        self._player, self._resigned = player_spec.player(game), False
         # A player with no opinions of its own leaves hints to the game's heuristic.
         fallback = next(iter(game.heuristics), None) if player_spec.depth < 1 else None
         self._hint_player = parse_player(game, fallback).player(game) if fallback else self._player
@@ -83,6 +83,8 @@ class Terminal:
         self._console.print(printable(line), style=style)
 
     def _result(self) -> int | None:
+        if self._resigned:
+            return self._game.max_score * (1 - 2 * self._seat)
         return self._session.simulator.result(self._session.states)
 
     def _names(self) -> list[str]:
@@ -101,7 +103,12 @@ class Terminal:
                 break
             if session.side == self._seat and session.legal != [PASS]:
                 break
-            move = session.legal[0] if len(session.legal) == 1 else self._choose()
+            try:
+                move = session.legal[0] if len(session.legal) == 1 else self._choose()
+            except Resignation:
+                self._say(f"{self._game.sides[session.side]} resigns.", "bold")
+                self._resigned = True
+                break
             name = self._game.notation.format_move(session.state, move)
             if session.side == self._seat:
                 self._say(f"You cannot move{roll}, and pass.")
@@ -187,6 +194,7 @@ class Terminal:
             self._say("You have made no move to take back.")
             return
         self._session.take_back(self._choices.pop())
+        self._resigned = False
         self._show()
 
     def _hint(self) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from selfplay.matches.engines.program import Program
 from selfplay.search.play import GameBuffers, play_games
 from selfplay.search.player import Player
 from selfplay_common.errors import SelfplayError, excerpt
@@ -21,10 +22,14 @@ class MoveRequest:
     key: int = 0  # a seed for any random choice
 
 
+class Resignation(SelfplayError):  # noqa: N818
+    """The engine gives up this game, and can play another."""
+
+
 class Engine(ABC):
     @abstractmethod
     def choose(self, request: MoveRequest) -> int:
-        """A legal move. Raises SelfplayError if the engine fails; it is then fit only to close."""
+        """A legal move, or a Resignation. After any other SelfplayError it is fit only to close."""
 
     def interrupt(self) -> None:  # noqa: B027
         """From another thread: make a long `choose` fail at once."""
@@ -33,13 +38,13 @@ class Engine(ABC):
         """Free what the engine holds."""
 
 
-def checked_move(game: Game, state: State, answer: str, who: str) -> int:
+def checked_move(game: Game, state: State, answer: str, program: Program) -> int:
     try:
         return Simulator(game).parse_move(state, answer)
     except SelfplayError:
         position = game.notation.format_position(state)
-        problem = f"{who} played {excerpt(answer)}, which is illegal in {position}"
-        raise SelfplayError(problem) from None
+        problem = f"played {excerpt(answer)}, which is illegal in {position}"
+        raise program.failure(problem) from None
 
 
 def finish_game(
@@ -49,7 +54,10 @@ def finish_game(
     buffers: GameBuffers,
     g: int,
 ) -> None:
-    """Play on in a game that stopped for an OUTSIDE player, who moves by its engine."""
+    """Play on in a game that stopped for an OUTSIDE player, who moves by its engine.
+
+    One that resigns loses by the most points that the game allows, so that resigning never pays.
+    """
     simulator, start = Simulator(game), game.state_type(*buffers.starts[g].tolist())
     while np.isnan(buffers.results[g]) and buffers.lengths[g] < game.max_plies:
         state = game.state_type(*buffers.states[g].tolist())
@@ -57,5 +65,9 @@ def finish_game(
         assert engine
         moves = buffers.moves[g, : buffers.lengths[g]].tolist()
         request = MoveRequest(state, start, moves, int(buffers.keys[g]) ^ len(moves))
-        buffers.write_move(g, engine.choose(request))
+        try:
+            buffers.write_move(g, engine.choose(request))
+        except Resignation:
+            buffers.results[g] = game.max_score * (1 if simulator.to_move(state) else -1)
+            return
         play_games(game.rules, *players, buffers, g, g + 1)

@@ -68,7 +68,7 @@ class UciEngine(Engine):
         position = f"position fen {notation.format_position(request.start)}"
         position += f" moves {moves}" if moves else ""
         words = self._await(position, self._go, answer="bestmove", seconds=self._seconds)
-        move = checked_move(self._game, request.state, "".join(words[1:2]), self._program.name)
+        move = checked_move(self._game, request.state, "".join(words[1:2]), self._program)
         self._known = [*request.moves, move]
         return move
 
