@@ -9,9 +9,10 @@ from benchmarks.harness import RUNS, data_folder, selfplay, show, with_interval
 from selfplay import history
 from selfplay.frontends import report
 from selfplay.frontends.charts import COLOURS, chart
-from selfplay.matches.match import MatchSetup, MatchWorker, play_out
+from selfplay.matches.match import MatchSetup, play_out
 from selfplay.matches.openings import read_openings
 from selfplay.matches.players.spec import PlayerSpec, parse_player
+from selfplay.matches.slices import MatchWorker
 from selfplay.matches.statistics.scores import summarise
 from selfplay.search.player import OUTSIDE
 from selfplay_common.games import load_game

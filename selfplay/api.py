@@ -12,6 +12,7 @@ from selfplay.matches.options import PlayerOptions
 from selfplay.matches.players.agent import Agent
 from selfplay.matches.players.spec import PlayerSpec, open_weights
 from selfplay.matches.statistics.scores import MatchResult
+from selfplay.service.signals import cleaning_up_on_signals
 from selfplay_common.errors import SelfplayError, one_line
 from selfplay_common.files.paths import user_path
 from selfplay_common.run.folder import RunFolder
@@ -121,7 +122,7 @@ def evaluate(
             "threads": threads,
         }
     )
-    with _explaining_os_errors():
+    with _explaining_os_errors(), cleaning_up_on_signals():
         return run_match(
             os.fspath(game), os.fspath(first), os.fspath(second), options, warnings.warn
         )[1]

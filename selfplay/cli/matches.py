@@ -3,12 +3,17 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from selfplay.cli.output import AsJson, GameName, PlayerName, print_result, to_stderr
+from selfplay.service.signals import cleaning_up_on_signals
 from selfplay_common.errors import SelfplayError
+
+if TYPE_CHECKING:
+    from selfplay.matches.statistics.ratings import PlayedMatch
+    from selfplay.matches.statistics.scores import MatchResult
 
 Openings = Annotated[
     Path | None, Option(metavar="FILE", help="Unfinished games, or positions, to play on from.")
@@ -29,6 +34,11 @@ def _progress(total: int) -> Iterator[Callable[[int], None]]:
     with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
         bar = progress.add_task("playing", total=total)
         yield lambda games: progress.advance(bar, games)
+
+
+def _describe(first: str, second: str, result: "MatchResult") -> str:
+    low, high = result.score_interval
+    return f"{first} scores {result.score:.3f} (95%: {low:.3f} to {high:.3f}) against {second}"
 
 
 def evaluate(
@@ -72,13 +82,12 @@ def evaluate(
             "threads": threads,
         }
     )
-    with _progress(options.games) as advance:
+    with cleaning_up_on_signals(), _progress(options.games) as advance:
         game, result = run_match(name, first, second, options, to_stderr, advance)
 
     facts = result.model_dump()
-    low, high = result.score_interval
     lines = [
-        f"{first} scores {result.score:.3f} (95%: {low:.3f} to {high:.3f}) against {second}",
+        _describe(first, second, result),
         f"{result.wins:,} wins, {result.draws:,} draws and {result.losses:,} losses "
         f"in {result.games:,} games, {result.distinct_games:,} of them distinct",
     ]
@@ -140,9 +149,23 @@ def tournament(
         [parse_player(game, one) for one in players],
         options.setup(game, to_stderr),
     )
-    with _progress(games * len(players) * (len(players) - 1) // 2) as advance:
-        standings = play_tournament(source, player_specs, setup, options.thread_count, ray, advance)
+    played: list[PlayedMatch] = []
+    matches = len(players) * (len(players) - 1) // 2
+    with cleaning_up_on_signals():
+        try:
+            with _progress(games * matches) as advance:
+                threads = options.thread_count
+                for match in play_tournament(source, player_specs, setup, threads, ray, advance):
+                    played.append(match)
+        finally:  # an engine's failure, or a signal, loses no match that was finished
+            if played:
+                _print_standings(played, matches - len(played), as_json)
 
+
+def _print_standings(played: "list[PlayedMatch]", unfinished: int, as_json: bool) -> None:
+    from selfplay.matches.tournament import Standings
+
+    standings, anchor = Standings.of(played), played[0][0]
     rows, lines = [], [f"{'Elo':>6}  {'95% interval':>16}  {'score':>5}  {'games':>7}  player"]
     for player, rating in standings.ratings.items():
         count, score = standings.totals(player)
@@ -156,12 +179,15 @@ def tournament(
                 "games": count,
             }
         )
-        span = "anchor" if player == players[0] else f"{rating.low:+.0f} to {rating.high:+.0f}"
+        span = "anchor" if player == anchor else f"{rating.low:+.0f} to {rating.high:+.0f}"
         lines.append(f"{rating.elo:>+6.0f}  {span:>16}  {score:.3f}  {count:>7,}  {player}")
     matches = [
-        {"first": one, "second": other, **result.model_dump()}
-        for one, other, result in standings.played_matches
+        {"first": one, "second": other, **result.model_dump()} for one, other, result in played
     ]
-    print_result(as_json, {"anchor": players[0], "ratings": rows, "matches": matches}, *lines)
-    if any(result.distinct_games < games / 2 for *_, result in standings.played_matches):
+    if unfinished:
+        lines += ["", f"Only {len(played)} of {len(played) + unfinished} matches were finished:"]
+        lines += [_describe(*match) for match in played]
+    facts = {"anchor": anchor, "ratings": rows, "matches": matches, "unfinished": unfinished}
+    print_result(as_json, facts, *lines)
+    if not unfinished and any(result.distinct_games < result.games / 2 for *_, result in played):
         to_stderr(f"in some matches {_REPEATS}")

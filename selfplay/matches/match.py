@@ -3,27 +3,22 @@
 Each game follows from the seed and its number alone, so threads and clusters change no result.
 """
 
-import time
-from collections import deque
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
-from queue import SimpleQueue
 
 import numpy as np
 
-from selfplay.matches.engines.interface import Engine, finish_game
 from selfplay.matches.players.spec import PlayerSpec
+from selfplay.matches.slices import MatchWorker, play_slices
 from selfplay.matches.statistics.scores import MatchResult, Scores, summarise
 from selfplay.search.play import GameBuffers, empty_buffers, play_games
-from selfplay.search.player import Player, halt
 from selfplay_common.episodes.arrays import Episodes
 from selfplay_common.games.interface import Game
 from selfplay_common.games.tools.simulator import Simulator
 
 _GAMES_AT_ONCE = 2048  # games laid out at a time
-_SLICE_SECONDS = 0.1  # in the kernel at a time, so that Ctrl-C is heard
 
 
 @dataclass(frozen=True)
@@ -34,27 +29,6 @@ class MatchSetup:
     random_plies: int = 0
     epsilon: float = 0.0  # each side's chance of a random move
     seat: int | None = None  # the side that the first player always takes; then there are no pairs
-
-
-@dataclass(frozen=True)
-class MatchWorker:
-    """Two players that are ready, for one thread. An OUTSIDE player moves by its engine."""
-
-    players: tuple[Player, Player]
-    engines: Sequence[Engine | None] = (None, None)
-
-    def play(self, game: Game, buffers: GameBuffers) -> GameBuffers:
-        play_games(game.rules, *self.players, buffers, 0, len(buffers.results))
-        for g in range(len(buffers.results)) if any(self.engines) else ():
-            finish_game(game, self.players, self.engines, buffers, g)
-        return buffers
-
-    def interrupt(self) -> None:
-        """From another thread: bring `play` to a quick end. Its games then mean nothing."""
-        for player in self.players:
-            halt(player)
-        for engine in filter(None, self.engines):
-            engine.interrupt()
 
 
 @contextmanager
@@ -80,9 +54,10 @@ def play_match(
     setup: MatchSetup,
     threads: int = 1,
     watch: Callable[[GameBuffers], int | None] = lambda _: None,
+    salvage: Callable[[GameBuffers], None] = lambda _: None,
 ) -> MatchResult:
     with open_workers(game, player_specs, setup, threads) as workers:
-        played = play_out(game, workers, setup, watch)
+        played = play_out(game, workers, setup, watch, salvage=salvage)
     return summarise(played, paired=setup.seat is None, max_score=game.max_score)
 
 
@@ -92,62 +67,34 @@ def play_out(
     setup: MatchSetup,
     watch: Callable[[GameBuffers], int | None] = lambda _: None,
     numbers: range | None = None,
+    salvage: Callable[[GameBuffers], None] = lambda _: None,
 ) -> Scores:
     """Play the games with these `numbers`, or else all.
 
     `watch` sees them in order, some pairs at a time. If it returns a number, the match ends after
-    that many of those games.
+    that many of those games. After a signal or a player's failure, `salvage` gets the finished
+    games that `watch` has not seen. Both run in another thread, where no signal can raise.
     """
-    scores = Scores()
-    with closing(_slices(game, workers, setup, numbers or range(setup.games))) as slices:
-        for buffers in slices:
-            last = watch(buffers)
-            scores.add(buffers.between(0, last or len(buffers.results)))
-            if last:
-                break
-    return scores
+    scores, stop = Scores(), Future[None]()
+    layouts = _lay_out(game, setup, numbers or range(setup.games))
 
-
-def _slices(
-    game: Game, workers: Sequence[MatchWorker], setup: MatchSetup, numbers: range
-) -> Generator[GameBuffers, None, None]:
-    idle: SimpleQueue[MatchWorker] = SimpleQueue()
-    for worker in workers:
-        idle.put(worker)
-    width = 2
-
-    def play(buffers: GameBuffers) -> GameBuffers:
-        nonlocal width
-        worker, started = idle.get(), time.monotonic()
-        try:
-            return worker.play(game, buffers)
-        finally:
-            idle.put(worker)
-            if time.monotonic() - started < _SLICE_SECONDS:
-                width = max(width, 2 * len(buffers.results) & ~1)
+    def collect() -> None:
+        with closing(play_slices(game, workers, layouts, stop, salvage)) as slices:
+            for buffers in slices:
+                last = watch(buffers)
+                scores.extend(Scores.of(game, buffers.between(0, last or len(buffers.results))))
+                if last:
+                    break
 
     # Compiled in this thread, by playing no games, because only this one can hear Ctrl-C.
     nothing = empty_buffers(game, Simulator(game).initial(), 1, np.random.default_rng(0))
     play_games(game.rules, *workers[0].players, nothing, 0, 0)
-    pool, waiting = ThreadPoolExecutor(len(workers)), deque[Future[GameBuffers]]()
-    try:
-        for buffers in _lay_out(game, setup, numbers):
-            begin = 0
-            while begin < len(buffers.results):
-                part = buffers.between(begin, begin + width)
-                waiting.append(pool.submit(play, part))
-                begin += len(part.results)
-                while len(waiting) > 2 * (len(workers) - 1):
-                    yield waiting.popleft().result()
-        while waiting:
-            yield waiting.popleft().result()
-    except BaseException:  # a failure, Ctrl-C, or a test that has its answer
-        pool.shutdown(wait=False, cancel_futures=True)
-        for worker in workers:
-            worker.interrupt()
-        raise
-    finally:
-        pool.shutdown()
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            pool.submit(collect).result()
+        finally:
+            stop.set_result(None)
+    return scores
 
 
 def _lay_out(game: Game, setup: MatchSetup, wanted: range) -> Iterator[GameBuffers]:
@@ -157,7 +104,7 @@ def _lay_out(game: Game, setup: MatchSetup, wanted: range) -> Iterator[GameBuffe
     for first in range(0, wanted.stop, _GAMES_AT_ONCE):
         numbers = np.arange(first, min(first + _GAMES_AT_ONCE, setup.games))
         buffers = empty_buffers(game, start, len(numbers), rng)
-        buffers.random_plies[:] = setup.random_plies
+        buffers.random_plies[:], buffers.results[:] = setup.random_plies, np.nan
         if setup.seat is None:
             buffers.seats[:] = numbers % 2
             buffers.chance_keys[1::2] = buffers.chance_keys[:-1:2]

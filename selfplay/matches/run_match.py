@@ -1,6 +1,7 @@
 """A match as a user asks for it: by the players' names, with a test to end it, a file to keep."""
 
 from collections.abc import Callable
+from contextlib import closing, nullcontext, suppress
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -10,13 +11,13 @@ from selfplay.matches.match import MatchSetup, play_match
 from selfplay.matches.openings import read_openings
 from selfplay.matches.options import split_options
 from selfplay.matches.players.spec import parse_player
-from selfplay.matches.statistics.scores import MatchResult
+from selfplay.matches.statistics.scores import MatchResult, Scores
 from selfplay.matches.statistics.sprt import Sprt
-from selfplay.records.writing import Named, choose_writer, write_games
+from selfplay.records.writing import game_file
 from selfplay.search.play import GameBuffers
 from selfplay_common.compiler.machine import cpu_count
 from selfplay_common.config.schedules import Fraction
-from selfplay_common.errors import SelfplayError
+from selfplay_common.errors import SelfplayError, one_line
 from selfplay_common.games import load_game
 from selfplay_common.games.interface import Game
 from selfplay_common.run.outputs import check_writable
@@ -57,24 +58,33 @@ def run_match(
     if options.sprt and options.seat:
         raise SelfplayError("the SPRT counts pairs of games, and with a fixed seat there are none")
     test = Sprt(*options.sprt) if options.sprt else None
-    setup, kept = options.setup(game, warn), list[Named]()
+    setup = options.setup(game, warn)
     if options.save:
-        choose_writer(game, options.save)
         files = [Path(split_options(one)[0]) for one in (first, second)]
         check_writable(options.save, [Path(name), options.openings, *files])
+    saved = game_file(game, options.save, setup.openings) if options.save else None
+
+    def save(buffers: GameBuffers) -> None:
+        if saved:
+            names = [(second, first) if seat else (first, second) for seat in buffers.seats]
+            saved.add(buffers.episodes(), names)
 
     def watch(buffers: GameBuffers) -> int | None:
-        last = test.watch(buffers) if test else None
+        last = test.watch(Scores.of(game, buffers)) if test else None
         buffers = buffers.between(0, last or len(buffers.results))
-        if options.save:
-            names = [(second, first) if seat else (first, second) for seat in buffers.seats]
-            kept.append((buffers.episodes(), names))
+        save(buffers)
         advance(len(buffers.results))
         return last
 
     try:
-        result = play_match(game, players, setup, options.thread_count, watch)
-    finally:  # an engine's failure, or Ctrl-C, loses none of the games that were finished
-        if options.save and kept:
-            write_games(game, options.save, kept)
+        with closing(saved) if saved else nullcontext():
+            result = play_match(game, players, setup, options.thread_count, watch, save)
+    except BaseException as error:
+        if saved and saved.games:
+            kept = f"finished games saved in {options.save}: {saved.games:,}"
+            if isinstance(error, SelfplayError | OSError):
+                raise SelfplayError(f"{one_line(error)}; {kept}") from error
+            with suppress(OSError):  # after SIGHUP there is no terminal
+                warn(kept)
+        raise
     return game, result.model_copy(update={"sprt": test and test.result})

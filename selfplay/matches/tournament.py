@@ -1,6 +1,6 @@
 """A round robin, cut into parts that any thread or node can play."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -36,6 +36,12 @@ class Standings:
     ratings: dict[str, Rating]  # best first
     played_matches: list[PlayedMatch]
 
+    @classmethod
+    def of(cls, played_matches: list[PlayedMatch]) -> "Standings":
+        """The first player of the first match is rated 0."""
+        ratings = fit_ratings(played_matches, {played_matches[0][0]: 0})
+        return cls(dict(sorted(ratings.items(), key=lambda item: -item[1].elo)), played_matches)
+
     def totals(self, name: str) -> tuple[int, float]:
         """A player's games, and its score in them."""
         results = [
@@ -53,8 +59,8 @@ def round_robin(
     setup: MatchSetup,
     play_parts: Callable[[list[MatchPart]], Iterable[Scores]],
     workers: int = 1,
-) -> Standings:
-    """Every match has the same setup, and so the same openings. The first player is rated 0."""
+) -> Iterator[PlayedMatch]:
+    """Each match as it ends. All have the same setup, and so the same openings."""
     names = [one.name for one in player_specs]
     if twice := [name for name in names if names.count(name) > 1]:
         raise SelfplayError(f"{excerpt(twice[0], 200)} is entered twice")
@@ -66,14 +72,10 @@ def round_robin(
         for pairing in pairings
         for first in range(0, setup.games, size)
     ]
-    played = {(first.name, second.name): Scores() for first, second in pairings}
+    whole, most = Scores(), game.load().max_score
     for part, scores in zip(parts, play_parts(parts), strict=True):
-        whole = played[part.player_specs[0].name, part.player_specs[1].name]
-        whole.points += scores.points
-        whole.fingerprints += scores.fingerprints
-    most = game.load().max_score
-    played_matches = [
-        (*pair, summarise(scores, paired=True, max_score=most)) for pair, scores in played.items()
-    ]
-    ratings = fit_ratings(played_matches, {names[0]: 0})
-    return Standings(dict(sorted(ratings.items(), key=lambda item: -item[1].elo)), played_matches)
+        whole.extend(scores)
+        if part.numbers.stop == setup.games:
+            first, second = part.player_specs
+            yield first.name, second.name, summarise(whole, paired=True, max_score=most)
+            whole = Scores()

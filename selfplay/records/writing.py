@@ -1,56 +1,130 @@
-"""Writing games in their usual format, which `import` reads back."""
+"""Writing games as they are played, in a format that `import` reads back.
 
-from collections.abc import Iterable, Iterator, Sequence
+Until the first game comes, an earlier file of the same name is left as it is.
+"""
+
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
+from io import FileIO
 from pathlib import Path
+from typing import Any, Protocol
 
 import numpy as np
+import pyarrow as pa
 
 from selfplay.records.interface import Transcript, Writer
 from selfplay.records.readers import load_readers
 from selfplay_common.episodes.arrays import Episodes
 from selfplay_common.episodes.batches import RECORDS, Batch, to_arrow
-from selfplay_common.episodes.parquet import write_parquet
+from selfplay_common.episodes.parquet import GROUP_GAMES, parquet_writer
+from selfplay_common.episodes.validation import BAD_RESULT, validate_episodes
 from selfplay_common.errors import SelfplayError, printable
-from selfplay_common.files.atomic import replacing
 from selfplay_common.games.interface import Game
 from selfplay_common.games.tools.simulator import Simulator
 
-Named = tuple[Episodes, Sequence[tuple[str, str]]]  # games, and the players of each, by side
+Players = tuple[str, str]  # of one game, by side
 
 
-def choose_writer(game: Game, path: Path) -> Writer | None:
-    """By the file's suffix, or else the game's first. None is for Parquet."""
-    writers = load_readers(game).writers
-    if path.suffix.lower() == ".parquet":
-        return None
+class GameFile(Protocol):
+    games: int  # that can be read from the file now
+
+    def add(self, episodes: Episodes, players: Sequence[Players]) -> None: ...
+
+    def close(self) -> None: ...
+
+
+def game_file(game: Game, path: Path, openings: Episodes | None = None) -> GameFile:
+    """The format is the suffix's, or else the game's first. It must be able to hold `openings`."""
+    writers, suffix = load_readers(game).writers, path.suffix.lower()
+    if suffix == ".parquet":
+        return _ParquetFile(game, path)
     if not writers:
         raise SelfplayError(f"games of {game.name} are saved only as Parquet: name a .parquet file")
-    if path.suffix.lower() in (".gz", ".bz2", ".zst", ".zip"):
+    if suffix in (".gz", ".bz2", ".zst", ".zip"):
         raise SelfplayError(f"{path}: games are saved unpacked; .parquet is the compact format")
-    return writers.get(path.suffix.lower(), next(iter(writers.values())))
+    writer, simulator = writers.get(suffix, next(iter(writers.values()))), Simulator(game)
+    if openings:
+        set_up = (openings.starts != simulator.initial()).any(axis=1)
+        try:
+            writer(_transcript(simulator, openings, int(set_up.argmax()), 1, ("", "")))
+        except SelfplayError as error:
+            raise SelfplayError(f"{path}: {error}") from None
+    return _TextFile(simulator, path, writer)
 
 
-def write_games(game: Game, path: Path, parts: Iterable[Named]) -> None:
-    if (writer := choose_writer(game, path)) is None:
-        write_parquet(game, path, (to_arrow(game, Batch(games, RECORDS)) for games, _ in parts))
-        return
-    with replacing(path) as file:
-        for transcript in _transcripts(Simulator(game), parts):
-            file.write(writer(transcript).encode(errors="replace"))
+class _TextFile:
+    """It holds whole games at all times, so even a killed process leaves a file that is sound."""
+
+    def __init__(self, simulator: Simulator, path: Path, writer: Writer) -> None:
+        self._simulator, self._path, self._writer = simulator, path, writer
+        self._file: FileIO | None = None
+        self._size = self.games = 0
+
+    def add(self, episodes: Episodes, players: Sequence[Players]) -> None:
+        if self._file is None:
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            self._file = FileIO(self._path, "w")
+        for g, names in enumerate(players):
+            text = self._writer(_transcript(self._simulator, episodes, g, self.games + 1, names))
+            unwritten = data = text.encode(errors="replace")
+            try:
+                while unwritten:
+                    unwritten = unwritten[self._file.write(unwritten) :]
+            except OSError as error:
+                with suppress(OSError):  # a pipe cannot be cut
+                    self._file.truncate(self._size)
+                error.filename = str(self._path)
+                raise
+            self._size, self.games = self._size + len(data), self.games + 1
+
+    def close(self) -> None:
+        if self._file:
+            self._file.close()
 
 
-def _transcripts(simulator: Simulator, parts: Iterable[Named]) -> Iterator[Transcript]:
-    number = 0
-    for episodes, names in parts:
-        for g, (first, second) in enumerate(names):
-            one, number = episodes.between(g, g + 1), number + 1
-            start = state = simulator.game.state_type(*one.starts[0].tolist())
-            turns = []
-            for move, roll in zip(one.moves.tolist(), one.rolls.tolist(), strict=True):
-                turns.append((simulator.roll(state, roll), move))
-                state = simulator.play(*turns[-1])
-            result = None if np.isnan(one.results[0]) else int(one.results[0])
-            set_up = None if start == simulator.initial() else start
-            yield Transcript(
-                simulator, number, (printable(first), printable(second)), set_up, turns, result
+class _ParquetFile:
+    """Its index comes last, so it has a hidden name until `close`. An error discards it."""
+
+    def __init__(self, game: Game, path: Path) -> None:
+        self._game, self._path, self._open = game, path, ExitStack()
+        self._writer: Any = None
+        self._waiting: list[pa.RecordBatch] = []
+        self._added = self._written = self.games = 0
+
+    def add(self, episodes: Episodes, players: Sequence[Players]) -> None:
+        # Where the rules know no resignation, such a game is stored as unfinished.
+        resigned = validate_episodes(self._game, episodes, thorough=False) == BAD_RESULT
+        episodes = episodes._replace(results=np.where(resigned, np.nan, episodes.results))
+        self._waiting.append(to_arrow(self._game, Batch(episodes, RECORDS)))
+        self._added += episodes.games
+        if self._added - self._written >= GROUP_GAMES:
+            self._write()
+
+    def close(self) -> None:
+        if self._waiting:
+            self._write()
+        self._open.close()
+        self.games = self._written
+
+    def _write(self) -> None:
+        table, self._waiting, self._written = pa.Table.from_batches(self._waiting), [], 0
+        with self._open as stack:
+            self._writer = self._writer or stack.enter_context(
+                parquet_writer(self._game, self._path)
             )
+            self._writer.write_table(table)
+            self._open, self._written = stack.pop_all(), self._added
+
+
+def _transcript(
+    simulator: Simulator, episodes: Episodes, g: int, number: int, players: Players
+) -> Transcript:
+    one, turns = episodes.between(g, g + 1), []
+    start = state = simulator.game.state_type(*one.starts[0].tolist())
+    for move, roll in zip(one.moves.tolist(), one.rolls.tolist(), strict=True):
+        turns.append((simulator.roll(state, roll), move))
+        state = simulator.play(*turns[-1])
+    result = None if np.isnan(one.results[0]) else int(one.results[0])
+    set_up = None if start == simulator.initial() else start
+    names = printable(players[0]), printable(players[1])
+    return Transcript(simulator, number, names, set_up, turns, result)

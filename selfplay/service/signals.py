@@ -60,3 +60,20 @@ def stop_requests() -> Iterator[StopRequest]:
         for number, handler in before.items():
             if signal.getsignal(number) is not handler:
                 signal.signal(number, handler)
+
+
+@contextmanager
+def cleaning_up_on_signals() -> Iterator[None]:
+    """A signal unwinds the work in here, so that files and engines are closed, and then acts."""
+    with stop_requests() as stop:
+        try:
+            with stop.abandoning():
+                yield
+        except (Abandoned, OSError):  # after SIGHUP, printing fails
+            if stop.signal is None:
+                raise
+    if stop.signal == signal.SIGINT:
+        raise KeyboardInterrupt
+    if stop.signal is not None:
+        signal.raise_signal(stop.signal)
+        raise SystemExit(128 + stop.signal)  # the program has its own handler, or is a container's

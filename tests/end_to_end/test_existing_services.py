@@ -11,7 +11,7 @@ from selfplay_common.errors import SelfplayError
 from tests.end_to_end.namespaces import inside, namespace
 from tests.end_to_end.ray_nodes import cluster_environment, free_port, ray_node
 from tests.end_to_end.service import ENDLESS, RedisServer, training
-from tests.selfplay.frontends.test_own_game import RACE
+from tests.own_games import RACE
 from tests.support import cli_json, command, program
 
 pytestmark = pytest.mark.slow

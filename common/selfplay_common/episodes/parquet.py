@@ -31,13 +31,19 @@ _EPISODE_COLUMNS = ["start", "moves", "rolls", "explored", "result", "notes"]
 
 def write_parquet(game: Game, path: Path, batches: Iterable[pa.RecordBatch]) -> None:
     """Stream batches of any size into even row groups. After an error `path` is as it was."""
+    with parquet_writer(game, path) as writer:
+        for group in _row_groups(batches):
+            writer.write_table(pa.Table.from_batches(group, writer.schema))
+
+
+@contextmanager
+def parquet_writer(game: Game, path: Path) -> Iterator[pq.ParquetWriter]:
     schema = schema_for(game)
     with (
         replacing(path) as file,
         pq.ParquetWriter(file, schema, compression="zstd", write_page_checksum=True) as writer,
     ):
-        for group in _row_groups(batches):
-            writer.write_table(pa.Table.from_batches(group, schema))
+        yield writer
 
 
 def _row_groups(batches: Iterable[pa.RecordBatch]) -> Iterator[list[pa.RecordBatch]]:

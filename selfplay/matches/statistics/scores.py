@@ -1,18 +1,23 @@
 """What a match says, with 95% intervals. A pair of games with one opening is one sample."""
 
-import hashlib
 import math
+from array import array
+from collections import Counter
+from collections.abc import MutableSequence, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
+from selfplay.matches.statistics.fingerprints import fingerprints
 from selfplay.search.play import GameBuffers
+from selfplay_common.compiler.array_types import Words
+from selfplay_common.games.interface import Game
 from selfplay_common.settings import Settings
 
 Z = 1.96
 ELO = 400 / math.log(10)  # points for each unit of log odds
+_PAIR_MIX = 0x2545F4914F6CDD1D  # any large odd number, to make one hash of two in order
 
 
 def expected_score(elo: float) -> float:
@@ -23,15 +28,17 @@ def expected_score(elo: float) -> float:
 class Scores:
     """For each game of a match: the first player's points, and a hash of how the game went."""
 
-    points: list[float] = field(default_factory=list)
-    fingerprints: list[int] = field(default_factory=list)
+    points: MutableSequence[float] = field(default_factory=lambda: array("f"))
+    fingerprints: MutableSequence[int] = field(default_factory=lambda: array("q"))
 
-    def add(self, buffers: GameBuffers) -> None:
-        self.points += (np.nan_to_num(buffers.results) * (1 - 2.0 * buffers.seats)).tolist()
-        for g, length in enumerate(buffers.lengths.tolist()):
-            parts = buffers.starts[g], buffers.moves[g, :length], buffers.rolls[g, :length]
-            digest = hashlib.blake2b(b"".join(part.tobytes() for part in parts), digest_size=8)
-            self.fingerprints.append(int.from_bytes(digest.digest()))
+    @classmethod
+    def of(cls, game: Game, buffers: GameBuffers) -> "Scores":
+        points = np.nan_to_num(buffers.results) * (1 - 2.0 * buffers.seats)
+        return cls(points.tolist(), fingerprints(game, buffers).tolist())
+
+    def extend(self, more: "Scores") -> None:
+        self.points.extend(more.points)
+        self.fingerprints.extend(more.fingerprints)
 
 
 class SprtResult(Settings):
@@ -60,7 +67,7 @@ class MatchResult(Settings):
     losses: int
     score: float
     score_interval: tuple[float, float]
-    distinct_games: int
+    distinct_games: int  # a mirror image or a rotation of a game counts as a repeat
     ppg: float  # points a game
     ppg_interval: tuple[float, float]
     points: dict[int, int]  # how many games ended with each number of points
@@ -73,59 +80,82 @@ class MatchResult(Settings):
         return sum(count for end, count in self.points.items() if end / points >= 1) / self.games
 
 
+Samples = Counter[float]  # how often each value came
+
+
+def _mean(samples: Samples) -> float:
+    return math.fsum(value * count for value, count in samples.items()) / samples.total()
+
+
 def _moments(
-    samples: NDArray[np.float64], independent: int, imagined: float, low: float, high: float
+    samples: Samples, independent: int, imagined: float, low: float, high: float
 ) -> tuple[float, float, float]:
     """The count, mean and summed squared deviations, with `imagined` samples at each extreme."""
     total = independent + 2 * imagined
-    centre = (independent * float(samples.mean()) + imagined * (low + high)) / total
-    spread = independent * float(((samples - centre) ** 2).mean())
+    centre = (independent * _mean(samples) + imagined * (low + high)) / total
+    squares = math.fsum((value - centre) ** 2 * count for value, count in samples.items())
+    spread = independent * squares / samples.total()
     spread += imagined * ((low - centre) ** 2 + (high - centre) ** 2)
     return total, centre, spread
 
 
-def interval(
-    samples: NDArray[np.float64], independent: int, low: float, high: float
-) -> tuple[float, float]:
+def _interval(samples: Samples, independent: int, low: float, high: float) -> tuple[float, float]:
     """For the mean of samples, of which only `independent` are not repeats.
 
     As in the Agresti–Coull interval, Z²/2 imagined samples at `low` and at `high` keep it honest
     when there are few samples, or all are alike.
     """
-    mean = float(samples.mean())
+    mean = _mean(samples)
     total, centre, spread = _moments(samples, independent, Z * Z / 2, low, high)
     margin = Z * math.sqrt(spread) / total
     return min(centre - margin, mean), max(centre + margin, mean)
 
 
-def _effective_games(samples: NDArray[np.float64], independent: int) -> float:
+def _effective_games(samples: Samples, independent: int) -> float:
     """Pairs and draws vary less than single wins and losses do, and so count for more."""
     total, centre, spread = _moments(samples, independent, 0.5, 0, 1)  # in case all are alike
     return independent * centre * (1 - centre) * total / spread
 
 
+def _samples(points: Sequence[float], size: int) -> tuple[Samples, Samples]:
+    """The mean score and the mean points of each `size` games. The last sample may have fewer."""
+    scores, margins = Samples(), Samples()
+    groups = Counter(tuple(points[at : at + size]) for at in range(0, len(points), size))
+    for group, count in groups.items():
+        scores[float(np.sign(group).mean() + 1) / 2] += count
+        margins[sum(group) / len(group)] += count
+    return scores, margins
+
+
+def _distinct(hashes: Words) -> int:
+    """Sorts them in place, where a set would take ten times the memory."""
+    hashes.sort()
+    return int(np.count_nonzero(hashes[1:] != hashes[:-1])) + 1
+
+
 def summarise(played: Scores, paired: bool, max_score: float = math.inf) -> MatchResult:
-    points, fingerprints = np.array(played.points), played.fingerprints
-    size = 2 if paired else 1
-    firsts = np.arange(0, len(points), size)
-    sizes = np.diff(firsts, append=len(points))
-    independent = len({tuple(fingerprints[first : first + size]) for first in firsts})
-    scores = (np.sign(points) + 1) / 2
-    samples = np.add.reduceat(scores, firsts) / sizes
-    low, high = interval(samples, independent, 0, 1)
-    reach = max(float(np.abs(points).max()), 1)
-    least, most = interval(np.add.reduceat(points, firsts) / sizes, independent, -reach, reach)
-    values, counts = np.unique(points.astype(int), return_counts=True)
+    hashes = np.asarray(played.fingerprints, np.int64)
+    independent = distinct_games = _distinct(hashes.copy())
+    if paired:
+        pairs = hashes[::2] * _PAIR_MIX
+        pairs[: len(hashes) // 2] += hashes[1::2]
+        independent = _distinct(pairs)
+    games, ends = len(played.points), Counter(played.points)
+    wins, draws = sum(count for end, count in ends.items() if end > 0), ends[0]
+    scores, margins = _samples(played.points, 2 if paired else 1)
+    low, high = _interval(scores, independent, 0, 1)
+    reach = max(1, *map(abs, ends))
+    least, most = _interval(margins, independent, -reach, reach)
     return MatchResult(
-        games=len(points),
-        wins=int((points > 0).sum()),
-        draws=int((points == 0).sum()),
-        losses=int((points < 0).sum()),
-        score=float(scores.mean()),
+        games=games,
+        wins=wins,
+        draws=draws,
+        losses=games - wins - draws,
+        score=(wins + draws / 2) / games,
         score_interval=(max(low, 0), min(high, 1)),
-        distinct_games=len(set(fingerprints)),
-        ppg=float(points.mean()),
+        distinct_games=distinct_games,
+        ppg=_mean(ends),
         ppg_interval=(max(least, -max_score), min(most, max_score)),
-        points=dict(zip(values.tolist(), counts.tolist(), strict=True)),
-        effective_games=_effective_games(samples, independent),
+        points={int(end): ends[end] for end in sorted(ends)},
+        effective_games=_effective_games(scores, independent),
     )

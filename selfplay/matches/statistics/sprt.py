@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from selfplay.matches.statistics.scores import Scores, SprtResult, expected_score
-from selfplay.search.play import GameBuffers
 from selfplay_common.errors import SelfplayError
 
 ERROR_RATE = 0.05  # of each kind
@@ -39,10 +38,8 @@ class Sprt:
         self._llr = costs[0] - costs[1]
         return abs(self._llr) >= BOUND
 
-    def watch(self, buffers: GameBuffers) -> int | None:
+    def watch(self, scores: Scores) -> int | None:
         """Count these games' pairs, but no repeats. Returns how many games it took to decide."""
-        scores = Scores()
-        scores.add(buffers)
         for end in range(2, len(scores.points) + 1, 2):
             if (pair := tuple(scores.fingerprints[end - 2 : end])) not in self._seen:
                 self._seen.add(pair)

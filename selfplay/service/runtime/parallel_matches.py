@@ -4,8 +4,9 @@ from collections.abc import Callable, Iterator, Sequence
 
 from selfplay.matches.match import MatchSetup
 from selfplay.matches.players.spec import PlayerSpec
+from selfplay.matches.statistics.ratings import PlayedMatch
 from selfplay.matches.statistics.scores import Scores
-from selfplay.matches.tournament import MatchPart, Standings, round_robin
+from selfplay.matches.tournament import MatchPart, round_robin
 from selfplay.service.runtime import cluster
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games import GameSource
@@ -18,12 +19,13 @@ def play_tournament(
     threads: int,
     ray_address: str | None,
     advance: Callable[[int], None],
-) -> Standings:
-    """`advance` is told of games as they are played."""
+) -> Iterator[PlayedMatch]:
+    """Each match as it ends. `advance` is told of games as they are played."""
     if ray_address is None:
-        return round_robin(
+        yield from round_robin(
             game, player_specs, setup, lambda parts: (one.play(threads, advance) for one in parts)
         )
+        return
     cluster.check_address(ray_address)
     with cluster.existing_ray(ray_address):
         import ray  # only now is it safe
@@ -44,7 +46,7 @@ def play_tournament(
 
         if not (cpus := int(ray.cluster_resources().get("CPU", 0))):
             raise SelfplayError("the Ray cluster has no CPUs to play on")
-        return round_robin(game, player_specs, setup, play_parts, cpus)
+        yield from round_robin(game, player_specs, setup, play_parts, cpus)
 
 
 def _play(part: MatchPart) -> Scores | str:

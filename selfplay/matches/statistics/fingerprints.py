@@ -1,0 +1,71 @@
+"""A hash of how each game went. Games that are mirror images or rotations have the same one."""
+
+import hashlib
+
+import numpy as np
+
+from selfplay.search.play import GameBuffers
+from selfplay_common.compiler.array_types import Words
+from selfplay_common.compiler.intrinsics import load, lowest_bit
+from selfplay_common.compiler.jit import inline, kernel
+from selfplay_common.compiler.rng import split
+from selfplay_common.games.interface import Game, Rules, State
+
+
+def fingerprints(game: Game, buffers: GameBuffers) -> Words:
+    hashes = np.empty(len(buffers.lengths), np.int64)
+    if game.board and len(game.board.symmetries) > 1:
+        symmetries = np.array(game.board.symmetries, np.int64)
+        cells, planes = np.empty((2, max(64, len(game.board.cells), game.board.planes)), np.int64)
+        _hash_boards(game.rules, buffers, symmetries, cells, planes, hashes)
+        return hashes
+    for g, length in enumerate(buffers.lengths.tolist()):
+        parts = buffers.starts[g], buffers.moves[g, :length], buffers.rolls[g, :length]
+        digest = hashlib.blake2b(b"".join(part.tobytes() for part in parts), digest_size=8)
+        hashes[g] = int.from_bytes(digest.digest(), signed=True)
+    return hashes
+
+
+@kernel
+def _hash_boards(
+    rules: Rules, buffers: GameBuffers, symmetries: Words, cells: Words, planes: Words, out: Words
+) -> None:
+    """A symmetry says where cells go, and not where moves do, so hash each cell's history.
+
+    The game's hash is the least, over the symmetries, of the hash of those histories in order.
+    """
+    for g in range(len(out)):
+        cells.fill(0)
+        planes.fill(0)
+        state, turns = load(rules.initial(), buffers.starts[g]), 0
+        _note_changes(rules, state, 0, cells, planes)
+        for ply in range(buffers.lengths[g]):
+            turns = split(split(turns, rules.to_move(state)), buffers.rolls[g, ply])
+            if rules.outcomes(state):
+                state = rules.roll(state, buffers.rolls[g, ply])
+            move = buffers.moves[g, ply]
+            if not rules.is_over(state):  # a roll may end a game
+                state = rules.play(state, move)
+            if not _note_changes(rules, state, ply + 1, cells, planes):
+                turns = split(turns, move)  # the board does not show it
+        if rules.is_over(state):
+            turns = split(turns, rules.score(state))
+        for i in range(len(symmetries)):
+            key = turns
+            for cell in symmetries[i]:
+                key = split(key, cells[cell])
+            out[g] = min(out[g], key) if i else key
+
+
+@inline
+def _note_changes(rules: Rules, state: State, ply: int, cells: Words, planes: Words) -> bool:
+    """Add this ply to the history of each cell that differs from `planes`, and update those."""
+    changed = False
+    for plane, bits in enumerate(rules.planes(state, 0)):
+        differing, planes[plane] = bits ^ planes[plane], bits
+        while differing:
+            cell = lowest_bit(differing)
+            cells[cell] = split(cells[cell] ^ ply, plane)
+            differing &= differing - 1
+            changed = True
+    return changed
