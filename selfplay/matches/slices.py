@@ -6,6 +6,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from queue import SimpleQueue
+from typing import Any
 
 import numpy as np
 
@@ -65,7 +66,7 @@ def play_slices(
         nonlocal width
         while len(waiting) > until:
             part, future = waiting[0]
-            wait([future, stop], return_when=FIRST_COMPLETED)  # type: ignore[misc]
+            wait(list[Future[Any]]([future, stop]), return_when=FIRST_COMPLETED)
             if stop.done():
                 raise CancelledError
             playing, started = future.result(), time.monotonic()
