@@ -20,6 +20,10 @@ def check_format(found: object, known: int, subject: str = "it") -> None:
         raise SelfplayError(message)
 
 
+class GameError(SelfplayError):
+    """A mistake in the code of a user's game, as opposed to one in what the game was given."""
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """End an error message with the nearest known word, or else with all of them."""
     choices = sorted(known)

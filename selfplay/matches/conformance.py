@@ -14,12 +14,12 @@ from selfplay.matches.match import MatchSetup, play_match
 from selfplay.matches.players.spec import parse_player
 from selfplay.search.play import GameBuffers
 from selfplay_common.compiler.array_types import Floats
+from selfplay_common.compiler.compile_errors import describe_exception
 from selfplay_common.compiler.jit import kernel
 from selfplay_common.episodes.validation import PROBLEMS, validate_episodes
-from selfplay_common.errors import SelfplayError
-from selfplay_common.games.interface import PASS, Game, Pictured, Rules, State
+from selfplay_common.errors import GameError, SelfplayError
+from selfplay_common.games.interface import PASS, DotProduct, Game, Pictured, Rules, State
 from selfplay_common.games.tools.simulator import Simulator
-from selfplay_common.games.tools.user_game import describe_exception
 
 PLIES = 2000  # of random play, in whole games
 _MANGLES = [*"XO-09 a/+\0é²", "", "9" * 20]
@@ -104,6 +104,10 @@ class Conformance:
             turns.append((state, self._rng.choice(self._legal(state))))
             with self._calling("play", turns[-1]):
                 states.append(self._checked("play", simulator.play(*turns[-1])))
+            _require(
+                simulator.play(*turns[-1]) == states[-1],
+                f"`play` gives different results for {turns[-1]}: chance belongs in `roll`",
+            )
 
     def _checked(self, method: str, state: State) -> State:
         kind = self._game.state_type
@@ -182,6 +186,8 @@ class Conformance:
     def _parsed(self, text: str) -> State:
         try:
             return self._game.notation.parse_position(text)
+        except GameError:
+            raise
         except SelfplayError as error:
             raise SelfplayError(
                 f"`parse_position` refuses {text!r}, which `format_position` wrote: {error}"
@@ -192,11 +198,16 @@ class Conformance:
             letters = list(self._game.notation.format_position(state)) or [""]
             letters[self._rng.randrange(len(letters))] = self._rng.choice(_MANGLES)
             text = "".join(letters)
-            with (
-                self._calling("parse_position", f"{text!r} (raise selfplay.SelfplayError for it)"),
-                suppress(SelfplayError),
-            ):
-                self._simulator.legal_moves(self._game.notation.parse_position(text))
+            with self._calling("parse_position", repr(text)):
+                try:
+                    state = self._game.notation.parse_position(text)
+                except GameError:
+                    raise
+                except SelfplayError:
+                    continue
+                # Without `is_sound`, the rules need not make sense of every state that it accepts.
+                with suppress(GameError):
+                    self._simulator.legal_moves(state)
 
     def _check_board(self) -> None:
         if (board := self._game.board) is None:
@@ -228,6 +239,13 @@ class Conformance:
                     apart and sum(planes) < 1 << len(cells),
                     f"the planes of {state} overlap, or leave the board",
                 )
+                for stack in board.stacks:
+                    height = sum(sum(planes[:-1]) >> cell & 1 for cell in stack)
+                    _require(
+                        all(sum(planes[:-1]) >> cell & 1 for cell in stack[:height])
+                        and not any(planes[-1] >> cell & 1 for cell in stack[height + 1 :]),
+                        f"in {state}, a piece or an open cell has an empty cell below it",
+                    )
 
     def _check_features(self) -> None:
         for which, (name, names) in enumerate(self._game.feature_sets.items()):
@@ -242,6 +260,12 @@ class Conformance:
                     f"`features` writes more than the {len(names)} that the set {name!r} names",
                 )
                 _require(np.isfinite(out).all(), f"a feature of {state} is not a finite number")
+                if self._game.defines("list_features"):
+                    total = _listed(self._game.rules, state, ply % 2, which, np.ones_like(out))
+                    _require(
+                        total is not None and abs(total - out.sum()) < 1e-3 * (1 + abs(out).sum()),
+                        "`list_features` must return the sum of what `tally.term` returns",
+                    )
 
     def _check_play(self) -> None:
         game = self._game
@@ -270,3 +294,8 @@ def _planes(rules: Rules, state: State, side: int) -> tuple[int, ...]:
 @kernel
 def _features(rules: Rules, state: State, side: int, which: int, out: Floats) -> None:
     rules.features(state, side, which, out)
+
+
+@kernel
+def _listed(rules: Rules, state: State, side: int, which: int, weights: Floats) -> float:
+    return rules.list_features(state, side, which, DotProduct(weights))

@@ -13,8 +13,8 @@ One trap: numba cannot always type `:=`.
 
 import functools
 import inspect
-import sys
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any, TypeVar, cast
 
 import numba
@@ -22,13 +22,14 @@ import numpy as np
 from numba import types
 from numba.core.errors import NumbaError, UnsupportedBytecodeError
 from numba.core.registry import CPUDispatcher
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import overload_method
 
 from selfplay_common.compiler.cache import KernelCache
 from selfplay_common.compiler.compile_errors import explain
 from selfplay_common.compiler.contents import is_users
 from selfplay_common.compiler.linking import PART, WHOLE
-from selfplay_common.errors import SelfplayError
+from selfplay_common.errors import GameError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Class = TypeVar("Class", bound=type)
@@ -44,6 +45,17 @@ _INLINE = {**_INNER, "forceinline": True}
 
 # numba passes `self` to a method only if its type is true, and an empty tuple's type has length 0.
 types.BaseNamedTuple.__bool__ = lambda _: True
+
+
+class _FieldsFirst(AttributeTemplate):  # type: ignore[misc]
+    """A state's field may have the name of a method, such as `score`."""
+
+    def generic_resolve(self, kind: Any, name: str) -> Any:
+        return kind[kind.fields.index(name)] if name in kind.fields else None
+
+
+for _kind in (types.NamedTuple, types.NamedUniTuple):
+    infer_getattr(type("Fields", (_FieldsFirst,), {"key": _kind}))
 
 
 def word(bits: int) -> int:
@@ -105,8 +117,7 @@ def kernel(function: Function) -> Function:
         except (NumbaError, UnsupportedBytecodeError) as error:
             if not is_users(game):
                 raise
-            path = getattr(sys.modules.get(game.__module__), "__file__", "")
-            raise SelfplayError(explain(error, path)) from None
+            raise GameError(explain(error, game)) from None
 
     return cast(Function, call)
 
@@ -115,7 +126,7 @@ def interface(protocol: Class) -> Class:
     """Let compiled code call the protocol's methods on any NamedTuple.
 
     A class that leaves a method out gets the protocol's own body as its default. numba knows a
-    method by its name alone, so no two protocols, and no NamedTuple's field, may share one.
+    method by its name alone, so no two protocols may share one.
     """
     for name, default in vars(protocol).items():
         if inspect.isfunction(default) and not name.startswith("_"):
@@ -137,7 +148,7 @@ def _cached(function: Callable[..., Any], rules: type) -> Callable[..., Any]:
     compile_unlocked = dispatcher.compile
 
     def compile_once(signature: Any) -> Any:
-        with cache.locked():
+        with nullcontext() if signature in dispatcher.overloads else cache.locked():
             return compile_unlocked(signature)
 
     dispatcher.compile = compile_once

@@ -12,6 +12,9 @@ from llvmlite import binding
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
+from selfplay_common.compiler.contents import is_users
+from selfplay_common.compiler.runtime_checks import add_checks
+
 
 class _Part(JITCodeLibrary):  # type: ignore[misc]
     @property
@@ -59,6 +62,12 @@ def _pipeline(library: type) -> type:
             self.state.library = library(self.state.targetctx.codegen(), function.__qualname__)
             self.state.library.enable_object_caching()
             return super().compile_extra(function)
+
+        def define_pipelines(self) -> Any:
+            (pipeline,) = super().define_pipelines()
+            if is_users(self.state.func_id.func):
+                add_checks(pipeline)
+            return [pipeline]
 
     return Pipeline
 

@@ -199,6 +199,9 @@ class Rules(Protocol):
         return key
 
 
+METHODS = tuple(name for name in vars(Rules) if not name.startswith("_"))
+
+
 class Notation(Protocol):
     """Positions and moves as people write them."""
 
@@ -229,7 +232,7 @@ class Pictured(Protocol):
 class Board:
     """The cells of `Rules.planes`, for games that n-tuples can learn."""
 
-    cells: tuple[str, ...]  # names, by bit number
+    cells: tuple[str, ...]  # names, by bit number: at most 64
     planes: int
     symmetries: tuple[tuple[int, ...], ...]  # where each one sends each cell; the identity first
     # Where pieces pile up: each pile's cells, from the bottom. The last plane then holds no pieces,

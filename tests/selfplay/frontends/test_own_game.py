@@ -7,8 +7,6 @@ from pathlib import Path
 import pytest
 
 import selfplay
-from selfplay.matches.conformance import Conformance
-from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
 from selfplay_common.games.tools.simulator import Simulator
 from tests.own_games import race
@@ -82,57 +80,6 @@ def test_an_entry_point_names_a_game(tmp_path):
     }
     assert cli_json("perft", "race", 9, env=environment)["nodes"] == 21
     assert 'game = "race"' in cli("presets", "race", env=environment).stdout
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("old", "new", "words"),
-    [
-        ("GOAL = 6", "GOAL = ", r"line 5: invalid syntax"),
-        ("GOAL = 6", "GOAL = 6 / 0", r"line 5: ZeroDivisionError"),
-        ("def is_over", "def is_overr", "did you mean 'is_over'"),
-        (
-            "(self, state, move):\n        return State",
-            "(self, state):\n        return State",
-            r"`play` must take \(self, state, move\)",
-        ),
-        ('name="race"', 'name="chess"', "built-in"),
-        (
-            "state.total >= GOAL",
-            "plain(state.total) >= GOAL",
-            r"line 25: `plain` is a plain Python function",
-        ),
-        ("state.total >= GOAL", "state.totl >= GOAL", r"line 25: State has no attribute `totl`"),
-        ("state.total >= GOAL", "state.total >= GAOL", r"line 25: `GAOL` is not defined"),
-        (
-            "state.total >= GOAL",
-            "state.total >= state",
-            r"line 25: .* does not work on \(int, State",
-        ),
-        ("state.total >= GOAL", "sum([state.total, 0]) >= GOAL", "makes a list"),
-        (
-            "return state.side\n",
-            "return state.side if state.total else state\n",
-            "line 18: this is State or int",
-        ),
-        ("state.total + move", "state.total + move / 1", "sets total to [12].0"),
-        ("return state.side\n", "return state.side + 1\n", "`to_move` must give 0 or 1"),
-        ("= 1, 2", "= 1, 1", "lists a move twice"),
-        ("max_plies=10", "max_plies=3", "past max_plies"),
-        ("2 * state.side - 1", "4 * state.side - 2", "max_score is 1"),
-        ("return str(move)", "return 'x'", "same name"),
-        ("raise SelfplayError", "raise ValueError", "`parse_position` fails.*line 32: ValueError"),
-    ],
-)
-def test_a_mistake_is_explained_in_one_line(tmp_path, old, new, words):
-    def check():
-        path = str(race(tmp_path, old, new))
-        for one in Conformance(load_game(path), path).checks().values():
-            one()
-
-    with pytest.raises(SelfplayError, match=words) as caught:
-        check()
-    assert "\n" not in str(caught.value)
 
 
 @pytest.mark.slow

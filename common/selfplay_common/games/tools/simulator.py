@@ -60,10 +60,6 @@ class Simulator:
     def legal_moves(self, state: State) -> list[int]:
         """No moves in a finished game; PASS alone for a side that cannot move."""
         count = _legal_moves(self.game.rules, state, self._moves)
-        if count > len(self._moves):
-            raise SelfplayError(
-                f"`legal_moves` returns {count}, and max_moves is {len(self._moves)}"
-            )
         moves: list[int] = self._moves[:count].tolist()
         return moves
 

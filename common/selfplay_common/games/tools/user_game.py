@@ -2,14 +2,11 @@
 
 import hashlib
 import importlib.util
-import inspect
 import linecache
 import os
-import re
 import site
 import sys
 import sysconfig
-import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import astuple, dataclass, replace
@@ -18,15 +15,17 @@ from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
 
+from selfplay_common.compiler.compile_errors import describe_exception
 from selfplay_common.compiler.contents import PACKAGES, portable_digest
-from selfplay_common.errors import SelfplayError, excerpt, suggestion
+from selfplay_common.errors import SelfplayError
 from selfplay_common.files.limits import MIB
 from selfplay_common.files.text import read_text
-from selfplay_common.games.interface import NAME, Game, Rules
+from selfplay_common.games.interface import Game
+from selfplay_common.games.tools.description import first_mistake
+from selfplay_common.games.tools.guards import guarded
 
 MAX_BYTES = 16 * MIB
 _PREFIX = "selfplay_game_"
-_METHODS = {name for name in vars(Rules) if not name.startswith("_")}
 
 
 class _Loaded(NamedTuple):
@@ -79,7 +78,7 @@ class GameFile:
         game = getattr(module, self.attribute, None)
         if not isinstance(game, Game):
             raise SelfplayError(f"{self.path} must define {self.attribute} = kit.Game(…)")
-        if problem := misdescribed(game):
+        if problem := first_mistake(game):
             raise SelfplayError(f"{self.path}: {problem}")
         board = game.board and astuple(game.board)
         facts = game.state_type, game.max_plies, game.max_score, game.feature_sets, board
@@ -88,7 +87,7 @@ class GameFile:
         paths = [getattr(one, "__file__", None) for one in modules.values() if one is not module]
         rest = [game.preset, *(Path(path).read_bytes() for path in sorted(filter(None, paths)))]
         if file not in _loaded or _loaded[file].rest != rest:
-            _loaded[file] = _Loaded(game, modules, rest)
+            _loaded[file] = _Loaded(guarded(game, module.__name__, self.attribute), modules, rest)
         return file
 
     def _execute(self) -> tuple[ModuleType, dict[str, ModuleType]]:
@@ -142,48 +141,3 @@ def _users_modules(known: set[str]) -> dict[str, ModuleType]:
             found[name] = sys.modules[name]
             linecache.cache.pop(file, None)
     return found
-
-
-def describe_exception(path: str, error: BaseException) -> str:
-    """An exception in a user's file, with the line."""
-    lines = [
-        one.lineno for one in traceback.extract_tb(error.__traceback__) if one.filename == path
-    ]
-    if isinstance(error, SyntaxError) and error.filename:
-        return f"{error.filename}, line {error.lineno}: {error.msg}"
-    place = f"{path}, line {lines[-1]}" if lines else path
-    return f"{place}: {type(error).__name__}: {error}"
-
-
-def misdescribed(game: Game) -> str | None:
-    if not re.fullmatch(NAME, str(game.name)):
-        return f"a game's name is up to 40 letters, digits, - and _, not {excerpt(str(game.name))}"
-    if not (isinstance(game.rules, tuple) and hasattr(game.rules, "_fields")):
-        return "`rules` must be an instance of a NamedTuple, such as MyRules()"
-    if not (isinstance(game.state_type, type) and getattr(game.state_type, "_fields", None)):
-        return "`state_type` must be the class of the state: a NamedTuple of integers"
-    methods = {name for name, one in vars(type(game.rules)).items() if inspect.isfunction(one)}
-    for name in sorted(methods - _METHODS):
-        if not name.startswith("_"):
-            hint = suggestion(name, _METHODS)
-            hint = hint if hint.startswith("did") else "make it a function marked @kit.inline"
-            return f"the rules cannot have a method `{name}`: {hint}"
-    if missing := sorted(Rules.__abstractmethods__ - methods):
-        return f"the rules have no method `{missing[0]}`"
-    for name in sorted(methods & _METHODS):
-        wanted = list(inspect.signature(getattr(Rules, name)).parameters)
-        if len(inspect.signature(getattr(type(game.rules), name)).parameters) != len(wanted):
-            return f"`{name}` must take ({', '.join(wanted)})"
-    for name in ("max_moves", "max_plies", "max_score"):
-        if type(getattr(game, name)) is not int or not 1 <= getattr(game, name) <= 30_000:
-            return f"`{name}` must be a whole number from 1 to 30,000"
-    if game.board and not all(
-        isinstance(one, tuple)
-        for one in (game.board.cells, game.board.symmetries, *game.board.symmetries)
-    ):
-        return "a board's `cells`, `symmetries` and each symmetry must be tuples"
-    if game.board and not game.defines("planes"):
-        return "a game with a `board` needs the method `planes`"
-    if game.feature_sets and not game.defines("features", "list_features"):
-        return "a game with `feature_sets` needs the method `features`"
-    return None

@@ -1,0 +1,147 @@
+"""The mistakes in a user's `kit.Game(…)` that show before anything is compiled."""
+
+import inspect
+import re
+from collections.abc import Iterator, Mapping, Sequence, Sized
+from typing import Any
+
+import numpy as np
+
+from selfplay_common.errors import excerpt, suggestion
+from selfplay_common.games.interface import METHODS, NAME, Board, Game, Notation, Rules
+
+MAX_CELLS = 64  # the bits of a plane
+_MAX_DEPTH = 64
+_CHANCE = ("outcomes", "probability", "roll")
+
+
+def first_mistake(game: Game) -> str | None:
+    """Each check may rely on those before it."""
+    checks = _in_rules, _in_methods, _in_notation, _in_facts, _in_board
+    return next((mistake for check in checks for mistake in check(game)), None)
+
+
+def _in_rules(game: Game) -> Iterator[str]:
+    if not (isinstance(game.name, str) and re.fullmatch(NAME, game.name)):
+        yield f"a game's name is up to 40 letters, digits, - and _, not {excerpt(str(game.name))}"
+    if not (isinstance(game.rules, tuple) and hasattr(game.rules, "_fields")):
+        yield "`rules` must be an instance of a NamedTuple, such as MyRules()"
+    if not (isinstance(game.state_type, type) and getattr(game.state_type, "_fields", None)):
+        yield "`state_type` must be the class of the state: a NamedTuple of integers"
+    for name, value in game.rules._asdict().items():
+        if not _is_constant(value):
+            yield f"the rules' field `{name}` must be a number, a NumPy array or a tuple of them"
+
+
+def _is_constant(value: object) -> bool:
+    if isinstance(value, tuple):
+        return all(map(_is_constant, value))
+    if isinstance(value, np.ndarray):
+        return not value.dtype.hasobject
+    if isinstance(value, int):
+        return -(1 << 63) <= value < 1 << 64
+    return isinstance(value, float | str | np.generic | None) or hasattr(value, "py_func")
+
+
+def _in_methods(game: Game) -> Iterator[str]:
+    kind = type(game.rules)
+    for name in dir(kind):
+        method = inspect.getattr_static(kind, name)
+        if name in METHODS and not inspect.isfunction(method):
+            yield f"the rules' `{name}` must be a plain method, with no decorator"
+        elif name in METHODS:
+            wanted = list(inspect.signature(getattr(Rules, name)).parameters)
+            if len(inspect.signature(method).parameters) != len(wanted):
+                yield f"`{name}` must take ({', '.join(wanted)})"
+        elif inspect.isfunction(method) and not name.startswith("_"):
+            hint = suggestion(name, METHODS)
+            hint = hint if hint.startswith("did") else "make it a function marked @kit.inline"
+            yield f"the rules cannot have a method `{name}`: {hint}"
+    for name in sorted(Rules.__abstractmethods__):
+        if not game.defines(name):
+            yield f"the rules have no method `{name}`"
+    for name in _CHANCE:
+        if game.defines(*_CHANCE) and not game.defines(name):
+            yield f"a game with chance needs the method `{name}` too"
+    if game.board and not game.defines("planes"):
+        yield "a game with a `board` needs the method `planes`"
+    if game.feature_sets and not game.defines("features", "list_features"):
+        yield "a game with `feature_sets` needs the method `features`"
+
+
+def _in_notation(game: Game) -> Iterator[str]:
+    for name in vars(Notation):
+        if not name.startswith("_") and not callable(getattr(game.notation, name, None)):
+            yield f"the notation has no method `{name}`"
+    is_class = isinstance(game.notation, type)
+    if is_class and "self" in inspect.signature(game.notation.format_move).parameters:
+        yield "`notation` must be an instance, such as Notation()"
+
+
+def _in_facts(game: Game) -> Iterator[str]:
+    for name in ("max_moves", "max_plies", "max_score"):
+        if not _is_whole(getattr(game, name), 1, 30_000):
+            yield f"`{name}` must be a whole number from 1 to 30,000"
+    if not _maps_names(game.heuristics, lambda depth: _is_whole(depth, 0, _MAX_DEPTH)):
+        yield f'`heuristics` must give each a depth of up to {_MAX_DEPTH}, as in {{"heuristic": 2}}'
+    if not _maps_names(game.feature_sets, lambda names: isinstance(names, Sized)):
+        yield '`feature_sets` must name the features of each set, as in {"basic": ("one", "two")}'
+    if not _maps_names(game.openings, lambda plies: _is_whole(plies, 0, game.max_plies)):
+        yield '`openings` must give each set its number of plies, as in {"two-move": 2}'
+    if not (_are_names(game.sides) and len(game.sides) == 2):
+        yield '`sides` must be two names, as in ("X", "O")'
+    if not _are_names(game.big_wins):
+        yield "`big_wins` must be a tuple of names"
+    if not isinstance(game.preset, str):
+        yield "`preset` must be a string of TOML"
+    if game.solver not in (None, "search", "bitbully"):
+        yield '`solver` must be "search" or None'
+
+
+def _in_board(game: Game) -> Iterator[str]:
+    if (board := game.board) is None:
+        return
+    if not isinstance(board, Board):
+        yield "`board` must be a kit.Board(cells, planes, symmetries)"
+    for one in (board.cells, board.symmetries, board.stacks):
+        if not isinstance(one, tuple):
+            yield "a board's `cells`, `symmetries` and `stacks` must be tuples"
+    if not all(isinstance(one, tuple) for one in (*board.symmetries, *board.stacks)):
+        yield "each of a board's symmetries and stacks must be a tuple of cells' numbers"
+    if (area := len(board.cells)) > MAX_CELLS:
+        yield (
+            f"the board has {area} cells, and a plane holds {MAX_CELLS}: "
+            "leave out `board`, and give the game `features`"
+        )
+    if not (_are_names(board.cells) and len(set(board.cells)) == area > 0):
+        yield 'a board\'s `cells` must each have a name of their own, as in ("a1", "b1")'
+    if not _is_whole(board.planes, 1, MAX_CELLS):
+        yield "a board's `planes` must be the number of bitboards that `planes` returns"
+    cells = tuple(range(area))
+    for symmetry in board.symmetries:
+        if not (_are_cells(symmetry, area) and len(symmetry) == area):
+            yield f"a symmetry must list each cell's number once, from 0 to {area - 1}"
+    if board.symmetries[:1] != (cells,):
+        yield "the first of the board's symmetries must leave every cell in place"
+    stacked = [cell for stack in board.stacks for cell in stack]
+    if board.stacks and not (_are_cells(stacked, area) and len(stacked) == area):
+        yield f"the stacks must list each cell's number once, from 0 to {area - 1}"
+
+
+def _is_whole(value: Any, least: int, most: int) -> bool:
+    return type(value) is int and least <= value <= most
+
+
+def _are_names(names: Any) -> bool:
+    return isinstance(names, Sequence) and all(isinstance(one, str) for one in names)
+
+
+def _are_cells(cells: Sequence[Any], area: int) -> bool:
+    numbers = all(isinstance(one, int | np.integer) and 0 <= one < area for one in cells)
+    return numbers and len(set(cells)) == len(cells)
+
+
+def _maps_names(mapping: Any, fits: Any) -> bool:
+    return (
+        isinstance(mapping, Mapping) and _are_names([*mapping]) and all(map(fits, mapping.values()))
+    )
