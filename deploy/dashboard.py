@@ -17,7 +17,6 @@ from deploy import FILES
 OUTPUT = FILES / "grafana/dashboards/selfplay.json"
 SOURCE = styles.DataSourceRef("prometheus", "prometheus")
 WIDTH = 24  # of Grafana's grid
-SATURATED = 0.8  # of a role's time
 FIRING = 'ALERTS{alertstate="firing"}'
 ANSWERING = 'label_replace(max(up{job="selfplay"}), "alertname", "trainer answers", "", "")'
 
@@ -82,8 +81,10 @@ def _words(*words: str) -> list[models.ValueMapping]:
 
 
 def answers() -> list[stat.Panel]:
-    bottleneck = (
-        f"2 * ({busy('learner')} > bool {SATURATED}) + ({busy('actor')} > bool {SATURATED})"
+    parts = ("actors", "learner", "redis", "network")
+    bottleneck = " + ".join(
+        f"{number} * " + level("limited_by", where=f'{{part="{part}"}}')
+        for number, part in enumerate(parts, 1)
     )
     return [
         figure("Run", "The run's folder.", "selfplay_run_info", name="{{run}}").text_mode(
@@ -99,10 +100,9 @@ def answers() -> list[stat.Panel]:
         figure("Games a second", "Learned.", rate("games")),
         figure(
             "Bottleneck",
-            f"Who works more than {SATURATED:.0%} of the time. If nobody does, actors are waiting "
-            "on the lag budget or the network.",
+            "What limits the run's speed. More workers help only if it is the actors.",
             bottleneck,
-        ).mappings(_words("Waiting", "Actors", "Learner", "Learner")),
+        ).mappings(_words("Starting", "Actors", "Learner", "Redis", "Network")),
         figure("Alerts", "Firing now.", f"count({FIRING}) or vector(0)").thresholds(
             _colours("green", red=1)
         ),
@@ -151,7 +151,7 @@ def speed() -> list[timeseries.Panel]:
         graph("Positions a second", "In those games.", {"positions": rate("positions")}),
         graph(
             "Budget spent",
-            "Schedules move over the budget, and keep their last values after it.",
+            "Schedules move over the budget. An endless run goes on after it.",
             {"spent": level("progress_ratio")},
             "percentunit",
         ),
@@ -164,8 +164,7 @@ def limits() -> list[timeseries.Panel]:
     return [
         graph(
             "Time at work",
-            "Of each process. Busy actors: add workers. A busy learner: raise learner.threads. "
-            "Neither, or much publishing: raise learner.lag if the game bears it.",
+            "Of each process. Busy actors: add workers. A busy learner: set learner.copies.",
             shares | {"learner, publishing": rate("publish_seconds")},
             "percentunit",
         ).axis_soft_max(1),
@@ -178,6 +177,12 @@ def limits() -> list[timeseries.Panel]:
             "Backlog",
             "Batches waiting for the learner. Actors pause when there is one for each of them.",
             {"batches": level("backlog_batches")},
+        ),
+        graph(
+            "Traffic",
+            "Between each node and Redis, both ways together.",
+            {"{{node}}": rate("redis_bytes", "node")},
+            "Bps",
         ),
     ]
 
@@ -195,7 +200,11 @@ def health() -> list[timeseries.Panel]:
         graph(
             "Processes",
             "At work, by role.",
-            {"{{role}}": level("processes", "role"), "actors wanted": level("wanted_actors")},
+            {
+                "{{role}}": level("processes", "role"),
+                "actors wanted": level("wanted_actors"),
+                "copies merged": level("copies"),
+            },
         ),
         graph(
             "Faults in five minutes",

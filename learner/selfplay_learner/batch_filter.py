@@ -30,27 +30,34 @@ class BatchFilter:
 
     def admit(self, entry: bytes, budget: Budget, published: dict[int, int]) -> tuple[Batch, int]:
         """The games to learn and their lag. `published` has the games of each recent version."""
-        try:
-            batch = decode(self._game, entry)
-        except SelfplayError as error:
-            raise DroppedError(MALFORMED, str(error)) from error
-        if problem := validate_episodes(self._game, batch.episodes, thorough=False).max():
-            raise DroppedError(MALFORMED, PROBLEMS[problem])
+        batch = self.decode(entry)
         if batch.source == RECORDS:
             return _next_records(batch, budget.replayed), 0
 
-        if batch.sequence < self._next.get(batch.producer, 0):
-            raise DroppedError(DUPLICATE)
-        self._next.pop(batch.producer, None)  # so that the longest silent comes first
-        self._next[batch.producer] = batch.sequence + batch.episodes.games
-        if len(self._next) > _MOST_PRODUCERS:
-            del self._next[next(iter(self._next))]
+        self.require_new(batch.producer, batch.sequence, batch.episodes.games)
         if batch.version not in published:
             raise DroppedError(STALE)
         lag = budget.games - published[batch.version]
         if lag > FAR_PAST * pacing(self._lag, budget.games).budget:
             raise DroppedError(STALE)
         return batch, lag
+
+    def decode(self, entry: bytes) -> Batch:
+        try:
+            batch = decode(self._game, entry)
+        except SelfplayError as error:
+            raise DroppedError(MALFORMED, str(error)) from error
+        if problem := validate_episodes(self._game, batch.episodes, thorough=False).max():
+            raise DroppedError(MALFORMED, PROBLEMS[problem])
+        return batch
+
+    def require_new(self, producer: int, sequence: int, count: int) -> None:
+        if sequence < self._next.get(producer, 0):
+            raise DroppedError(DUPLICATE)
+        self._next.pop(producer, None)  # so that the longest silent comes first
+        self._next[producer] = sequence + count
+        if len(self._next) > _MOST_PRODUCERS:
+            del self._next[next(iter(self._next))]
 
 
 def _next_records(batch: Batch, replayed: int) -> Batch:

@@ -3,7 +3,14 @@
 import math
 import time
 
-from selfplay_common.channels.interface import EXPORTED, LEAGUE, LIVE, Channel, LearnerStatus
+from selfplay_common.channels.interface import (
+    EXPORTED,
+    LEAGUE,
+    LIVE,
+    Channel,
+    LearnerStatus,
+    RoundStatus,
+)
 from selfplay_common.compiler.array_types import Floats
 from selfplay_common.run.pacing import FAR_PAST, pacing
 from selfplay_common.run.roles import Job
@@ -19,12 +26,8 @@ class Broadcaster:
     def __init__(
         self, job: Job, channel: Channel, weights: Floats, past_weights: PastWeights
     ) -> None:
-        self._job, self._channel, self._weights, self._past_weights = (
-            job,
-            channel,
-            weights,
-            past_weights,
-        )
+        self._job, self._channel = job, channel
+        self._weights, self._past_weights = weights, past_weights
         self.published: dict[int, int] = {}  # recent versions, oldest first, and their games
         self._turns = 0
         self._refresh_due = -math.inf
@@ -44,7 +47,8 @@ class Broadcaster:
                 league=(self._turns + LEAGUE_TURN - 1) // LEAGUE_TURN,
                 games=budget.games,
                 replayed=budget.replayed,
-                progress=budget.progress,
+                progress=budget.spent,
+                round=self._round(budget),
             )
             self._channel.acknowledge(status)
         if refresh:
@@ -62,11 +66,17 @@ class Broadcaster:
         enough = games - last >= pacing(self._job.config.learner.lag, last).publish_every
         return self._job.config.plays and (enough or (refresh and not self._job.serial))
 
-    def _publish(self, version: int, games: int) -> None:
+    def _round(self, budget: Budget) -> RoundStatus | None:
+        return None
+
+    def _publish_live(self, version: int, games: int) -> None:
         self._channel.publish(LIVE, version, games, self._weights)
         horizon = games - FAR_PAST * self._job.config.learner.lag
         self.published = {old: at for old, at in self.published.items() if at >= horizon}
         self.published[version] = games
+
+    def _publish(self, version: int, games: int) -> None:
+        self._publish_live(version, games)
         if league := self._past_weights.league:
             turn, within = divmod(self._turns, LEAGUE_TURN)
             if not within:

@@ -44,6 +44,11 @@ class Budget:
 
     @property
     def progress(self) -> float:
+        return min(self.spent, 1.0)
+
+    @property
+    def spent(self) -> float:
+        """In budgets: an endless run goes beyond 1."""
         config, parts = self._config, [0.0]
         if config.minutes:
             parts.append(self.seconds / (60 * config.minutes))
@@ -51,7 +56,7 @@ class Budget:
             parts.append(self.games / config.games)
         if not config.plays:
             parts.append(self.replayed / self._replay_total)
-        return min(max(parts), 1.0)
+        return max(parts)
 
     @property
     def finished(self) -> bool:

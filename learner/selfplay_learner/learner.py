@@ -2,13 +2,13 @@
 
 import math
 import time
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 
 import numpy as np
 
 from selfplay_common.channels.interface import Channel, ChannelError
-from selfplay_common.config.schedules import scheduled
 from selfplay_common.episodes.arrays import join, no_episodes
 from selfplay_common.episodes.batches import RECORDS, SELFPLAY, Batch
 from selfplay_common.episodes.validation import validate_episodes
@@ -24,9 +24,7 @@ from selfplay_learner.batch_filter import MALFORMED, BatchFilter, DroppedError
 from selfplay_learner.broadcast import Broadcaster
 from selfplay_learner.budget import Budget
 from selfplay_learner.past_weights import PastWeights, first_weights, live_weights
-from selfplay_learner.updater import Updater
-
-DIVERGED = 1000.0  # times the largest reward
+from selfplay_learner.updater import Updater, diverged, has_diverged
 
 
 class Learner(Role):
@@ -74,17 +72,15 @@ class Learner(Role):
         if due or self.budget.finished:
             with self.report.surviving_disk_errors():
                 self._save()
-        progress = self.budget.progress
-        batches = self._admit() if self._broadcaster.published and not self.budget.finished else []
-        if batches:
-            self._learn(batches, progress)
+        is_open = self._broadcaster.published and not self.budget.finished
+        worked = self._consume(self.channel.receive()) if is_open else False
         started = time.monotonic()
         try:
-            self._broadcaster.broadcast(self.version, self.budget, changed=bool(batches))
+            self._broadcaster.broadcast(self.version, self.budget, changed=worked)
         finally:  # if there was nothing to announce, or the channel was too full for the weights
             self.report.count("publish_seconds", "", time.monotonic() - started)
             self.channel.acknowledge()
-        return bool(batches)
+        return worked
 
     def wait(self) -> None:
         if self.budget.finished or not self._broadcaster.published:
@@ -101,32 +97,42 @@ class Learner(Role):
             if self._healthy:
                 self._save(last=True)
 
-    def _admit(self) -> list[Batch]:
-        batches, budget, published = [], self.budget, self._broadcaster.published
-        for entry in self.channel.receive():
-            if budget.games_left == 0:
-                break
-            try:
-                batch, lag = self._batch_filter.admit(entry, budget, published)
-            except DroppedError as dropped:
-                self.report.count("dropped_batches", dropped.reason)
-                if dropped.reason == MALFORMED:
-                    self.report.warn(f"dropped a batch from the stream: {dropped.detail}")
-                continue
-            episodes = batch.episodes.between(0, min(batch.episodes.games, budget.games_left))
-            budget.count(episodes.games, replayed=batch.source == RECORDS)
-            batches.append(replace(batch, episodes=episodes))
-            self.report.count("games", batch.source, episodes.games)
-            self.report.count("positions", batch.source, len(episodes.moves))
-            self.report.count("lag", "", lag * episodes.games)
-        return batches
+    def _consume(self, entries: list[bytes]) -> bool:
+        """Learn from entries of the stream. Returns whether there was anything to learn."""
+        progress, batches = self.budget.spent, []
+        for entry in entries:
+            if self.budget.games_left:
+                with self._counting_drops():
+                    batches.append(self._admit(entry))
+        if batches:
+            episodes = join([batch.episodes for batch in batches])
+            self._healthy = False  # until the update is known to be whole and sane
+            self._make_version(*self._updater.learn(episodes, progress))
+        for batch in batches:
+            self._keep(batch)
+        return bool(batches)
 
-    def _learn(self, batches: list[Batch], progress: float) -> None:
-        episodes = join([batch.episodes for batch in batches])
-        self._healthy = False  # until the update is known to be whole and sane
-        squares, updates = self._updater.learn(episodes, progress)
-        largest_reward = max(1.0, self.game.max_score / self.config.value.reward_scale)
-        if not squares <= updates * (DIVERGED * largest_reward) ** 2:
+    @contextmanager
+    def _counting_drops(self) -> Iterator[None]:
+        try:
+            yield
+        except DroppedError as dropped:
+            self.report.count("dropped_batches", dropped.reason)
+            if dropped.reason == MALFORMED:
+                self.report.warn(f"dropped a batch from the stream: {dropped.detail}")
+
+    def _admit(self, entry: bytes) -> Batch:
+        batch, lag = self._batch_filter.admit(entry, self.budget, self._broadcaster.published)
+        episodes = batch.episodes.between(0, min(batch.episodes.games, self.budget.games_left))
+        self.budget.count(episodes.games, replayed=batch.source == RECORDS)
+        self.report.count("games", batch.source, episodes.games)
+        self.report.count("positions", batch.source, len(episodes.moves))
+        self.report.count("lag", "", lag * episodes.games)
+        return replace(batch, episodes=episodes)
+
+    def _make_version(self, squares: float, updates: int) -> None:
+        """Of the weights that have just changed, with these errors."""
+        if has_diverged(self.config, (squares, updates)):
             raise self._diverged()
         self._healthy = True
         self.version += 1
@@ -134,17 +140,15 @@ class Learner(Role):
         self._past_weights.update(self.budget.games)
         self.report.count("td_error_squares", "", squares)
         self.report.count("td_error_updates", "", updates)
-        for batch in batches:
-            if self._archive and batch.source == SELFPLAY:
-                with self.report.surviving_disk_errors():
-                    self._archive.add(batch)
+
+    def _keep(self, batch: Batch) -> None:
+        if self._archive and batch.source == SELFPLAY:
+            with self.report.surviving_disk_errors():
+                self._archive.add(batch)
 
     def _diverged(self) -> SelfplayError:
         self._healthy = False
-        return SelfplayError(
-            f"training diverged after {self.budget.games:,} games: lower learner.step_size; "
-            "the checkpoints are from before that"
-        )
+        return diverged(f"after {self.budget.games:,} games")
 
     def _save(self, *, last: bool = False) -> None:
         if self._saved_version == self.version:
@@ -170,6 +174,7 @@ class Learner(Role):
     def take_report(self) -> RoleReport:
         budget, report = self.budget, super().take_report()
         report.totals = budget.totals(self.version)
-        report.levels["step_size"] = scheduled(self.config.learner.step_size, budget.progress)
-        report.levels["lag_budget_games"] = pacing(self.config.learner.lag, budget.games).budget
+        report.levels["step_size"] = self.config.step_size(budget.spent)
+        lag = pacing(self.config.learner.lag, budget.games).budget
+        report.levels["lag_budget_games"] = math.nan if self.job.on_copies else lag
         return report

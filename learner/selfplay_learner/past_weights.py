@@ -45,7 +45,7 @@ def live_weights(checkpoint: Weights) -> Floats:
 
 class PastWeights:
     def __init__(self, config: Config, weights: Floats, saved: Weights | None) -> None:
-        self._weights, self._span = weights, config.learner.average
+        self._weights, self._span = weights, config.average
         self._league_size = config.play.league if config.play.has_league else 0
         self._games = self._averaged_at = saved.about.games if saved else 0
         self.exported = (saved.vector if saved else weights).copy() if self._span else weights

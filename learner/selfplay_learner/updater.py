@@ -11,6 +11,7 @@ from selfplay_common.compiler.machine import allocate_weights
 from selfplay_common.config.schedules import scheduled
 from selfplay_common.config.sections import Config
 from selfplay_common.episodes.arrays import Episodes
+from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
 from selfplay_common.values.interface import SGD, LearnedValue
 from selfplay_learner.optimisers.coherence import temporal_coherence
@@ -22,18 +23,38 @@ from selfplay_learner.rules.td_leaf import td_leaf
 from selfplay_learner.rules.tree_strap import tree_strap
 from selfplay_learner.rules.true_online import true_online
 
+DIVERGED = 1000.0  # times the largest reward
+
+
+def has_diverged(config: Config, errors: Errors) -> bool:
+    largest_reward = max(1.0, load_game(config.game).max_score / config.value.reward_scale)
+    return not errors[0] <= errors[1] * (DIVERGED * largest_reward) ** 2
+
+
+def diverged(when: str) -> SelfplayError:
+    return SelfplayError(
+        f"training diverged {when}: lower learner.step_size; the checkpoints are from before that"
+    )
+
 
 class Updater:
     """Threads share the weights. Now and then one overwrites another's step, which does no harm."""
 
     def __init__(
-        self, config: Config, weights: Floats, threads: int, saved: Mapping[str, Floats]
+        self,
+        config: Config,
+        weights: Floats,
+        threads: int,
+        saved: Mapping[str, Floats],
+        sums: Floats | None = None,  # room for those of temporal coherence, if they are shared
     ) -> None:
+        self._step_size = config.step_size
         # What the rule keeps beside the weights. Checkpoints store it, and `saved` is from one.
         self.memory: dict[str, Floats] = {}
         self._settings, self._game, self._weights = config.learner, load_game(config.game), weights
         if self._settings.coherence:
-            sums = self.memory["coherence"] = allocate_weights(2 * len(weights))
+            sums = allocate_weights(2 * len(weights)) if sums is None else sums
+            self.memory["coherence"] = sums
             if "coherence" in saved:
                 sums[:] = saved["coherence"]
         self._values = [config.value.value(self._game, weights) for _ in range(threads)]
@@ -54,7 +75,7 @@ class Updater:
 
     def _learn(self, rules: Sequence[UpdateRule], episodes: Episodes, progress: float) -> Errors:
         settings = self._settings
-        step, lam = scheduled(settings.step_size, progress), scheduled(settings.lam, progress)
+        step, lam = self._step_size(progress), scheduled(settings.lam, progress)
         rates, sink = Rates(step, lam, settings.discount), self._sink(step)
         if settings.exploratory == "learn":
             episodes = episodes._replace(explored=np.zeros_like(episodes.explored))

@@ -34,3 +34,13 @@ def link(first, second, first_address, second_address):
     for name, address in ((first, first_address), (second, second_address)):
         ip("-n", name, "address", "add", f"{address}/24", "dev", "wire")
         ip("-n", name, "link", "set", "wire", "up")
+
+
+def switch(hub, addresses):
+    """Join namespaces, given with their addresses, by a bridge in the namespace `hub`."""
+    ip("-n", hub, "link", "add", "hub", "up", "type", "bridge")
+    for name, address in addresses.items():
+        ip("-n", hub, "link", "add", name, "type", "veth", "peer", "name", "wire", "netns", name)
+        ip("-n", hub, "link", "set", name, "master", "hub", "up")
+        ip("-n", name, "address", "add", f"{address}/24", "dev", "wire")
+        ip("-n", name, "link", "set", "wire", "up")

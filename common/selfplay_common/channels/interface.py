@@ -14,6 +14,14 @@ class ChannelError(Exception):
     """The channel is away or full. Try again later."""
 
 
+class RoundStatus(Settings):
+    """In a run on copies: when a node is to send its change."""
+
+    learner: int  # differs each time that the learner starts
+    games: int  # once it has played this many
+    seconds: float  # or after this long
+
+
 class LearnerStatus(Settings):
     """The learner's status, renewed after each update."""
 
@@ -22,7 +30,8 @@ class LearnerStatus(Settings):
     league: int  # changes with the weights in the LEAGUE slot; 0 while there are none
     games: int  # games learned by now
     replayed: int  # of them, from the current records
-    progress: float
+    progress: float  # in budgets
+    round: RoundStatus | None = None
 
 
 @dataclass(frozen=True)
@@ -38,7 +47,7 @@ class Channel(Protocol):
     def set_producers(self, count: int) -> None: ...
 
     def send(self, batch: bytes) -> Poll:
-        """Add a batch, and poll."""
+        """Add a batch of episodes or a change to the stream, and poll."""
 
     def receive(self) -> list[bytes]:
         """The next few batches. They count as backlog until `acknowledge`.
@@ -56,6 +65,20 @@ class Channel(Protocol):
 
     def fetch(self, slot: str, into: Floats) -> tuple[int, int] | None:
         """Copy a slot's weights, and return their version and games."""
+
+    def publish_update(self, update: bytes, keep: int) -> None:
+        """Add to the learner's updates, of which the last `keep` stay."""
+
+    def receive_updates(self, *, from_start: bool = False) -> list[bytes]:
+        """Those since the last call, oldest first."""
+
+    def offer_node_memory(self, address: str) -> None: ...
+
+    def node_memory(self) -> str:
+        """The address that this node's aggregator has offered, or an empty one."""
+
+    def server_seconds(self) -> float:
+        """The CPU time that the channel's server has used."""
 
     def submit(self, evaluation: bytes, weights: bytes) -> None: ...
 

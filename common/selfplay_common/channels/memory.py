@@ -11,6 +11,8 @@ class MemoryChannel:
         self._batches: list[bytes] = []
         self._slots: dict[str, tuple[int, int, Floats]] = {}
         self._evaluations: list[tuple[bytes, bytes]] = []
+        self._updates: list[bytes] = []
+        self._node_memory = ""
 
     def poll(self) -> Poll:
         return Poll(self._status, len(self._batches), self._producers)
@@ -41,6 +43,23 @@ class MemoryChannel:
             return None
         version, games, into[:] = self._slots[slot]
         return version, games
+
+    def publish_update(self, update: bytes, keep: int) -> None:
+        self._updates = [*self._updates, update][-keep:]
+
+    def receive_updates(self, *, from_start: bool = False) -> list[bytes]:
+        """There is only one node to receive them."""
+        updates, self._updates = self._updates, []
+        return updates
+
+    def offer_node_memory(self, address: str) -> None:
+        self._node_memory = address
+
+    def node_memory(self) -> str:
+        return self._node_memory
+
+    def server_seconds(self) -> float:
+        return 0.0
 
     def submit(self, evaluation: bytes, weights: bytes) -> None:
         self._evaluations.append((evaluation, weights))

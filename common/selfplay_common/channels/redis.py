@@ -3,6 +3,7 @@
 import os
 import secrets
 import struct
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -17,7 +18,7 @@ from selfplay_common.channels.interface import LIVE, SLOTS, ChannelError, Learne
 from selfplay_common.channels.shared_weights import SharedWeights
 from selfplay_common.compiler.array_types import Floats
 
-KEYS = ("episodes", "status", "producers", "wanted", "evaluations", *SLOTS)
+KEYS = ("episodes", "status", "producers", "wanted", "evaluations", "updates", "nodes", *SLOTS)
 _EXPIRY = 3600  # seconds until the keys of a killed run go
 _WANTED = 60  # seconds after a fetch from another node for which live weights go through Redis
 _MOST_BATCHES = 64
@@ -38,6 +39,7 @@ class RedisAddress:
     url: str = field(repr=False)  # it may hold a password
     prefix: str = "selfplay"
     shared_weights: Path | None = None
+    node: str = "local"  # of the process that connects
 
     def options(self) -> dict[str, Any]:
         given: dict[str, Any] = redis.connection.parse_url(self.url)  # type: ignore[no-untyped-call]
@@ -55,6 +57,8 @@ class RedisChannel:
         self._unread: list[tuple[bytes, bytes]] = []
         self._received: list[bytes] = []
         self._just_drained = False
+        self._last_update = b"0"
+        self.seconds, self.bytes = 0.0, 0  # spent waiting for Redis; sent to it and received
 
     @contextmanager
     def _commands(self, replies: list[Any] | None = None) -> Iterator[Any]:
@@ -65,7 +69,11 @@ class RedisChannel:
         pipeline = self._redis.pipeline(transaction=False)
         yield pipeline
         try:
+            self.bytes += _payload([command for command, _ in pipeline.command_stack])
+            started = time.monotonic()
             answers = pipeline.execute(raise_on_error=False)
+            self.seconds += time.monotonic() - started
+            self.bytes += _payload(answers)
             if refusals := [answer for answer in answers if isinstance(answer, Exception)]:
                 raise refusals[0]
         except redis.RedisError as error:
@@ -92,6 +100,10 @@ class RedisChannel:
             for slot in SLOTS:
                 self.publish(slot, 0, 0, weights)
                 self.fetch(slot, weights)
+            self.publish_update(b"", 1)
+            self.receive_updates()
+            self.offer_node_memory("")
+            self.node_memory()
             self.submit(b"", b"")
             self.collect()
             self.clear()
@@ -133,7 +145,9 @@ class RedisChannel:
         return [batch for _, batch in entries]
 
     def await_batches(self, seconds: float) -> None:
+        waited = self.seconds
         self._read(round(seconds * 1000))
+        self.seconds = waited  # that was a wait for the actors
 
     def _read(self, milliseconds: int | None) -> None:
         # What was learned is deleted first, so the stream is always read from its start.
@@ -185,6 +199,36 @@ class RedisChannel:
         version, games = _LABEL.unpack_from(replies[0])
         return version, games
 
+    def publish_update(self, update: bytes, keep: int) -> None:
+        with self._commands() as commands:
+            commands.xadd(self._keys["updates"], {"update": update}, maxlen=keep, approximate=False)
+            commands.expire(self._keys["updates"], _EXPIRY)
+
+    def receive_updates(self, *, from_start: bool = False) -> list[bytes]:
+        replies: list[Any] = []
+        with self._commands(replies) as commands:
+            commands.xread({self._keys["updates"]: 0 if from_start else self._last_update})
+        entries = replies[0][0][1] if replies[0] else []
+        self._last_update = entries[-1][0] if entries else self._last_update
+        return [fields.get(b"update", b"") for _, fields in entries]
+
+    def offer_node_memory(self, address: str) -> None:
+        with self._commands() as commands:
+            commands.hset(self._keys["nodes"], self._address.node, address)
+            commands.expire(self._keys["nodes"], _EXPIRY)
+
+    def node_memory(self) -> str:
+        replies: list[Any] = []
+        with self._commands(replies) as commands:
+            commands.hget(self._keys["nodes"], self._address.node)
+        return bytes(replies[0] or b"").decode(errors="replace")
+
+    def server_seconds(self) -> float:
+        replies: list[Any] = []
+        with self._commands(replies) as commands:
+            commands.info("cpu")
+        return float(replies[0].get("used_cpu_sys", 0) + replies[0].get("used_cpu_user", 0))
+
     def submit(self, evaluation: bytes, weights: bytes) -> None:
         key, fields = self._keys["evaluations"], {"evaluation": evaluation, "weights": weights}
         with self._commands() as commands:
@@ -226,6 +270,14 @@ def _explain(error: redis.RedisError, address: RedisAddress) -> str:
         if option in _TLS_FILES and not os.access(file, os.R_OK):
             return f"needs {file}, its {option}, which cannot be read: put it on every node"
     return f"does not answer: {error}"
+
+
+def _payload(part: Any) -> int:
+    """The bytes in a command or a reply, without the protocol's own."""
+    if isinstance(part, bytes | str):
+        return len(part)
+    inner = part.values() if isinstance(part, dict) else part
+    return sum(map(_payload, inner)) if isinstance(part, dict | list | tuple) else 0
 
 
 def _polled(values: list[bytes | None], backlog: int) -> Poll:

@@ -18,7 +18,18 @@ Fraction = Annotated[float, Field(ge=0, le=1)]
 Schedule = Annotated[tuple[NonNegativeFloat, NonNegativeFloat], BeforeValidator(_as_pair)]
 FractionSchedule = Annotated[tuple[Fraction, Fraction], BeforeValidator(_as_pair)]
 
+ENDLESS_AVERAGE = 0.1  # of the games learned
+_HOLD, _DECAY = 0.5, 0.125
+
 
 def scheduled(schedule: tuple[float, float], progress: float) -> float:
     start, end = schedule
     return start + (end - start) * min(progress, 1.0)
+
+
+def endless_step_size(schedule: tuple[float, float], progress: float) -> float:
+    """The schedule up to its middle, and from there a slow decay that needs no horizon."""
+    if progress <= _HOLD or schedule[0] <= schedule[1]:
+        return scheduled(schedule, progress)
+    decay: float = (_HOLD / progress) ** _DECAY
+    return schedule[1] + (scheduled(schedule, _HOLD) - schedule[1]) * decay

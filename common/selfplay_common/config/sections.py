@@ -5,7 +5,14 @@ from typing import Annotated, Self
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from selfplay_common.config.rule import RuleConfig
-from selfplay_common.config.schedules import Fraction, FractionSchedule, Schedule
+from selfplay_common.config.schedules import (
+    ENDLESS_AVERAGE,
+    Fraction,
+    FractionSchedule,
+    Schedule,
+    endless_step_size,
+    scheduled,
+)
 from selfplay_common.episodes.search_trace import MAX_DEPTH
 from selfplay_common.games import load_game
 from selfplay_common.settings import Settings
@@ -15,6 +22,7 @@ Depth = Annotated[int, Field(ge=1, le=MAX_DEPTH)]
 Plies = Annotated[int, Field(ge=0, le=1000)]
 
 SELF, LEAGUE = "self", "league"
+MAX_ACTORS = 4096
 
 
 class LearnerConfig(RuleConfig):
@@ -22,6 +30,8 @@ class LearnerConfig(RuleConfig):
     """How many games may be learned between the weights that play a game and its update."""
     threads: Annotated[int, Field(ge=1, le=256)] = 1
     """Threads that update the weights without locks. `--serial` uses one."""
+    copies: Annotated[int, Field(ge=1, le=MAX_ACTORS)] | None = None
+    """Copies of the weights that learn apart and are merged. 1 streams the games to the learner."""
     average: Fraction = 0.0
     """Evaluate and export a moving average, over this part of the games learned; 0 for none."""
     start_from: str = ""
@@ -31,8 +41,8 @@ class LearnerConfig(RuleConfig):
 
 
 class PlayConfig(Settings):
-    actors: Annotated[int, Field(ge=0, le=4096)] | None = None
-    """Self-play actors. Unset: one for each CPU, up to 8 unless `--ray` is given."""
+    actors: Annotated[int, Field(ge=0, le=MAX_ACTORS)] | None = None
+    """Self-play actors. Unset: one for each CPU, but up to 8 on a laptop (16 CPUs or fewer)."""
     opponents: dict[str, NonNegativeFloat] = Field(default={SELF: 1.0})
     """Whom the agent plays, in these proportions: `self`, `league` or a player."""
     league: Annotated[int, Field(ge=1, le=64)] = 6
@@ -102,7 +112,7 @@ class Config(Settings):
     games: Annotated[int, Field(ge=1)] | None = None
     """The budget in games learned. With both budgets, the first to run out ends the run."""
     endless: bool = False
-    """Go on after the budget, with the schedules' last values, until stopped."""
+    """Go on improving after the budget, until stopped."""
     value: AnyValueSpec
     learner: LearnerConfig = LearnerConfig()
     play: PlayConfig = PlayConfig()
@@ -114,6 +124,17 @@ class Config(Settings):
     def plays(self) -> bool:
         return self.play.actors != 0
 
+    def step_size(self, progress: float) -> float:
+        """When that many budgets are spent."""
+        if self.endless:
+            return endless_step_size(self.learner.step_size, progress)
+        return scheduled(self.learner.step_size, progress)
+
+    @property
+    def average(self) -> float:
+        """An endless run has no last small steps to settle its weights, so it averages them."""
+        return self.learner.average or (ENDLESS_AVERAGE if self.endless else 0.0)
+
     @model_validator(mode="after")
     def _can_run(self) -> Self:
         game = load_game(self.game)
@@ -123,6 +144,8 @@ class Config(Settings):
             raise ValueError(f"play.endgame needs to know the moves left, which {game.name} cannot")
         if not self.plays and not self.records.files:
             raise ValueError("with no actors and no records there is nothing to learn from")
+        if self.play.actors and self.play.actors < (self.learner.copies or 1):
+            raise ValueError("each copy needs an actor: lower learner.copies, or raise play.actors")
         if self.plays and self.minutes is None and self.games is None:
             raise ValueError("the run needs a budget: set minutes or games")
         return self

@@ -25,6 +25,7 @@ class Job:
     folder: Path
     records: Path | None = None  # the run's own copy of its game records
     serial: bool = False  # then no clock may sway what is learned
+    on_copies: bool = False  # actors learn on local copies, and the learner merges their changes
     source: GameSource = field(init=False)  # other nodes may not have a user's game
 
     def __post_init__(self) -> None:

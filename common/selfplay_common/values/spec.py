@@ -1,7 +1,7 @@
 """The settings of every kind of value function. With the game, they fix the weights' layout."""
 
 from abc import abstractmethod
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field, PositiveFloat
@@ -46,6 +46,16 @@ class ValueSpec(Settings):
         weights = allocate_weights(self.size(game))
         weights.reshape(self.sides, -1)[:] = self._initial_weights(game, seed)
         return weights
+
+    has_tags: ClassVar[bool] = False
+
+    def numbers(self, weights: Floats) -> Floats:
+        """A view of the weights that are learned, and so can be added and averaged."""
+        return weights[1::2] if self.has_tags else weights
+
+    def tags(self, weights: Floats) -> Floats:
+        """A view of the others: in a table, each says which position has the number beside it."""
+        return weights[::2] if self.has_tags else weights[:0]
 
     def check_room(self, weights: Floats) -> None:
         """Raise SelfplayError if the weights can learn no more."""

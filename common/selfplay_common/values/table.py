@@ -4,7 +4,7 @@ Slot i is weights[2i], a tag from the hash (0 while the slot is free), and weigh
 value. A tag is an integer that float32 holds exactly, so the table travels like any other weights.
 """
 
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -49,6 +49,8 @@ class TableSpec(ValueSpec):
     capacity: Annotated[int, Field(ge=16)] = 1 << 16
     """Slots for positions. The run stops, with its weights saved, when nine tenths are taken."""
 
+    has_tags: ClassVar[bool] = True
+
     def value(self, game: Game, weights: Floats) -> LearnedValue:
         value = super().value(game, weights)
         if self.per_move or self.symmetric:
@@ -63,7 +65,7 @@ class TableSpec(ValueSpec):
         return Table(weights, np.zeros(2, np.int64))
 
     def _check_room(self, weights: Floats) -> None:
-        if (used := np.count_nonzero(weights[::2])) > MAX_LOAD * self.capacity:
+        if (used := np.count_nonzero(self.tags(weights))) > MAX_LOAD * self.capacity:
             raise SelfplayError(
                 f"the table is full, with {used:,} positions: start a run with a larger "
                 "value.capacity, or with a value function that generalises"

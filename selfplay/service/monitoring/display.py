@@ -38,7 +38,12 @@ def describe(status: dict[str, Any]) -> list[str]:
     scores = ", ".join(f"{printable(name)} {score:.2f}" for name, score in status["scores"].items())
     if status.get("elo") is not None:
         parts.append(f"Elo {status['elo']:+.0f}")
-    return [", ".join(parts), *([f"scores against {scores}"] if scores else [])]
+    lines = [", ".join(parts), *([f"scores against {scores}"] if scores else [])]
+    if status["state"] == "running" and (part := status.get("limited_by")):
+        advice = "would help" if part == "actors" else "would not help"
+        name = "Redis" if part == "redis" else f"the {part}"
+        lines.append(f"limited by {name}: more cores {advice}")
+    return lines
 
 
 class Display:

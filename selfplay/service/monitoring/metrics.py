@@ -2,6 +2,7 @@
 
 from prometheus_client import CollectorRegistry, Counter, Gauge
 
+from selfplay.service.monitoring.bottleneck import PARTS
 from selfplay.service.runtime.interface import ROLES
 from selfplay_common.episodes.batches import RECORDS, SELFPLAY
 from selfplay_common.run.roles import RoleReport
@@ -18,6 +19,9 @@ COUNTERS = [
     ("restarts", "Processes that died and were replaced.", ("role", (*ROLES, "redis", "engine"))),
     ("busy_seconds", "Time that roles spent working, not waiting.", _ROLES),
     ("publish_seconds", "Time that the learner spent publishing weights.", None),
+    ("redis_wait_seconds", "Time that roles spent waiting for Redis to answer.", _ROLES),
+    ("redis_bytes", "Bytes that a node's roles sent to Redis and received.", ("node", ())),
+    ("changes", "Changes from nodes that were merged.", ("age", ("fresh", "damped"))),
     ("write_failures", "Files that could not be written.", None),
 ]
 GAUGES = [
@@ -26,6 +30,13 @@ GAUGES = [
     ("backlog_batches", "Batches waiting for the learner.", None),
     ("lag_games", "Mean lag of the latest self-play games.", None),
     ("lag_budget_games", "The lag allowed now.", None),
+    ("copies", "Local copies in the latest merge.", None),
+    ("round_games", "Games in the latest merge.", None),
+    (
+        "limited_by",
+        "1 for the part that limits the run's speed, or else 0.",
+        ("part", PARTS),
+    ),
     ("weights_version", "The version of the learner's weights.", None),
     ("weights_games", "Games learned by those weights, over the whole run.", None),
     ("weights_age_seconds", "Time since the weights last changed.", None),

@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import asdict, astuple
 from typing import Any
 
+from selfplay.service.monitoring.bottleneck import PARTS, Bottleneck
 from selfplay.service.monitoring.history import HistoryWriter
 from selfplay.service.monitoring.log import RunLog
 from selfplay.service.monitoring.metrics import Metrics
@@ -33,7 +34,7 @@ class Monitor:
         self.totals = start
         self.url: str | None = None
         self.learning = False
-        self._own = RoleReport()
+        self._own, self._bottleneck = RoleReport(), Bottleneck()
         self._td_error: float | None = None
         self._changed = time.monotonic()
         self._written: tuple[float, str] = -math.inf, ""
@@ -43,6 +44,7 @@ class Monitor:
         for report in [own, *reports]:
             self.metrics.add_report(report)
             self._history.add_report(report)
+            self._bottleneck.add_report(report)
             for warning in report.warnings:
                 self._log.warn(warning)
             self.totals = report.totals or self.totals
@@ -67,6 +69,10 @@ class Monitor:
         roles = [process.role for process in runtime.processes()]
         for role in ROLES:
             self.metrics.set("processes", roles.count(role), role)
+        if self.learning and len({process.pid for process in runtime.processes()}) > 1:
+            self._bottleneck.poll(runtime)
+        for part in PARTS:
+            self.metrics.set("limited_by", part == self._bottleneck.part, part)
         self.metrics.set("wanted_actors", runtime.wanted_actors())
         self.metrics.set("weights_version", self.totals.version)
         self.metrics.set("weights_games", self.totals.games)
@@ -113,6 +119,7 @@ class Monitor:
             "elo": rating and rating.elo,
             "elo_interval": rating and [rating.low, rating.high],
             "best": self._results.best,
+            "limited_by": self._bottleneck.part,
             "processes": [asdict(process) for process in runtime.processes()] if runtime else [],
             "pid": os.getpid() if active else None,
             "url": self.url if active else None,

@@ -6,18 +6,19 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 from selfplay.service.runtime import cluster
-from selfplay.service.runtime.interface import Opponents, Runtime
+from selfplay.service.runtime.interface import LAPTOP_CPUS, Opponents, Runtime
 from selfplay.service.runtime.redis_server import EmbeddedRedis, is_local
 from selfplay_common.channels.interface import ChannelError
 from selfplay_common.channels.redis import RedisAddress, RedisChannel, new_prefix
 from selfplay_common.channels.shared_weights import shared_memory
 from selfplay_common.compiler.machine import cpu_count
+from selfplay_common.config.sections import Config
 from selfplay_common.errors import SelfplayError
 from selfplay_common.files.scratch import scratch_folder
 from selfplay_common.games import load_game
 from selfplay_common.run.roles import Job, RoleReport
 
-MAX_LOCAL_ACTORS = 8  # one learner seldom absorbs more, and each takes memory
+MAX_LAPTOP_ACTORS = 8  # one learner seldom absorbs more, and each takes memory
 _MAX_SCRATCH_PARENT = 24  # characters, so that Ray's socket paths fit the system's limit
 
 
@@ -32,9 +33,7 @@ def distributed_runtime(
             embedded = stack.enter_context(closing(EmbeddedRedis(scratch)))
             redis_url = embedded.url
         if ray_address is None:
-            actors = job.config.play.actors
-            cpus = min(cpu_count(), MAX_LOCAL_ACTORS) if actors is None else actors
-            stack.enter_context(cluster.private_ray(cpus, scratch))
+            stack.enter_context(cluster.private_ray(_local_actors(job.config), scratch))
         else:
             stack.enter_context(cluster.existing_ray(ray_address))
             if len(cluster.node_addresses()) > 1 and is_local(redis_url):
@@ -64,6 +63,13 @@ def distributed_runtime(
 def _scratch_parent() -> Path:
     usual = tempfile.gettempdir()
     return Path(usual if len(usual) <= _MAX_SCRATCH_PARENT else "/tmp")
+
+
+def _local_actors(config: Config) -> int:
+    if config.play.actors is not None:
+        return config.play.actors
+    cpus = cpu_count() if cpu_count() > LAPTOP_CPUS else min(cpu_count(), MAX_LAPTOP_ACTORS)
+    return max(cpus, config.learner.copies or 1)
 
 
 def _clear_keys(address: RedisAddress) -> None:

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Protocol
 
+from selfplay.actors.aggregator import Aggregator
 from selfplay.actors.evaluator import BestWeights, Evaluator
+from selfplay.actors.learning_actor import LearningActor
 from selfplay.actors.opponents import Opponent, parse_opponent
 from selfplay.actors.replay import ReplayActor
 from selfplay.actors.self_play import SelfPlayActor
@@ -14,9 +16,22 @@ from selfplay_common.channels.interface import Channel
 from selfplay_common.config.sections import Config
 from selfplay_common.games import load_game
 from selfplay_common.run.roles import Job, Role, RoleReport
+from selfplay_learner.copies.learner import MergingLearner
 from selfplay_learner.learner import Learner
 
-ROLES = (Learner.name, SelfPlayActor.name, ReplayActor.name, Evaluator.name)
+ROLES = (Learner.name, SelfPlayActor.name, ReplayActor.name, Evaluator.name, Aggregator.name)
+LAPTOP_CPUS = 16  # a machine with more is used whole, like a cluster
+# How many actors one learner keeps up with: without search, and with it.
+_STREAM_ACTORS, _SEARCHING_STREAM_ACTORS = 4, 32
+
+
+def needs_copies(config: Config, actors: int) -> bool:
+    """Whether that many actors are to learn on local copies, or to stream their games."""
+    if not config.plays or config.learner.copies:
+        return config.plays and config.learner.copies != 1
+    searches = config.play.depth > 1 and config.learner.rule != "tree_strap"
+    most = _SEARCHING_STREAM_ACTORS if searches else _STREAM_ACTORS
+    return actors > most * config.learner.threads
 
 
 @dataclass(frozen=True)
@@ -62,7 +77,7 @@ class Opponents:
 
 def fixed_role_specs(job: Job, opponents: Opponents) -> list[RoleSpec]:
     """The learner, then all others but the self-play actors, whose number may change."""
-    specs = [RoleSpec(Learner.name, partial(Learner, job))]
+    specs = [RoleSpec(Learner.name, partial(MergingLearner if job.on_copies else Learner, job))]
     if job.records:
         specs.append(RoleSpec(ReplayActor.name, partial(ReplayActor, job)))
     for index in range(job.config.evaluation.actors):
@@ -78,8 +93,12 @@ def fixed_role_specs(job: Job, opponents: Opponents) -> list[RoleSpec]:
 
 
 def actor_spec(job: Job, opponents: Opponents, index: int) -> RoleSpec:
-    build = partial(SelfPlayActor, job, index=index, opponents=opponents.training)
-    return RoleSpec(SelfPlayActor.name, build)
+    kind = LearningActor if job.on_copies else SelfPlayActor
+    return RoleSpec(kind.name, partial(kind, job, index=index, opponents=opponents.training))
+
+
+def aggregator_spec(job: Job) -> RoleSpec:
+    return RoleSpec(Aggregator.name, partial(Aggregator, job))
 
 
 class Runtime(Protocol):

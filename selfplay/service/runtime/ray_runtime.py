@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Container
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import ray
@@ -13,18 +13,24 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 from selfplay.actors.self_play import SelfPlayActor
 from selfplay.service.runtime.cluster import departed_nodes
 from selfplay.service.runtime.interface import (
+    LAPTOP_CPUS,
     Opponents,
     Process,
     RoleSpec,
     actor_spec,
+    aggregator_spec,
     fixed_role_specs,
+    needs_copies,
 )
 from selfplay.service.runtime.scaling import requested_actors
 from selfplay.service.runtime.worker import SliceResult, Worker
 from selfplay_common.channels.interface import Channel, ChannelError
 from selfplay_common.channels.redis import RedisAddress, RedisChannel
+from selfplay_common.compiler.machine import cpu_count
+from selfplay_common.config.sections import MAX_ACTORS
 from selfplay_common.errors import SelfplayError
 from selfplay_common.run.roles import Job, RoleReport
+from selfplay_learner.learner import Learner
 
 CALLS_IN_FLIGHT = 2  # so that a worker never waits for the trainer between time slices
 MAX_FAILURES = 5  # in a row, of a worker that does no work in between
@@ -41,7 +47,8 @@ class _RayActor:
     handle: Any = None
     calls: list[Any] = field(default_factory=list)
     process: Process | None = None
-    node_id: str | None = None
+    node_id: str | None = None  # where it runs
+    pinned_to: str | None = None  # the node on which it must run
     slices: int = 0  # of this process
     failures: int = 0
 
@@ -58,30 +65,42 @@ class RayRuntime:
     ) -> None:
         self._private = private  # Ray's CPUs are then only a default, and no limit to the actors
         self.channel: Channel = RedisChannel(address)
-        self._job, self._opponents, self._address, self._check_redis = (
-            job,
-            opponents,
-            address,
-            check_redis,
-        )
+        self._job, self._opponents = job, opponents
+        self._address, self._check_redis = address, check_redis
         self._trainer_node = ray.get_runtime_context().get_node_id()
         self._remote = ray.remote(Worker)
-        self._fixed = [self._start(_RayActor(spec)) for spec in fixed_role_specs(job, opponents)]
+        self._start_roles()
+
+    def _start_roles(self) -> None:
+        self._job = replace(self._job, on_copies=self._needs_copies())
+        here = self._trainer_node
+        self._fixed = [
+            self._start(_RayActor(spec, pinned_to=here if spec.needs_folder else None))
+            for spec in fixed_role_specs(self._job, self._opponents)
+        ]
         self._actors: dict[int, _RayActor] = {}
+        self._aggregators: dict[str, _RayActor] = {}  # by node
         self._scaling_due = 0.0
         self._had_actors = self._surplus_due = time.monotonic()
         self._lost_nodes: set[str] = set()
 
     def advance(self) -> list[RoleReport]:
         own = RoleReport()
+        reports = [own]
         self._check_redis(own)
         if time.monotonic() >= self._scaling_due:
+            if not self._job.on_copies and self._needs_copies():
+                own.warn("one learner cannot keep up with so many actors: they now learn on copies")
+                reports += self.close(Learner.name)
+                self.stop()
+                self._start_roles()
             self._scale_actors(own)
+        if self._job.on_copies:
+            self._scale_aggregators()
         time.sleep(_TURN_SECONDS)
         actors = self._ray_actors()
         calls = [call for actor in actors for call in actor.calls]
         ready = set(ray.wait(calls, num_returns=len(calls), timeout=0)[0])
-        reports = [own]
         for actor in actors:
             while actor.calls[0] in ready:
                 reports.append(self._receive(actor, actor.calls.pop(0)))
@@ -116,13 +135,33 @@ class RayRuntime:
         for actor in self._ray_actors():
             ray.kill(actor.handle)
 
+    def _room_for_actors(self) -> int:
+        """Unless their number is set, one for each CPU of the cluster."""
+        if (actors := requested_actors(self._job.config)) is not None:
+            return actors
+        return min(max(int(ray.cluster_resources().get("CPU", 0)), 1), MAX_ACTORS)
+
+    def _needs_copies(self) -> bool:
+        """Left to its defaults, a laptop streams its games."""
+        config = self._job.config
+        is_laptop = self._private and cpu_count() <= LAPTOP_CPUS and not requested_actors(config)
+        return needs_copies(config, 1 if is_laptop else self._room_for_actors())
+
+    def _scale_aggregators(self) -> None:
+        """Keep one on each node that has an actor."""
+        nodes = {actor.node_id for actor in self._actors.values() if actor.node_id}
+        for node in nodes - self._aggregators.keys():
+            spec = aggregator_spec(self._job)
+            self._aggregators[node] = self._start(_RayActor(spec, pinned_to=node))
+        for node, aggregator in list(self._aggregators.items()):
+            if node not in nodes and aggregator.failures:
+                ray.kill(self._aggregators.pop(node).handle)
+
     def _scale_actors(self, report: RoleReport) -> None:
-        """Unless their number is set, keep an actor for each CPU of the cluster."""
         now = time.monotonic()
         self._scaling_due = now + _SCALING_SECONDS
         requested, departed = requested_actors(self._job.config), departed_nodes()
-        cpus = max(int(ray.cluster_resources().get("CPU", 0)), 1)
-        wanted = cpus if requested is None else requested
+        wanted = self._room_for_actors()
         for index in range(wanted):
             if index not in self._actors and len(self._actors) < wanted:
                 spec = actor_spec(self._job, self._opponents, index)
@@ -151,15 +190,15 @@ class RayRuntime:
             ray.kill(self._actors.pop(index).handle)
 
     def _ray_actors(self) -> list[_RayActor]:
-        return [*self._fixed, *self._actors.values()]
+        return [*self._fixed, *self._actors.values(), *self._aggregators.values()]
 
     def _start(self, actor: _RayActor) -> _RayActor:
         # An actor holds a CPU, which spreads actors evenly. The other roles mostly wait.
         holds_cpu = actor.spec.role == SelfPlayActor.name and not self._private
         options: dict[str, Any] = {"num_cpus": int(holds_cpu)}
-        if actor.spec.needs_folder:
+        if actor.pinned_to:
             options["scheduling_strategy"] = NodeAffinitySchedulingStrategy(
-                self._trainer_node, soft=False
+                actor.pinned_to, soft=False
             )
         elif options["num_cpus"]:
             options["scheduling_strategy"] = "SPREAD"
@@ -177,8 +216,8 @@ class RayRuntime:
             return self._replace(actor, error)
         if result.fatal:
             raise SelfplayError(result.fatal)
-        actor.process, actor.slices = result.process, actor.slices + 1
-        actor.node_id = result.node_id
+        actor.process, actor.node_id = result.process, result.node_id
+        actor.slices += 1
         if actor.slices > 1:
             actor.failures = 0
         return result.report

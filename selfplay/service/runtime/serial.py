@@ -4,8 +4,16 @@ import os
 import socket
 import time
 from contextlib import AbstractContextManager, nullcontext, suppress
+from dataclasses import replace
 
-from selfplay.service.runtime.interface import Opponents, Process, actor_spec, fixed_role_specs
+from selfplay.service.runtime.interface import (
+    Opponents,
+    Process,
+    actor_spec,
+    aggregator_spec,
+    fixed_role_specs,
+    needs_copies,
+)
 from selfplay.service.signals import Abandoned, StopRequest
 from selfplay_common.channels.interface import Channel
 from selfplay_common.channels.memory import MemoryChannel
@@ -19,8 +27,13 @@ class SerialRuntime:
     def __init__(self, job: Job, opponents: Opponents, stop: StopRequest | None = None) -> None:
         self._stop = stop or StopRequest()
         self.channel: Channel = MemoryChannel()
-        self._actors = int(job.config.plays)
-        specs = fixed_role_specs(job, opponents)
+        config = job.config
+        job = replace(job, on_copies=needs_copies(config, 1))
+        self._actors = int(config.plays)
+        if job.on_copies:
+            self._actors = config.play.actors or config.learner.copies or 1
+            self.channel.set_producers(self._actors)
+        specs = fixed_role_specs(job, opponents) + [aggregator_spec(job)] * job.on_copies
         specs += [actor_spec(job, opponents, index) for index in range(self._actors)]
         self._roles = [spec.build(self.channel) for spec in specs]
 

@@ -26,10 +26,10 @@ class SliceResult:
 
 class Worker:
     def __init__(self, spec: RoleSpec, address: RedisAddress, trainer_node: str) -> None:
-        self._node_id = ray.get_runtime_context().get_node_id()
-        on_trainer_node = self._node_id == trainer_node
+        self._node = ray.get_runtime_context().get_node_id()
+        shared_weights = address.shared_weights if self._node == trainer_node else None
         self._channel = RedisChannel(
-            address if on_trainer_node else replace(address, shared_weights=None)
+            replace(address, shared_weights=shared_weights, node=self._node)
         )
         self._spec = spec
         self._process = Process(spec.role, ray.util.get_node_ip_address(), os.getpid())
@@ -60,8 +60,11 @@ class Worker:
         return self._result()
 
     def _result(self) -> SliceResult:
-        report = self._role.take_report() if self._role else RoleReport()
-        return SliceResult(self._process, self._node_id, report, self._fatal)
+        report, channel = self._role.take_report() if self._role else RoleReport(), self._channel
+        report.count("redis_wait_seconds", self._spec.role, channel.seconds)
+        report.count("redis_bytes", self._process.node, channel.bytes)
+        channel.seconds = channel.bytes = 0
+        return SliceResult(self._process, self._node, report, self._fatal)
 
 
 def _work(role: Role) -> None:

@@ -1,0 +1,1 @@
+"""Learning on many cores: actors learn on local copies, and the learner merges their changes."""

@@ -1,0 +1,94 @@
+"""Playing training games: the agent, with its exploration, against its mix of opponents."""
+
+import time
+from collections.abc import Sequence
+
+import numpy as np
+
+from selfplay.actors.opponents import Opponent, OwnWeights
+from selfplay.actors.teacher import Teacher
+from selfplay.matches.players.spec import PlayerSpec
+from selfplay.search.deepening import AlphaBeta
+from selfplay.search.play import empty_buffers, play_games
+from selfplay.search.player import Exploration, Limits, Player, make_player
+from selfplay_common.compiler.array_types import Floats
+from selfplay_common.config.schedules import scheduled
+from selfplay_common.episodes.arrays import Episodes
+from selfplay_common.episodes.batches import SELFPLAY, Batch
+from selfplay_common.episodes.search_trace import MAX_TRACE_NODES, NO_TRACE
+from selfplay_common.games.tools.simulator import Simulator
+from selfplay_common.run.pacing import MAX_BATCH
+from selfplay_common.run.roles import Job, RoleReport
+
+SLOW_BATCH = 32  # games, where there is a search or an engine, however quick they have been
+
+
+class SelfPlayGames:
+    def __init__(self, job: Job, index: int, opponents: Sequence[Opponent], seconds: float) -> None:
+        """Slow players play smaller batches, so that each takes about `seconds`."""
+        self._config, self._game, self._serial = job.config, job.source.load(), job.serial
+        self._index, self._opponents, self._seconds = index, opponents, seconds
+        self._teachers = {
+            one.name: Teacher(self._game, one)
+            for one in opponents
+            if isinstance(one, PlayerSpec) and one.is_engine
+        }
+        self._start = Simulator(self._game).initial()
+        self._rng: np.random.Generator | None = None
+        self._producer = self._played = 0
+        self._games_in_time = 1
+
+    def use(self, weights: Floats, league: Floats) -> None:
+        """Play with these vectors, whatever they hold at the time."""
+
+        def ready(opponent: Opponent) -> Player:
+            if isinstance(opponent, PlayerSpec):
+                return opponent.player(self._game)
+            return make_player(
+                self._game,
+                self._config.value.value(self._game, league if opponent.from_league else weights),
+                opponent.depth,
+                limits=Limits(endgame=self._config.play.endgame),
+                tracing=NO_TRACE if opponent.from_league else self._config.learner.tracing,
+            )
+
+        self._agent = ready(OwnWeights(self._config.play.depth, from_league=False))
+        self._players = [ready(one) for one in self._opponents]
+
+    def play(self, most: int, version: int, progress: float, report: RoleReport) -> Batch:
+        if self._rng is None:  # seeded by the version too, so that a restart plays new games
+            self._rng = np.random.default_rng([self._config.seed, self._index, version])
+            self._producer = int(self._rng.integers(1 << 63))
+        slow = self._teachers or isinstance(self._agent.search, AlphaBeta)
+        games = min(most, SLOW_BATCH if slow else MAX_BATCH)
+        games = games if self._serial else min(games, self._games_in_time)
+        started = time.monotonic()
+        episodes = self._play(games, progress, self._rng, report)
+        self._games_in_time = 1 + int(games * self._seconds / (time.monotonic() - started))
+        self._played += games
+        return Batch(episodes, SELFPLAY, version, self._producer, self._played - games)
+
+    def _play(
+        self, games: int, progress: float, rng: np.random.Generator, report: RoleReport
+    ) -> Episodes:
+        play, rules = self._config.play, self._game.rules
+        schedules = play.epsilon, play.temperature, play.noise
+        exploration = Exploration(*(scheduled(schedule, progress) for schedule in schedules))
+        agent = self._agent._replace(exploration=exploration)
+        buffers = empty_buffers(
+            self._game, self._start, games, rng, MAX_TRACE_NODES[self._config.learner.tracing]
+        )
+        buffers.random_plies[:] = rng.integers(play.random_plies + 1, size=games)
+        shares = np.array(list(play.opponents.values()))
+        begin = 0
+        counts = rng.multinomial(games, shares / shares.sum()).tolist()
+        for who, opponent, count in zip(self._opponents, self._players, counts, strict=True):
+            if isinstance(who, OwnWeights):
+                opponent = opponent._replace(exploration=exploration)
+            # Even for no games, so that all compiling is done before the run's clock starts.
+            play_games(rules, agent, opponent, buffers, begin, begin + count)
+            if isinstance(who, PlayerSpec) and who.is_engine:
+                for g in range(begin, begin + count):
+                    self._teachers[who.name].finish((agent, opponent), buffers, g, report)
+            begin += count
+        return buffers.episodes()
