@@ -4,6 +4,7 @@ This takes the place of numba's own cache, which notices only changes to the fil
 kernel, and runs whatever a damaged file holds. No failure here is an error: the kernel is compiled.
 """
 
+import atexit
 import fcntl
 import functools
 import hashlib
@@ -12,10 +13,8 @@ import inspect
 import os
 import pickle
 import re
-import shutil
 import sys
 import tempfile
-import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -26,9 +25,10 @@ from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
 from selfplay_common.compiler.contents import PACKAGES, exact_digest
+from selfplay_common.compiler.pruning import prune
+from selfplay_common.files.scratch import scratch_folder
 
 _COMPILED_CODE = re.compile(rb"numba|NamedTuple|compiler\.(array_types|intrinsics|jit)")
-_UNUSED_SECONDS = 30 * 24 * 3600  # after which the kernels of an older source are deleted
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
@@ -94,9 +94,7 @@ def _folder(rules: type) -> Path:
     with suppress(OSError):
         folder.mkdir(exist_ok=True)
         folder.touch()  # as a sign that it is still in use
-        for other in folder.parent.glob(f"{rules.__name__}-{'[0-9a-f]' * 16}"):
-            if time.time() - other.stat().st_mtime > _UNUSED_SECONDS:
-                shutil.rmtree(other)
+        prune(folder.parent)
     return folder
 
 
@@ -128,7 +126,9 @@ def _root() -> Path:
             return root
     except OSError:
         pass
-    return Path(tempfile.mkdtemp(prefix="selfplay-cache-"))
+    until_exit = ExitStack()
+    atexit.register(until_exit.close)
+    return until_exit.enter_context(scratch_folder(Path(tempfile.gettempdir())))
 
 
 def cache_environment() -> dict[str, str]:
