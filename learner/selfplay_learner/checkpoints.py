@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from selfplay_common.errors import LaterReleaseError, SelfplayError, excerpt
-from selfplay_common.files.atomic import write_whole
 from selfplay_common.files.header import weights_header
 from selfplay_common.run.folder import RunFolder
 from selfplay_common.values.weights import FORMAT, Weights, read_weights
@@ -23,14 +22,13 @@ def save(folder: RunFolder, weights: Weights) -> None:
     path, versions = folder.checkpoint(version), sorted({*folder.versions(), version})
     surplus = [folder.checkpoint(old) for old in set(versions) - kept(versions)]
     if not path.exists():  # else an earlier attempt failed only at `latest`
-        data = weights.encode()
         try:
-            write_whole(path, data)
+            weights.save(path)
         except OSError:  # on a full disk, those that were about to go may make room
             _remove(surplus)
-            write_whole(path, data)
+            weights.save(path)
     _remove(surplus)
-    write_whole(folder.latest, weights.for_play().encode())
+    weights.for_play().save(folder.latest)
 
 
 def save_last(folder: RunFolder, weights: Weights) -> None:
@@ -49,7 +47,7 @@ def _rescue(folder: RunFolder, weights: Weights) -> str:
         return f"The checkpoint is saved; make room and resume, to update {folder.latest.name}"
     try:
         spare = Path(tempfile.mkdtemp(prefix="selfplay-checkpoint-"), path.name)
-        write_whole(spare, weights.encode())
+        weights.save(spare)
     except OSError:
         return "What was learned since the last checkpoint is lost: make room, and resume"
     move = shlex.join(["mv", str(spare), str(path)])
@@ -66,7 +64,7 @@ def repair_latest(folder: RunFolder, weights: Weights) -> bool:
     with suppress(SelfplayError):
         if read_weights(folder.latest).about == weights.about:
             return False
-    write_whole(folder.latest, weights.for_play().encode())
+    weights.for_play().save(folder.latest)
     return True
 
 

@@ -26,6 +26,8 @@ from selfplay_learner.budget import Budget
 from selfplay_learner.past_weights import PastWeights, first_weights, live_weights
 from selfplay_learner.updater import Updater, diverged, has_diverged
 
+SAVING_SHARE = 0.1  # of the learner's time, at most
+
 
 class Learner(Role):
     name = "learner"
@@ -166,6 +168,10 @@ class Learner(Role):
         weights = Weights(about, self._past_weights.exported, self.budget.saved(), memory)
         (checkpoints.save_last if last else checkpoints.save)(self._folder, weights)
         self._saved_version = self.version
+        if (spent := time.monotonic() - self._saved_time) > 1:  # large weights are saved less often
+            self._saved_time += max(
+                spent / SAVING_SHARE - self.config.learner.checkpoint_seconds, 0
+            )
         self.report.levels["checkpoint_timestamp_seconds"] = time.time()
         if self._archive:
             self._archive.flush()

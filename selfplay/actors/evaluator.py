@@ -92,7 +92,9 @@ class Evaluator(Role):
             rematch=fresh,
             crowned=crowned,
         )
-        self.channel.submit(evaluation.model_dump_json().encode(), weights.encode())
+        self.channel.submit(
+            evaluation.model_dump_json().encode(), weights.encode() if crowned else b""
+        )
         self._version = version
         if fresh and crowned:
             self._best = BestWeights(weights, fresh.score)

@@ -1,10 +1,13 @@
 """The weights file: safetensors, with a description and a checksum in its metadata."""
 
 import hashlib
+import io
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, BinaryIO
 
 import numpy as np
 import safetensors
@@ -13,6 +16,7 @@ from pydantic import Field, NonNegativeInt
 
 from selfplay_common.compiler.array_types import Floats
 from selfplay_common.errors import SelfplayError, check_format
+from selfplay_common.files.atomic import replacing
 from selfplay_common.games import is_available, load_game
 from selfplay_common.games.interface import NAME, Game
 from selfplay_common.settings import Settings
@@ -21,7 +25,10 @@ from selfplay_common.values.kinds import AnyValueSpec
 from selfplay_common.values.spec import MAX_WEIGHTS
 
 FORMAT = 1
-MAX_BYTES = 4 * 4 * MAX_WEIGHTS  # a checkpoint may hold a few vectors
+MAX_BYTES = 4 * 4 * MAX_WEIGHTS  # of a download
+MAX_FILE_BYTES = (
+    80 * 4 * MAX_WEIGHTS
+)  # a checkpoint may hold a league of 64, and a few vectors more
 
 
 class Description(Settings):
@@ -64,6 +71,14 @@ class Weights:
         return Weights(self.about, self.vector, layout=self.layout)
 
     def encode(self) -> bytes:
+        self._write(buffer := io.BytesIO())
+        return buffer.getvalue()
+
+    def save(self, path: Path) -> None:
+        with replacing(path) as file:
+            self._write(file)
+
+    def _write(self, file: BinaryIO) -> None:
         header = {"format": FORMAT, **self.about.model_dump(mode="json")}
         header["layout"], vector = self.layout, self.vector
         if self.layout is None and is_available(self.about.game):
@@ -73,21 +88,59 @@ class Weights:
             header["training"] = self.training
         tensors = {"weights": vector, **self.memory}
         header["sha256"] = _checksum(header, tensors)
-        # One key, because safetensors writes several in a random order.
-        return safetensors.numpy.save(tensors, {"selfplay": json.dumps(header)})
+        _write_safetensors(file, tensors, {"selfplay": json.dumps(header)})
+
+
+def _write_safetensors(
+    file: BinaryIO, tensors: dict[str, Floats], metadata: dict[str, str]
+) -> None:
+    """The library writes the same bytes, but makes two copies of all the tensors on the way."""
+    table: dict[str, Any] = {"__metadata__": metadata}
+    vectors, end = {name: np.ascontiguousarray(tensors[name]) for name in sorted(tensors)}, 0
+    for name, vector in vectors.items():
+        start, end = end, end + vector.nbytes
+        kind = f"{vector.dtype.kind.upper()}{8 * vector.itemsize}"
+        table[name] = {"dtype": kind, "shape": vector.shape, "data_offsets": [start, end]}
+    text = json.dumps(table, separators=(",", ":")).encode()
+    text += b" " * (-len(text) % 8)
+    file.write(len(text).to_bytes(8, "little") + text)
+    for vector in vectors.values():
+        file.write(vector.data)
+
+
+@contextmanager
+def _parsing() -> Iterator[None]:
+    try:
+        yield
+    except (safetensors.SafetensorError, ValueError, KeyError, TypeError, RecursionError) as error:
+        raise SelfplayError("it is damaged, or is not a weights file") from error
 
 
 def decode_weights(data: bytes) -> Weights:
-    try:
+    with _parsing():
         tensors = safetensors.numpy.load(data)
         length = int.from_bytes(data[:8], "little")
-        text = json.loads(data[8 : 8 + length]).get("__metadata__", {}).get("selfplay")
-        header = None if text is None else dict(json.loads(text))
-    except (safetensors.SafetensorError, ValueError, KeyError, TypeError, RecursionError) as error:
-        raise SelfplayError("it is damaged, or is not a weights file") from error
-    if header is None:
+        header = _header(json.loads(data[8 : 8 + length]).get("__metadata__"))
+    return _checked(header, tensors)
+
+
+def _load(path: Path) -> Weights:
+    """With one copy of the tensors in memory, and none unless the file is one of ours."""
+    with _parsing(), safetensors.safe_open(path, "numpy") as file:
+        header, names = _header(file.metadata()), file.keys()
+        tensors = {name: file.get_tensor(name) for name in names}
+    return _checked(header, tensors)
+
+
+def _header(metadata: dict[str, str] | None) -> dict[str, Any]:
+    if (text := (metadata or {}).get("selfplay")) is None:
         raise SelfplayError("it is a safetensors file, but not one of selfplay's")
+    header = dict(json.loads(text))
     check_format(header.get("format"), FORMAT)
+    return header
+
+
+def _checked(header: dict[str, Any], tensors: dict[str, Any]) -> Weights:
     if header.pop("sha256", None) != _checksum(header, tensors):
         raise SelfplayError("it is damaged: its checksum does not match")
     del header["format"]
@@ -104,17 +157,18 @@ def decode_weights(data: bytes) -> Weights:
 
 def read_weights(path: Path) -> Weights:
     try:
-        if path.stat().st_size > MAX_BYTES:
-            raise SelfplayError(f"it is over the limit of {MAX_BYTES // 10**6:,} MB")
+        if path.stat().st_size > MAX_FILE_BYTES:
+            raise SelfplayError(f"it is over the limit of {MAX_FILE_BYTES // 10**6:,} MB")
         with path.open("rb") as file:
+            if path.is_file():
+                return _load(path)
             start = file.read(9)
             # Every safetensors header is JSON; this spares reading on in a device or a pipe.
-            weights = decode_weights(start + file.read() if start.endswith(b"{") else start)
+            return decode_weights(start + file.read() if start.endswith(b"{") else start)
     except OSError as error:
-        raise SelfplayError(f"{path}: {error.strerror}") from error
+        raise SelfplayError(f"{path}: {error.strerror or error}") from error
     except SelfplayError as error:
         raise type(error)(f"{path}: {error}") from error
-    return weights
 
 
 def _checksum(header: dict[str, Any], tensors: dict[str, Any]) -> str:

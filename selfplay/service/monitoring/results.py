@@ -2,7 +2,8 @@
 
 import itertools
 import json
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -17,6 +18,10 @@ from selfplay_common.files.atomic import write_whole
 from selfplay_common.games import find_game
 from selfplay_common.run.folder import FORMAT, RunFolder, append_line
 from selfplay_common.values.weights import Weights, decode_weights, read_weights
+
+MAX_RESULTS = 4000  # lines of the results file, at which the older ones are thinned
+_NEWEST = 0.25  # the part of those lines that is kept whole
+_SPACED = 0.5  # the most that is kept of the others, as a part of those lines
 
 
 def match_conditions(folder: RunFolder, config: Config) -> dict[str, Any]:
@@ -37,12 +42,17 @@ def read_best_weights(folder: RunFolder, config: Config) -> BestWeights | None:
 class EvaluationResults:
     def __init__(self, folder: RunFolder, config: Config, warn: Callable[[str], None]) -> None:
         self._folder, self._warn = folder, warn
-        self._conditions, self._rating_history = match_conditions(folder, config), RatingHistory()
+        self._conditions = match_conditions(folder, config)
         self.best: dict[str, Any] | None = None  # its version and score
         if best_weights := read_best_weights(folder, config):
             self.best = {"version": best_weights.weights.about.version, "score": best_weights.score}
         self.latest: Evaluation | None = None
-        for evaluation, entry in read_evaluations(folder):
+        self._read()
+
+    def _read(self) -> None:
+        self._rating_history, self._lines = RatingHistory(), 0
+        for evaluation, entry in read_evaluations(self._folder):
+            self._lines += 1
             if entry.get("terms", self._conditions) == self._conditions:
                 self.latest = evaluation
                 self._rating_history.add(evaluation)
@@ -67,8 +77,14 @@ class EvaluationResults:
             facts = {"score": score, "terms": self._conditions}
             if self.best is None and self._folder.best.exists():
                 self._set_best_aside()
-            write_whole(self._folder.best, Weights(best.about, best.vector, facts).encode())
+            Weights(best.about, best.vector, facts).save(self._folder.best)
             self.best = {"version": evaluation.version, "score": score}
+        self._lines += 1
+        if self._lines > MAX_RESULTS:
+            entries = list(read_evaluations(self._folder))
+            kept = "".join(f"{json.dumps(entry)}\n" for entry in _thinned(entries, self.best))
+            write_whole(self._folder.results, kept.encode())
+            self._read()
 
     def _set_best_aside(self) -> None:
         """It has not been beaten, so it is kept."""
@@ -82,3 +98,17 @@ class EvaluationResults:
         # The evaluator had not heard of the best weights, because another one found them.
         ours, theirs = map(self._rating_history.rating, (evaluation.version, self.best["version"]))
         return not (ours and theirs) or ours.elo >= theirs.elo
+
+
+def _thinned(
+    entries: list[tuple[Evaluation, dict[str, Any]]], best: dict[str, Any] | None
+) -> Iterator[dict[str, Any]]:
+    """The newest, the best, and of the others those evenly spaced in the logarithm of the games."""
+    older = len(entries) - int(_NEWEST * MAX_RESULTS)
+    step = math.log(max(one.games for one, _ in entries) + 2) / (_SPACED * MAX_RESULTS)
+    seen = set()
+    for place, (evaluation, entry) in enumerate(entries):
+        band = int(math.log(max(evaluation.games, 1)) / step)
+        if place >= older or band not in seen or (best and evaluation.version == best["version"]):
+            yield entry
+        seen.add(band)

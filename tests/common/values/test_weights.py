@@ -1,3 +1,6 @@
+import json
+import tracemalloc
+
 import numpy as np
 import pytest
 import safetensors.numpy
@@ -44,6 +47,27 @@ def test_a_bad_file_is_refused_by_name_and_cause(tmp_path, content, cause):
     (tmp_path / "bad").write_bytes(content)
     with pytest.raises(SelfplayError, match=f"bad: .*{cause}"):
         read_weights(tmp_path / "bad")
+
+
+def test_the_bytes_are_those_that_safetensors_would_write():
+    memory = {"league.10": VECTOR + 1, "league.2": VECTOR[:3], "z": VECTOR[:0]}
+    ours = Weights(ABOUT, VECTOR, {"note": 'é"'}, memory).encode()
+    metadata = json.loads(ours[8 : 8 + int.from_bytes(ours[:8], "little")])["__metadata__"]
+    assert ours == safetensors.numpy.save({"weights": VECTOR, **memory}, metadata)
+
+
+@pytest.mark.slow
+def test_a_checkpoint_of_two_gigabytes_is_written_without_a_copy_and_read_back(tmp_path):
+    member, path = np.zeros(100_000_000, np.float32), tmp_path / "checkpoint"
+    member[-1] = 7
+    tracemalloc.start()
+    try:
+        Weights(ABOUT, VECTOR, {}, {f"league.{n}": member for n in range(5)}).save(path)
+        assert tracemalloc.get_traced_memory()[1] < member.nbytes
+        assert [each[-1] for each in read_weights(path).memory.values()] == [7] * 5
+    finally:
+        tracemalloc.stop()
+        path.unlink(missing_ok=True)
 
 
 def test_an_oversized_file_is_refused_unread(tmp_path):
