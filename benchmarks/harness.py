@@ -48,6 +48,7 @@ class Training:
     metrics: list[dict[str, float]] = field(default_factory=list)
     resident_megabytes: list[float] = field(default_factory=list)  # counts shared pages many times
     proportional_megabytes: list[float] = field(default_factory=list)  # counts them once
+    cpu_seconds: dict[int, tuple[str, float]] = field(default_factory=dict)  # by process, and name
 
 
 def train(
@@ -72,7 +73,7 @@ def train(
                     training.first_game_seconds = (
                         training.first_game_seconds or time.monotonic() - started
                     )
-                    _sample(training, status["url"], process.pid)
+                    _sample(training, status, process.pid)
                     if during and len(training.metrics) == 3:
                         during(process.pid)
         if process.returncode:
@@ -81,9 +82,13 @@ def train(
     return training
 
 
-def _sample(training: Training, url: str, pid: int) -> None:
-    training.metrics.append(scrape(url))
+def _sample(training: Training, status: dict[str, Any], pid: int) -> None:
+    training.metrics.append(scrape(status["url"]))
     family = [psutil.Process(pid), *psutil.Process(pid).children(recursive=True)]
+    roles = {pid: "trainer"} | {process["pid"]: process["role"] for process in status["processes"]}
+    for member in family:
+        name = roles.get(member.pid) or member.name()
+        training.cpu_seconds[member.pid] = name, sum(member.cpu_times()[:2])
     memory = [member.memory_full_info() for member in family]
     training.resident_megabytes.append(sum(each.rss for each in memory) / 1e6)
     training.proportional_megabytes.append(

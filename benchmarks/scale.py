@@ -1,161 +1,164 @@
-"""What one learner absorbs, what a broadcast costs, and how many actors that makes."""
+"""What more cores and more hours buy. Runs are kept in runs/benchmarks, and are made only once."""
 
-import multiprocessing
-import tempfile
-import threading
-import time
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from dataclasses import replace
-from functools import cache, partial
+import json
+import math
+import shutil
 from pathlib import Path
+from typing import Any
 
-import numpy as np
-
-import selfplay
 from benchmarks import harness
-from benchmarks.harness import seconds_for
-from selfplay.matches.players.spec import load_weights
-from selfplay.search.play import empty_buffers, play_games
-from selfplay.search.player import Exploration, make_player
-from selfplay.service.runtime.redis_server import EmbeddedRedis
+from benchmarks.harness import RUNS, selfplay, show, with_interval
+from selfplay.service.runtime.interface import Opponents
+from selfplay.service.runtime.serial import SerialRuntime
 from selfplay.service.setup.configure import configure
-from selfplay_common.channels.interface import LIVE
-from selfplay_common.channels.redis import RedisAddress, RedisChannel
-from selfplay_common.channels.shared_weights import shared_memory
-from selfplay_common.episodes.arrays import Episodes
-from selfplay_common.episodes.batches import SELFPLAY, Batch, encode
-from selfplay_common.games import load_game
-from selfplay_common.games.tools.simulator import Simulator
-from selfplay_common.run.pacing import MAX_BATCH, pacing
+from selfplay_common.compiler.machine import cpu_count
+from selfplay_common.run.folder import RunFolder
 from selfplay_common.run.roles import Job
-from selfplay_common.values.weights import Weights
 from selfplay_learner.learner import Learner
-from selfplay_learner.updater import Updater
 
-DEPTHS = {"othello": (1, 2, 4), "connect4": (1, 2, 4), "backgammon": (1, 2)}
-PRODUCERS = (1, 4, 16, 64)
-SECONDS = 2.5
-
-
-@cache
-def warmed_up(name: str) -> Weights:
-    """Weights that play games of a realistic length."""
-    options = {"games": 20_000, "serial": True, "quiet": True, "settings": {"evaluation.actors": 0}}
-    with tempfile.TemporaryDirectory() as folder:
-        return load_weights(selfplay.train(name, run=folder, **options).path)
+GAMES = {"othello": 10_000_000, "connect4": 10_000_000, "backgammon": 1_000_000}
+OPENING_PLIES = {"othello": 8, "connect4": 6, "backgammon": 0}
+SIMULATED_GAMES = 4_400_000
+ENDLESS_BUDGET, ENDLESS_STOPS = 400_000, (2_400_000, 4_400_000)
+NODES_GAMES = 2_000_000
+SEED = ("--seed", 1)  # the settings were chosen on seed 0
 
 
-def play(name: str, games: int, depth: int = 1) -> Episodes:
-    game = load_game(name)
-    player = make_player(game, warmed_up(name).value(), depth, Exploration(0.05))
-    buffers = empty_buffers(game, Simulator(game).initial(), games, np.random.default_rng())
-    play_games(game.rules, player, player, buffers, 0, games)
-    return buffers.episodes()
+def trained(name: str, game: str, games: int, *options: object) -> dict[str, Any]:
+    """A run's folder, its status, its last metrics, and each process's CPU time."""
+    record = RUNS / f"{name}.json"
+    if not record.exists():
+        run = harness.train(name, game, "--games", games, *SEED, *options, watch_seconds=5)
+        facts = {"metrics": run.metrics[-1], "cpu": list(run.cpu_seconds.values())}
+        record.write_text(json.dumps({"folder": str(run.folder), "status": run.status, **facts}))
+    return json.loads(record.read_text())
 
 
-@cache
-def recorded(name: str) -> Episodes:
-    return play(name, 2 * MAX_BATCH)
+def on_ray(game: str, actors: int, copies: int) -> dict[str, Any]:
+    options = "--actors", actors, "--set", f"learner.copies={copies}"
+    return trained(f"{game}-{actors}-{copies}", game, GAMES[game], *options)
 
 
-@contextmanager
-def service(name: str) -> Iterator[tuple[Path, RedisAddress]]:
-    with (
-        tempfile.TemporaryDirectory(dir="/tmp") as folder,
-        closing(EmbeddedRedis(Path(folder))) as server,
-        shared_memory("scale", len(warmed_up(name).vector)) as shared_weights,
-    ):
-        yield Path(folder), RedisAddress(server.url, "scale", shared_weights)
+def in_one_process(games: int, copies: int) -> dict[str, Any]:
+    options = "--serial", "--set", f"learner.copies={copies}", "--set", "evaluation.actors=0"
+    return trained(f"othello-serial-{games}-{copies}", "othello", games, *options)
 
 
-def produce(name: str, address: RedisAddress, episodes: Episodes, producers: int) -> None:
-    """Each thread keeps an actor's pace, but sends recorded games and fetches no weights."""
-    game, lag = load_game(name), configure(name, {}).learner.lag
-
-    def send_forever(producer: int) -> None:
-        channel, sent = RedisChannel(address), 0
-        while True:
-            polled = channel.poll()
-            pace = pacing(lag, 10 * lag, producers)
-            if polled.status is None or polled.backlog >= pace.seats:
-                time.sleep(0.0005 * producers)
-                continue
-            first = (sent + producer * pace.batch) % (episodes.games - pace.batch)
-            games = episodes.between(first, first + pace.batch)
-            channel.send(
-                encode(game, Batch(games, SELFPLAY, polled.status.version, producer, sent))
-            )
-            sent += pace.batch
-
-    for producer in range(producers):
-        threading.Thread(target=send_forever, args=(producer,)).start()
+def match(game: str, first: object, second: object) -> dict[str, Any]:
+    plies = OPENING_PLIES[game]
+    return selfplay("eval", game, first, second, "--games", 40_000, "--random-plies", plies)
 
 
-@cache
-def absorbed(name: str, producers: int) -> tuple[float, float]:
-    """Games a second through a real Redis into a real learner, and how busy that keeps it."""
-    config = configure(name, {"minutes": 60})
-    with service(name) as (folder, address):
-        learner = Learner(Job(config, folder), RedisChannel(address))
-        learner.budget.games = 10 * config.learner.lag  # past the ramp
-        arguments = name, address, recorded(name), producers
-        others = multiprocessing.get_context("spawn").Process(target=produce, args=arguments)
-        others.start()
-        try:
-            while learner.budget.seconds < 0.5:
-                learner.step() or learner.wait()
-            learner.take_report()
-            started = learner.budget.seconds
-            while (seconds := learner.budget.seconds - started) < SECONDS:
-                learner.timed_step() or learner.wait()
-        finally:
-            others.kill()
-            others.join()
-        counts = learner.take_report().counts
-        return counts["games", SELFPLAY] / seconds, counts["busy_seconds", learner.name] / seconds
+def compare(game: str) -> None:
+    stream, copies = on_ray(game, 2, 1), on_ray(game, 16, 16)
+    result = match(game, copies["folder"], stream["folder"])
+    key = "ppg" if game == "backgammon" else "score"
+    show(f"{game}: 16 copies against one learner", with_interval(result, key))
+    actors = sum(seconds for name, seconds in copies["cpu"] if name == "actor")
+    others = sorted(((s, name) for name, s in copies["cpu"] if name != "actor"), reverse=True)
+    ratios = ", ".join(f"{name} {actors / seconds:.0f}" for seconds, name in others[:5])
+    show(f"{game}: the actors' CPU time ÷ each other process's", ratios)
+    metrics, status = copies["metrics"], copies["status"]
+    traffic = sum(n for name, n in metrics.items() if name.startswith("selfplay_redis_bytes_total"))
+    show(f"{game}: MB a second to and from Redis", f"{traffic / status['seconds'] / 1e6:.1f}")
+    show(f"{game}: rounds; games a CPU second", f"{status['version']}; {GAMES[game] / actors:,.0f}")
 
 
-def learner() -> None:
-    """Games a second that one learner thread absorbs, by the number of producers."""
-    for name in DEPTHS:
-        rates = ("{:,.0f} ({:.0%})".format(*absorbed(name, producers)) for producers in PRODUCERS)
-        harness.show(f"{name}, from {PRODUCERS} producers", " | ".join(rates))
+def othello() -> None:
+    """16 actors on 16 copies, against 2 actors and one learner, on Ray and Redis."""
+    compare("othello")
 
 
-def threads() -> None:
-    """The update alone, on two threads against one."""
-    for name in DEPTHS:
-        updaters = [
-            Updater(configure(name, {}), warmed_up(name).vector.copy(), n, {}) for n in (1, 2)
-        ]
-        episodes = recorded(name).between(0, 2000)
-        one, two = (seconds_for(partial(updater.learn, episodes, 0.5)) for updater in updaters)
-        harness.show(f"{name}, two threads ÷ one", f"{one / two:.2f}×")
+def connect4() -> None:
+    """The same for Connect-4."""
+    compare("connect4")
 
 
-def broadcast() -> None:
-    """Milliseconds to publish and to fetch, by shared memory and through Redis."""
-    for name in DEPTHS:
-        weights, costs = warmed_up(name).vector.copy(), []
-        with service(name) as (_, address):
-            for channel in map(RedisChannel, (address, replace(address, shared_weights=None))):
-                costs.append(seconds_for(partial(channel.publish, LIVE, 1, 1, weights), 0.3))
-                costs.append(seconds_for(partial(channel.fetch, LIVE, weights), 0.3))
-        figures = " | ".join(f"{1000 * cost:.2f}" for cost in costs)
-        harness.show(f"{name}, {weights.nbytes / 1e6:.1f} MB", figures)
+def backgammon() -> None:
+    """The same for backgammon."""
+    compare("backgammon")
 
 
-def sizing() -> None:
-    """One actor's games a second by depth, and the learner's rate from 4 producers ÷ that."""
-    for name, depths in DEPTHS.items():
-        for depth in depths:
-            games = 500 if depth == 1 else 10
-            rate = games / seconds_for(partial(play, name, games, depth))
-            harness.show(
-                f"{name}, depth {depth}", f"{rate:,.0f} | {absorbed(name, 4)[0] / rate:,.0f}"
-            )
+def simulated() -> None:
+    """Othello on 64 and 256 copies in one process, against one learner with as many games."""
+    stream = in_one_process(SIMULATED_GAMES, 1)["folder"]
+    for games, copies in ((ENDLESS_STOPS[0], 1), (SIMULATED_GAMES, 64), (SIMULATED_GAMES, 256)):
+        result = match("othello", in_one_process(games, copies)["folder"], stream)
+        show(f"{games:,} games on {copies} copies", with_interval(result))
+
+
+def projection() -> None:
+    """Minutes until Othello is as strong as after 10 million games of one learner."""
+
+    def lead(first: dict[str, Any], second: dict[str, Any]) -> float:
+        return match("othello", first["folder"], second["folder"])["score"] - 0.5
+
+    stream, copies = on_ray("othello", 2, 1), on_ray("othello", 16, 16)
+    one = in_one_process(SIMULATED_GAMES, 1)
+    fewer = ENDLESS_STOPS[0]
+    per_doubling = lead(in_one_process(fewer, 1), one) / math.log2(fewer / SIMULATED_GAMES)
+    leads = {16: lead(copies, stream)}
+    leads |= {cores: lead(in_one_process(SIMULATED_GAMES, cores), one) for cores in (64, 256)}
+    show("2 cores", f"1.00 | {sum(seconds for _, seconds in stream['cpu']) / 2 / 60:.1f}")
+    actors = sum(seconds for name, seconds in copies["cpu"] if name == "actor")
+    # Whatever the cores, the rounds pass through these three in turn.
+    in_turn = ("learner", "aggregator", "valkey-server")
+    rounds = sum(seconds for name, seconds in copies["cpu"] if name in in_turn)
+    for cores, ahead in leads.items():
+        worth = min(2 ** (ahead / per_doubling), 1)
+        show(f"{cores} cores", f"{worth:.2f} | {(actors / cores / worth + rounds) / 60:.1f}")
+
+
+def curve() -> None:
+    """For a machine with many cores: two minutes of Othello on 2, 4, 8, ... of them."""
+    for actors in (2**n for n in range(1, cpu_count().bit_length())):
+        run = harness.train(f"curve-{actors}", "othello", "--minutes", 2, "--actors", actors, *SEED)
+        score = with_interval(match("othello", run.folder, RUNS / "curve-2"))
+        show(f"{actors} actors", f"{run.status['games']:,} games | against 2 actors: {score}")
+
+
+def endless() -> None:
+    """An endless run with a small budget, against runs that were given all its games."""
+    stops = [RUNS / f"endless-{games}.safetensors" for games in ENDLESS_STOPS]
+    if not stops[-1].exists():
+        _train_endless(RUNS / "endless", dict(zip(ENDLESS_STOPS, stops, strict=True)))
+    for games, weights in zip(ENDLESS_STOPS, stops, strict=True):
+        result = match("othello", weights, in_one_process(games, 1)["folder"])
+        show(f"stopped after {games:,} games", with_interval(result))
+
+
+def _train_endless(folder: Path, stops: dict[int, Path]) -> None:
+    """Stop at each number of games, keep `latest`, and resume."""
+    shutil.rmtree(folder, ignore_errors=True)
+    settings = {"games": ENDLESS_BUDGET, "endless": True, "seed": SEED[1], "evaluation.actors": 0}
+    job = Job(configure("othello", settings), folder, serial=True)
+    for games, path in stops.items():
+        runtime, learned = SerialRuntime(job, Opponents.load(job.config)), 0
+        while learned < games:
+            learned = max(report.totals.games for report in runtime.advance() if report.totals)
+        runtime.close(Learner.name)
+        shutil.copy(RunFolder(folder).latest, path)
+
+
+def nodes() -> None:
+    """Three nodes with 20 ms of delay, of which one is killed as another joins. Needs root."""
+    from tests.end_to_end.three_nodes import ADDRESSES, nodes_of, three_nodes
+
+    options = "--games", NODES_GAMES, *SEED, "--set", "learner.copies=6"
+    calm, disturbed = (RUNS.absolute() / name for name in ("nodes-calm", "nodes-disturbed"))
+    for folder in (calm, disturbed):
+        shutil.rmtree(folder, ignore_errors=True)
+        with three_nodes(folder, "othello", *options, cpus=2) as (trainer, cluster):
+            if folder == disturbed:
+                trainer.until(lambda status: status["progress"] > 0.15)
+                cluster.kill(1)
+                cluster.start(3)
+                trainer.until(lambda status: ADDRESSES[3] in nodes_of(status, "aggregator"))
+                show("the new node joined at", f"{trainer.status()['progress']:.0%} of the run")
+            trainer.process.wait()
+    show("disturbed against calm", with_interval(match("othello", disturbed, calm)))
 
 
 if __name__ == "__main__":
-    harness.main(learner, threads, broadcast, sizing)
+    RUNS.mkdir(parents=True, exist_ok=True)
+    harness.main(othello, connect4, backgammon, simulated, projection, endless, nodes, curve)

@@ -57,7 +57,7 @@ def is_change(entry: bytes) -> bool:
 
 
 def encode(header: Header, changed: NDArray[np.bool_], vectors: Sequence[Floats]) -> bytes:
-    indices = np.flatnonzero(changed)
+    indices: Words = np.flatnonzero(changed)
     start = header.model_dump_json().encode() + b"\n" + np.packbits(changed).tobytes()
     padding = bytes(-len(start) % 4)
     return b"".join([start, padding, *(one.take(indices).data for one in vectors)])
