@@ -24,7 +24,7 @@ from selfplay_learner.batch_filter import MALFORMED, BatchFilter, DroppedError
 from selfplay_learner.broadcast import Broadcaster
 from selfplay_learner.budget import Budget
 from selfplay_learner.past_weights import PastWeights, first_weights, live_weights
-from selfplay_learner.updater import Updater, diverged, has_diverged
+from selfplay_learner.updater import Updater, diverged
 
 SAVING_SHARE = 0.1  # of the learner's time, at most
 
@@ -134,7 +134,7 @@ class Learner(Role):
 
     def _make_version(self, squares: float, updates: int) -> None:
         """Of the weights that have just changed, with these errors."""
-        if has_diverged(self.config, (squares, updates)):
+        if self._updater.has_diverged(squares, updates):
             raise self._diverged()
         self._healthy = True
         self.version += 1

@@ -26,11 +26,6 @@ from selfplay_learner.rules.true_online import true_online
 DIVERGED = 1000.0  # times the largest reward
 
 
-def has_diverged(config: Config, errors: Errors) -> bool:
-    largest_reward = max(1.0, load_game(config.game).max_score / config.value.reward_scale)
-    return not errors[0] <= errors[1] * (DIVERGED * largest_reward) ** 2
-
-
 def diverged(when: str) -> SelfplayError:
     return SelfplayError(
         f"training diverged {when}: lower learner.step_size; the checkpoints are from before that"
@@ -52,6 +47,7 @@ class Updater:
         # What the rule keeps beside the weights. Checkpoints store it, and `saved` is from one.
         self.memory: dict[str, Floats] = {}
         self._settings, self._game, self._weights = config.learner, load_game(config.game), weights
+        self._largest_reward = max(1.0, self._game.max_score / config.value.reward_scale)
         if self._settings.coherence:
             sums = allocate_weights(2 * len(weights)) if sums is None else sums
             self.memory["coherence"] = sums
@@ -72,6 +68,9 @@ class Updater:
         first = self._learn(self._rules, episodes.pick(np.flatnonzero(traced)), progress)
         second = self._learn(self._for_records, episodes.pick(np.flatnonzero(~traced)), progress)
         return first[0] + second[0], first[1] + second[1]
+
+    def has_diverged(self, squares: float, updates: int) -> bool:
+        return not squares <= updates * (DIVERGED * self._largest_reward) ** 2
 
     def _learn(self, rules: Sequence[UpdateRule], episodes: Episodes, progress: float) -> Errors:
         settings = self._settings

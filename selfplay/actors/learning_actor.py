@@ -15,7 +15,7 @@ from selfplay_common.channels.node_memory import GAMES, UNASSIGNED, NodeMemory
 from selfplay_common.episodes.batches import Batch, encode
 from selfplay_common.run.roles import Job, Role
 from selfplay_learner.copies.local_copy import LocalCopy
-from selfplay_learner.updater import Updater, diverged, has_diverged
+from selfplay_learner.updater import Updater, diverged
 
 BATCH_SECONDS = 0.1  # so that a collection need not wait long
 _LOOK_SECONDS = 0.25  # between looks for the node's aggregator
@@ -54,7 +54,7 @@ class LearningActor(Role):
         version = int(orders["version"])
         batch = self._games.play(int(orders["batch"]), version, progress, self.report)
         errors = self._updater.learn(batch.episodes, progress)
-        if has_diverged(self.config, errors):
+        if self._updater.has_diverged(*errors):
             raise diverged("on a local copy")
         slot["learned"] += (batch.episodes.games, len(batch.episodes.moves), *errors)
         if self.config.archive.megabytes and np.flatnonzero(memory.slots["pid"])[0] == self._index:

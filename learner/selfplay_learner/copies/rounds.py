@@ -3,7 +3,7 @@
 import time
 
 WEIGHTS_PER_GAME = 20_000  # a copy's passes over this many weights cost about as much as a game
-LEAST_GAMES = 8  # for each copy
+LEAST_GAMES = 24  # for each copy
 GRACE_SECONDS = 0.25  # beyond a round's own length, for whoever is late
 _SMOOTHING = 0.7
 
