@@ -4,6 +4,7 @@ import sys
 import time
 from typing import Any
 
+from selfplay_common.compiler.jit import seconds_compiling
 from selfplay_common.episodes.parquet import EpisodeFile
 from selfplay_common.games import load_game
 from selfplay_common.run.roles import Job, Totals
@@ -36,10 +37,10 @@ class Budget:
         self.replayed += games if replayed else 0
 
     def tick(self) -> None:
-        """Call after each update. The clock starts at the first, so start-up is left out."""
+        """Call after each update. The clock starts at the first, and leaves out compiling."""
         now = time.monotonic()
         if self._last_tick is not None:
-            self.seconds += now - self._last_tick
+            self.seconds += now - self._last_tick - seconds_compiling(self._last_tick)
         self._last_tick = now
 
     @property

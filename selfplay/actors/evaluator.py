@@ -14,8 +14,11 @@ from selfplay.matches.match import MatchSetup, play_match
 from selfplay.matches.players.spec import PlayerSpec
 from selfplay.matches.statistics.evaluations import Evaluation, Round
 from selfplay.matches.statistics.scores import MatchResult
+from selfplay.search.play import empty_buffers, play_games
+from selfplay.search.player import make_player
 from selfplay_common.channels.interface import EXPORTED, Channel
 from selfplay_common.errors import SelfplayError
+from selfplay_common.games.tools.simulator import Simulator
 from selfplay_common.run.roles import Job, Role
 from selfplay_common.values.weights import Description, Weights
 
@@ -44,6 +47,14 @@ class Evaluator(Role):
         settings = self.config.evaluation
         self._due = time.monotonic() + settings.seconds * index / settings.actors
         self._compiling = 2  # rounds: against the baselines, and then against other weights
+
+    def compile(self) -> None:
+        game, value = self.game, self.config.value
+        own = value.value(game, np.zeros(value.size(game), np.float32))
+        agent = make_player(game, own, self.config.evaluation.depth)
+        buffers = empty_buffers(game, Simulator(game).initial(), 1, np.random.default_rng(0))
+        for opponent in (agent, *(one.player(game) for one in self._opponents.values())):
+            play_games(game.rules, agent, opponent, buffers, 0, 0)
 
     def step(self) -> bool:
         if time.monotonic() < self._due:

@@ -13,6 +13,7 @@ One trap: numba cannot always type `:=`.
 
 import functools
 import inspect
+import time
 from collections.abc import Callable
 from contextlib import nullcontext
 from typing import Any, TypeVar, cast
@@ -42,6 +43,7 @@ _OPTIONS = {
 _INNER = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": PART}
 _KERNEL = {**_OPTIONS, "nogil": True, "no_cfunc_wrapper": True, "pipeline_class": WHOLE}
 _INLINE = {**_INNER, "forceinline": True}
+_compiling: list[tuple[float, float]] = []  # when each kernel was begun, and when it was ready
 
 # numba passes `self` to a method only if its type is true, and an empty tuple's type has length 0.
 types.BaseNamedTuple.__bool__ = lambda _: True
@@ -142,14 +144,26 @@ def _expose(name: str, default: Callable[..., Any]) -> None:
     overload_method(types.BaseNamedTuple, name, jit_options=_INLINE, strict=False)(implementation)
 
 
+def seconds_compiling(since: float) -> float:
+    """Spent compiling kernels, loading them or waiting for them, since this `time.monotonic()`."""
+    total = 0.0
+    for start, end in sorted(one for one in _compiling if one[1] > since):  # threads may overlap
+        total, since = total + max(end - max(start, since), 0), max(end, since)
+    return total
+
+
 def _cached(function: Callable[..., Any], rules: type) -> Callable[..., Any]:
     dispatcher = numba.njit(**_KERNEL)(function)
     cache = dispatcher._cache = KernelCache(function, rules)
     compile_unlocked = dispatcher.compile
 
     def compile_once(signature: Any) -> Any:
-        with nullcontext() if signature in dispatcher.overloads else cache.locked():
-            return compile_unlocked(signature)
+        started = time.monotonic()
+        try:
+            with nullcontext() if signature in dispatcher.overloads else cache.locked():
+                return compile_unlocked(signature)
+        finally:
+            _compiling.append((started, time.monotonic()))
 
     dispatcher.compile = compile_once
     return cast(Callable[..., Any], dispatcher)

@@ -82,6 +82,9 @@ class Role(ABC):
     def step(self) -> bool:
         """Do a short piece of work, or return False if there is none."""
 
+    def compile(self) -> None:  # noqa: B027
+        """Compile what would otherwise take a CPU from the other roles once learning has begun."""
+
     def timed_step(self) -> bool:
         started = time.monotonic()
         if worked := self.step():

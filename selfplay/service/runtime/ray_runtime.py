@@ -10,6 +10,7 @@ import ray
 from ray.exceptions import RayError, RayTaskError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
+from selfplay.actors.replay import ReplayActor
 from selfplay.actors.self_play import SelfPlayActor
 from selfplay.service.runtime.cluster import departed_nodes
 from selfplay.service.runtime.interface import (
@@ -73,7 +74,7 @@ class RayRuntime:
 
     def _start_roles(self) -> None:
         self._job = replace(self._job, on_copies=self._needs_copies())
-        here = self._trainer_node
+        here, self._all_set_up = self._trainer_node, False
         self._fixed = [
             self._start(_RayActor(spec, pinned_to=here if spec.needs_folder else None))
             for spec in fixed_role_specs(self._job, self._opponents)
@@ -105,7 +106,8 @@ class RayRuntime:
             while actor.calls[0] in ready:
                 reports.append(self._receive(actor, actor.calls.pop(0)))
                 if len(actor.calls) < CALLS_IN_FLIGHT:  # unless it was replaced
-                    actor.calls.append(actor.handle.work.remote())
+                    actor.calls.append(self._work(actor))
+        self._all_set_up |= all(actor.process for actor in self._fixed)
         producers = sum(actor.process is not None for actor in self._actors.values())
         with suppress(ChannelError):
             self.channel.set_producers(max(producers, 1))
@@ -205,9 +207,14 @@ class RayRuntime:
         actor.handle = self._remote.options(**options).remote(
             actor.spec, self._address, self._trainer_node
         )
-        actor.calls = [actor.handle.work.remote() for _ in range(CALLS_IN_FLIGHT)]
+        actor.calls = [self._work(actor) for _ in range(CALLS_IN_FLIGHT)]
         actor.process, actor.node_id, actor.slices = None, None, 0
         return actor
+
+    def _work(self, actor: _RayActor) -> Any:
+        """No games are sent, so the budget's clock stands, until the evaluators have compiled."""
+        sends_games = actor.spec.role in (SelfPlayActor.name, ReplayActor.name)
+        return actor.handle.work.remote(sends_games and not self._all_set_up)
 
     def _receive(self, actor: _RayActor, call: Any) -> RoleReport:
         try:

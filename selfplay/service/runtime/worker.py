@@ -36,14 +36,15 @@ class Worker:
         self._role: Role | None = None
         self._fatal: str | None = None
 
-    def work(self) -> SliceResult:
+    def work(self, held: bool) -> SliceResult:
         """The first call only sets the role up, so that the trainer soon hears of this process."""
         try:
             if self._fatal:
                 time.sleep(SLICE_SECONDS)
             elif self._role is None:
                 self._role = self._spec.build(self._channel)
-            else:
+                self._role.compile()
+            elif not held:
                 _work(self._role)
         except SelfplayError as error:
             self._fatal = str(error)
