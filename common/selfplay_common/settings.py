@@ -1,5 +1,6 @@
 """The base of every table of settings, and its errors as one line."""
 
+import os
 from collections.abc import Iterator
 from pathlib import PurePath
 from typing import Any, Self, get_args
@@ -33,8 +34,9 @@ class Settings(BaseModel):
     @classmethod
     def _refuse_nul(cls, value: Any) -> Any:
         """No path or command can hold one."""
-        if any("\0" in str(one) for one in _leaves(value) if isinstance(one, str | PurePath)):
-            raise ValueError("it has a NUL character")
+        for one in _leaves(value):
+            if isinstance(one, str | PurePath) and b"\0" in os.fsencode(one):
+                raise ValueError("it has a NUL character")
         return value
 
     @model_validator(mode="before")

@@ -23,6 +23,7 @@ from selfplay_learner.archive import Archive
 from selfplay_learner.batch_filter import MALFORMED, BatchFilter, DroppedError
 from selfplay_learner.broadcast import Broadcaster
 from selfplay_learner.budget import Budget
+from selfplay_learner.collapse import CollapseWatch
 from selfplay_learner.past_weights import PastWeights, first_weights, live_weights
 from selfplay_learner.updater import Updater, diverged
 
@@ -48,6 +49,7 @@ class Learner(Role):
         self._updater = Updater(self.config, self.weights, threads, saved.memory if saved else {})
         self._past_weights = PastWeights(self.config, self.weights, saved)
         self._batch_filter = BatchFilter(self.game, self.config.learner.lag)
+        self._collapse = CollapseWatch(self.config)
         cap = round(self.config.archive.megabytes * 1e6)
         self._archive = Archive(self.game, self._folder.archive, cap) if cap else None
         self._broadcaster = Broadcaster(job, channel, self.weights, self._past_weights)
@@ -139,6 +141,7 @@ class Learner(Role):
         self._healthy = True
         self.version += 1
         self.budget.tick()
+        self._collapse.errors.append((squares, updates))
         self._past_weights.update(self.budget.games)
         self.report.count("td_error_squares", "", squares)
         self.report.count("td_error_updates", "", updates)
@@ -176,6 +179,7 @@ class Learner(Role):
         if self._archive:
             self._archive.flush()
         self.config.value.check_room(self.weights)
+        self._collapse.check(self.weights, self.report.warn, finished=self.budget.finished)
 
     def take_report(self) -> RoleReport:
         budget, report = self.budget, super().take_report()

@@ -1,5 +1,6 @@
 """Every setting of a run. The value function's own are in `values`."""
 
+import math
 from typing import Annotated, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
@@ -68,6 +69,8 @@ class PlayConfig(Settings):
     def _someone_to_play(self) -> Self:
         if not sum(self.opponents.values()):
             raise ValueError("some opponent must have a share above 0")
+        if math.isinf(sum(self.opponents.values())):
+            raise ValueError("the opponents' shares are too large to add up")
         return self
 
 
@@ -98,7 +101,7 @@ class EvaluationConfig(Settings):
 
 
 class ArchiveConfig(Settings):
-    megabytes: NonNegativeFloat = 0.0
+    megabytes: Annotated[float, Field(ge=0, le=1e15)] = 0.0
     """Keep the most recent self-play games as Parquet, up to this size; 0 keeps none."""
 
 
@@ -139,6 +142,10 @@ class Config(Settings):
     def _can_run(self) -> Self:
         game = load_game(self.game)
         self.value.check(game)
+        if not 1e-12 <= self.value.reward_scale <= 1e12:  # beyond, 32-bit weights learn nothing
+            raise ValueError("value.reward_scale must be between 1e-12 and 1e12")
+        if max(getattr(self.value, "initial_spread", [0])) > 1e6:
+            raise ValueError("value.initial_spread is at most 1e6")
         self.learner.check(game, self.value)
         if self.play.endgame and not game.defines("moves_left"):
             raise ValueError(f"play.endgame needs to know the moves left, which {game.name} cannot")

@@ -124,7 +124,7 @@ def _starting_value(table: Table) -> Table:
     if not (path := _as_table(table.get("learner")).get("start_from")):
         return {}
     try:
-        about = read_weights(Path(str(path)).expanduser()).about
+        about = read_weights(user_path(str(path))).about
     except SelfplayError:  # the run says so, when it comes to read them
         return {}
     if about.game != load_game(str(table["game"])).name:
