@@ -156,7 +156,7 @@ class RayRuntime:
             spec = aggregator_spec(self._job)
             self._aggregators[node] = self._start(_RayActor(spec, pinned_to=node))
         for node, aggregator in list(self._aggregators.items()):
-            if node not in nodes and aggregator.failures:
+            if node not in nodes and not aggregator.process:
                 ray.kill(self._aggregators.pop(node).handle)
 
     def _scale_actors(self, report: RoleReport) -> None:
@@ -230,7 +230,7 @@ class RayRuntime:
         return result.report
 
     def _replace(self, actor: _RayActor, error: RayError) -> RoleReport:
-        if departed_nodes().get(actor.node_id or ""):  # removed on purpose, which is no failure
+        if departed_nodes().get(actor.node_id or actor.pinned_to or ""):  # on purpose: no failure
             self._start(actor)
             return RoleReport()
         role = actor.spec.role
