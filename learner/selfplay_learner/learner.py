@@ -90,11 +90,14 @@ class Learner(Role):
         if self.budget.finished or not self._broadcaster.published:
             super().wait()
         elif not self._compiled:  # while the actors compile theirs
-            validate_episodes(self.game, no_episodes(self.game), thorough=False)
-            self._updater.learn(no_episodes(self.game), 0.0)
-            self._compiled = True
+            self.compile()
         else:
             self.channel.await_batches(0.1)
+
+    def compile(self) -> None:
+        validate_episodes(self.game, no_episodes(self.game), thorough=False)
+        self._updater.learn(no_episodes(self.game), 0.0)
+        self._compiled = True
 
     def close(self) -> None:
         with self._lock:

@@ -1,5 +1,6 @@
 """The `selfplay` command. Each verb imports what it needs when it runs, so that help is quick."""
 
+import os
 import sys
 import warnings
 from collections.abc import Callable
@@ -9,6 +10,7 @@ import typer
 from typer.core import TyperGroup
 
 from selfplay.cli import agents, games, matches, runs
+from selfplay_common.compiler.background import is_compiling
 from selfplay_common.errors import SelfplayError, one_line, printable
 
 VERBS: dict[str, dict[str, Callable[..., None]]] = {
@@ -75,4 +77,7 @@ def main() -> None:
     except MemoryError:
         print("selfplay: out of memory", file=sys.stderr)
         code = 1
+    if is_compiling():  # for a command that was ended early
+        sys.stdout.flush()
+        os._exit(code or 0)
     sys.exit(code)

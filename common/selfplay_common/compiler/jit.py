@@ -26,6 +26,7 @@ from numba.core.registry import CPUDispatcher
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import overload_method
 
+from selfplay_common.compiler.background import interruptibly
 from selfplay_common.compiler.cache import KernelCache
 from selfplay_common.compiler.compile_errors import explain
 from selfplay_common.compiler.contents import is_users
@@ -165,5 +166,5 @@ def _cached(function: Callable[..., Any], rules: type) -> Callable[..., Any]:
         finally:
             _compiling.append((started, time.monotonic()))
 
-    dispatcher.compile = compile_once
+    dispatcher.compile = lambda signature: interruptibly(lambda: compile_once(signature))
     return cast(Callable[..., Any], dispatcher)

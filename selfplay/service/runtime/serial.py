@@ -36,6 +36,9 @@ class SerialRuntime:
         specs = fixed_role_specs(job, opponents) + [aggregator_spec(job)] * job.on_copies
         specs += [actor_spec(job, opponents, index) for index in range(self._actors)]
         self._roles = [spec.build(self.channel) for spec in specs]
+        with suppress(Abandoned), self._stop.abandoning():
+            for role in self._roles:
+                role.compile()
 
     def advance(self) -> list[RoleReport]:
         deadline = time.monotonic() + _TURN_SECONDS
