@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from importlib import metadata
 
 from selfplay.frontends.session import MoveLimits, Searcher, Session, share_of_clock
+from selfplay.frontends.stand_in import PlainSimulator
 from selfplay.matches.players.spec import PlayerSpec
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games.interface import PASS, Game
@@ -13,14 +14,21 @@ from selfplay_common.games.interface import PASS, Game
 _SIDES = {"b": 0, "black": 0, "w": 1, "white": 1}
 _COMMAND = re.compile(r"\s*([0-9]*)\s*(\S+)(.*)", re.DOTALL)
 _SYNTAX = "syntax error"
+# These are answered at once. The others wait for the compiler, so it is done before a clock starts.
+_GREETINGS = (
+    *("protocol_version", "name", "version", "known_command", "list_commands"),
+    *("list_games", "set_game", "boardsize", "quit"),
+)
 
 
 class GtpServer:
     def __init__(self, game: Game, player_spec: PlayerSpec, say: Callable[[str], None]) -> None:
         assert game.board
         self._game, self._say, self._size = game, say, math.isqrt(len(game.board.cells))
-        self._searcher, self._session = Searcher(game, player_spec), Session(game)
+        self._searcher = Searcher(game, player_spec)
+        self._session = Session(game, PlainSimulator(game).initial())
         self._undo_points: list[int] = []  # the plies played before each command that made a move
+        self._first_seconds: float | None = None  # for a move, until `time_left` says otherwise
         self._seconds: list[float | None] = [None, None]  # for each side's next move
         self._commands: dict[str, tuple[int, Callable[..., object]]] = {  # arguments, and action
             "protocol_version": (0, lambda: 2),
@@ -29,6 +37,8 @@ class GtpServer:
             "known_command": (1, lambda name: str(name in self._commands).lower()),
             "list_commands": (0, lambda: "\n".join(self._commands)),
             "quit": (0, lambda: None),
+            "list_games": (0, game.name.title),
+            "set_game": (1, self._set_game),
             "boardsize": (1, self._boardsize),
             "clear_board": (0, self._clear),
             "komi": (1, lambda komi: None),
@@ -52,12 +62,18 @@ class GtpServer:
                 count, action = self._commands[name]
                 if len(arguments) != count:
                     raise SelfplayError(_SYNTAX)
+                if name not in _GREETINGS:
+                    self._searcher.compiled.result()
                 answer = action(*arguments)
                 self._say(f"={number} {'' if answer is None else answer}\n")
             except SelfplayError as error:
                 self._say(f"?{number} {error}\n")
             if name == "quit":
                 return
+
+    def _set_game(self, name: str) -> None:
+        if name != self._game.name.lower():
+            raise SelfplayError("unsupported game")
 
     def _boardsize(self, size: str) -> None:
         if _number(size) != self._size:
@@ -67,6 +83,7 @@ class GtpServer:
     def _clear(self) -> None:
         self._session.take_back(0)
         self._undo_points.clear()
+        self._seconds = [self._first_seconds] * 2
 
     def _turn_to(self, colour: str) -> bool:
         """Whether it is this side's turn, once a forced pass that went unsaid has been made."""
@@ -90,7 +107,8 @@ class GtpServer:
         session = self._session
         if not self._turn_to(colour):
             return "pass"
-        move = self._searcher.choose(session, MoveLimits(seconds=self._seconds[session.side]))
+        legal, limits = session.legal, MoveLimits(seconds=self._seconds[session.side])
+        move = legal[0] if len(legal) == 1 else self._searcher.choose(session, limits).line[0]
         name = self._game.notation.format_move(session.state, move)
         session.play(move)
         return name
@@ -109,7 +127,8 @@ class GtpServer:
         untimed = _number(overtime) and not _number(moves)
         each = _number(overtime) / max(_number(moves), 1)
         share = share_of_clock(_number(main) + each, each) if _number(main) + each else None
-        self._seconds = [None if untimed else share] * 2
+        self._first_seconds = None if untimed else share
+        self._seconds = [self._first_seconds] * 2
 
     def _time_left(self, colour: str, seconds: str, moves: str) -> None:
         self._seconds[_side(colour)] = share_of_clock(_number(seconds), 0, int(_number(moves)))

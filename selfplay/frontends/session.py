@@ -1,25 +1,30 @@
 """A game in progress, and a player that thinks about it."""
 
+import math
 import random
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+from selfplay.frontends.stand_in import PlainSimulator
 from selfplay.matches.options import split_options
 from selfplay.matches.players.spec import PlayerSpec
 from selfplay.search.choice import rank_moves
-from selfplay.search.deepening import AlphaBeta
+from selfplay.search.deepening import AlphaBeta, best_line
 from selfplay.search.player import MAX_DEPTH, RANDOM, Limits
 from selfplay_common.compiler.array_types import Words
+from selfplay_common.compiler.background import in_background
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games.interface import Game, State
 from selfplay_common.games.tools.simulator import Simulator
 
 _MOVES_TO_PLAN_FOR = 30  # where a clock does not say
 _LATENCY = 0.03  # seconds, between the engine and the clock
+_ONLY_MOVE_SECONDS = 0.01  # enough for a score
 
 
 class Session:
-    def __init__(self, game: Game, start: State = None) -> None:
-        self.game, self.simulator = game, Simulator(game)
+    def __init__(self, game: Game, start: State = None, simulator: Simulator | None = None) -> None:
+        self.game, self.simulator = game, simulator or Simulator(game)
         self.states = [self.simulator.initial() if start is None else start]
         self.moves: list[int] = []
 
@@ -61,6 +66,14 @@ class MoveLimits:
     seconds: float | None = None
 
 
+@dataclass(frozen=True)
+class Analysis:
+    line: list[int]  # the best move, and the play that is expected after it
+    value: float = 0.0  # to the mover
+    depth: int = 0
+    nodes: int = 0
+
+
 def share_of_clock(left: float, increment: float = 0, moves: int = 0) -> float:
     usable = max(left - _LATENCY, 0)
     return min(usable / (moves or _MOVES_TO_PLAN_FOR) + 0.8 * increment, 0.8 * usable)
@@ -77,24 +90,44 @@ class Searcher:
         )
         self.player = player_spec.player(game, depth=MAX_DEPTH)
         self.search: AlphaBeta = self.player.search
+        self.compiled = in_background(self._compile)
 
-    def choose(self, session: Session, limits: MoveLimits, among: list[int] | None = None) -> int:
-        """The best move, or the best `among` some. Another thread may `halt` it."""
-        own, choices = self._player_spec, among or session.legal
+    def _compile(self) -> None:
+        """Reading a position comes first, since that is the first thing a client asks for."""
+        notation = self._game.notation
+        notation.parse_position(notation.format_position(PlainSimulator(self._game).initial()))
+        session = Session(self._game)
+        session.play(session.legal[0])
+        session.simulator.result(session.states)
+        rank_moves(self._game.rules, self.player._replace(depth=1), session.state, session.past)
+        self.search.info["depth"] = 0
+
+    def choose(self, session: Session, limits: MoveLimits, among: Sequence[int] = ()) -> Analysis:
+        """Of all moves, or `among` some. Another thread may `halt` it."""
+        self.compiled.result()
+        own, legal = self._player_spec, session.legal
         if own.depth == RANDOM or random.random() < own.epsilon:
-            self.search.info["depth"] = 0
-            return random.choice(choices)
+            return Analysis([random.choice(among or legal)])
+        seconds = self.seconds(limits)
+        if len(legal) == 1 and seconds < math.inf:
+            seconds = min(seconds, _ONLY_MOVE_SECONDS)
+        nodes = min(own.limits.nodes, limits.nodes or Limits().nodes)
         by_itself = self.is_limited or limits == MoveLimits()
-        search = self.search._replace(
-            most_nodes=min(own.limits.nodes, limits.nodes or Limits().nodes),
-            most_seconds=min(
-                own.limits.seconds, float("inf" if limits.seconds is None else limits.seconds)
-            ),
-        )
         depth = limits.depth or (own.depth if by_itself else MAX_DEPTH)
-        player = self.player._replace(search=search, depth=min(depth, MAX_DEPTH))
-        ranked = rank_moves(
-            self._game.rules, player, session.state, session.past, exact=bool(among)
+        player = self.player._replace(
+            search=self.search._replace(most_nodes=nodes, most_seconds=seconds),
+            depth=min(depth, MAX_DEPTH),
         )
-        best = int(search.frames[-1]["line"][0])
-        return next(move for move, _ in ranked if move in among) if among else best
+        rank_moves(self._game.rules, player, session.state, session.past, exact=False, among=among)
+        return self.analysis()
+
+    def seconds(self, limits: MoveLimits) -> float:
+        """That a move may take."""
+        given = math.inf if limits.seconds is None else limits.seconds
+        return min(self._player_spec.limits.seconds, given)
+
+    def analysis(self) -> Analysis:
+        """So far. While a search is under way, its line may be half written."""
+        info, best = self.search.info[0], self.search.move_scores[0, 0]
+        value = float(self.player.move_values[best])
+        return Analysis(best_line(self.search), value, int(info["depth"]), int(info["nodes"]))

@@ -1,6 +1,7 @@
 """An agent as a chess engine: the engine's side of the Universal Chess Interface."""
 
 import math
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterable
@@ -8,17 +9,19 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from itertools import dropwhile, pairwise, takewhile
 
-from selfplay.frontends.session import MoveLimits, Searcher, Session, share_of_clock
+from selfplay.frontends.session import Analysis, MoveLimits, Searcher, Session, share_of_clock
+from selfplay.frontends.stand_in import PlainSimulator, quick_move
+from selfplay.matches.engines.uci import STILL_COMPILING
 from selfplay.matches.players.spec import PlayerSpec
-from selfplay.search.deepening import best_line
 from selfplay.search.player import MAX_DEPTH, halt
 from selfplay_common.errors import SelfplayError, one_line, printable
 from selfplay_common.games.chess.features import PAWN_VALUE
-from selfplay_common.games.interface import Game
+from selfplay_common.games.interface import Game, State
 
 _NUMBERS = ("wtime", "btime", "winc", "binc", "movestogo", "depth", "nodes", "mate", "movetime")
 _COMMANDS = ("uci", "isready", "position", "go", "stop", "ponderhit", "setoption", "quit")
 _REPORT_SECONDS = 0.05
+_READY_SECONDS = 7.0  # for which `isready` waits for the compiler; some clients give up after 10
 
 
 class UciServer:
@@ -29,10 +32,11 @@ class UciServer:
         self._at_start = True
         self._released = threading.Event()  # an endless search may give its move
         self._endless = False
+        self._said_ready = False  # the client's clock may be running from then on
+        self._started = 0.0  # the last search
         # One thread searches and one reports, while the caller's goes on listening.
         self._threads = ThreadPoolExecutor(2)
-        self._ready = self._threads.submit(self._compile)
-        self._answering: Future[None] = self._ready
+        self._answering: Future[None] | None = None
 
     def serve(self, lines: Iterable[str]) -> None:
         with self._threads:
@@ -47,16 +51,10 @@ class UciServer:
                     except SelfplayError as error:
                         self._say(f"info string {one_line(error)}")
                 if not self._endless:  # so that piped commands get their answers
-                    self._answering.result()
+                    self._finish()
+                    self._searcher.compiled.result()
             finally:
                 self._stop()
-
-    def _compile(self) -> None:
-        session = Session(self._game)
-        self._game.notation.parse_position(self._game.notation.format_position(session.state))
-        session.play(session.legal[0])
-        self._searcher.choose(session, MoveLimits(depth=1))
-        session.simulator.result(session.states)
 
     def _handle(self, words: list[str]) -> None:
         match words:
@@ -65,8 +63,7 @@ class UciServer:
                 self._say("id author the selfplay project")
                 self._say("uciok")
             case ["isready", *_]:
-                self._ready.result()
-                self._say("readyok")
+                self._await_ready()
             case ["position", *rest]:
                 self._session, self._at_start = None, False
                 self._session = self._read_position(rest)
@@ -77,13 +74,27 @@ class UciServer:
             case ["setoption", *_]:
                 raise SelfplayError("this engine has no options")
 
+    def _await_ready(self) -> None:
+        """During a search, the answer must come at once."""
+        searching = self._answering and not self._answering.done()
+        if wait([self._searcher.compiled], 0 if searching else _READY_SECONDS).done:
+            self._searcher.compiled.result()
+        else:
+            self._say(STILL_COMPILING)
+        self._said_ready = True
+        self._say("readyok")
+
+    def _new_session(self, start: State = None) -> Session:
+        compiled = self._searcher.compiled.done()
+        return Session(self._game, start, None if compiled else PlainSimulator(self._game))
+
     def _read_position(self, words: list[str]) -> Session:
         end = words.index("moves") if "moves" in words else len(words)
         if words[:1] not in (["startpos"], ["fen"]):
             raise SelfplayError("position takes startpos, or fen and a FEN")
         fen = " ".join(words[1:end]) if words[0] == "fen" else None
-        session = Session(
-            self._game, None if fen is None else self._game.notation.parse_position(fen)
+        session = self._new_session(
+            None if fen is None else self._game.notation.parse_position(fen)
         )
         for text in words[end + 1 :]:
             session.play(session.simulator.parse_move(session.state, text))
@@ -92,60 +103,85 @@ class UciServer:
     def _stop(self) -> None:
         halt(self._searcher.player)
         self._released.set()
-        self._answering.result()
+        self._finish()
+
+    def _finish(self) -> None:
+        if self._answering:
+            self._answering.result()
 
     def _go(self, words: list[str]) -> None:
         if self._endless:
             self._stop()
-        self._answering.result()
-        session = Session(self._game) if self._at_start else self._session
-        if session is None or not session.legal:
+        self._finish()
+        session = self._new_session() if self._at_start else self._session
+        if session is None:
             self._say("bestmove 0000")
             return
         limits = _move_limits(words, session.side)
         unlimited = limits == MoveLimits() and not self._searcher.is_limited
         self._endless = unlimited or "infinite" in words or "ponder" in words
         listed = words[words.index("searchmoves") + 1 :] if "searchmoves" in words else []
-        names = session.legal_by_name
-        among = [names[word] for word in listed if word in names]
+        among = [move for name, move in session.legal_by_name.items() if name in listed]
         if self._endless:
             limits = MoveLimits(seconds=math.inf)
         halt(self._searcher.player, halted=False)
-        self._searcher.search.info["depth"] = 0
         self._released.clear()
         self._answering = self._threads.submit(self._answer, session, limits, among)
 
     def _answer(self, session: Session, limits: MoveLimits, among: list[int]) -> None:
-        started, reported = time.monotonic(), 0
-        searching = self._threads.submit(self._searcher.choose, session, limits, among)
-        while not among:
-            done = bool(wait([searching], _REPORT_SECONDS).done)
-            depth = int(self._searcher.search.info["depth"][0])
-            if depth and (done or depth > reported):
-                self._say(self._describe(session, depth, time.monotonic() - started))
-                reported = depth
-            if done:
-                break
-        move = searching.result()
+        self._started, name = time.monotonic(), "0000"
+        if session.legal:
+            can_search = self._await_compiler(limits)
+            found = (self._search if can_search else self._stand_in)(session, limits, among)
+            self._report(session, found)
+            name = self._game.notation.format_move(session.state, found.line[0])
+        else:
+            lost = session.simulator.score(session.state)
+            self._say(f"info depth 0 score {'mate' if lost else 'cp'} 0")
         if self._endless:
             self._released.wait()
-        self._say(f"bestmove {self._game.notation.format_move(session.state, move)}")
+        self._say(f"bestmove {name}")
 
-    def _describe(self, session: Session, depth: int, seconds: float) -> str:
-        search, line = self._searcher.search, Session(self._game, session.state)
-        # The search may be writing a new line just now, so each move is checked.
-        for move in takewhile(lambda move: move in line.legal, best_line(search)):
+    def _await_compiler(self, limits: MoveLimits) -> bool:
+        """Whether the search is compiled. A move does not wait for that while a clock runs."""
+        compiled = self._searcher.compiled
+        timed = self._said_ready and not self._endless and self._searcher.seconds(limits) < math.inf
+        while not (timed or compiled.done() or self._released.is_set()):
+            wait([compiled], _REPORT_SECONDS)
+            self._started = time.monotonic()
+        return compiled.done()
+
+    def _stand_in(self, session: Session, limits: MoveLimits, among: list[int]) -> Analysis:
+        warning = "the search is still compiling, so this move is a quick guess"
+        self._say(f"info string {warning}")
+        print(f"selfplay: {warning}", file=sys.stderr)
+        seconds = 0 if self._released.is_set() else self._searcher.seconds(limits) / 2
+        simulator, moves = PlainSimulator(self._game), among or session.legal
+        move, value = quick_move(simulator, session.state, moves, seconds)
+        return Analysis([move], value)
+
+    def _search(self, session: Session, limits: MoveLimits, among: list[int]) -> Analysis:
+        self._searcher.search.info["depth"] = reported = 0
+        searching = self._threads.submit(self._searcher.choose, session, limits, among)
+        while not wait([searching], _REPORT_SECONDS).done:
+            if self._searcher.search.info["depth"][0] > reported:
+                so_far = self._searcher.analysis()
+                self._report(session, so_far)
+                reported = so_far.depth
+        return searching.result()
+
+    def _report(self, session: Session, found: Analysis) -> None:
+        line, seconds = self._new_session(session.state), time.monotonic() - self._started
+        for move in takewhile(lambda move: move in line.legal, found.line):
             line.play(move)
-        value = float(self._searcher.player.move_values[: len(session.legal)].max())
         if line.simulator.score(line.state):
             score = f"mate {(len(line.moves) + 1) // 2 * (1 if line.side != session.side else -1)}"
         else:
-            score = f"cp {round(100 * self._pawns(value))}"
-        nodes = int(search.info["nodes"][0])
+            score = f"cp {round(100 * self._pawns(found.value))}"
         moves = map(self._game.notation.format_move, line.states, line.moves)
-        return (
-            f"info depth {depth} score {score} nodes {nodes} nps {round(nodes / seconds)} "
-            f"time {round(1000 * seconds)} pv {' '.join(moves)}"
+        self._say(
+            f"info depth {found.depth} score {score} nodes {found.nodes} "
+            f"nps {round(found.nodes / seconds)} time {round(1000 * seconds)} pv {' '.join(moves)}"
         )
 
     def _pawns(self, value: float) -> float:

@@ -10,6 +10,8 @@ from selfplay_common.errors import SelfplayError, excerpt, suggestion
 from selfplay_common.games.interface import Game
 
 DEFAULT_MOVETIME = 100  # milliseconds
+# Our own engine says this before `readyok`, which it cannot put off for as long as it needs to.
+STILL_COMPILING = "info string the search is still compiling"
 _OPTION = re.compile(r"option\s+name\s+(.+?)\s+type\s+(\w+)(?:.*\bmin\s+(-?\d+)\s+max\s+(-?\d+))?")
 
 
@@ -81,5 +83,7 @@ class UciEngine(Engine):
     def _await(self, *lines: str, answer: str, seconds: float) -> list[str]:
         self._program.ask(*lines, seconds=seconds)
         while (words := self._program.read_line().split())[:1] != [answer]:
-            pass
+            if words == STILL_COMPILING.split():
+                self._program.read_line()
+                self._program.ask("isready", seconds=seconds)
         return words

@@ -1,11 +1,17 @@
+import os
 import shlex
 
 import pytest
 
+from selfplay.frontends.gtp import GtpServer
+from selfplay.frontends.stand_in import PlainSimulator, quick_move
 from selfplay.matches.match import MatchSetup, play_match
 from selfplay.matches.players.spec import parse_player
 from selfplay_common.games import load_game
-from tests.support import cli, command, oracle, refusal
+from selfplay_common.games.tools.simulator import Simulator
+from tests.support import cli, command, oracle, random_episodes, refusal, turns
+
+QUEENS = "k7/1pqqqq2/1qqq1qq1/8/8/1QQ1QQQ1/2QQQQP1/7K w - - 0 1"  # their captures go on for minutes
 
 
 @pytest.fixture(scope="module")
@@ -19,7 +25,7 @@ def engine(chess):
     with chess.engine.SimpleEngine.popen_uci(
         command("engine", "chess", "heuristic"), timeout=300
     ) as one:
-        one.ping()
+        one.analyse(chess.Board(), chess.engine.Limit(depth=1))  # it waits for the compiler
         yield one
 
 
@@ -61,6 +67,78 @@ def test_searchmoves_limits_the_choice(chess, engine):
     )
 
 
+def test_searchmoves_gives_the_score_and_line_of_the_best_move_listed(chess, engine):
+    board, limit = chess.Board("6k1/5ppp/8/8/8/8/8/R3K3 w - - 0 1"), chess.engine.Limit(depth=3)
+    assert engine.analyse(board, limit)["score"].white().mate() == 1
+    blunder = chess.Move.from_uci("a1a7")
+    info = engine.analyse(board, limit, root_moves=[blunder, blunder])
+    assert (info["pv"][0], info["depth"]) == (blunder, 3)
+    assert 0 < info["score"].white().score() < 500
+
+
+def test_a_finished_game_has_a_score(chess, engine):
+    mated, stalemated = "R5k1/5ppp/8/8/8/8/8/4K3 b - - 0 1", "k7/2Q5/8/8/8/8/8/4K3 b - - 0 1"
+    for fen, score in (mated, chess.engine.Mate(0)), (stalemated, chess.engine.Cp(0)):
+        info = engine.analyse(chess.Board(fen), chess.engine.Limit(depth=3))
+        assert info["score"].relative == score
+
+
+def test_limits_and_stop_hold_inside_the_first_iteration(chess, engine):
+    board = chess.Board(QUEENS)
+    for limit in chess.engine.Limit(time=0.02), chess.engine.Limit(nodes=5000):
+        info = engine.analyse(board, limit)
+        assert info["depth"] == 0
+        assert info["pv"][0] in board.legal_moves
+    assert info["nodes"] == 5000
+    with engine.analysis(board) as analysis:
+        analysis.stop()
+        assert analysis.wait().move in board.legal_moves
+
+
+@pytest.mark.parametrize(
+    ("fen", "move"),
+    [
+        ("rnbqkbnr/ppppp1pp/8/5p1Q/4P3/8/PPPP1PPP/RNB1KBNR b KQkq - 1 2", "g7g6"),
+        ("r2qkb1r/pp2nppp/3p4/2pNN1B1/2BnP3/3P4/PPP2PPP/R2bK2R w KQkq - 1 1", "d5f6"),
+    ],
+    ids=["an only move", "a mate in two"],
+)
+def test_a_decided_move_does_not_use_its_share_of_a_year(chess, engine, fen, move):
+    year = chess.engine.Limit(white_clock=3e7, black_clock=3e7)
+    assert engine.play(chess.Board(fen), year).move.uci() == move
+
+
+@pytest.mark.slow
+def test_a_first_start_answers_a_client_that_waits_ten_seconds(chess, tmp_path):
+    cold = {**os.environ, "SELFPLAY_CACHE": str(tmp_path)}
+    with chess.engine.SimpleEngine.popen_uci(
+        command("engine", "chess", "heuristic"), env=cold, timeout=60
+    ) as first:
+        board, first.timeout = chess.Board(), 10
+        for _ in range(4):
+            board.push(first.play(board, chess.engine.Limit(time=2)).move)
+        first.quit()
+        assert (len(board.move_stack), first.returncode.result()) == (4, 0)
+
+
+@pytest.mark.slow
+def test_the_rules_as_plain_python_agree_with_the_compiled_ones():
+    game = load_game("chess")
+    plain, simulator = PlainSimulator(game), Simulator(game)
+    for state, _, move, after in list(turns(game, random_episodes(game, 1), 0))[::3]:
+        assert plain.legal_moves(state) == simulator.legal_moves(state)
+        assert plain.play(state, move) == after
+        assert quick_move(plain, state, [move], 0)[0] == move
+
+
+def test_the_stand_in_takes_a_free_piece_and_leaves_a_guarded_one():
+    game = load_game("chess")
+    plain = PlainSimulator(game)
+    state = game.notation.parse_position("6kr/8/2p5/3r4/n7/8/8/3Q2K1 w - - 0 1")
+    move, _ = quick_move(plain, state, plain.legal_moves(state), 60)
+    assert game.notation.format_move(state, move) == "d1a4"
+
+
 def test_bad_uci_commands_get_a_line_and_the_engine_goes_on():
     lines = [
         "nonsense",
@@ -79,6 +157,9 @@ def test_bad_uci_commands_get_a_line_and_the_engine_goes_on():
 def test_a_gtp_conversation():
     talk = [
         ("1 protocol_version", "=1 2"),
+        ("list_games", "= Othello"),
+        ("set_game Othello", "="),
+        ("set_game Go", "? unsupported game"),
         ("boardsize 10", "? unacceptable size"),
         ("known_command genmove # a comment", "= true"),
         ("play black a1", "? illegal move"),
@@ -100,6 +181,21 @@ def test_a_gtp_conversation():
     stdin = "\n".join([*(asked for asked, _ in talk), "name"]).encode()
     answers = cli("engine", "othello", "heuristic:depth=2", stdin=stdin).stdout.split("\n\n")
     assert [answer.strip() for answer in answers] == [*(answer for _, answer in talk), ""]
+
+
+@pytest.mark.slow
+def test_a_new_game_forgets_the_time_left_in_the_last():
+    game, said = load_game("othello"), []
+    server = GtpServer(game, parse_player(game, "heuristic:depth=9"), said.append)
+
+    def nodes_after(*lines):
+        server.serve([*lines, "genmove b"])
+        return server._searcher.analysis().nodes
+
+    whole = nodes_after("time_settings 1000000 0 0")
+    assert nodes_after("clear_board", "time_left b 0 0") < whole
+    assert nodes_after("clear_board") == whole
+    assert nodes_after("time_left b 0 0", "boardsize 8") == whole
 
 
 @pytest.mark.slow

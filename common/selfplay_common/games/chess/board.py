@@ -65,6 +65,17 @@ _KING_REACH = np.array([_reach(square, _AROUND) for square in range(64)])
 _RAYS = np.array([[_reach(square, [step], 7) for step in _AROUND] for square in range(64)])
 
 
+# As functions, these two keep to 64 bits in plain Python too, where h8 would otherwise overflow.
+@inline
+def only_lowest(bits: int) -> int:
+    return bits & -bits
+
+
+@inline
+def without_lowest(bits: int) -> int:
+    return bits & bits - 1
+
+
 @inline
 def kings(position: Position) -> int:
     others = position.pawns | position.knights | position.diagonal | position.straight

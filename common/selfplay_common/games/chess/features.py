@@ -28,6 +28,7 @@ from selfplay_common.games.chess.board import (
     pawn_reach,
     rook_reach,
     westward,
+    without_lowest,
 )
 from selfplay_common.games.interface import FeatureSink
 
@@ -188,12 +189,12 @@ def _pawns(view: Position, sink: FeatureSink) -> float:
     passed = own & ~_below(view.pawns | _beside(other))
     while own:
         square = lowest_bit(own)
-        own &= own - 1
+        own = without_lowest(own)
         total += sink.term(_place(PAWN, square), 1)
         total += sink.term(CONNECTED + (square >> 3) - 1, connected >> square & 1)
     while passed:
         stop = lowest_bit(passed) + 8
-        passed &= passed - 1
+        passed = without_lowest(passed)
         rank = (stop >> 3) - 2
         lead = _distance(lowest_bit(kings(view) & view.theirs), stop)
         lead -= _distance(lowest_bit(kings(view) & view.mine), stop)
@@ -222,7 +223,7 @@ def _pieces(view: Position, sink: FeatureSink) -> float:
         total += sink.term(MATERIAL + kind, count_bits(pieces))
         while pieces:
             square = lowest_bit(pieces)
-            pieces &= pieces - 1
+            pieces = without_lowest(pieces)
             reach = knight_reach(square) if kind == KNIGHT else 0
             reach |= bishop_reach(square, filled) if kind in (BISHOP, QUEEN) else 0
             reach |= rook_reach(square, filled) if kind >= ROOK else 0

@@ -26,11 +26,13 @@ from selfplay_common.games.chess.board import (
     kings,
     knight_reach,
     line,
+    only_lowest,
     own_king,
     pawn_reach,
     rook_reach,
     slide,
     westward,
+    without_lowest,
 )
 
 EVERYWHERE = -1
@@ -57,7 +59,7 @@ class Written(NamedTuple):
     def add_moves(self, count: int, targets: int, first: int, stride: int) -> int:
         while targets:
             self.out[unsigned(count)] = first + stride * lowest_bit(targets)
-            targets &= targets - 1
+            targets = without_lowest(targets)
             count += 1
         return count
 
@@ -94,7 +96,7 @@ def generate(position: Position, moves: MoveList, wanted: int) -> int:
     pieces = mine & ~(1 << king) & (pinned | ~position.pawns)
     while pieces:
         source = lowest_bit(pieces)
-        piece, targets = pieces & -pieces, allowed
+        piece, targets = only_lowest(pieces), allowed
         pieces ^= piece
         for which in range(4 if piece & pinned else 0):
             if line(king, which) & piece:
@@ -119,8 +121,8 @@ def _king_targets(position: Position, king: int, wanted: int, checking: int) -> 
     steps, safe = king_reach(king) & ~position.mine & wanted, 0
     while steps:
         if not attackers(position, lowest_bit(steps), others):
-            safe |= steps & -steps
-        steps &= steps - 1
+            safe |= only_lowest(steps)
+        steps = without_lowest(steps)
     if position.castling & position.mine and not checking:
         for rook, gap, step in ((7, KING_SIDE_GAP, 1), (0, QUEEN_SIDE_GAP, -1)):
             ready = position.castling >> home + rook & 1 and not others & gap << home
