@@ -16,11 +16,13 @@ from selfplay_common.config.schedules import scheduled
 from selfplay_common.episodes.arrays import Episodes
 from selfplay_common.episodes.batches import SELFPLAY, Batch
 from selfplay_common.episodes.search_trace import MAX_TRACE_NODES, NO_TRACE
+from selfplay_common.errors import GameError
 from selfplay_common.games.tools.simulator import Simulator
 from selfplay_common.run.pacing import MAX_BATCH
 from selfplay_common.run.roles import Job, RoleReport
 
 SLOW_BATCH = 32  # games, where there is a search or an engine, however quick they have been
+_ENOUGH_TO_END = 50  # games, of which at least one should have ended
 
 
 class SelfPlayGames:
@@ -36,7 +38,7 @@ class SelfPlayGames:
         self._start = Simulator(self._game).initial()
         self._rng: np.random.Generator | None = None
         self._producer = self._played = 0
-        self._games_in_time = 1
+        self._games_in_time, self._any_ended = 1, False
 
     def use(self, weights: Floats, league: Floats) -> None:
         """Play with these vectors, whatever they hold at the time."""
@@ -66,7 +68,19 @@ class SelfPlayGames:
         episodes = self._play(games, progress, self._rng, report)
         self._games_in_time = 1 + int(games * self._seconds / (time.monotonic() - started))
         self._played += games
+        self._check_endings(episodes, report)
         return Batch(episodes, SELFPLAY, version, self._producer, self._played - games)
+
+    def _check_endings(self, episodes: Episodes, report: RoleReport) -> None:
+        """A user's game whose `is_over` is always true, or never, has nothing to teach."""
+        if not len(episodes.moves) and Simulator(self._game).score(self._start) is not None:
+            raise GameError("the game is over before its first move: check `is_over`")
+        self._any_ended |= not np.isnan(episodes.results).all()
+        if not self._any_ended and self._played >= _ENOUGH_TO_END:
+            report.warn(
+                f"no game has ended within max_plies ({self._game.max_plies}), so there is no "
+                "result to learn from: check `is_over`, or raise max_plies"
+            )
 
     def _play(
         self, games: int, progress: float, rng: np.random.Generator, report: RoleReport

@@ -5,6 +5,7 @@ from contextlib import closing, nullcontext, suppress
 from pathlib import Path
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import Field
 
 from selfplay.matches.match import MatchSetup, play_match
@@ -64,6 +65,8 @@ def run_match(
         check_writable(options.save, [Path(name), options.openings, *files])
     saved = game_file(game, options.save, setup.openings) if options.save else None
 
+    cut_off: list[int] = []
+
     def save(buffers: GameBuffers) -> None:
         if saved:
             names = [(second, first) if seat else (first, second) for seat in buffers.seats]
@@ -73,6 +76,7 @@ def run_match(
         last = test.watch(Scores.of(game, buffers)) if test else None
         buffers = buffers.between(0, last or len(buffers.results))
         save(buffers)
+        cut_off.append(int(np.isnan(buffers.results[buffers.lengths == game.max_plies]).sum()))
         advance(len(buffers.results))
         return last
 
@@ -87,4 +91,6 @@ def run_match(
             with suppress(OSError):  # after SIGHUP there is no terminal
                 warn(kept)
         raise
+    if sum(cut_off) > result.games / 2:
+        warn(f"{sum(cut_off):,} games were cut off at {game.max_plies:,} plies, and count as draws")
     return game, result.model_copy(update={"sprt": test and test.result})

@@ -12,6 +12,7 @@ One trap: numba cannot always type `:=`.
 """
 
 import functools
+import gc
 import inspect
 import time
 from collections.abc import Callable
@@ -159,11 +160,14 @@ def _cached(function: Callable[..., Any], rules: type) -> Callable[..., Any]:
     compile_unlocked = dispatcher.compile
 
     def compile_once(signature: Any) -> Any:
-        started = time.monotonic()
+        started, collecting = time.monotonic(), gc.isenabled()
+        gc.disable()  # numba makes many objects that last, and scanning them takes 5% of its time
         try:
             with nullcontext() if signature in dispatcher.overloads else cache.locked():
                 return compile_unlocked(signature)
         finally:
+            if collecting:
+                gc.enable()
             _compiling.append((started, time.monotonic()))
 
     dispatcher.compile = lambda signature: interruptibly(lambda: compile_once(signature))

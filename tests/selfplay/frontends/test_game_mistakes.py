@@ -68,6 +68,10 @@ def perft(path):
             "class Race(NamedTuple):\n    goals: list = []",
         ),
         "needs the method `probability`": method("outcomes(self, state): return 6"),
+        "`play` draws random numbers": (
+            *(GOAL, GOAL + "\nfrom random import randint"),
+            *("+ move", "+ randint(1, 2)"),
+        ),
         "no method `format_move`": ("def format_move", "def format_action"),
         "must be an instance, such as Notation": ("Notation()", "Notation"),
         "`heuristics` must give": fact("heuristics=['greedy']"),
@@ -171,9 +175,9 @@ def test_one_in_what_the_agent_sees(tmp_path, words, edits):
         "gives 0.5 .* must be whole": ("2 * state.side - 1", "0.5"),
         "chance belongs in `roll`": (
             GOAL,
-            GOAL + "\nimport random",
+            GOAL + "\nimport random\nadd = kit.inline(lambda: random.randint(1, 2))",
             "+ move",
-            "+ random.randint(1, 2)",
+            "+ add()",
         ),
         "same name": ("return str(move)", "return 'x'"),
         "must return a str.* in `format_move`": ("return str(move)", "return move"),
@@ -225,5 +229,24 @@ def test_training_stops_at_a_mistake_that_few_games_meet(tmp_path):
     path = race(tmp_path, "return 2\n", "return 2 if state.total < 5 else 9\n")
     explained(
         r"`legal_moves` returns 9 for State\(total=5",
+        lambda: selfplay.train(path, run=tmp_path / "run", serial=True, quiet=True),
+    )
+
+
+@pytest.mark.slow
+def test_a_game_that_never_ends_is_told(tmp_path):
+    path, run = race(tmp_path, OVER, "return False"), tmp_path / "run"
+    with pytest.warns(UserWarning, match="20 games were cut off at 10 plies"):
+        selfplay.evaluate(path, "random", "random", games=20)
+    alone = {"evaluation.actors": 0, "value.capacity": 64}
+    selfplay.train(path, run=run, games=200, serial=True, quiet=True, settings=alone)
+    assert "no game has ended within max_plies (10)" in (run / "log.txt").read_text()
+
+
+@pytest.mark.slow
+def test_training_refuses_a_game_that_is_over_at_its_start(tmp_path):
+    path = race(tmp_path, OVER, "return True")
+    explained(
+        "over before its first move",
         lambda: selfplay.train(path, run=tmp_path / "run", serial=True, quiet=True),
     )

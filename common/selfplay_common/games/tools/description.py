@@ -1,6 +1,7 @@
 """The mistakes in a user's `kit.Game(…)` that show before anything is compiled."""
 
 import inspect
+import random
 import re
 from collections.abc import Iterator, Mapping, Sequence, Sized
 from typing import Any
@@ -63,10 +64,24 @@ def _in_methods(game: Game) -> Iterator[str]:
     for name in _CHANCE:
         if game.defines(*_CHANCE) and not game.defines(name):
             yield f"a game with chance needs the method `{name}` too"
+    for name in ("initial", "play", "roll", "is_over", "score"):
+        if game.defines(name) and _draws_random_numbers(getattr(kind, name)):
+            yield f"`{name}` draws random numbers: list the possible results in `outcomes` instead"
     if game.board and not game.defines("planes"):
         yield "a game with a `board` needs the method `planes`"
     if game.feature_sets and not game.defines("features", "list_features"):
         yield "a game with `feature_sets` needs the method `features`"
+
+
+def _draws_random_numbers(method: Any) -> bool:
+    """A game that does cannot be replayed from its moves, so the learner would drop it."""
+    names = method.__code__.co_names
+    used = [method.__globals__.get(name) for name in names]
+    sources = [getattr(one, "__self__", one) for one in used]
+    if "random" in names and any(one is np for one in used):
+        return True
+    generators = random.Random | np.random.RandomState
+    return any(one is random or one is np.random or isinstance(one, generators) for one in sources)
 
 
 def _in_notation(game: Game) -> Iterator[str]:
