@@ -1,6 +1,6 @@
 """The openings of a match: a game's own set, unfinished records, or a file of positions."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -14,7 +14,7 @@ from selfplay.records.reading import read_games
 from selfplay_common.episodes.arrays import Episodes, join, offsets_of, plain_episodes
 from selfplay_common.errors import SelfplayError
 from selfplay_common.files.limits import RefusedFileError
-from selfplay_common.games.interface import Game, State
+from selfplay_common.games.interface import Game
 from selfplay_common.games.tools.simulator import Simulator
 
 
@@ -53,31 +53,30 @@ def _read_book(game: Game, path: Path, warn: Callable[[str], None]) -> Episodes:
 
 def _is_over(game: Game, episode: Episodes) -> bool:
     simulator, state = Simulator(game), game.state_type(*episode.starts[0].tolist())
-    for move in episode.moves.tolist():
-        state = simulator.play(state, move)
+    for roll, move in zip(episode.rolls.tolist(), episode.moves.tolist(), strict=True):
+        state = simulator.roll(state, roll)
+        if simulator.score(state) is None:
+            state = simulator.play(state, move)
     return simulator.score(state) is not None
 
 
 def _every_opening(game: Game, plies: int) -> Episodes:
     """One way to each position that this many plies can reach."""
     simulator = Simulator(game)
-    reached = {simulator.initial(): list[int]()}
+    reached = {simulator.initial(): list[tuple[int, int]]()}  # each ply's roll and move
     for _ in range(plies):
         reached = {
-            simulator.play(state, move): [*line, move]
+            simulator.play(rolled, move): [*line, (roll, move)]
             for state, line in reached.items()
-            for move in simulator.legal_moves(state)
+            for roll, (_, rolled) in enumerate(simulator.chances(state) or [(1.0, state)])
+            for move in simulator.legal_moves(rolled)
         }
-    return _as_episodes([(simulator.initial(), line) for line in reached.values()])
-
-
-def _as_episodes(openings: Sequence[tuple[State, list[int]]]) -> Episodes:
-    moves = np.array([move for _, line in openings for move in line], np.int32)
+    rolls, moves = np.array(list(reached.values())).reshape(-1, 2).T
     return plain_episodes(
-        np.array([start for start, _ in openings], np.int64),
-        np.full(len(openings), np.nan, np.float32),
-        offsets_of(np.array([len(line) for _, line in openings], np.int32)),
-        moves,
-        np.zeros(len(moves), np.uint8),
+        np.tile(np.array(simulator.initial(), np.int64), (len(reached), 1)),
+        np.full(len(reached), np.nan, np.float32),
+        offsets_of(np.full(len(reached), plies, np.int32)),
+        moves.astype(np.int32),
+        rolls.astype(np.uint8),
         np.zeros(len(moves), np.bool_),
     )

@@ -1,9 +1,13 @@
 """Every search, and the loop that plays games, against plain Python on small random games."""
 
+from dataclasses import replace
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 from selfplay.matches.match import MatchSetup, play_match
+from selfplay.matches.openings import read_openings
 from selfplay.matches.players.spec import parse_player
 from selfplay.search.choice import rank_moves
 from selfplay.search.greedy import Greedy
@@ -133,6 +137,26 @@ def test_a_roll_that_ends_the_game_is_stored_as_a_pass_and_nothing_else():
         assert problems.tolist() == np.where(by_roll, BAD_MOVE, VALID).tolist()
         endings += by_roll.sum()
     assert endings > 20
+
+
+@either_kind
+def test_a_games_own_openings_reach_every_position_through_the_rolls(dice):
+    def after_a_ply(graph, nodes):
+        rolled = [children(graph, one) if graph.kinds[one] == CHANCE else [one] for one in nodes]
+        unfinished = {one for some in rolled for one in some if graph.kinds[one] != OVER}
+        return {child for one in unfinished for child in children(graph, one)}
+
+    for seed in range(20):
+        game = replace(random_game(seed, dice=dice), openings={"two": 2})
+        graph, openings = game.rules, read_openings(game, Path("two"), print)
+        reached = []
+        for (_, roll), (first, second) in zip(
+            openings.rolls.reshape(-1, 2), openings.moves.reshape(-1, 2), strict=True
+        ):
+            node = graph.targets[0, first]
+            node = graph.targets[node, roll] if graph.kinds[node] == CHANCE else node
+            reached.append(graph.targets[node, second])
+        assert sorted(reached) == sorted(after_a_ply(graph, after_a_ply(graph, [0])))
 
 
 def test_perft_counts_a_roll_that_ends_the_game_as_a_ply():
