@@ -90,11 +90,12 @@ class Learner(Role):
         if self.budget.finished or not self._broadcaster.published:
             super().wait()
         elif not self._compiled:  # while the actors compile theirs
-            self.compile()
+            self.compile_update()
         else:
             self.channel.await_batches(0.1)
 
-    def compile(self) -> None:
+    def compile_update(self) -> None:
+        """It changes nothing, so unlike a step it may be cut short."""
         validate_episodes(self.game, no_episodes(self.game), thorough=False)
         self._updater.learn(no_episodes(self.game), 0.0)
         self._compiled = True

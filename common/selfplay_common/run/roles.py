@@ -96,9 +96,6 @@ class Role(ABC):
         """Pause after an empty step: briefly at first, then longer."""
         time.sleep(min(0.0005 + (time.monotonic() - self._idle_since) / 4, 0.1))
 
-    def compile(self) -> None:  # noqa: B027
-        """Compile ahead of the first step. It changes nothing, so it may be cut short."""
-
     def close(self) -> None:  # noqa: B027
         """Finish up. Any role may also be killed without this."""
 

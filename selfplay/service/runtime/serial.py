@@ -38,7 +38,8 @@ class SerialRuntime:
         self._roles = [spec.build(self.channel) for spec in specs]
         with suppress(Abandoned), self._stop.abandoning():
             for role in self._roles:
-                role.compile()
+                if isinstance(role, Learner):
+                    role.compile_update()
 
     def advance(self) -> list[RoleReport]:
         deadline = time.monotonic() + _TURN_SECONDS
