@@ -18,7 +18,7 @@ class MergingLearner(Learner):
     def __init__(self, job: Job, channel: Channel) -> None:
         super().__init__(job, channel)
         self._pending = PendingChanges(self.config.value, self.weights)
-        self._rounds = Rounds(len(self.weights), self._pending.rule.rounds)
+        self._rounds = Rounds(len(self.weights))
         self._broadcaster = UpdateBroadcaster(
             job, channel, self.weights, self._past_weights, self._rounds
         )

@@ -7,7 +7,7 @@ from selfplay_common.compiler.array_types import Floats
 from selfplay_common.errors import SelfplayError
 from selfplay_common.values.spec import ValueSpec
 from selfplay_common.values.table import TAG_MASK
-from selfplay_learner.copies.merge import merge_rule
+from selfplay_learner.copies.merge import MergeRule
 from selfplay_learner.copies.vectors import adopt_tags
 
 MAX_CHANGE = 1e6  # far beyond what a run that has not diverged can do to a weight
@@ -28,7 +28,7 @@ class PendingChanges:
     def __init__(self, spec: ValueSpec, weights: Floats) -> None:
         self._spec, self._weights = spec, weights
         self.size = len(spec.numbers(weights))
-        self.rule = merge_rule(spec, self.size)
+        self._rule = MergeRule(self.size)
         self._total, self._squares = np.zeros((2, self.size), np.float32)
         self.games = self.copies = 0
 
@@ -48,7 +48,5 @@ class PendingChanges:
 
     def merge(self) -> None:
         if self.copies:
-            numbers = self._spec.numbers(self._weights)
-            self.rule.step(numbers, self._total, self._squares, self.copies)
-            self._total[:] = self._squares[:] = 0
+            self._rule.step(self._spec.numbers(self._weights), self._total, self._squares)
         self.games = self.copies = 0

@@ -14,8 +14,11 @@ def longest_round(size: int) -> float:
 
 
 class Rounds:
-    def __init__(self, size: int, rounds: int) -> None:
-        self._size, self._rounds = size, rounds
+    def __init__(self, size: int) -> None:
+        self._size = size
+        # A round is this part of the games so far. Short rounds learn more from each game, and
+        # cost the learner less the fewer the weights are.
+        self._part = min(max(size / 150e6, 1 / 2000), 1 / 150)
         self.copies = 1
         self.heard: set[int] = set()  # the producers whose changes have come in this round
         self._expected: set[int] = set()
@@ -25,7 +28,7 @@ class Rounds:
     def games(self, learned: int) -> int:
         """Early weights change fast, so rounds begin short and grow with the run."""
         least = self.copies * max(LEAST_GAMES, self._size // WEIGHTS_PER_GAME)
-        return max(least, learned // self._rounds)
+        return max(least, int(learned * self._part))
 
     def seconds(self, learned: int) -> float:
         """In which all the nodes together play that many games, so that they end together."""
