@@ -16,11 +16,14 @@ from selfplay_common.run.folder import RunFolder
 from selfplay_common.run.roles import Job
 from selfplay_learner.learner import Learner
 
-GAMES = {"othello": 10_000_000, "connect4": 10_000_000, "backgammon": 1_000_000}
-OPENING_PLIES = {"othello": 8, "connect4": 6, "backgammon": 0}
-SIMULATED_GAMES = 4_400_000
-ENDLESS_BUDGET, ENDLESS_STOPS = 400_000, (2_400_000, 4_400_000)
-NODES_GAMES = 2_000_000
+GAMES = {"othello": 10_000_000, "connect4": 4_000_000, "backgammon": 1_000_000}
+# The games of a match, and the random plies that open them.
+MATCHES = {"othello": (20_000, 8), "connect4": (20_000, 6), "backgammon": (60_000, 0)}
+SIMULATED_GAMES, MORE_GAMES = 2_400_000, 4_400_000
+ENDLESS_BUDGET = 400_000
+# Where it is stopped, and the games of its opponent. The second stop is just before a cycle ends.
+ENDLESS_STOPS = {SIMULATED_GAMES: SIMULATED_GAMES, 4_300_000: MORE_GAMES, MORE_GAMES: MORE_GAMES}
+NODES_GAMES = 1_500_000
 SEED = ("--seed", 1)  # the settings were chosen on seed 0
 
 
@@ -45,8 +48,8 @@ def in_one_process(games: int, copies: int) -> dict[str, Any]:
 
 
 def match(game: str, first: object, second: object) -> dict[str, Any]:
-    plies = OPENING_PLIES[game]
-    return selfplay("eval", game, first, second, "--games", 40_000, "--random-plies", plies)
+    games, plies = MATCHES[game]
+    return selfplay("eval", game, first, second, "--games", games, "--random-plies", plies)
 
 
 def compare(game: str) -> None:
@@ -82,7 +85,7 @@ def backgammon() -> None:
 def simulated() -> None:
     """Othello on 64 and 256 copies in one process, against one learner with as many games."""
     stream = in_one_process(SIMULATED_GAMES, 1)["folder"]
-    for games, copies in ((ENDLESS_STOPS[0], 1), (SIMULATED_GAMES, 64), (SIMULATED_GAMES, 256)):
+    for games, copies in ((MORE_GAMES, 1), (SIMULATED_GAMES, 64), (SIMULATED_GAMES, 256)):
         result = match("othello", in_one_process(games, copies)["folder"], stream)
         show(f"{games:,} games on {copies} copies", with_interval(result))
 
@@ -95,8 +98,8 @@ def projection() -> None:
 
     stream, copies = on_ray("othello", 2, 1), on_ray("othello", 16, 16)
     one = in_one_process(SIMULATED_GAMES, 1)
-    fewer = ENDLESS_STOPS[0]
-    per_doubling = lead(in_one_process(fewer, 1), one) / math.log2(fewer / SIMULATED_GAMES)
+    doublings = math.log2(MORE_GAMES / SIMULATED_GAMES)
+    per_doubling = lead(in_one_process(MORE_GAMES, 1), one) / doublings
     leads = {16: lead(copies, stream)}
     leads |= {cores: lead(in_one_process(SIMULATED_GAMES, cores), one) for cores in (64, 256)}
     show("2 cores", f"1.00 | {sum(seconds for _, seconds in stream['cpu']) / 2 / 60:.1f}")
@@ -123,7 +126,7 @@ def endless() -> None:
     if not stops[-1].exists():
         _train_endless(RUNS / "endless", dict(zip(ENDLESS_STOPS, stops, strict=True)))
     for games, weights in zip(ENDLESS_STOPS, stops, strict=True):
-        result = match("othello", weights, in_one_process(games, 1)["folder"])
+        result = match("othello", weights, in_one_process(ENDLESS_STOPS[games], 1)["folder"])
         show(f"stopped after {games:,} games", with_interval(result))
 
 

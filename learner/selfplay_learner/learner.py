@@ -47,7 +47,7 @@ class Learner(Role):
             raise
         threads = 1 if job.serial else self.config.learner.threads
         self._updater = Updater(self.config, self.weights, threads, saved.memory if saved else {})
-        self._past_weights = PastWeights(self.config, self.weights, saved)
+        self._past_weights = PastWeights(self.config, self.weights, saved, self.budget.spent)
         self._batch_filter = BatchFilter(self.game, self.config.learner.lag)
         self._collapse = CollapseWatch(self.config)
         cap = round(self.config.archive.megabytes * 1e6)
@@ -146,7 +146,7 @@ class Learner(Role):
         self.version += 1
         self.budget.tick()
         self._collapse.errors.append((squares, updates))
-        self._past_weights.update(self.budget.games)
+        self._past_weights.update(self.budget.games, self.budget.spent)
         self.report.count("td_error_squares", "", squares)
         self.report.count("td_error_updates", "", updates)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from selfplay_common.compiler.array_types import Floats
 from selfplay_common.compiler.machine import allocate_weights
+from selfplay_common.config.schedules import cycle
 from selfplay_common.config.sections import LEAGUE, Config
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
@@ -15,7 +16,7 @@ from selfplay_common.values.weights import Weights, read_weights
 
 SAMPLES_IN_SPAN = 25
 LEAGUE_GROWTH = 1.5  # a member joins each time that the games learned have grown by this factor
-_LIVE = "live"
+_LIVE, _AVERAGE = "live", "average"
 
 
 def first_weights(config: Config) -> Floats:
@@ -44,31 +45,40 @@ def live_weights(checkpoint: Weights) -> Floats:
 
 
 class PastWeights:
-    def __init__(self, config: Config, weights: Floats, saved: Weights | None) -> None:
-        self._weights, self._span = weights, config.average
+    """`exported` is for play: the weights, their average, or either as the last cycle left it."""
+
+    def __init__(
+        self, config: Config, weights: Floats, saved: Weights | None, progress: float
+    ) -> None:
+        self._weights, self._span = weights, config.learner.average
         self._league_size = config.play.league if config.play.has_league else 0
         self._games = self._averaged_at = saved.about.games if saved else 0
-        self.exported = (saved.vector if saved else weights).copy() if self._span else weights
-        memory = saved.memory if saved else {}
+        memory, vector = (saved.memory, saved.vector) if saved else ({}, weights)
+        self._average = memory.get(_AVERAGE, vector).copy() if self._span else weights
+        begin, self._cycle_end = cycle(progress) if config.has_cycles else (0, math.inf)
+        self.exported = vector.copy() if begin else self._average
         names = [f"{LEAGUE}.{number}" for number in range(self._league_size)]
         self.league = [memory[name] for name in names if name in memory]
 
-    def update(self, games: int) -> None:
-        """Call after each update, with the games learned by now."""
+    def update(self, games: int, progress: float) -> None:
+        """Call after each update, with the games learned and the budgets spent by now."""
         span, fresh = self._span * games, games - self._averaged_at
         if span and fresh * SAMPLES_IN_SPAN >= span:
             rate = np.float32(1 - math.exp(-fresh / span))
             # A weight's average begins when it is first changed. That also keeps a table's tags.
-            np.copyto(self.exported, self._weights, where=self.exported == 0)
-            self.exported += rate * (self._weights - self.exported)
+            np.copyto(self._average, self._weights, where=self._average == 0)
+            self._average += rate * (self._weights - self._average)
             self._averaged_at = games
+        if progress >= self._cycle_end:
+            self.exported, self._cycle_end = self._average.copy(), cycle(progress)[1]
         if self._league_size and _generation(games) > _generation(self._games):
             self.league = [*self.league, self._weights.copy()][-self._league_size :]
         self._games = games
 
     def memory(self) -> Mapping[str, Floats]:
         members = {f"{LEAGUE}.{number}": each for number, each in enumerate(self.league)}
-        return members | ({_LIVE: self._weights} if self._span else {})
+        others = {_LIVE: self._weights} | ({_AVERAGE: self._average} if self._span else {})
+        return members | {name: one for name, one in others.items() if one is not self.exported}
 
 
 def _generation(games: int) -> int:

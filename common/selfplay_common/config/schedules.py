@@ -1,5 +1,6 @@
 """Settings that change over a run's budget."""
 
+import math
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, NonNegativeFloat
@@ -18,8 +19,7 @@ Fraction = Annotated[float, Field(ge=0, le=1)]
 Schedule = Annotated[tuple[NonNegativeFloat, NonNegativeFloat], BeforeValidator(_as_pair)]
 FractionSchedule = Annotated[tuple[Fraction, Fraction], BeforeValidator(_as_pair)]
 
-ENDLESS_AVERAGE = 0.1  # of the games learned
-_HOLD, _DECAY = 0.5, 0.125
+_CYCLE_PART = 8  # a cycle lasts this part of the run so far, in whole budgets
 
 
 def scheduled(schedule: tuple[float, float], progress: float) -> float:
@@ -27,9 +27,20 @@ def scheduled(schedule: tuple[float, float], progress: float) -> float:
     return start + (end - start) * min(progress, 1.0)
 
 
-def endless_step_size(schedule: tuple[float, float], progress: float) -> float:
-    """The schedule up to its middle, and from there a slow decay that needs no horizon."""
-    if progress <= _HOLD or schedule[0] <= schedule[1]:
-        return scheduled(schedule, progress)
-    decay: float = (_HOLD / progress) ** _DECAY
-    return schedule[1] + (scheduled(schedule, _HOLD) - schedule[1]) * decay
+def cycle(progress: float) -> tuple[int, int]:
+    """Where an endless run's present cycle begins and ends, in budgets."""
+    begin, end = 0, 1
+    while end <= progress:
+        begin, end = end, end + math.ceil(end / _CYCLE_PART)
+    return begin, end
+
+
+def cyclic(schedule: tuple[float, float], progress: float) -> float:
+    """The schedule, and then again in each cycle.
+
+    A cycle is short beside the run so far, so it falls as a square, which leaves more of it for the
+    small steps that settle the weights.
+    """
+    begin, end = cycle(progress)
+    left = (end - progress) / (end - begin)
+    return scheduled(schedule, 1 - left**2 if begin else progress)

@@ -6,14 +6,7 @@ from typing import Annotated, Self
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from selfplay_common.config.rule import RuleConfig
-from selfplay_common.config.schedules import (
-    ENDLESS_AVERAGE,
-    Fraction,
-    FractionSchedule,
-    Schedule,
-    endless_step_size,
-    scheduled,
-)
+from selfplay_common.config.schedules import Fraction, FractionSchedule, Schedule, cyclic, scheduled
 from selfplay_common.episodes.search_trace import MAX_DEPTH
 from selfplay_common.games import load_game
 from selfplay_common.settings import Settings
@@ -129,14 +122,12 @@ class Config(Settings):
 
     def step_size(self, progress: float) -> float:
         """When that many budgets are spent."""
-        if self.endless:
-            return endless_step_size(self.learner.step_size, progress)
-        return scheduled(self.learner.step_size, progress)
+        return (cyclic if self.has_cycles else scheduled)(self.learner.step_size, progress)
 
     @property
-    def average(self) -> float:
-        """An endless run has no last small steps to settle its weights, so it averages them."""
-        return self.learner.average or (ENDLESS_AVERAGE if self.endless else 0.0)
+    def has_cycles(self) -> bool:
+        """Whether the step size rises again each time that it has fallen."""
+        return self.endless and self.learner.step_size[0] > self.learner.step_size[1]
 
     @model_validator(mode="after")
     def _can_run(self) -> Self:
