@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -16,6 +16,7 @@ _MOVES = re.compile(
     r"|transcript|sequence|seq|history|position|pos|opening|line|game"
 )
 _WEAK_NAMES = ("line", "game")  # more often a number than the moves
+_MOST_LINES = 20  # in one row
 _ONE_MOVE = re.compile(r"(?:move|ply|m)[ _-]?\d+")
 
 
@@ -41,6 +42,24 @@ def fields(line: str, delimiter: str) -> list[str]:
     except csv.Error:
         raise SelfplayError("it has a field that is too long") from None
     return [one.strip() for one in row]
+
+
+def whole_rows(lines: Iterable[tuple[int, str]]) -> Iterator[tuple[int, str]]:
+    """Join the numbered lines of a row that has line breaks within quotation marks."""
+    held: list[tuple[int, str]] = []
+    for line in lines:
+        odd = line[1].count('"') % 2
+        if not held and not odd:
+            yield line
+        elif held and odd:
+            yield held[0][0], " ".join(text for _, text in [*held, line])
+            held = []
+        elif len(held) < _MOST_LINES:
+            held.append(line)
+        else:  # a stray mark
+            yield from [*held, line]
+            held = []
+    yield from held
 
 
 def counts_up(values: Sequence[str]) -> bool:

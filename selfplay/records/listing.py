@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import dropwhile
 
-from selfplay.records.columns import Header, may_be_header, read_header
+from selfplay.records.columns import Header, may_be_header, read_header, whole_rows
 from selfplay.records.interface import Entry, Format, Record, attempt
 from selfplay.records.sources import CHUNK, Source
 from selfplay_common.errors import SelfplayError
@@ -13,7 +13,7 @@ from selfplay_common.files.limits import RefusedFileError
 from selfplay_common.files.text import lines
 
 COMMENT = ("#", "%", "//", ";")
-_RULE = re.compile(r"[-=*_,;:|\"\s]+")  # also a spreadsheet's empty row
+_RULE = re.compile(r"[-=*_,;:|`\"\s]+")  # also a spreadsheet's empty row
 _NAMES_MOVES = re.compile(
     r'(?:^|[\t;,|])[ "]*+(?:moves|transcript|sequence)[ "]*+(?:$|[\t;,|])', re.I
 )
@@ -49,7 +49,7 @@ class _Listing:
 
         def games(numbered: Iterable[Line]) -> Iterator[tuple[int, str | SelfplayError]]:
             rest = dropwhile(lambda line: line[0] < first, numbered)
-            return _column(rest, header) if header else _content(rest)
+            return _column(whole_rows(rest), header) if header else _content(rest)
 
         sample = [text for _, text in games(head) if isinstance(text, str)]
         parse = self.parser_for(Sample(sample, named=header is not None))
@@ -72,7 +72,8 @@ class _Listing:
             if content and self._are_moves(content[1]):
                 return number, None
             if at < _TITLE_LINES and may_be_header(line):
-                below = [row for _, row in head[at + 1 : at + 200] if not _RULE.fullmatch(row)]
+                rows = whole_rows(head[at + 1 : at + 200])
+                below = [row for _, row in rows if not _RULE.fullmatch(row)]
                 if header := read_header(line, below, self._are_moves):
                     return number, header
             if (titles := titles + bool(content)) == _TITLE_LINES:

@@ -1,6 +1,7 @@
 """The layout of Portable Game Notation, whatever the game: tags, then numbered moves."""
 
 import re
+import sys
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -26,7 +27,6 @@ from selfplay_common.games.interface import State
 RESULT = r"\*|1 ?[-:] ?0|0 ?[-:] ?1|1/2(?: ?[-:] ?1/2)?|½ ?[-:] ?½|0\.5 ?[-:] ?0\.5"
 _POINTS = {"1-0": 1, "2-0": 1, "0-1": -1, "0-2": -1}
 _POINTS |= dict.fromkeys(("1/2-1/2", "1/2", "½-½", "0.5-0.5", "1-1"), 0)
-_PLAIN_RESULT = str.maketrans(":", "-", " ")
 _LONGEST_RESULT = len("1/2-1/2")
 _TAGGED = re.compile(rf"^[ \t]*+(?:{FIRST_TAG})", re.MULTILINE)
 _NUMBER_OR_GLYPH = re.compile(r"\$\d*+|(?<![^\s.!?,+#])\d++[.…]++|^\d++(?=[a-hKQRBNO])")
@@ -50,8 +50,12 @@ class PgnGame:
         if text.problem:
             raise SelfplayError(text.problem)
         self._text, self._dialect = text, dialect
-        self.tags, self.ending = text.tags, text.ending
+        self.ending = text.ending
         self.main_line = " ".join(text.parts[::2]).replace(" .", ".")
+
+    def tag(self, name: str) -> str:
+        """By its lower-case name; "" if it is absent."""
+        return self._text.tags.get(name, "").strip()
 
     @property
     def seems_cut_off(self) -> bool:
@@ -59,13 +63,13 @@ class PgnGame:
 
     def require_variant(self, game: str, *words: str) -> None:
         """The variant's name, if there is one, must be made of these words."""
-        variant = self.tags.get("variant", "")
+        variant = self.tag("variant")
         if variant and not set(_NAME_PART.findall(variant.lower())) <= {*_STANDARD, *words}:
             raise SelfplayError(f"it is the variant {excerpt(variant)}, not {game}")
 
     def start(self, parse: Callable[[str], State]) -> State:
         """The position that is set up, or None."""
-        return parse(self.tags["fen"]) if self.tags.get("fen") else None
+        return parse(fen) if (fen := self.tag("fen")) else None
 
     def words(self, is_move: Callable[[str], bool]) -> list[str]:
         """The main line's words, without the moves' numbers and the annotator's marks."""
@@ -83,13 +87,12 @@ class PgnGame:
                 return
 
     def written_moves(self, move_cache: "MoveCache") -> Numbers:
-        words = self.main_line.split()
-        moves = np.fromiter(map(move_cache.__getitem__, words), np.int64, len(words))
-        written: Numbers = moves[moves != _NOTHING]
-        if written.min(initial=0) >= 0:
-            return written
-        words = self.words(lambda word: move_cache[word] != NO_SUCH_MOVE)  # the slow way
-        moves = np.array([move_cache[word] for word in words], np.int64)
+        packed = b"".join(map(move_cache.__getitem__, self.main_line.split()))
+        moves = np.frombuffer(packed, np.int64)
+        if not packed or moves[moves.argmin()] >= 0:
+            return moves
+        words = self.words(lambda word: move_cache.written(word) != NO_SUCH_MOVE)  # the slow way
+        moves = np.array([move_cache.written(word) for word in words], np.int64)
         plies = np.cumsum(moves >= 0)
         for place in np.flatnonzero(moves == NO_SUCH_MOVE)[:1].tolist():
             complaint = move_cache.complaint(words[place])
@@ -107,7 +110,7 @@ class PgnGame:
         Each comes with the number of plies before it.
         """
         # What may be added to a number of plies, so that half of it is the number of the move.
-        offsets = None if self.tags.get("fen") else {2}
+        offsets = None if self.tag("fen") else {2}
         for number, plies in numbers:
             fitting = {2 * number - plies, 2 * number + 1 - plies}
             if not (offsets := fitting & (offsets or fitting)):
@@ -115,14 +118,14 @@ class PgnGame:
 
     def record(self, moves: Numbers, start: State) -> Record:
         """For games that may be resigned, and whose results are written as in chess."""
-        tag = self.tags.get("result", "")
-        stated, ending = (_POINTS.get(each.translate(_PLAIN_RESULT)) for each in (tag, self.ending))
+        tag = self.tag("result")
+        stated, ending = _points(tag), _points(self.ending)
         if stated is not None and self.seems_cut_off:
             return Record(moves, start=start, doubt=CUT_OFF)
         if stated != ending and None not in (stated, ending):
             doubt = f"its Result tag is {tag}, but its moves end in {self.ending}"
             return Record(moves, start=start, doubt=doubt)
-        if not earned_on_the_board(self.tags, self._closing_comments()):
+        if not earned_on_the_board(self._text.tags, self._closing_comments()):
             return Record(moves, start=start)
         return Record(moves, start=start, result=ending if stated is None else stated)
 
@@ -135,9 +138,10 @@ class PgnGame:
         return parts[last + 1 :: 2] + ([postscript] if postscript else [])
 
 
-class MoveCache(dict[str, int]):
+class MoveCache(dict[str, bytes]):
     """The written move of each word that has been met. A file uses a few thousand again and again.
 
+    Moves are kept as bytes, which are quick to join, and a word that is no move has none.
     `complaint` says what is wrong with a word that `encode_move` does not know; "" if it is only
     a sign.
     """
@@ -145,18 +149,26 @@ class MoveCache(dict[str, int]):
     def __init__(self, encode_move: Callable[[str], int], complaint: Callable[[str], str]) -> None:
         self._encode_move, self.complaint = encode_move, complaint
 
-    def __missing__(self, word: str) -> int:
+    def written(self, word: str) -> int:
+        packed = self[word]
+        return int.from_bytes(packed, sys.byteorder, signed=True) if packed else _NOTHING
+
+    def __missing__(self, word: str) -> bytes:
         moves = [move for move in map(self._encode, _moves_in(word)) if move != _NOTHING]
-        written = NO_SUCH_MOVE if len(moves) > 1 else moves[0] if moves else _NOTHING
+        packed = np.array([NO_SUCH_MOVE] if len(moves) > 1 else moves, np.int64).tobytes()
         if len(self) < _MOST_WORDS and len(word) < 32:
-            self[word] = written
-        return written
+            self[word] = packed
+        return packed
 
     def _encode(self, word: str) -> int:
         if _BARE_NUMBER.fullmatch(word):
             return _NUMBER
         written = self._encode_move(word)
         return _NOTHING if written == NO_SUCH_MOVE and not self.complaint(word) else written
+
+
+def _points(result: str) -> int | None:
+    return _POINTS.get(result.replace(" ", "").replace(":", "-"))
 
 
 def _moves_in(word: str) -> list[str]:

@@ -5,8 +5,11 @@ next one begins. Line ends mean little, since files are joined and reflowed.
 """
 
 import re
+import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
+from string import digits
 
 from selfplay.records.interface import CUT_OFF
 from selfplay_common.files.limits import DamageError
@@ -16,6 +19,7 @@ _TAG = r'\[\s*+(\w++)\s*+"([^"\n]*+(?:"(?!\s*+\])[^"\n]*+){0,40}+)"\s*+\]'
 # Only a few names begin a game without quotation marks: [White resigns] does not.
 FIRST_TAG = rf"{_TAG}|\[(?:Event|Site|Date|Variant|FEN)[ \t][^\[\]\n]{{0,200}}+\]"
 _AT_FIRST_TAG = re.compile(FIRST_TAG)
+_USUAL_TAGS = re.compile(r'(?:\[\w++ "[^"\n]*+"\]\s*+)++')
 _GOOD_TAG = re.compile(rf"{_TAG}\s*+")
 _LOOSE_TAG = re.compile(r"""\[[ \t]*+(\w++)[ \t"']*+([^\]\n]*?)["']?(?:\]|$)\s*+""", re.MULTILINE)
 _AMONG_TAGS = re.compile(r'(?:\{[^{}"]*+\}\s*+|[;%].*+\s*+)++(?=\[)')
@@ -51,10 +55,12 @@ class Splitter:
         one = rf"{_MOVE_ONE}|1[ \t]++{move}"
         self._ending, self._move = re.compile(ending), re.compile(rf"(?<![\w-]){move}")
         self._move_one = re.compile(one)
-        self._ordinary = re.compile(
-            rf'(?:\s*+(?:[^\s{{;()\[\d*½%][^\s{{;()\[]*+|\{{[^}}"]*+\}}'
-            rf"|(?!{ending}|1[.\s]|%){_WORD.pattern}))*+\s*+"
-        )
+        # One match passes over the text up to a bracket or a word that may be a result or move 1.
+        firsts = "*½%" + "".join(n for n in digits if re.match(result, f"{n}-0 ") or n in "01")
+        run = rf"[^{{;()\[{firsts}]*+"
+        word = rf"(?:(?<=[^\s}})\]])|(?!{ending}|1[.\s]|%))[{firsts}]"
+        self._ordinary = re.compile(rf'(?:{run}(?:\{{[^}}"]*+\}}|{word}))*+{run}')
+        self._quoteless = re.compile(rf"(?:{run}(?:\{{[^}}]*+\}}|{word}))*+")  # far quicker
         self._start = re.compile(
             rf"(?P<comment>\{{[^{{}}]*+\}}|^[ \t]*+[;%].*+)|{FIRST_TAG}|^[ \t]*+(?:{one})", re.M
         )
@@ -117,6 +123,10 @@ class Splitter:
     def _read_moves(self, text: str, at: int, game: GameText) -> tuple[int, bool]:
         """Where the moves end, and whether they are numbered."""
         begin, variation, depth, ones = at, at, 0, 0
+        if self._move_one.match(text, at):
+            at, ones = at + 1, 1
+        if (quote := text.find('"', at, at + _LOOKAHEAD)) > 0:
+            at = _end(self._quoteless, text, at, quote)
         while (at := _end(self._ordinary, text, at)) < len(text):
             mark, start = text[at], at
             if mark == "{":
@@ -184,13 +194,26 @@ class Splitter:
 
 
 def _read_tags(text: str, at: int, tags: dict[str, str]) -> int:
+    if run := _USUAL_TAGS.match(text, at):  # all at once, unless a name is repeated
+        pieces = run[0].split('"')
+        found = dict(zip(map(_name_before_value, pieces[:-1:2]), pieces[1::2], strict=True))
+        if len(found) == len(pieces) // 2:
+            tags |= found
+            at = run.end()
     while True:
+        if not text.startswith(("[", "{", ";", "%"), at):
+            return at
         if not (tag := _GOOD_TAG.match(text, at)):
             comments = _AMONG_TAGS.match(text, at) if tags else None
             tag = _GOOD_TAG.match(text, comments.end()) if comments else _LOOSE_TAG.match(text, at)
         if not tag or ((name := tag[1].lower()) in tags and name in _ONCE_A_GAME):
             return at
-        tags[name], at = tag[2].strip(), tag.end()
+        tags[name], at = tag[2], tag.end()
+
+
+@lru_cache(maxsize=256)
+def _name_before_value(text: str) -> str:
+    return text.partition("[")[2].strip().lower()
 
 
 def _extend(text: str, pieces: Iterator[str]) -> tuple[str, bool, DamageError | None]:
@@ -209,8 +232,8 @@ def _extend(text: str, pieces: Iterator[str]) -> tuple[str, bool, DamageError | 
     return "".join(parts), False, None
 
 
-def _end(pattern: re.Pattern[str], text: str, at: int) -> int:
-    match = pattern.match(text, at)
+def _end(pattern: re.Pattern[str], text: str, at: int, limit: int = sys.maxsize) -> int:
+    match = pattern.match(text, at, limit)
     assert match
     return match.end()
 

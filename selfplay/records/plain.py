@@ -21,7 +21,7 @@ def _parse_line(game: Game, line: str) -> Record:
     start = state = (
         game.notation.parse_position(position.strip()) if position else simulator.initial()
     )
-    if not simulator.is_sound(start):
+    if position and not simulator.is_sound(start):
         raise SelfplayError(PROBLEMS[BAD_START])
     moves: list[int] = []
     for word in words.replace(",", " ").split()[: game.max_plies + 1]:

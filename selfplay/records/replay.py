@@ -74,12 +74,13 @@ def replay(
     _replay(game.rules, readers.matcher, written, played, np.empty(game.max_moves, np.int32))
 
     causes, initial = {}, Simulator(game).initial()
+    problems = played.problems.tolist()
     for g in np.flatnonzero(played.problems | np.isnan(played.results)).tolist():
-        start = records[g].start
-        if played.problems[g] == _EMPTY and start is not None:
+        problem, start = problems[g], records[g].start
+        if problem == _EMPTY and start is not None:
             if not readers.keeps_positions:
                 causes[g] = NO_MOVES if start == initial else _POSITION_ALONE
-        elif problem := played.problems[g]:
+        elif problem:
             causes[g] = _CAUSES[problem].format(move=_name(readers, records[g], played.reached[g]))
         elif records[g].doubt:
             causes[g] = records[g].doubt
@@ -117,6 +118,8 @@ def _gather(game: Game, records: Sequence[Record]) -> _Written:
     lengths = [len(record.moves) for record in records]
 
     def column(parts: list[Numbers | None], default: int) -> Bytes:
+        if all(part is None for part in parts):
+            return np.full(sum(lengths), default, np.uint8)
         blank = np.full(max(lengths), default, np.uint8)
         filled = [blank[:n] if p is None else p for p, n in zip(parts, lengths, strict=True)]
         return np.concatenate(filled, dtype=np.uint8, casting="unsafe")

@@ -16,7 +16,8 @@ _START = re.compile(
     r"\(\s{0,9};\s{0,9}(?=(?:GM|FF|CA|AP|SZ|ST|PC|DT|EV|GN|PB|PW|TY|BO)\s{0,9}\[)", re.IGNORECASE
 )
 _OTHER_START = re.compile(r"\(\s{0,9};\s{0,9}[A-Z]{1,2}\[")
-_TOKEN = re.compile(r"[\s;(]*+(?:([A-Za-z]*+)\s*+\[((?:[^\]\\]++|\\.)*+)\]|(\)))", re.DOTALL)
+_TOKEN = re.compile(r"[\s;(]*+([A-Za-z]*+)\s*+\[((?:[^\]\\]++|\\.)*+)\]|(.*)", re.DOTALL)
+_END = re.compile(r"[\s;(]*+\)")
 _NESTING = re.compile(r"\[(?:[^\]\\]++|\\.)*+\]?|[()]", re.DOTALL)
 _UNFINISHED = re.compile(r"[\s;(]*+[A-Za-z]*+\s*+(\[|\d*\s*$)")
 _GAMES = {"1": "Go", "2": "Othello", "3": "chess", "6": "backgammon"}
@@ -61,12 +62,14 @@ def _trees(section: str) -> Iterator[tuple[int, int]]:
 def _main_line(text: str) -> Properties:
     """The first variation is the main one, so the first closing bracket ends it."""
     properties: Properties = []
-    at, name = 0, ""
-    while token := _TOKEN.match(text, at):
-        if token[3]:
-            return properties
-        at, name = token.end(), token[1].upper() or name
-        properties.append((name, token[2].strip()))
-    if _UNFINISHED.match(text, at):
+    name = ""
+    for named, value, rest in _TOKEN.findall(text):
+        if rest:
+            break
+        name = named.upper() or name
+        properties.append((name, value.strip()))
+    if _END.match(rest):
+        return properties
+    if _UNFINISHED.match(rest):
         raise SelfplayError(CUT_OFF)
-    raise SelfplayError(f"cannot read {excerpt(text[at:].strip(), 20)}")
+    raise SelfplayError(f"cannot read {excerpt(rest.strip(), 20)}")

@@ -51,6 +51,7 @@ _CAUSE = re.compile(
 _IN_PLAY = re.compile(f"{_RESIGNATION}|{_ASIAN_RESIGNATION}|{_OTHER_ENDS_IN_PLAY}|^{_NO_CAUSE}$")
 _NOT_IN_PLAY = re.compile(f"{_OFF_THE_BOARD}|{_ASIAN_TIMEOUT}|{_CLOCK}")
 _DESCRIPTIONS = frozenset(("terminationdetails", "resultdescription", "iccresult", "reason"))
+_TAGS = {"termination", *_DESCRIPTIONS}
 _COMMAND = re.compile(r"\[%[^\[\]]*+\]")  # such as [%clk 0:01:00]
 _WORD = re.compile(r"\w+")
 _MOST_READ = 1000  # characters
@@ -58,10 +59,12 @@ _MOST_READ = 1000  # characters
 
 def earned_on_the_board(tags: Mapping[str, str], closing_comments: list[str]) -> bool:
     """False too if the Termination tag gives a cause that is not known here."""
+    if not closing_comments and tags.keys().isdisjoint(_TAGS):
+        return True
     names = tags.get("white", ""), tags.get("black", "")  # a player may be called "Timeout"
     if (text := tags.get("termination")) and not _is_in_play(_without_name(_words(text), names)):
         return False
-    for comment in [*closing_comments, *(tags[name] for name in _DESCRIPTIONS.intersection(tags))]:
+    for comment in [*closing_comments, *(tags[name] for name in tags.keys() & _DESCRIPTIONS)]:
         words = _words(_COMMAND.sub("", comment))
         if words and _tells_of_forfeit(_without_name(words, names, leading=True)):
             return False

@@ -31,6 +31,7 @@ _CONTROLS = re.compile(r"[\x00-\x08\x0e-\x1f]+")
 _PLAIN = str.maketrans("−–—\u2010\u2011“”", '-----""', "\ufeff\u200b\u200e\u200f\u2060\xad")
 _PLAIN |= dict.fromkeys(map(ord, "\xa0\u2002\u2003\u2009\u202f\u3000"), ord(" "))
 _PLAIN |= {ord(mark) + 0xFEE0: ord(mark) for mark in ascii_letters + digits}  # full-width forms
+_NOT_ASCII = re.compile(r"[^\x00-\x7f]+")
 _DOS_END = "\x1a"
 
 
@@ -86,7 +87,7 @@ def is_text(text: str) -> bool:
 def plain(text: str) -> str:
     """Turn typographic spaces, dashes, quotes, letters and digits into ASCII ones."""
     if not text.isascii():
-        text = text.translate(_PLAIN)
+        text = _NOT_ASCII.sub(lambda run: run[0].translate(_PLAIN), text)
     return text.replace(_DOS_END, "")
 
 

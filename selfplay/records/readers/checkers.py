@@ -19,7 +19,8 @@ _MOST_NAMED = 9  # squares fit in a word; the longest capture has ten, and nine 
 _MOVE = re.compile(r"[0-9]{1,2}(?:[-xX:×][0-9]{1,2}){1,9}")
 _REMARK = re.compile(r"(?<=[0-9])(?:[*!?]+|[A-Za-z]{3,})$")  # words too, where a space was lost
 _RESULT = re.compile(rf"{RESULT}|2-0|0-2|1-1|0-0")
-_SPACED = re.compile(r"(?<=\d)\s*+([-x])\s++(?=\d)|(?<=\d)\s++([-x])(?=\d)")
+_SPACED = re.compile(r"(?<=\d)\s*+([-x])\s*+(?=\d)")
+_SPACE_AT_SIGN = re.compile(r"[-x](?:\s|(?<=\s.))")
 _DIALECT = Dialect(
     move=re.compile(r"\d\d? ?[-xX:×] ?\d|[a-h][1-8][-x:]?[a-h][1-8]"),
     result=_RESULT,
@@ -100,8 +101,8 @@ _MOVE_CACHE = MoveCache(
 
 
 def _parse(game: PgnGame) -> Record:
-    kind = game.tags.get("gametype", "").partition(",")[0].strip()
-    variant = game.tags.get("variant", "").lower()
+    kind = game.tag("gametype").partition(",")[0].strip()
+    variant = game.tag("variant").lower()
     if kind not in ("", _ENGLISH) and (kind, variant) != _PLAYSTRATEGY:
         name = _GAME_TYPES.get(kind, f"of game type {excerpt(kind)}")
         raise SelfplayError(f"it is {name}, not English draughts")
@@ -113,10 +114,11 @@ def _parse(game: PgnGame) -> Record:
                 "its squares have letters, as in Russian draughts: "
                 'if it is English draughts, add the tag [GameType "21"]'
             )
-        turned = variant == _PLAYSTRATEGY[1] if game.tags.get("fen") else lettered[1] == "3"
+        turned = variant == _PLAYSTRATEGY[1] if game.tag("fen") else lettered[1] == "3"
         game.main_line = _numbered(_RUN_TOGETHER.sub("-", game.main_line), turned=turned)
     start = game.start(lambda fen: GAME.notation.parse_position(_numbered(fen, turned=False)))
-    game.main_line = _SPACED.sub(r"\1\2", game.main_line)
+    if _SPACE_AT_SIGN.search(game.main_line):
+        game.main_line = _SPACED.sub(r"\1", game.main_line)
     return game.record(game.written_moves(_MOVE_CACHE), _turn(start) if start and turned else start)
 
 

@@ -23,9 +23,10 @@ _RESEMBLES = re.compile(
     r'^["\[]?\d(?:[-+./\d\s,;:)"\]]*+|\d\S*+(?:\s++-?\d++)?)$'
     r'|^"?[1-7]{3,}+[\s,;"]++(?!games|openings|positions)'  # fields of text may follow
 )
+_PUNCTUATION = re.compile(r'[,;".):]')
 _LABEL = re.compile(r"^\d+[.):]\s+")
 _SPACED_CELL = re.compile(r'"\d(?:[ ,]++\d)++"|(?<![^,;\t]) ?\d(?: \d)++ ?(?![^,;\t])')
-_SEPARATORS = re.compile(r'[\s,;"\[\]]+|(?<=\d)-(?=\d)')
+_SEPARATORS = re.compile(r'[\s,;"\[\]]+|(?<=\d)-(?=\d)|\.0$')
 _SCORE = re.compile(r"[-+]?\d{1,2}(?:\.\d+)?|1-0|0-1|1/2-1/2")
 _COLUMNS = re.compile(r"[1-7]+|[0-6]+")
 _LONG = 3  # digits: more than a score has
@@ -33,7 +34,7 @@ _HABIT = 3  # lines, and a tenth of all: more than slips of the hand
 
 
 def _fields(line: str) -> Fields:
-    return _FIELD.findall(_LABEL.sub("", line))
+    return _FIELD.findall(_LABEL.sub("", line)) if _PUNCTUATION.search(line) else line.split()
 
 
 def _cells(line: str) -> Fields:
@@ -74,7 +75,7 @@ def _layout(lines: list[str], skip: int = 0) -> Callable[[str], str]:
 
 def _is_uneven(row: Fields) -> bool:
     """Whether its fields before the last cannot be single moves, or pairs of moves."""
-    return len({len(field) for field in row[:-1]}) > 1 and len(row[0]) > 1
+    return len(row[0]) > 1 and len(set(map(len, row[:-1]))) > 1
 
 
 def _moves_column(rows: list[Fields], *, numbered: bool) -> int:
@@ -106,8 +107,7 @@ class _Table:
         extra = len(row) + 1 - self._width
         # Two games in a line: a file's last line had no end, and another file was joined to it.
         longest = _LONG if extra > 0 else 2 * _LONG + 1
-        joined = any(len(other) >= longest and not other.strip("1234567") for other in row)
-        if not joined:
+        if not any(len(other) >= longest and not other.strip("1234567") for other in row):
             if self._column == 0 and self._width == 2 and extra > 0 and len(moves) < _LONG:
                 return _one_by_one([moves, *row], scored=None)
             if len(moves) >= _LONG or (len(moves) == 2 and (extra >= 0 or not self._regular)):

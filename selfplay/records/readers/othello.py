@@ -168,7 +168,7 @@ def _parse_pgn(game: PgnGame) -> Record:
     words = game.words(lambda word: bool(_LAST_MOVE.search(word)))
     names = [name for word in words if not word.isdecimal() for name in _RUN_TOGETHER.split(word)]
     # Many files end no game with its result, so only the disc count shows that moves are missing.
-    counted = bool(_DISC_COUNTS.fullmatch(game.tags.get("result", "")))
+    counted = bool(_DISC_COUNTS.fullmatch(game.tag("result")))
     return Record(
         _moves(names),
         start=game.start(_position),
