@@ -54,15 +54,12 @@ class _Listing:
         sample = [text for _, text in games(head) if isinstance(text, str)]
         parse = self.parser_for(Sample(sample, named=header is not None))
         for number, text in games(lines(source.text(), strip=False)):
-            entry = attempt(parse, text) if isinstance(text, str) else str(text)
-            parts = self._joined(text) if isinstance(entry, str) else []
-            if len(parts) > 1:
-                yield from ((number, attempt(parse, part)) for part in parts)
-            else:
+            if not isinstance(text, str):
+                yield number, str(text)
+            elif isinstance(entry := attempt(parse, text), Record) or not self.joint:
                 yield number, entry
-
-    def _joined(self, text: str | SelfplayError) -> list[str]:
-        return self.joint.split(text) if self.joint and isinstance(text, str) else []
+            else:
+                yield from ((number, attempt(parse, part)) for part in self.joint.split(text))
 
     def _find_games(self, head: list[Line]) -> tuple[int, Header | None] | None:
         """The number of the line at which the header or the games begin, and the header."""

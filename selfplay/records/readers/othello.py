@@ -69,7 +69,7 @@ def _is_wthor_header(data: bytes) -> bool:
 
 
 def _read_wthor(source: Source) -> Iterator[Entry]:
-    file, missing = io.BufferedReader(source), 0
+    file, missing, squares = io.BufferedReader(source), 0, _WTHOR_SQUARES.tobytes()
     while True:
         game = file.read(_WTHOR_GAME if missing > 0 else _WTHOR_HEADER.size)
         if missing <= 0:  # files may be joined, and a header may count too few games
@@ -83,7 +83,7 @@ def _read_wthor(source: Source) -> Iterator[Entry]:
             break
         missing -= 1
         codes = game[-_WTHOR_MOVES:].rstrip(b"\0")
-        yield 0, Record(_WTHOR_SQUARES.take(np.frombuffer(codes, np.uint8)))
+        yield 0, Record(np.frombuffer(codes.translate(squares), np.int8))
     if missing > 0:
         raise DamageError(f"the file is cut off, {missing:,} short of the games in its header")
     if game.strip(b"\0\x1a\r\n"):
@@ -211,11 +211,11 @@ def _line_parser(sample: Sample) -> LineParser:
             f"in {excerpt(apart[0][0])}, {apart[0][2]} may be a move or an extra field: "
             + NAME_THE_COLUMN
         )
-    return lambda line: _parse_line(line.lower())
+    return _parse_line
 
 
 def _parse_line(line: str) -> Record:
-    if _SQUARES.fullmatch(line):
+    if _SQUARES.fullmatch(line := line.lower()):
         return Record(_squares(line.encode()))
     if _SIGNED_START.match(line):
         return _parse_logistello(line)
