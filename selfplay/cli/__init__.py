@@ -1,6 +1,8 @@
 """The `selfplay` command. Each verb imports what it needs when it runs, so that help is quick."""
 
+import gc
 import os
+import signal
 import sys
 import warnings
 from collections.abc import Callable
@@ -80,4 +82,6 @@ def main() -> None:
     if is_compiling():  # for a command that was ended early
         sys.stdout.flush()
         os._exit(code or 0)
+    if code == 128 + signal.SIGINT:
+        gc.freeze()  # at exit, collecting numba's objects would take a third of a second
     sys.exit(code)
