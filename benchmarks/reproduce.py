@@ -224,7 +224,7 @@ def connect4(bench: Bench) -> None:
         "λ 0.5, coherence": {},
     }
     budget = {"games": bench.games(300_000)}
-    rows = [(label, "connect4-thill", budget | way) for label, way in ways.items()]
+    rows = [(label, "connect4-thill-v1", budget | way) for label, way in ways.items()]
     bench.table({"Score": 2}, rows, measure)
 
 
