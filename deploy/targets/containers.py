@@ -9,6 +9,7 @@ from typing import Any
 from deploy.targets.interface import Target
 from selfplay_common.errors import SelfplayError, excerpt, suggestion
 from selfplay_common.files.atomic import write_whole
+from selfplay_common.run.outputs import check_writable
 
 RUNS = "/runs"
 USUAL_WORKERS = 2
@@ -38,6 +39,7 @@ class Containers(Target):
     def pull(self, version: str, output: Path) -> None:
         if not self.is_up():
             raise SelfplayError("the weights are in the service's volume: `make up` first")
+        check_writable(output, over_weights=True)
         options = [self._run_option, f"--version={version}"]
         write_whole(output, self._in_head("sh", "-ec", _PULL, "sh", *options))
 

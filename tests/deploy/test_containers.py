@@ -62,6 +62,7 @@ def test_the_five_verbs_act_on_the_place_that_was_remembered(service, on):
     assert "the head's log" in service.make("logs")
     service.make("weights", "VERSION=best", f"OUT={service.folder / 'my best'}")
     assert (service.folder / "my best").read_text() == "weights\n"
+    assert "is a folder" in service.make("weights", f"OUT={service.folder}", fails=True)
     assert "stopped" in service.make("down")
     assert "`make up` first" in service.make("weights", fails=True)
 
