@@ -23,12 +23,15 @@ ROLES = (Learner.name, SelfPlayActor.name, ReplayActor.name, Evaluator.name, Agg
 LAPTOP_CPUS = 16  # a machine with more is used whole, like a cluster
 # How many actors one learner keeps up with: without search, and with it.
 _STREAM_ACTORS, _SEARCHING_STREAM_ACTORS = 4, 32
+_STREAM_WEIGHTS = 25_000_000  # more take too long to broadcast whole
 
 
-def needs_copies(config: Config, actors: int) -> bool:
+def needs_copies(config: Config, actors: int, *, serial: bool = False) -> bool:
     """Whether that many actors are to learn on local copies, or to stream their games."""
     if not config.plays or config.learner.copies:
         return config.plays and config.learner.copies != 1
+    if not serial and config.value.size(load_game(config.game)) > _STREAM_WEIGHTS:
+        return True
     searches = config.play.depth > 1 and config.learner.rule != "tree_strap"
     most = _SEARCHING_STREAM_ACTORS if searches else _STREAM_ACTORS
     return actors > most * config.learner.threads

@@ -28,7 +28,7 @@ class SerialRuntime:
         self._stop = stop or StopRequest()
         self.channel: Channel = MemoryChannel()
         config = job.config
-        job = replace(job, on_copies=needs_copies(config, 1))
+        job = replace(job, on_copies=needs_copies(config, 1, serial=True))
         self._actors = int(config.plays)
         if job.on_copies:
             self._actors = config.play.actors or config.learner.copies or 1

@@ -48,6 +48,7 @@ def roles(folder, actors, copies, *, serial=True):
         ({}, 16, True),
         ({"play.depth": 3}, 16, False),
         ({"play.depth": 3}, 64, True),
+        ({"value.kind": "table", "value.capacity": 20_000_000}, 1, True),
         ({"learner.copies": 1}, 64, False),
         ({"learner.copies": 2}, 2, True),
     ],
