@@ -55,7 +55,8 @@ class PastWeights:
         self._games = self._averaged_at = saved.about.games if saved else 0
         memory, vector = (saved.memory, saved.vector) if saved else ({}, weights)
         self._average = memory.get(_AVERAGE, vector).copy() if self._span else weights
-        begin, self._cycle_end = cycle(progress) if config.has_cycles else (0, math.inf)
+        begin, end = cycle(progress) if config.has_cycles else (0, math.inf)
+        self._cycle_end: float = end
         self.exported = vector.copy() if begin else self._average
         names = [f"{LEAGUE}.{number}" for number in range(self._league_size)]
         self.league = [memory[name] for name in names if name in memory]
