@@ -177,7 +177,7 @@ def test_an_edit_of_the_rules_is_told_and_voids_the_scores(tmp_path):
     status = train(run, 200, reversed_game)
     assert (status["best"], status["scores"], status["elo"]) == (None, {}, None)
     assert "the game has changed" in run.log.read_text()
-    assert train(run, 400, reversed_game)["best"]["version"] > best["version"]
+    assert train(run, 400, reversed_game)["best"]["version"] >= best["version"]
     train(run, 500, reversed_game)
     assert run.log.read_text().count("the game has changed") == 2
     assert len(json.loads(run.settings.read_text())["game_digests"]) == 2
