@@ -4,8 +4,9 @@ VENV ?= .venv
 PRESET ?= othello
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+LOWEST := $(VENV)/lowest
 
-.PHONY: help train test test-slow test-faults test-manual lint oracles bench reproduce clean
+.PHONY: help train test test-slow test-faults test-manual test-lowest lowest lint oracles bench reproduce clean
 .DEFAULT_GOAL := help
 
 help: ## List these targets
@@ -27,6 +28,19 @@ test-faults: $(VENV)/.dev ## Run the long scenarios in which processes are kille
 
 test-manual: $(VENV)/.dev ## Run the examples in the README and the docs, from an installed wheel
 	$(BIN)/python -m pytest -m manual $(ARGS)
+
+# The tests that lean most on libraries: formats, channels, HTTP, the command line and whole runs.
+test-lowest: export SELFPLAY_CACHE := $(abspath $(LOWEST))/kernels
+test-lowest: lowest ## Run the core tests with the lowest allowed version of each dependency
+	$(LOWEST)/bin/python -m pytest -n 3 --dist worksteal $(ARGS) \
+		tests/common/channels tests/common/episodes tests/common/files tests/common/run \
+		tests/formats tests/release tests/selfplay/cli tests/selfplay/service \
+		tests/selfplay/records/test_reading.py tests/end_to_end/test_local_run.py
+	$(LOWEST)/bin/python -m pytest -n 3 --dist worksteal -m '' $(ARGS) \
+		tests/selfplay/frontends/test_report.py tests/selfplay/service/runtime/test_redis_server.py \
+		tests/end_to_end/test_local_run.py::test_a_live_run_shows_itself_and_ctrl_c_saves_it
+
+lowest: $(LOWEST)/.installed
 
 lint: $(VENV)/.dev deploy-tools ## Check style, types and the direction of imports
 	$(BIN)/ruff check .
@@ -57,6 +71,14 @@ $(VENV)/.runtime: pyproject.toml constraints.txt | $(BIN)/python
 
 $(VENV)/.dev: $(VENV)/.runtime
 	$(INSTALL) -e '.[dev]'
+	@touch $@
+
+$(LOWEST)/.installed: pyproject.toml constraints.txt .ci/lowest.py | $(BIN)/python
+	$(BIN)/python -m venv --clear $(LOWEST)
+	$(BIN)/python .ci/lowest.py > $(LOWEST)/constraints.txt
+	grep -E '^(hypothesis|pytest)' constraints.txt >> $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --quiet --disable-pip-version-check \
+		-c $(LOWEST)/constraints.txt -e . hypothesis pytest pytest-xdist
 	@touch $@
 
 include deploy/deploy.mk
