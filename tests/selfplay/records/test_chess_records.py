@@ -56,6 +56,7 @@ def test_games_are_read_with_their_results_however_packed(
         (CHESS, "1. d4 d5 2. Nf3 Nf6 3. Nd2 *", r"move 5 \(Nd2\) is ambiguous"),
         (CHESS, "1. e4 d5 2. d5 *", r"move 3 \(d5\) is illegal"),
         (CHESS, "1. e4 -- 2. d4 *", "move 2 .* is a null move"),
+        (CHESS, '[FEN "4k3/8/8;/8 w - -"]\n1. e4 *', "';' is not a piece"),
         (CHESS, "1. e4 e9 *", "not a move of chess"),
         (CHESS, '[Variant "Horde"]\n1. e4 *', "variant 'Horde'"),
         (CHESS, '[Result "1-0"]\n1. e4 e5 2. Nf3', "cut off"),

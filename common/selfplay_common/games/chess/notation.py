@@ -70,8 +70,8 @@ class ChessNotation:
             raise SelfplayError("a position is a FEN: the board, then w or b to move, and so on")
         if len(fields) > 4 and ";" in text and not fields[4].isdecimal():
             del fields[4:]
-        elif ";" in text:
-            fields = text.partition(";")[0].split()[:6]
+        elif len(fields) > 5 and ";" in text:
+            fields[5:] = [fields[5].partition(";")[0]]
         castling, passant, *counts = fields[2:] + ["-", "-", "0", "1"][len(fields) - 2 :]
         if passant != "-" and passant not in SQUARES:
             raise SelfplayError(f"{excerpt(passant)} is not a square for a capture en passant")
