@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from selfplay_common.compiler.jit import word
+from selfplay_common.compiler.words import word
 from selfplay_common.games.interface import Rules, State
 from selfplay_common.games.tools.simulator import Simulator
 

@@ -16,7 +16,8 @@ from numba.extending import _Intrinsic, intrinsic
 
 from selfplay_common.compiler.array_types import Floats, Words
 from selfplay_common.compiler.jit import inline
-from selfplay_common.compiler.jit import word as word
+from selfplay_common.compiler.words import as_words
+from selfplay_common.compiler.words import word as word
 
 _ZERO_IS_DEFINED = ir.Constant(ir.IntType(1), 0)
 
@@ -30,7 +31,8 @@ class _Operation(_Intrinsic):  # type: ignore[misc]
         self._plain = plain
 
     def __call__(self, *words: int) -> int:
-        return word(self._plain(*(operator.index(one) % (1 << 64) for one in words)))
+        result: int = as_words(self._plain(*(operator.index(one) % (1 << 64) for one in words)))
+        return result
 
 
 def _unary(

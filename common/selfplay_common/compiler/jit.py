@@ -32,6 +32,7 @@ from selfplay_common.compiler.cache import KernelCache
 from selfplay_common.compiler.compile_errors import explain
 from selfplay_common.compiler.contents import is_users
 from selfplay_common.compiler.linking import PART, WHOLE
+from selfplay_common.compiler.words import as_words
 from selfplay_common.errors import GameError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -62,11 +63,6 @@ for _kind in (types.NamedTuple, types.NamedUniTuple):
     infer_getattr(type("Fields", (_FieldsFirst,), {"key": _kind}))
 
 
-def word(bits: int) -> int:
-    """The signed word with the lowest 64 of these bits. For constants and plain Python."""
-    return (bits + (1 << 63)) % (1 << 64) - (1 << 63)
-
-
 class _Inner(CPUDispatcher):  # type: ignore[misc]
     """A function that has no machine code of its own: it becomes part of each kernel."""
 
@@ -79,7 +75,7 @@ class _Inner(CPUDispatcher):  # type: ignore[misc]
 
     def __call__(self, *arguments: Any, **named: Any) -> Any:
         with np.errstate(over="ignore"):
-            return _as_words(self.py_func(*map(_as_words, arguments), **named))
+            return as_words(self.py_func(*map(as_words, arguments), **named))
 
     def fold_argument_types(self, arguments: Any, named: Any) -> Any:
         # numba compiles a version for each constant argument. Those of a recursive function would
@@ -91,13 +87,6 @@ class _Inner(CPUDispatcher):  # type: ignore[misc]
         if self._recursive:
             arguments, named = self.fold_argument_types(arguments, named)[1], {}
         return super().get_call_template(arguments, named)
-
-
-def _as_words(value: Any) -> Any:
-    """With its integers at 64 bits, as compiled code has them."""
-    if isinstance(value, tuple):
-        return getattr(value, "_make", tuple)(map(_as_words, value))
-    return word(int(value)) if type(value) is int or isinstance(value, np.signedinteger) else value
 
 
 def compiled(function: Function) -> Function:

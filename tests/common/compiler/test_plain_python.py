@@ -42,6 +42,14 @@ def test_an_inline_function_gives_signed_words():
     assert bit_and_rest(np.int32(40)) == (2**40, 0)
 
 
+def test_a_loop_over_the_bits_of_a_word_ends_with_the_top_one():
+    bits, cells = kit.inline(lambda: 1 << 63 | 5)(), []
+    while bits and len(cells) < 9:
+        cells.append(kit.lowest_bit(bits))
+        bits &= bits - 1
+    assert cells == [0, 2, 63]
+
+
 @pytest.mark.parametrize("name", game_names())
 def test_a_built_in_game_has_the_same_rules_in_python(name):
     game = load_game(name)
