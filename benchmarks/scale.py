@@ -23,7 +23,7 @@ SIMULATED_GAMES, MORE_GAMES = 2_400_000, 4_400_000
 ENDLESS_BUDGET = 400_000
 # Where it is stopped, and the games of its opponent. The second stop is just before a cycle ends.
 ENDLESS_STOPS = {SIMULATED_GAMES: SIMULATED_GAMES, 4_300_000: MORE_GAMES, MORE_GAMES: MORE_GAMES}
-NODES_GAMES = 1_500_000
+NODES_GAMES = 1_000_000
 SEED = ("--seed", 1)  # the settings were chosen on seed 0
 
 
@@ -57,7 +57,7 @@ def compare(game: str) -> None:
     result = match(game, copies["folder"], stream["folder"])
     key = "ppg" if game == "backgammon" else "score"
     show(f"{game}: 16 copies against one learner", with_interval(result, key))
-    actors = sum(seconds for name, seconds in copies["cpu"] if name == "actor")
+    actors = _cpu(copies, "actor")
     others = sorted(((s, name) for name, s in copies["cpu"] if name != "actor"), reverse=True)
     ratios = ", ".join(f"{name} {actors / seconds:.0f}" for seconds, name in others[:5])
     show(f"{game}: the actors' CPU time ÷ each other process's", ratios)
@@ -102,14 +102,20 @@ def projection() -> None:
     per_doubling = lead(in_one_process(MORE_GAMES, 1), one) / doublings
     leads = {16: lead(copies, stream)}
     leads |= {cores: lead(in_one_process(SIMULATED_GAMES, cores), one) for cores in (64, 256)}
-    show("2 cores", f"1.00 | {sum(seconds for _, seconds in stream['cpu']) / 2 / 60:.1f}")
-    actors = sum(seconds for name, seconds in copies["cpu"] if name == "actor")
-    # Whatever the cores, the rounds pass through these three in turn.
-    in_turn = ("learner", "aggregator", "valkey-server")
-    rounds = sum(seconds for name, seconds in copies["cpu"] if name in in_turn)
+    show("2 cores", f"1.00 | {_cpu(stream) / 2 / 60:.1f}")
+    # Whatever the cores, each round passes over every copy, and through the shared processes.
+    many = in_one_process(SIMULATED_GAMES, 64)
+    passes = (_cpu(many) - _cpu(one)) / 64 / many["status"]["version"] * copies["status"]["version"]
+    rounds = passes + _cpu(copies, "learner", "aggregator", "valkey-server")
+    playing = _cpu(copies, "actor") - 16 * passes
     for cores, ahead in leads.items():
         worth = min(2 ** (ahead / per_doubling), 1)
-        show(f"{cores} cores", f"{worth:.2f} | {(actors / cores / worth + rounds) / 60:.1f}")
+        show(f"{cores} cores", f"{worth:.2f} | {(playing / cores / worth + rounds) / 60:.1f}")
+
+
+def _cpu(run: dict[str, Any], *names: str) -> float:
+    """The seconds of the processes with these names, or of all."""
+    return float(sum(seconds for name, seconds in run["cpu"] if name in names or not names))
 
 
 def curve() -> None:
