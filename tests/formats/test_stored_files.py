@@ -18,6 +18,7 @@ HERE = Path(__file__).parent
 RANKINGS = json.loads((HERE / "rankings.json").read_text())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(HERE.glob("weights_v*.safetensors")), ids=lambda p: p.stem)
 def test_stored_weights_value_moves_as_they_did(path):
     position, values = RANKINGS[path.name]

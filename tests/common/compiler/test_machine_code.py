@@ -50,6 +50,7 @@ def test_they_use_vectors_and_count_no_references(compiled):
     assert re.search(r"\bv?(padd|addps|fmadd\d+ps)|\.4s\b", compiled.library.get_asm_str())
 
 
+@pytest.mark.slow
 def test_they_assemble_for_arm_with_its_vectors(compiled):
     code = compiled.library.get_llvm_str()
     assert "llvm.x86" not in code

@@ -50,6 +50,7 @@ def test_a_loop_over_the_bits_of_a_word_ends_with_the_top_one():
     assert cells == [0, 2, 63]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", game_names())
 def test_a_built_in_game_has_the_same_rules_in_python(name):
     game = load_game(name)

@@ -179,6 +179,7 @@ def test_a_linear_function_is_the_dot_product_with_the_features():
         assert value.outputs[0] == pytest.approx(expected, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fen", "depth", "best"),
     [

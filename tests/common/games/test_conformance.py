@@ -35,6 +35,7 @@ def test_its_name_is_its_default_preset(game):
     assert configure(game.name, {}).game == game.name
 
 
+@pytest.mark.slow
 def test_it_passes_the_checks_that_users_run_on_their_own_games(game):
     checks = Conformance(game).checks()
     assert len(checks) > 5

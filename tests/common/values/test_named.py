@@ -15,6 +15,7 @@ def train(folder, **settings):
     return selfplay.train("nim", run=folder, games=300, serial=True, quiet=True, settings=settings)
 
 
+@pytest.mark.slow
 def test_frozen_weights_keep_their_initial_values_while_others_learn(tmp_path):
     initial = {"divisible by *": 0.125, "divisible by 3": -0.25}
     run = train(tmp_path, value_initial=initial, value_frozen=["* 3", "* 5", "bias"])

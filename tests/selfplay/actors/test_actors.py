@@ -62,6 +62,7 @@ def test_records_take_their_share_beside_self_play_until_they_run_out(tmp_path, 
         assert budget.replayed / budget.games == pytest.approx(share, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("actors", [1, 3, 200])
 def test_actors_keep_within_the_lag_budget_whatever_their_order(tmp_path, actors):
     learner, *others = roles(tmp_path, {"learner.lag": 400}, actors)

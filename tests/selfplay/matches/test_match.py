@@ -48,6 +48,7 @@ def test_repeated_games_do_not_narrow_the_interval(tmp_path):
     assert result.score_interval[1] - result.score_interval[0] > 0.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_clean_sweeps_interval_holds_only_points_that_the_game_can_give(sign):
     nim = load_game("nim")
@@ -115,6 +116,7 @@ def test_a_bad_player_is_refused_with_its_cause(text, cause):
         parse_player(OTHELLO, text)
 
 
+@pytest.mark.slow
 def test_a_file_name_may_look_like_options(tmp_path, tictactoe_run):
     path = tmp_path / "a:depth=3"
     path.write_bytes((tictactoe_run.path / "latest.safetensors").read_bytes())

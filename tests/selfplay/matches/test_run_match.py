@@ -16,6 +16,7 @@ from tests.support import cli_json, data_folder, oracle, program, refusal
 FORMATS = [(name, "games") for name in game_names()] + [("othello", "g.pgn"), ("othello", "g.txt")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "file"), FORMATS)
 def test_saved_games_are_imported_as_they_were_played(tmp_path, name, file):
     game, paths = load_game(name), [tmp_path / file, tmp_path / "exact.parquet"]

@@ -71,6 +71,7 @@ def test_every_move_is_ranked_by_its_expected_value(states, value, depth):
         check_ranking(value, state, depth, make_player(GAME, value, depth), 1)
 
 
+@pytest.mark.slow
 def test_depth_three_with_and_without_pruning(states):
     player = make_player(GAME, NETWORK, 3)
     unpruned = player._replace(search=player.search._replace(width=2 * GAME.max_moves))

@@ -37,6 +37,7 @@ def minimax(game):
     return move_values
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("slots", [64, 1 << 21])
 @pytest.mark.parametrize(("game", "first_ply", "games"), [(SMALL, 0, 100), (LARGE, 8, 10)])
 def test_values_equal_plain_minimax_however_much_is_forgotten(

@@ -16,6 +16,7 @@ def test_tictactoe_has_its_known_number_of_games_up_to_symmetry():
     assert result.distinct_games == 255_168 // 8
 
 
+@pytest.mark.slow
 def test_the_four_first_moves_of_othello_lead_to_the_same_games(tmp_path):
     shortest = ["e6f4e3f6g5d6e7f5", "f5d6c5f6e7f4g5e6", "d3c5d6c3b4e3d2c4", "c4e3f4c3d2c5b4d3"]
     (book := tmp_path / "book").write_text("\n".join(shortest))
