@@ -4,6 +4,8 @@ import time
 from collections import Counter
 from contextlib import suppress
 
+import psutil
+
 from selfplay.actors.aggregator import Aggregator
 from selfplay.actors.self_play import SelfPlayActor
 from selfplay.service.runtime.interface import Runtime
@@ -15,6 +17,7 @@ ACTORS, LEARNER, REDIS, NETWORK = PARTS = ("actors", "learner", "redis", "networ
 WINDOW_SECONDS = 5.0
 _BUSY = 0.7  # of their time: actors that play this much are not being held up
 _LOADED = 0.5  # of its time: a part that takes less is not what makes rounds long
+_FULL_PERCENT = 90
 _STRETCHED = 3  # rounds this many times as long as planned waste games, though nobody waits
 
 Counts = Counter[tuple[str, str]]
@@ -59,8 +62,13 @@ class Bottleneck:
             return
         with suppress(ChannelError):  # an ACL may keep it from us
             self._redis_seconds = runtime.channel.server_seconds()
+        cpu_percent = psutil.cpu_percent()  # since the last call
         if self._began is not None:
-            roles = [process.role for process in runtime.processes()]
+            processes = runtime.processes()
+            roles, nodes = [one.role for one in processes], {one.node for one in processes}
             used = max(self._redis_seconds - redis_seconds, 0)
             self.part = limiting_part(self._counts, roles, now - self._began, used)
+            # On one full machine, every part waits for a core and seems slow.
+            if len(nodes) == 1 and cpu_percent > _FULL_PERCENT:
+                self.part = ACTORS
         self._began, self._counts = now, Counter()

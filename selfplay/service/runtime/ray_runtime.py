@@ -176,7 +176,8 @@ class RayRuntime:
         self._lost_nodes = lost
         if requested is not None or now >= self._surplus_due:
             self._remove_surplus(wanted, departed)
-        if not wanted or any(actor.process for actor in self._actors.values()):
+        waiting = wanted and self._all_set_up and not self._private
+        if not waiting or any(actor.process for actor in self._actors.values()):
             self._had_actors = now
         elif now - self._had_actors > _NO_ACTOR_WARNING_SECONDS:
             report.warn("no actor is running: waiting for a free CPU in the Ray cluster")
