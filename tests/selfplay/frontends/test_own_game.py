@@ -84,7 +84,7 @@ def test_an_entry_point_names_a_game(tmp_path):
 
 @pytest.mark.slow
 def test_check_game_finds_a_write_past_an_array_and_survives_a_crash(tmp_path):
-    assert "max_moves (1) may be too small" in refusal(
+    assert "max_moves may be too small" in refusal(
         "check-game", race(tmp_path, "max_moves=2", "max_moves=1")
     )
     assert "crashed" in refusal("check-game", race(tmp_path, "GOAL = 6", "import os; os.abort()"))
