@@ -38,7 +38,7 @@ def test_the_documented_acl_is_enough_and_the_check_leaves_no_key(server):
 
 def test_an_acl_without_any_one_command_of_the_channel_is_refused(server):
     assert {"xadd", "exists", "del"} < set(COMMANDS)
-    for name in COMMANDS:
+    for name in sorted(set(COMMANDS) - {"info"}):  # which only helps to name the bottleneck
         with pytest.raises(SelfplayError, match=f"ACL needs.*'{name}'"):
             checked_url(user_url(server, f"~* +@all -{name}"))
         assert name == "del" or server.client().keys() == []
