@@ -157,17 +157,20 @@ def _init(ray: Any, **options: Any) -> None:
 def _ray_imported(*, loopback: bool) -> Iterator[Any]:
     """Ray reads some settings once, so put them right in case it was imported before."""
     import ray
-    from ray._private import ray_constants
+    from ray._private import ray_constants, worker
     from ray._raylet import AuthenticationTokenLoader, Config
 
     Config.initialize("")
     AuthenticationTokenLoader.instance().reset_cache()
     usual = ray_constants.ENABLE_RAY_CLUSTER
     ray_constants.ENABLE_RAY_CLUSTER = not loopback
+    # Ray's warnings would go to standard output, and spoil the JSON there.
+    show = worker.print_to_stdstream
+    worker.print_to_stdstream = lambda data, *a, **k: show(data | {"is_err": True}, *a, **k)
     try:
         yield ray
     finally:
-        ray_constants.ENABLE_RAY_CLUSTER = usual
+        ray_constants.ENABLE_RAY_CLUSTER, worker.print_to_stdstream = usual, show
 
 
 @contextmanager

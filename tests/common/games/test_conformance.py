@@ -68,6 +68,7 @@ def test_the_quick_check_finds_damage(game, episodes, column, value, problem):
     assert problems.tolist() == [problem] + [0] * (GAMES - 1)
 
 
+@pytest.mark.slow
 def test_the_heuristic_beats_random_play(game):
     players = parse_player(game, "heuristic"), parse_player(game, "random")
     assert play_match(game, players, MatchSetup(200)).score_interval[0] > 0.5
