@@ -1,12 +1,12 @@
 """Signed 64-bit words in plain Python, so that a rule gives there what it gives when compiled."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, SupportsInt
 
 import numpy as np
 
 
-def word(bits: int) -> int:
+def word(bits: SupportsInt) -> int:
     """The signed word with the lowest 64 of these bits. For constants and plain Python."""
     return (int(bits) + (1 << 63)) % (1 << 64) - (1 << 63)
 
