@@ -42,7 +42,7 @@ class Aggregator(Role):
         self._memory = NodeMemory.create(self._size)
         self._producer, self._sequence = secrets.randbits(62), 0
         self._round: RoundStatus | None = None  # None until the node has the learner's weights
-        self._version = self._base = self._league = 0  # the newest; that of the copies
+        self._version = self._league = 0  # the newest that the node has
         self._actors, self._producers = np.empty(0, np.intp), 1
         self._late = np.empty(0, np.intp)  # owners that missed the last collection
         self._counted = np.zeros_like(self._memory.slots["handed_in"])
@@ -81,7 +81,7 @@ class Aggregator(Role):
 
     def _let_learn(self) -> bool:
         assert self._round
-        games = self._unmerged_games().sum()
+        games = self._memory.games_to_hand_in(self._actors).sum()
         if not games or (games < self._round.games and not self._has_lasted(self._round.seconds)):
             return False
         self._memory.orders["collection"] += 1
@@ -91,7 +91,7 @@ class Aggregator(Role):
     def _collect(self) -> bool:
         assert self._round
         orders, slots = self._memory.orders, self._memory.slots[self._actors]
-        owners = np.unique(slots["owner"][self._unmerged_games() > 0])
+        owners = np.unique(slots["owner"][self._memory.games_to_hand_in(self._actors) > 0])
         missing = owners[self._memory.slots["collection"][owners] != orders["collection"]]
         awaited = np.setdiff1d(missing, self._late)
         if len(awaited) and not self._has_lasted(self._round.seconds + GRACE_SECONDS):
@@ -107,14 +107,9 @@ class Aggregator(Role):
     def _await_update(self) -> bool:
         if not self._answered and not self._has_lasted(2 * longest_round(self._size)):
             return False
-        self._base = self._memory.orders["version"] = self._version
+        self._memory.orders["version"] = self._version
         self._memory.orders["rebase"] += 1
         return self._enter(self._let_learn)
-
-    def _unmerged_games(self) -> np.ndarray:
-        slots = self._memory.slots[self._actors]
-        games: np.ndarray = slots["learned"][:, GAMES] - slots["handed_in"][:, GAMES]
-        return games
 
     def _take_change(self) -> bytes | None:
         """All that has been handed in since the last time, if anything has."""
@@ -127,7 +122,7 @@ class Aggregator(Role):
         header = changes.Change(
             producer=self._producer,
             sequence=self._sequence,
-            base=self._base,
+            base=int(memory.orders["version"]),
             copies=len(np.unique(memory.slots["owner"][actors])),
             games=round(counts[GAMES]),
             positions=round(counts[POSITIONS]),

@@ -11,7 +11,7 @@ from selfplay.actors.opponents import Opponent
 from selfplay.actors.self_play import SelfPlayActor
 from selfplay.actors.self_play_games import SelfPlayGames
 from selfplay_common.channels.interface import Channel
-from selfplay_common.channels.node_memory import GAMES, UNASSIGNED, NodeMemory
+from selfplay_common.channels.node_memory import UNASSIGNED, NodeMemory
 from selfplay_common.episodes.batches import Batch, encode
 from selfplay_common.run.roles import Job, Role
 from selfplay_learner.copies.local_copy import LocalCopy
@@ -47,7 +47,7 @@ class LearningActor(Role):
         progress = float(orders["progress"])
         if (
             not memory.slots["rebase"][owner]
-            or slot["learned"][GAMES] - slot["handed_in"][GAMES] >= orders["allowance"]
+            or memory.games_to_hand_in(self._index) >= orders["allowance"]
             or (progress >= 1 and not self.config.endless)
         ):
             return False

@@ -35,6 +35,10 @@ def feed(learner, *batches):
     for batch in batches:
         learner.channel.send(batch if isinstance(batch, bytes) else encode(GAME, batch))
         learner.step()
+    return drops(learner)
+
+
+def drops(learner):
     counts = learner.take_report().counts
     return Counter({label: n for (name, label), n in counts.items() if name == "dropped_batches"})
 

@@ -27,7 +27,7 @@ _ORDERS = np.dtype(
         ("collection", np.int64),  # is raised when the copies are to hand in their changes
         ("collecting", np.int64),  # 1 while they still may
         ("rebase", np.int64),  # is raised when they are to move to the newest `base`
-        ("version", np.int64),  # of `base`
+        ("version", np.int64),  # of `base` when they were last told to move to it
         ("batch", np.int64),  # games to play between looks at these orders
         ("allowance", np.int64),  # games that an actor may play without a hand-in
         ("progress", np.float64),
@@ -89,6 +89,10 @@ class NodeMemory:
 
     def join(self, actor: int) -> None:
         self.slots["pid"][actor], self.slots["owner"][actor] = os.getpid(), UNASSIGNED
+
+    def games_to_hand_in(self, actors: int | NDArray[np.intp]) -> Any:
+        """Of one actor, or of each of several."""
+        return self.slots["learned"][actors, GAMES] - self.slots["handed_in"][actors, GAMES]
 
     def copy(self, owner: int) -> list[Floats]:
         """Its weights, those from which its change is measured, and temporal coherence's sums."""

@@ -12,6 +12,7 @@ from selfplay_common.channels.memory import MemoryChannel
 from selfplay_common.run.roles import Job
 from selfplay_learner.copies import rounds
 from selfplay_learner.copies.learner import MergingLearner
+from tests.learner.test_learner import drops
 
 TUPLES = {"value.kind": "ntuple", "value.tuples": ["a1 b1"]}  # nine weights
 
@@ -35,8 +36,7 @@ def feed(learner, *entries):
     for entry in entries:
         learner.channel.send(entry)
     learner.step()
-    counts = learner.take_report().counts
-    return Counter({label: n for (name, label), n in counts.items() if name == "dropped_batches"})
+    return drops(learner)
 
 
 def test_a_round_merges_the_nodes_and_broadcasts_only_what_changed(tmp_path):
