@@ -65,8 +65,17 @@ def strong_strength() -> None:
 
 def more_seeds() -> None:
     """The default run on two more seeds."""
+    on_more_seeds(DEFAULT_RUN)
+
+
+def more_strong_seeds() -> None:
+    """The strong run on two more seeds, each on one core."""
+    on_more_seeds(STRONG_RUN, "--serial")
+
+
+def on_more_seeds(preset: str, *options: str) -> None:
     for seed in (SEED + 1, SEED + 2):
-        run = harness.train(f"{DEFAULT_RUN}-{seed}", "othello", "--seed", seed)
+        run = harness.train(f"{preset}-{seed}", preset, "--seed", seed, *options)
         show(f"Seed {seed}: games learned", f"{run.status['games']:,}")
         against_fixed_players(run.folder)
 
@@ -115,4 +124,14 @@ def records() -> None:
 
 
 if __name__ == "__main__":
-    harness.main(rules, default, curve, strength, more_seeds, strong, strong_strength, records)
+    harness.main(
+        rules,
+        default,
+        curve,
+        strength,
+        more_seeds,
+        strong,
+        strong_strength,
+        more_strong_seeds,
+        records,
+    )
