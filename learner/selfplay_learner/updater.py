@@ -18,6 +18,7 @@ from selfplay_common.values.interface import SGD, LearnedValue
 from selfplay_learner.optimisers.adam import adam, adam_memory
 from selfplay_learner.optimisers.coherence import temporal_coherence
 from selfplay_learner.optimisers.idbd import IDBD, NUMBERS
+from selfplay_learner.optimisers.standardised import moments_size, standardised
 from selfplay_learner.optimisers.visits import VisitCounts
 from selfplay_learner.replay_buffer import learn_minibatches, replay_buffer
 from selfplay_learner.rules.comparison import comparison
@@ -68,6 +69,9 @@ class Updater:
             self.memory["visits"] = allocate_weights(len(weights)) if sums is None else sums
         if self._settings.replay:
             self.memory["adam"] = allocate_weights(adam_memory(len(weights)))
+        if self._settings.standardise:
+            inputs = len(config.value.layout(self._game)["inputs"])
+            self.memory["moments"] = allocate_weights(moments_size(inputs))
         for name in self.memory.keys() & saved.keys():
             self.memory[name][:] = saved[name]
         self._values = [
@@ -167,4 +171,6 @@ class Updater:
             return temporal_coherence(self._weights, self.memory["coherence"], beta, step)
         if decay := self._settings.visit_decay:
             return VisitCounts(self._weights, self.memory["visits"], decay)
+        if self._settings.standardise:
+            return standardised(self._weights, self.memory["moments"])
         return SGD(self._weights)

@@ -62,6 +62,8 @@ class RuleConfig(Settings):
     """How fast `adaptation` changes the step sizes."""
     visit_decay: Annotated[float, Field(ge=0, le=1000)] = 0.0
     """In a table, an entry's step size is divided by 1 + this × its earlier updates."""
+    standardise: bool = False
+    """A network learns as if its features were centred and scaled, which takes fewer games."""
     online: bool = False
     """Learn after each move, so that the weights change during a game. It needs traces."""
     replay: Annotated[int, Field(ge=0, le=10**9)] = 0
@@ -121,6 +123,8 @@ class RuleConfig(Settings):
             self._check_replay(value)
         if self.visit_decay:
             self._check_visit_decay(value)
+        if self.standardise:
+            self._check_standardise(value)
         if self.online and not rule.endswith("_traces"):
             raise SelfplayError(
                 f"{rule} cannot learn during a game, as learner.online asks: "
@@ -153,6 +157,20 @@ class RuleConfig(Settings):
                 raise SelfplayError(
                     f"learner.replay takes its steps with Adam, so it excludes learner.{name}"
                 )
+
+    def _check_standardise(self, value: ValueSpec) -> None:
+        if not isinstance(value, MLPSpec) or value.tuples or value.view == "both":
+            raise SelfplayError("learner.standardise needs an mlp on a game's features")
+        if value.sides == 2:
+            raise SelfplayError("learner.standardise is for one network: set value.sides = 1")
+        if self.rule.endswith("_traces"):
+            raise SelfplayError(
+                f"learner.standardise needs the inputs of each step, which {self.rule} mixes: "
+                "use lambda_return"
+            )
+        for name in ("coherence", "summed", "adaptation", "replay"):
+            if getattr(self, name) not in (0, "none"):
+                raise SelfplayError(f"learner.standardise and learner.{name} exclude each other")
 
     def _check_visit_decay(self, value: ValueSpec) -> None:
         if not isinstance(value, TableSpec):

@@ -58,6 +58,8 @@ class FeatureLayer(NamedTuple):
         add_rows(out, self.anchor_sums, weights, changes.indices, changes.amounts, count, floor)
 
     def send_gradient(self, errors: Floats, sink: GradientSink) -> None:
+        if sink.takes_inputs(self.inputs.changes.before, errors):
+            return
         _, indices, values = self.inputs.active
         for i in range(self.inputs.active_count[0]):
             sink.add_gradient_row(indices[i] * len(errors), errors, values[i])
