@@ -7,11 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from selfplay_common.compiler.array_types import Floats
+from selfplay_common.compiler.intrinsics import unsigned
+from selfplay_common.compiler.jit import kernel
 from selfplay_common.compiler.machine import allocate_weights
 from selfplay_common.config.schedules import cycle
 from selfplay_common.config.sections import LEAGUE, Config
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
+from selfplay_common.games.interface import Rules
 from selfplay_common.values.weights import Weights, read_weights
 
 SAMPLES_IN_SPAN = 25
@@ -51,6 +54,7 @@ class PastWeights:
         self, config: Config, weights: Floats, saved: Weights | None, progress: float
     ) -> None:
         self._weights, self._span = weights, config.learner.average
+        self._rules = load_game(config.game).rules
         self._league_size = config.play.league if config.play.has_league else 0
         self._games = self._averaged_at = saved.about.games if saved else 0
         memory, vector = (saved.memory, saved.vector) if saved else ({}, weights)
@@ -66,9 +70,7 @@ class PastWeights:
         span, fresh = self._span * games, games - self._averaged_at
         if span and fresh * SAMPLES_IN_SPAN >= span:
             rate = np.float32(1 - math.exp(-fresh / span))
-            # A weight's average begins when it is first changed. That also keeps a table's tags.
-            np.copyto(self._average, self._weights, where=self._average == 0)
-            self._average += rate * (self._weights - self._average)
+            _add_to_average(self._rules, self._average, self._weights, rate)
             self._averaged_at = games
         if progress >= self._cycle_end:
             self.exported, self._cycle_end = self._average.copy(), cycle(progress)[1]
@@ -80,6 +82,15 @@ class PastWeights:
         members = {f"{LEAGUE}.{number}": each for number, each in enumerate(self.league)}
         others = {_LIVE: self._weights} | ({_AVERAGE: self._average} if self._span else {})
         return members | {name: one for name, one in others.items() if one is not self.exported}
+
+
+@kernel
+def _add_to_average(rules: Rules, average: Floats, weights: Floats, rate: np.float32) -> None:
+    """A weight's average begins when it is first changed. That also keeps a table's tags."""
+    for index in range(len(average)):
+        i = unsigned(index)
+        old, new = average[i], weights[i]
+        average[i] = new if (old == 0) | (old == new) else old + rate * (new - old)
 
 
 def _generation(games: int) -> int:

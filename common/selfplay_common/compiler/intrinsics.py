@@ -144,19 +144,31 @@ def _words_of(context: Any, items: Any) -> Any:
     return types.UniTuple(types.int64, count)(items), emit
 
 
-class _WordsOf(_Operation):
-    def __call__(self, items: Any) -> Any:  # type: ignore[override]
-        return self._plain(items)
+class _OnTuples(_Operation):
+    def __call__(self, *arguments: Any) -> Any:
+        return self._plain(*arguments)
 
 
 # `words_of(state)` is a tuple of its words, with those of its cells in their place.
-words_of: Callable[[Any], tuple[int, ...]] = _WordsOf(
+words_of: Callable[[Any], tuple[int, ...]] = _OnTuples(
     _words_of, lambda items: tuple(word for one in items for word in getattr(one, "words", [one]))
 )
 
 
+def _store_words(context: Any, words: Any, row: Any) -> Any:
+    """A loop over a long tuple would jump through a table for each item."""
+
+    def emit(target: Any, builder: Any, signature: Any, values: Any) -> None:
+        set_item = target.get_function(operator.setitem, types.none(row, types.intp, words.dtype))
+        for i, item in enumerate(cgutils.unpack_tuple(builder, values[0])):
+            set_item(builder, (values[1], cgutils.intp_t(i), item))
+
+    return types.none(words, row), emit
+
+
+_set_items = _OnTuples(_store_words, lambda words, row: row.put(range(len(words)), words))
+
+
 @inline
 def store(items: Any, row: Words | Ints | Floats) -> None:
-    words = words_of(items)
-    for i in range(len(words)):
-        row[i] = words[i]
+    _set_items(words_of(items), row)

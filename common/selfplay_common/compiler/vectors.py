@@ -21,7 +21,6 @@ from selfplay_common.compiler.array_types import Floats, Ints
 
 LANES = 16
 MASK_BITS = 64
-_REGISTER_WIDTHS = tuple(vectors * LANES for vectors in (8, 6, 5, 4, 3, 2, 1))  # summed in one pass
 _SATURATED = 16  # a sigmoid is within 2⁻²³ of 0 or 1 beyond this
 _index = cgutils.intp_t
 _Row = Floats | Ints
@@ -149,6 +148,12 @@ def _keep_least(context: Any, row: Any, start: Any, count: Any) -> Any:
     return types.none(row, types.intp, types.intp), emit
 
 
+def _register_widths(target: Any) -> tuple[int, ...]:
+    """The lengths of row whose sums fit in the registers, with one to spare for the factor."""
+    has_wide_registers = "+avx512f" in target.codegen().magic_tuple()[2]
+    return tuple(vectors * LANES for vectors in (8, 6, 5, 4, 3, 2, 1)[not has_wide_registers :])
+
+
 def _add_rows(
     context: Any,
     out: Any,
@@ -163,7 +168,7 @@ def _add_rows(
         rows = _Rows(*call)
         builder = rows.builder
         out, source, matrix, indices, factors, count, floor = rows.arguments
-        for at, width in rows.spans(rows.length, _REGISTER_WIDTHS):
+        for at, width in rows.spans(rows.length, _register_widths(call[0])):
             starts = [builder.add(at, _index(lane)) for lane in range(0, width, LANES)]
             sums = [cgutils.alloca_once_value(builder, rows.load(source, s, LANES)) for s in starts]
             with rows.loop(_index(0), count, 1) as i:
