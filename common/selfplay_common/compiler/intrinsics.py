@@ -65,15 +65,20 @@ reverse_bits = _unary(
 unsigned = _unary(lambda _, index: index, int, types.uint64)
 
 
-def _binary(instruction: str, plain: Callable[[int, int], int]) -> Callable[[int, int], int]:
+def _binary(
+    instruction: str, plain: Callable[[int, int], int], kind: Any = types.int64
+) -> Callable[[int, int], int]:
     def typer(context: Any, left: Any, right: Any) -> Any:
-        signature = types.int64(types.int64, types.int64)
+        signature = kind(kind, kind)
         return signature, lambda _, builder, __, values: getattr(builder, instruction)(*values)
 
     return _Operation(typer, plain)
 
 
 shift_down = _binary("lshr", operator.rshift)
+# For numbers of 32 bits, of which a vector holds twice as many. numba would widen them.
+shift_down_32 = _binary("lshr", operator.rshift, types.uint32)
+and_32 = _binary("and_", operator.and_, types.uint32)
 # numba tells LLVM that signed + and * never overflow. Where LLVM can prove that one does, as in a
 # hash of a small number, the result is garbage. These two wrap around.
 wrapping_add = _binary("add", operator.add)

@@ -3,7 +3,13 @@
 import numpy as np
 
 from selfplay_common.compiler.array_types import Bytes
-from selfplay_common.compiler.intrinsics import count_bits, leading_zeros, unsigned
+from selfplay_common.compiler.intrinsics import (
+    and_32,
+    count_bits,
+    leading_zeros,
+    shift_down_32,
+    unsigned,
+)
 from selfplay_common.compiler.jit import inline
 from selfplay_common.games.backgammon.board import (
     BAR,
@@ -38,7 +44,7 @@ def _escape_table() -> Bytes:
 _ESCAPES = _escape_table()
 # Each roll's dice, and in how many ways it can fall. Three blanks make whole vectors.
 _LARGE, _SMALL, _WAYS = np.array(
-    [(a, b, 1 + (a != b)) for a, b in ROLLS] + [(0, 0, 0)] * 3
+    [(a, b, 1 + (a != b)) for a, b in ROLLS] + [(0, 0, 0)] * 3, np.uint32
 ).T.copy()
 
 
@@ -84,6 +90,16 @@ def dances(state: Position) -> int:
 
 
 @inline
+def _moved(places: int, die: int, landings: int) -> int:
+    return and_32(shift_down_32(places, die), landings)
+
+
+@inline
+def _only_if(places: int, condition: bool) -> int:
+    return and_32(places, -int(condition))
+
+
+@inline
 def _highest(blots: int) -> int:
     """Read from a float's exponent, since few CPUs count leading zeros in vectors.
 
@@ -102,18 +118,18 @@ def shots(state: Position) -> tuple[int, int]:
     on_bar = count_at(state, BAR)
     starters = 1 << BAR if on_bar else mine
     rolls = cost = np.int32(0)
-    for k in range(len(_WAYS)):  # with no branches, so that the rolls fill vectors
+    for k in range(len(_WAYS)):  # with no branches and in 32 bits, so that the rolls fill vectors
         a, b = _LARGE[k], _SMALL[k]
-        after_a, after_b = starters >> a & landings, starters >> b & landings
-        others_a, others_b = mine if after_a else 0, mine if after_b else 0
+        after_a, after_b = _moved(starters, a, landings), _moved(starters, b, landings)
+        others_a, others_b = _only_if(mine, after_a != 0), _only_if(mine, after_b != 0)
         reached = after_a | after_b
-        second = ((after_a | others_a) >> b | (after_b | others_b) >> a) & landings
-        reached |= second if on_bar < 2 else 0
-        third = (reached | others_a) >> a & landings
-        reached |= third if (a == b) & (on_bar < 3) else 0
-        fourth = (reached | others_a) >> a & landings
-        reached |= fourth if (a == b) & (on_bar < 4) else 0
-        best = _highest(reached & blots | 1)
+        second = _moved(after_a | others_a, b, landings) | _moved(after_b | others_b, a, landings)
+        reached |= _only_if(second, on_bar < 2)
+        third = _moved(reached | others_a, a, landings)
+        reached |= _only_if(third, (a == b) & (on_bar < 3))
+        fourth = _moved(reached | others_a, a, landings)
+        reached |= _only_if(fourth, (a == b) & (on_bar < 4))
+        best = np.int32(_highest(and_32(reached, blots) | 1))
         rolls = np.int32(rolls + _WAYS[k] * (best != 0))
         cost = np.int32(cost + _WAYS[k] * best)
     return int(rolls), int(cost)
