@@ -1,10 +1,8 @@
 """Backgammon: agreement with gnubg-nn, and strength."""
 
-import math
 import random
 import time
 from itertools import islice
-from statistics import mean
 
 import gnubg_nn
 
@@ -64,7 +62,7 @@ def default() -> None:
 
 def strength() -> None:
     """The weights of `default`, at 1 ply."""
-    for opponent, games in (("pubeval", 20_000), ("gnubg", 10_000)):
+    for opponent, games in (("pubeval", 20_000), ("gnubg", 40_000)):
         show_match(f"Against `{opponent}`", RUNS / DEFAULT_RUN, opponent, games)
 
 
@@ -86,21 +84,10 @@ def strong_strength() -> None:
         show_match(f"Against `{opponent}`", RUNS / STRONG_RUN, opponent, games)
 
 
-def strong_search() -> None:
-    """The weights of `strong`, at depth 2, in three matches with different dice."""
-    match = "eval", "backgammon", f"{RUNS / STRONG_RUN}:depth=2", "gnubg", "--games", 10_000
-    results = [selfplay(*match, "--seed", seed) for seed in (1, 2, 3)]
-    for result in results:
-        show("Depth 2 against `gnubg` (ppg)", with_interval(result, "ppg"))
-    margins = [(high - low) / 2 for low, high in (one["ppg_interval"] for one in results)]
-    ppg, margin = mean(one["ppg"] for one in results), math.hypot(*margins) / len(results)
-    show("The three together", f"{ppg:.3f} ({ppg - margin:.3f} to {ppg + margin:.3f})")
-
-
 def two_plies() -> None:
     """The weights of `strong`, at depth 2, against gnubg at 2 plies. They also judge the luck."""
     weights = RUNS / STRONG_RUN
-    setup = MatchSetup(600, SEED)
+    setup = MatchSetup(200, SEED)
     points, luck = points_and_luck(f"{weights}:depth=2", "gnubg:ply=2", weights, setup)
     for label, values in (("As played", points), ("Without luck", points - luck)):
         show(f"{label} (ppg)", "{:+.3f} ± {:.3f}".format(*mean_and_margin(values)))
@@ -130,7 +117,6 @@ if __name__ == "__main__":
         search,
         strong,
         strong_strength,
-        strong_search,
         two_plies,
         td_gammon,
     )
