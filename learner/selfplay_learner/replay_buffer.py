@@ -29,7 +29,8 @@ class ReplayBuffer(NamedTuple):
     def defers_target(self, state: State, target: Floats) -> bool:
         slot = self.counts[0] % len(self.states)
         store(state, self.states[slot])
-        store(target, self.targets[slot])
+        for k in range(len(target)):
+            self.targets[slot, k] = target[k]
         self.counts[0] += 1
         return True
 

@@ -25,3 +25,16 @@ def test_settings_that_fit_only_an_earlier_version_build_on_it_with_a_note():
     assert [note.partition(",")[0] for note in notes] == ["using nim-konen-v1"]
     with pytest.raises(SelfplayError, match="lambda_return cannot"):
         configure("nim-konen-v2", settings)
+
+
+def test_the_note_names_what_else_changes_and_how_to_keep_the_newest_version():
+    notes = []
+    configure("backgammon", {"learner.replay": 1000}, None, notes.append)
+    assert "value.hidden" in notes[0]
+    assert "value.activation" not in notes[0]
+    assert notes[0].endswith("set learner.standardise = false")
+
+
+def test_a_setting_of_another_kind_of_value_function_is_named_as_that():
+    with pytest.raises(SelfplayError, match="`win_in_one` is for the kind ntuple, not for mlp"):
+        configure("backgammon", {"value.win_in_one": True})

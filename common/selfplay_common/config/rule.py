@@ -159,18 +159,18 @@ class RuleConfig(Settings):
                 )
 
     def _check_standardise(self, value: ValueSpec) -> None:
+        others = "coherence", "summed", "adaptation", "replay"
         if not isinstance(value, MLPSpec) or value.tuples or value.view == "both":
-            raise SelfplayError("learner.standardise needs an mlp on a game's features")
-        if value.sides == 2:
-            raise SelfplayError("learner.standardise is for one network: set value.sides = 1")
-        if self.rule.endswith("_traces"):
-            raise SelfplayError(
-                f"learner.standardise needs the inputs of each step, which {self.rule} mixes: "
-                "use lambda_return"
-            )
-        for name in ("coherence", "summed", "adaptation", "replay"):
-            if getattr(self, name) not in (0, "none"):
-                raise SelfplayError(f"learner.standardise and learner.{name} exclude each other")
+            fault = "needs an mlp on a game's features, not on its tuples or planes"
+        elif value.sides == 2:
+            fault = "is for one network, and value.sides = 2 has two"
+        elif self.rule.endswith("_traces"):
+            fault = f"needs the inputs of each step, which {self.rule} mixes"
+        elif used := [name for name in others if getattr(self, name) not in (0, "none")]:
+            fault = f"excludes learner.{used[0]}"
+        else:
+            return
+        raise SelfplayError(f"learner.standardise {fault}: set learner.standardise = false")
 
     def _check_visit_decay(self, value: ValueSpec) -> None:
         if not isinstance(value, TableSpec):

@@ -144,7 +144,8 @@ class ValueSpec(Settings):
             )
         if self.output == "tanh" and not self._clips and self._cap(game) > self.reward_scale:
             raise SelfplayError(
-                f"tanh cannot reach a reward over 1: set value.reward_scale to {self._cap(game)}"
+                f"tanh cannot reach a reward over 1: set value.reward_scale to {self._cap(game)}, "
+                "or value.clip_reward = true"
             )
         if (size := self.size(game)) > MAX_WEIGHTS:
             raise SelfplayError(

@@ -191,4 +191,5 @@ def _predict_each(
         value.state_value(rules, after)
         if rules.to_move(after) != rules.to_move(state):
             turn_around(value.head, value.outputs)
-        store(value.outputs, outputs[i])
+        for k in range(len(value.outputs)):
+            outputs[i, k] = value.outputs[k]

@@ -62,9 +62,25 @@ def configure(
         for earlier in earlier_versions(preset):
             with suppress(SelfplayError):
                 config = _configure(earlier, written, options, folder)
-                warn(f"using {earlier}, since these settings do not fit today's {preset}: {error}")
+                warn(
+                    f"using {earlier}, which differs in {_differences(preset, earlier)}. "
+                    f"To keep today's {preset}, mend this: {error}"
+                )
                 return config
         raise
+
+
+def _differences(*presets: str) -> str:
+    """The names of the settings in which two presets differ."""
+    new, old = (
+        {
+            f"{section}.{key}".rstrip("."): one
+            for section, part in Config.parse(_preset(name)).model_dump().items()
+            for key, one in (part if isinstance(part, dict) else {"": part}).items()
+        }
+        for name in presets
+    )
+    return ", ".join(key for key in new if new[key] != old.get(key, new[key]))
 
 
 def _configure(
