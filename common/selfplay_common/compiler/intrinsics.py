@@ -168,7 +168,7 @@ def _store_words(context: Any, words: Any, row: Any) -> Any:
         for i, item in enumerate(cgutils.unpack_tuple(builder, values[0])):
             set_item(builder, (values[1], cgutils.intp_t(i), item))
 
-    return (types.none(words, row), emit) if isinstance(words, types.UniTuple) else None
+    return (types.none(words, row), emit) if isinstance(words, types.BaseTuple) else None
 
 
 _set_items = _OnTuples(_store_words, lambda words, row: row.put(range(len(words)), words))
