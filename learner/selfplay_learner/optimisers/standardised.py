@@ -13,9 +13,9 @@ import numpy as np
 
 from selfplay_common.compiler.array_types import Floats
 from selfplay_common.compiler.intrinsics import unsigned
-from selfplay_common.compiler.vectors import add_scaled
 from selfplay_common.games.interface import Changes
 from selfplay_common.values.inputs import allocate_inputs, list_differences, no_changes
+from selfplay_common.values.interface import SGD
 
 WINDOW = np.float32(10_000)  # positions, over which the moments are averaged
 PRIOR = np.float32(200)  # ÷ the positions seen is added to each variance, so first steps are small
@@ -35,11 +35,10 @@ class Standardised(NamedTuple):
     rows: Changes  # room to list those that are not 0
 
     def add_gradient(self, index: int, amount: float) -> None:
-        self.weights[unsigned(index)] += amount
+        SGD(self.weights).add_gradient(index, amount)
 
     def add_gradient_row(self, start: int, row: Floats, factor: float) -> None:
-        weights = self.weights[start : start + len(row)]
-        add_scaled(weights, weights, row, factor)
+        SGD(self.weights).add_gradient_row(start, row, factor)
 
     def takes_inputs(self, inputs: Floats, errors: Floats) -> bool:
         seen = self.seen[0] = min(self.seen[0] + _ONE, WINDOW)
