@@ -20,9 +20,9 @@ from selfplay.frontends.time_control import on_clock
 from selfplay.matches.openings import read_openings
 from selfplay.matches.players.spec import parse_player
 from selfplay.matches.statistics.scores import Scores, summarise
-from selfplay_common.compiler.machine import cpu_count
 from selfplay_common.games import load_game
 from selfplay_common.games.chess.openings import MAIN_LINES
+from selfplay_common.machine import cpu_count
 
 SECONDS, INCREMENT = 5.0, 0.05
 _MOST_CRASHES = 10  # in one game

@@ -11,7 +11,7 @@ from benchmarks.harness import RUNS, selfplay, show, with_interval
 from selfplay.service.runtime.interface import Opponents
 from selfplay.service.runtime.serial import SerialRuntime
 from selfplay.service.setup.configure import configure
-from selfplay_common.compiler.machine import cpu_count
+from selfplay_common.machine import cpu_count
 from selfplay_common.run.folder import RunFolder
 from selfplay_common.run.roles import Job
 from selfplay_learner.copies.rounds import Rounds

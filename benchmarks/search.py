@@ -11,8 +11,8 @@ from selfplay.matches.players.spec import parse_player
 from selfplay.matches.statistics.scores import Scores
 from selfplay.matches.statistics.sprt import Sprt
 from selfplay.search.selective.techniques import NAMES
-from selfplay_common.compiler.machine import cpu_count
 from selfplay_common.games import load_game
+from selfplay_common.machine import cpu_count
 
 SEED = 1
 NODES, MOVETIME = 8000, 10  # for each move; the time is in milliseconds

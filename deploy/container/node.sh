@@ -42,7 +42,7 @@ export RAY_worker_niceness=0 RAY_enable_worker_prestart=0 RAY_task_events_report
 export RAY_local_fs_capacity_threshold=1 RAY_memory_monitor_refresh_ms=0 OPENBLAS_NUM_THREADS=1
 export RAY_ROTATION_MAX_BYTES=2000000 RAY_ROTATION_BACKUP_COUNT=1
 node+=(--object-store-memory=104857600)
-export MALLOC_TOP_PAD_=16777216 # as KEEP_HEAP in common/selfplay_common/compiler/machine.py
+export MALLOC_TOP_PAD_=16777216 # as KEEP_HEAP in common/selfplay_common/machine.py
 
 case ${1:-} in
 head)

@@ -9,12 +9,12 @@ import numpy as np
 from selfplay_common.compiler.array_types import Floats
 from selfplay_common.compiler.intrinsics import unsigned
 from selfplay_common.compiler.jit import kernel
-from selfplay_common.compiler.machine import allocate_weights
 from selfplay_common.config.schedules import cycle
 from selfplay_common.config.sections import LEAGUE, Config
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
 from selfplay_common.games.interface import Rules
+from selfplay_common.machine import allocate_weights
 from selfplay_common.values.weights import Weights, read_weights
 
 SAMPLES_IN_SPAN = 25

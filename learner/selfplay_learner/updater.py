@@ -7,13 +7,13 @@ from typing import Any, Literal
 import numpy as np
 
 from selfplay_common.compiler.array_types import Floats
-from selfplay_common.compiler.machine import allocate_weights
 from selfplay_common.config.rule import RuleName
 from selfplay_common.config.schedules import scheduled
 from selfplay_common.config.sections import Config
 from selfplay_common.episodes.arrays import Episodes
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
+from selfplay_common.machine import allocate_weights
 from selfplay_common.values.interface import SGD, LearnedValue
 from selfplay_learner.optimisers.adam import adam, adam_memory
 from selfplay_learner.optimisers.coherence import temporal_coherence

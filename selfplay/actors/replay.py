@@ -14,11 +14,11 @@ from selfplay.actors.training_search import training_player
 from selfplay.search.player import Exploration
 from selfplay.search.recorded import searched
 from selfplay_common.channels.interface import LIVE, Channel, LearnerStatus
-from selfplay_common.compiler.machine import allocate_weights
 from selfplay_common.episodes.arrays import Episodes, join
 from selfplay_common.episodes.batches import RECORDS, Batch, encode
 from selfplay_common.episodes.parquet import EpisodeFile
 from selfplay_common.episodes.search_trace import TWO_LINES
+from selfplay_common.machine import allocate_weights
 from selfplay_common.run.pacing import MAX_BATCH, pacing
 from selfplay_common.run.roles import Job, Role
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from selfplay.actors.opponents import Opponent
 from selfplay.actors.self_play_games import SelfPlayGames
 from selfplay_common.channels.interface import LEAGUE, LIVE, Channel, LearnerStatus, Poll
-from selfplay_common.compiler.machine import allocate_weights
 from selfplay_common.episodes.batches import encode
+from selfplay_common.machine import allocate_weights
 from selfplay_common.run.pacing import Pacing, pacing
 from selfplay_common.run.roles import Job, Role
 

@@ -12,7 +12,7 @@ import typer
 from typer.core import TyperGroup
 
 from selfplay.cli import agents, games, matches, runs, sweeps
-from selfplay_common.compiler.background import is_compiling
+from selfplay_common.compiler.pipeline.background import is_compiling
 from selfplay_common.errors import SelfplayError, one_line, printable
 
 VERBS: dict[str, dict[str, Callable[..., None]]] = {

@@ -21,7 +21,7 @@ from selfplay.search.player import MAX_DEPTH, RANDOM, Limits, Player, halt
 from selfplay.search.selective.root import Selective
 from selfplay.search.selective.table import DEFAULT_MEGABYTES, new_table
 from selfplay.search.tree import line_of
-from selfplay_common.compiler.background import in_background
+from selfplay_common.compiler.pipeline.background import in_background
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games.interface import Game
 

@@ -16,8 +16,8 @@ from selfplay.matches.players.spec import parse_player
 from selfplay.search.play import GameBuffers
 from selfplay_common.compiler.array_types import Floats
 from selfplay_common.compiler.cells import Cells
-from selfplay_common.compiler.compile_errors import describe_exception
 from selfplay_common.compiler.jit import kernel
+from selfplay_common.compiler.user_code.errors import describe_exception
 from selfplay_common.episodes.validation import PROBLEMS, validate_episodes
 from selfplay_common.errors import GameError, SelfplayError
 from selfplay_common.games.interface import PASS, DotProduct, Game, Pictured, Rules, State

@@ -20,12 +20,12 @@ from selfplay.matches.statistics.sprt import Sprt
 from selfplay.records.writing import game_file
 from selfplay.search.play import GameBuffers
 from selfplay.search.player import OUTSIDE
-from selfplay_common.compiler.machine import cpu_count
 from selfplay_common.config.schedules import Fraction
 from selfplay_common.errors import SelfplayError, one_line
 from selfplay_common.games import load_game
 from selfplay_common.games.backgammon.cube import require_cube
 from selfplay_common.games.interface import Game
+from selfplay_common.machine import cpu_count
 from selfplay_common.run.outputs import check_writable
 from selfplay_common.settings import Settings
 

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import psutil
 
-from selfplay_common.compiler.cache import cache_environment
+from selfplay_common.compiler.pipeline.cache import cache_environment
 
 
 def free_port():

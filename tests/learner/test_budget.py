@@ -24,7 +24,7 @@ def test_the_clock_counts_work_and_not_compiling(monkeypatch):
 
     monkeypatch.setattr("time.monotonic", lambda: now[0])
     monkeypatch.setattr("selfplay_common.compiler.jit._compiling", [])
-    monkeypatch.setattr("selfplay_common.compiler.cache.KernelCache.load_overload", slowly)
+    monkeypatch.setattr("selfplay_common.compiler.pipeline.cache.KernelCache.load_overload", slowly)
     budget, game = Budget(Job(configure("tictactoe", {}), Path()), None), load_game("tictactoe")
     budget.tick()
     started = now[0]

@@ -1,1 +1,1 @@
-"""How kernels are compiled by numba, and the machine operations that they use."""
+"""What kernels are written with. jit.py is the place to start."""

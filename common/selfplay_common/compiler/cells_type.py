@@ -31,7 +31,7 @@ from numba.extending import (
 from selfplay_common.compiler.cells import Cells, Packing
 from selfplay_common.compiler.intrinsics import count_bits, lowest_bit, shift_down
 from selfplay_common.compiler.jit import INLINE, Class, inline
-from selfplay_common.compiler.runtime_checks import MistakeError
+from selfplay_common.compiler.user_code.checks import MistakeError
 
 _word = ir.IntType(64)
 _WHOLE = types.Integer | types.Boolean | types.IntEnumMember

@@ -27,11 +27,11 @@ from numba.core.registry import CPUDispatcher
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import overload_method
 
-from selfplay_common.compiler.background import interruptibly
-from selfplay_common.compiler.cache import KernelCache
-from selfplay_common.compiler.compile_errors import explain
-from selfplay_common.compiler.contents import is_users
-from selfplay_common.compiler.linking import PART, WHOLE
+from selfplay_common.compiler.pipeline.background import interruptibly
+from selfplay_common.compiler.pipeline.cache import KernelCache
+from selfplay_common.compiler.pipeline.digests import is_users
+from selfplay_common.compiler.pipeline.linking import PART, WHOLE
+from selfplay_common.compiler.user_code.errors import explain
 from selfplay_common.compiler.words import as_words
 from selfplay_common.errors import GameError
 

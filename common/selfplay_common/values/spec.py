@@ -7,9 +7,9 @@ import numpy as np
 from pydantic import Field, PositiveFloat
 
 from selfplay_common.compiler.array_types import Floats
-from selfplay_common.compiler.machine import allocate_weights
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games.interface import Game
+from selfplay_common.machine import allocate_weights
 from selfplay_common.settings import Settings
 from selfplay_common.values.head import LINEAR, PROBABILITIES, TANH, WIN_AND_LOSS, Head
 from selfplay_common.values.interface import LearnedValue

@@ -8,8 +8,8 @@ from typing import TypeVar
 
 from werkzeug.exceptions import ServiceUnavailable, TooManyRequests
 
-from selfplay_common.compiler.background import in_background
 from selfplay_common.compiler.jit import seconds_compiling
+from selfplay_common.compiler.pipeline.background import in_background
 
 Result = TypeVar("Result")
 MAX_JOBS = 8  # the one that runs, and those that wait

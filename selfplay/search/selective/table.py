@@ -13,8 +13,8 @@ from selfplay.search.tree import NO_MOVE
 from selfplay_common.compiler.array_types import Structs
 from selfplay_common.compiler.intrinsics import prefetch, shift_down, unsigned
 from selfplay_common.compiler.jit import inline
-from selfplay_common.compiler.machine import allocate_weights
 from selfplay_common.episodes.search_trace import AT_LEAST, AT_MOST, EXACT
+from selfplay_common.machine import allocate_weights
 
 ENTRY = np.dtype(
     [

@@ -19,9 +19,9 @@ from typing import Any
 import psutil
 
 from selfplay.service.network import is_loopback
-from selfplay_common.compiler.cache import cache_environment
-from selfplay_common.compiler.machine import KEEP_HEAP
+from selfplay_common.compiler.pipeline.cache import cache_environment
 from selfplay_common.errors import SelfplayError, excerpt, one_line
+from selfplay_common.machine import KEEP_HEAP
 
 _QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",

@@ -11,11 +11,11 @@ from selfplay.service.runtime.redis_server import EmbeddedRedis, is_local
 from selfplay_common.channels.interface import ChannelError
 from selfplay_common.channels.redis import RedisAddress, RedisChannel, new_prefix
 from selfplay_common.channels.shared_weights import shared_memory
-from selfplay_common.compiler.machine import cpu_count
 from selfplay_common.config.sections import Config
 from selfplay_common.errors import SelfplayError
 from selfplay_common.files.scratch import scratch_folder
 from selfplay_common.games import load_game
+from selfplay_common.machine import cpu_count
 from selfplay_common.run.roles import Job, RoleReport
 
 MAX_LAPTOP_ACTORS = 8  # one learner seldom absorbs more, and each takes memory

@@ -27,9 +27,9 @@ from selfplay.service.runtime.scaling import requested_actors
 from selfplay.service.runtime.worker import SliceResult, Worker
 from selfplay_common.channels.interface import Channel, ChannelError
 from selfplay_common.channels.redis import RedisAddress, RedisChannel
-from selfplay_common.compiler.machine import cpu_count
 from selfplay_common.config.sections import MAX_ACTORS
 from selfplay_common.errors import SelfplayError
+from selfplay_common.machine import cpu_count
 from selfplay_common.run.roles import Job, RoleReport
 from selfplay_learner.learner import Learner
 

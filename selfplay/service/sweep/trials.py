@@ -17,12 +17,12 @@ from selfplay.service.runtime.interface import Opponents
 from selfplay.service.setup.configure import configure, preset_of
 from selfplay.service.setup.prepare import collapse_of, gather_records, require_usable
 from selfplay.service.trainer import Placement, run_configured
-from selfplay_common.compiler.machine import cpu_count
 from selfplay_common.config.sections import Config
 from selfplay_common.errors import SelfplayError, one_line
 from selfplay_common.files.atomic import write_whole
 from selfplay_common.files.scratch import scratch_folder
 from selfplay_common.games import GameSource, find_game
+from selfplay_common.machine import cpu_count
 from selfplay_common.run.folder import RunFolder
 from selfplay_common.settings import Settings
 from selfplay_learner.past_weights import first_weights

@@ -1,8 +1,12 @@
 """The cache of kernels is used when it is sound, and rebuilt when it is not."""
 
+import os
+import time
+
 import pytest
 
-from selfplay_common.compiler import cache, jit
+from selfplay_common.compiler import jit
+from selfplay_common.compiler.pipeline import cache
 from selfplay_common.games import load_game
 
 RULES = load_game("nim").rules
@@ -52,3 +56,18 @@ def test_a_kernel_under_the_name_of_another_is_not_used(folder):
 def test_a_cache_that_cannot_be_written_stops_nothing(folder):
     folder.write_text("not a folder")
     assert not was_loaded()
+
+
+def test_old_and_surplus_kernels_go_and_other_files_stay(tmp_path, monkeypatch):
+    monkeypatch.setattr(cache, "MOST_FOLDERS", 2)
+
+    def kept(**days):
+        for name, age in days.items():
+            (folder := tmp_path / f"{name}-0123456789abcdef").mkdir()
+            (folder / ("notes.txt" if name == "Mine" else "play.kernel")).touch()
+            os.utime(folder, (time.time() - age * 86400,) * 2)
+        cache.prune(tmp_path)
+        return {folder.name.partition("-")[0] for folder in tmp_path.iterdir()}
+
+    assert kept(Old=31, Recent=29, Mine=99) == {"Recent", "Mine"}
+    assert kept(A=0.1, B=0.2, C=0.9, D=1.1) == {"A", "B", "C", "Mine"}

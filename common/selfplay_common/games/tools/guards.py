@@ -14,9 +14,9 @@ import numpy as np
 
 from selfplay_common.compiler.array_types import Floats, Ints
 from selfplay_common.compiler.cells import Cells
-from selfplay_common.compiler.compile_errors import describe_exception
 from selfplay_common.compiler.intrinsics import unsigned, word, words_of
-from selfplay_common.compiler.user_calls import call, refuse
+from selfplay_common.compiler.user_code.calls import call, refuse
+from selfplay_common.compiler.user_code.errors import describe_exception
 from selfplay_common.errors import GameError, SelfplayError, excerpt
 from selfplay_common.games.interface import METHODS, PASS, Changes, Game, Rules, State
 

@@ -15,8 +15,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
 
-from selfplay_common.compiler.compile_errors import describe_exception
-from selfplay_common.compiler.contents import PACKAGES, portable_digest
+from selfplay_common.compiler.pipeline.digests import PACKAGES, portable_digest
+from selfplay_common.compiler.user_code.errors import describe_exception
 from selfplay_common.errors import SelfplayError
 from selfplay_common.files.limits import MIB
 from selfplay_common.files.text import read_text

@@ -17,9 +17,9 @@ from numba.extending import intrinsic
 
 from selfplay_common.compiler.cells import Packing
 from selfplay_common.compiler.cells_type import CellsType
-from selfplay_common.compiler.compile_errors import at_line, explain, plain_types
 from selfplay_common.compiler.jit import inline
-from selfplay_common.compiler.runtime_checks import MistakeError
+from selfplay_common.compiler.user_code.checks import MistakeError
+from selfplay_common.compiler.user_code.errors import at_line, explain, plain_types
 from selfplay_common.errors import GameError
 
 _NUMBERS = {

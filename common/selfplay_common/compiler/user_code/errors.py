@@ -11,7 +11,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from selfplay_common.compiler.cache import package_folders
+from selfplay_common.compiler.pipeline.cache import package_folders
 from selfplay_common.errors import printable
 
 _STYLES = re.compile(r"\x1b\[[0-9;]*m")

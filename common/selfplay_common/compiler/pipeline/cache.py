@@ -13,8 +13,10 @@ import inspect
 import os
 import pickle
 import re
+import shutil
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -25,12 +27,13 @@ from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
-from selfplay_common.compiler.contents import PACKAGES, exact_digest
-from selfplay_common.compiler.pruning import prune
+from selfplay_common.compiler.pipeline.digests import PACKAGES, exact_digest
 from selfplay_common.files.scratch import scratch_folder
 
 _COMPILED_CODE = re.compile(rb"numba|NamedTuple|compiler\.(array_types|intrinsics|jit)")
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+MOST_FOLDERS = 64  # beyond which the least recently used go after a day, not after a month
+_DAY = 24 * 3600
 
 
 class KernelCache:
@@ -100,6 +103,20 @@ def _folder(rules: type) -> Path:
         folder.touch()  # as a sign that it is still in use
         prune(folder.parent)
     return folder
+
+
+def prune(root: Path) -> None:
+    """Delete the folders that have fallen out of use. A process that loses one compiles again."""
+    ages = {}
+    for folder in root.glob(f"*-{'[0-9a-f]' * 16}"):
+        with suppress(OSError):
+            ages[folder] = time.time() - folder.stat().st_mtime
+    for rank, folder in enumerate(sorted(ages, key=ages.__getitem__)):
+        if ages[folder] > (30 if rank < MOST_FOLDERS else 1) * _DAY:
+            with suppress(OSError):
+                # The user names the root, and may keep other things in it.
+                if all(path.suffix in (".kernel", ".lock") for path in folder.iterdir()):
+                    shutil.rmtree(folder)
 
 
 def package_folders() -> list[Path]:

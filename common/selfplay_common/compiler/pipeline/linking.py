@@ -12,8 +12,8 @@ from llvmlite import binding
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
-from selfplay_common.compiler.contents import is_users
-from selfplay_common.compiler.runtime_checks import add_checks
+from selfplay_common.compiler.pipeline.digests import is_users
+from selfplay_common.compiler.user_code.checks import add_checks
 
 
 class _Part(JITCodeLibrary):  # type: ignore[misc]

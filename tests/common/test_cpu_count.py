@@ -2,8 +2,8 @@ import math
 
 import pytest
 
-from selfplay_common.compiler import machine
-from selfplay_common.compiler.cgroups import cpu_quota
+from selfplay_common import machine
+from selfplay_common.machine import cpu_quota
 
 V1 = {"cpu/cpu.cfs_period_us": "100000"}
 
