@@ -51,9 +51,9 @@ class Play:
 
 
 def after_a_short_run(name: str, games: int) -> Play:
-    """Of the game's first preset."""
+    """Of the game's default preset."""
     brief = "--serial", "--games", 200 * games, "--set", "evaluation.actors=0"
-    run = harness.train("kernels", f"{name}-v1", *brief)
+    run = harness.train("kernels", name, *brief)
     return Play(load_weights(run.folder), name, games, epsilon=0.05)
 
 
@@ -95,7 +95,8 @@ def compare(unit: str, jobs: dict[str, tuple[float, Callable[[], object]]]) -> N
 def tuples() -> None:
     """Weights read by Othello's n-tuples."""
     play = after_a_short_run("othello", 1000)
-    rules, model, rows, sums = play.game.rules, play.model, [], np.zeros(1, np.float32)
+    model = play.model.model  # the n-tuples, without the input for a win in one
+    rules, rows, sums = play.game.rules, [], np.zeros(1, np.float32)
     for parent, children in play.choices:
         for child in children:
             _evaluate(rules, model, parent, child, sums)

@@ -65,17 +65,8 @@ def strong_strength() -> None:
 
 def more_seeds() -> None:
     """The default run on two more seeds."""
-    on_more_seeds(DEFAULT_RUN)
-
-
-def more_strong_seeds() -> None:
-    """The strong run on two more seeds, each on one core."""
-    on_more_seeds(STRONG_RUN, "--serial")
-
-
-def on_more_seeds(preset: str, *options: str) -> None:
     for seed in (SEED + 1, SEED + 2):
-        run = harness.train(f"{preset}-{seed}", preset, "--seed", seed, *options)
+        run = harness.train(f"{DEFAULT_RUN}-{seed}", "othello", "--seed", seed)
         show(f"Seed {seed}: games learned", f"{run.status['games']:,}")
         against_fixed_players(run.folder)
 
@@ -114,7 +105,7 @@ def records() -> None:
     show(f"Importing {imported['games']:,} games", f"{time.monotonic() - started:.1f} s")
     for epochs in (1, 5):
         options = "--records", book, "--actors", 0, "--set", f"records.epochs={epochs}"
-        run = harness.train("logistello", "othello-v1", *options, "--seed", SEED)
+        run = harness.train("logistello", "othello", *options, "--seed", SEED)
         result = selfplay(
             "eval", "othello", run.folder, "random", "--games", 10_000, "--seed", SEED
         )
@@ -124,14 +115,4 @@ def records() -> None:
 
 
 if __name__ == "__main__":
-    harness.main(
-        rules,
-        default,
-        curve,
-        strength,
-        more_seeds,
-        strong,
-        strong_strength,
-        more_strong_seeds,
-        records,
-    )
+    harness.main(rules, default, curve, strength, more_seeds, strong, strong_strength, records)

@@ -86,7 +86,7 @@ def _time_replies(connection: HTTPConnection, count: int) -> list[float]:
 def open_page() -> None:
     """Othello on Ray, with Chromium on the same machine: blank, watching, and playing"""
     spent: dict[str, list[list[float]]] = defaultdict(list)
-    with _training("othello-v2") as (trainer, folder), _visitor() as visitor:
+    with _training("othello") as (trainer, folder), _visitor() as visitor:
         browser = psutil.Process(visitor.driver.service.process.pid)
         url = folder.last_status()["url"]
         visitor.open(url)  # which compiles

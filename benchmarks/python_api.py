@@ -25,7 +25,7 @@ GAMES, SAMPLE, ROUNDS = 2000, 2000, 5
 def values() -> None:
     """Othello's default n-tuples, untrained. The medians of CPU times that are taken in turn."""
     game = load_game("othello")
-    config = configure("othello-v2", {})
+    config = configure("othello", {})
     weights = Weights(Description(game=config.game, value=config.value), first_weights(config))
     spec = PlayerSpec("untrained", 1, weights=weights)
     agent, player = selfplay.Agent(game, spec), spec.player(game)

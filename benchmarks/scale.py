@@ -18,18 +18,22 @@ from selfplay_learner.copies.rounds import Rounds
 from selfplay_learner.learner import Learner
 from selfplay_learner.past_weights import first_weights
 
-# The figures are for these versions, so that a new default does not outdate hours of runs.
-PRESETS = {"othello": "othello-v2", "connect4": "connect4-v2", "backgammon": "backgammon-v1"}
 # About what five minutes on two cores give.
-GAMES = {"othello": 10_000_000, "connect4": 10_000_000, "backgammon": 1_800_000}
+GAMES = {"othello": 3_000_000, "connect4": 6_000_000, "backgammon": 800_000}
 # The games of a match, and the random plies that open them.
 MATCHES = {"othello": (20_000, 8), "connect4": (20_000, 6), "backgammon": (60_000, 0)}
 SIMULATED_GAMES, MORE_GAMES = 2_400_000, 4_400_000
+PROJECTED_GAMES = 10_000_000
 ENDLESS_BUDGET = 400_000
 # Where it is stopped, and the games of its opponent. The second stop is just before a cycle ends.
 ENDLESS_STOPS = {SIMULATED_GAMES: SIMULATED_GAMES, 4_300_000: MORE_GAMES, MORE_GAMES: MORE_GAMES}
 NODES_GAMES = 1_000_000
-LARGE = 'value.tuples=["walks 10x13 seed 1"]', "play.opponents={self=0.8, league=0.2}"
+LARGE = (  # 6 × 10 × 3¹³ weights
+    "value.stages=6",
+    'value.tuples=["walks 10x13 seed 1"]',
+    "value.playable=false",
+    "play.opponents={self=0.8, league=0.2}",
+)
 LARGE_GAMES = 100_000, 200_000
 SEED = ("--seed", 1)  # the settings were chosen on seed 0
 
@@ -38,7 +42,7 @@ def trained(name: str, game: str, games: int, *options: object) -> dict[str, Any
     """A run's folder, its status, its last metrics, and each process's CPU time."""
     record = RUNS / f"{name}.json"
     if not record.exists():
-        run = harness.train(name, PRESETS[game], "--games", games, *SEED, *options, watch_seconds=5)
+        run = harness.train(name, game, "--games", games, *SEED, *options, watch_seconds=5)
         facts = {"metrics": run.metrics[-1], "cpu": list(run.cpu_seconds.values())}
         record.write_text(json.dumps({"folder": str(run.folder), "status": run.status, **facts}))
     return json.loads(record.read_text())
@@ -103,7 +107,7 @@ def projection() -> None:
     def lead(first: dict[str, Any], second: dict[str, Any]) -> float:
         return match("othello", first["folder"], second["folder"])["score"] - 0.5
 
-    short, target = SIMULATED_GAMES, GAMES["othello"]
+    short, target = SIMULATED_GAMES, PROJECTED_GAMES
     stream, copies = on_ray("othello", short, 2, 1), on_ray("othello", short, 16, 16)
     one, many = in_one_process(short, 1), in_one_process(short, 64)
     per_doubling = lead(in_one_process(MORE_GAMES, 1), one) / math.log2(MORE_GAMES / short)
@@ -126,7 +130,7 @@ def projection() -> None:
 
 def _rounds(games: int, copies: int) -> int:
     """How many an Othello run has."""
-    rounds, learned, count = Rounds(len(first_weights(configure(PRESETS["othello"], {})))), 0, 0
+    rounds, learned, count = Rounds(len(first_weights(configure("othello", {})))), 0, 0
     rounds.copies = copies
     while learned < games:
         learned, count = learned + rounds.games(learned), count + 1
@@ -146,17 +150,6 @@ def curve() -> None:
         show(f"{actors} actors", f"{run.status['games']:,} games | against 2 actors: {score}")
 
 
-def defaults() -> None:
-    """On two cores, presets' second versions against their first, after two minutes each."""
-    for game in ("othello", "connect4"):
-        old, new = (
-            harness.train(f"timed-{preset}", preset, "--minutes", 2, *SEED)
-            for preset in (f"{game}-v1", f"{game}-v2")
-        )
-        speed = new.status["games"] / old.status["games"]
-        show(game, f"{speed:.2f}× the games | {with_interval(match(game, new.folder, old.folder))}")
-
-
 def endless() -> None:
     """An endless run with a small budget, against runs that were given all its games."""
     stops = [RUNS / f"endless-{games}.safetensors" for games in ENDLESS_STOPS]
@@ -171,7 +164,7 @@ def _train_endless(folder: Path, stops: dict[int, Path]) -> None:
     """Stop at each number of games, keep `latest`, and resume."""
     shutil.rmtree(folder, ignore_errors=True)
     settings = {"games": ENDLESS_BUDGET, "endless": True, "seed": SEED[1], "evaluation.actors": 0}
-    job = Job(configure(PRESETS["othello"], settings), folder, serial=True)
+    job = Job(configure("othello", settings), folder, serial=True)
     for games, path in stops.items():
         runtime, learned = SerialRuntime(job, Opponents.load(job.config)), 0
         while learned < games:
@@ -188,7 +181,7 @@ def nodes() -> None:
     calm, disturbed = (RUNS.absolute() / name for name in ("nodes-calm", "nodes-disturbed"))
     for folder in (calm, disturbed):
         shutil.rmtree(folder, ignore_errors=True)
-        with three_nodes(folder, PRESETS["othello"], *options, cpus=2) as (trainer, cluster):
+        with three_nodes(folder, "othello", *options, cpus=2) as (trainer, cluster):
             if folder == disturbed:
                 trainer.until(lambda status: status["progress"] > 0.15)
                 cluster.kill(1)
@@ -209,7 +202,7 @@ def large() -> None:
     with RedisServer(RUNS.absolute(), "--maxmemory", "4gb") as server:
         for games in LARGE_GAMES:
             arguments = "--games", games, "--redis", server.url, "--actors", 2, *SEED, *options
-            status = selfplay("train", PRESETS["othello"], "--run", folder, *arguments)
+            status = selfplay("train", "othello", "--run", folder, *arguments)
             show("games; versions", f"{status['games']:,}; {status['version']}")
         show("Redis's peak, GB", f"{server.client().info()['used_memory_peak'] / 1e9:.1f}")
     sizes = {path.stat().st_size // 10**6 for path in folder.rglob("*.safetensors")}
@@ -222,4 +215,4 @@ def large() -> None:
 if __name__ == "__main__":
     RUNS.mkdir(parents=True, exist_ok=True)
     comparisons = othello, connect4, backgammon, simulated
-    harness.main(*comparisons, projection, defaults, endless, nodes, large, curve)
+    harness.main(*comparisons, projection, endless, nodes, large, curve)

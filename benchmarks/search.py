@@ -51,7 +51,7 @@ def _weights(name: str) -> Path:
     """From a short run, which is made only once."""
     folder = RUNS / f"{name}-search"
     options = "--seed", SEED, "--serial", "--games", 400_000, "--set", "evaluation.actors=0"
-    selfplay("train", f"{name}-v2", "--run", folder, *options)
+    selfplay("train", name, "--run", folder, *options)
     return folder
 
 

@@ -101,7 +101,7 @@ def _busy_rate(run: harness.Training, role: str) -> float:
 def _round(name: str, peer: Callable[[], float]) -> dict[str, float]:
     # In so short a run, an evaluator's first rounds would take far more than its usual share.
     brief = "--minutes", SECONDS / 60, "--set", "evaluation.actors=0"
-    train = partial(harness.train, "bench", f"{name}-v1", *brief, watch_seconds=2)
+    train = partial(harness.train, "bench", name, *brief, watch_seconds=2)
     psutil.cpu_times_percent()  # the next call reports on the time since this one
     with tempfile.TemporaryDirectory() as folder:
         profile = Path(folder, "profile")
@@ -121,7 +121,7 @@ def _game(name: str) -> None:
     if name == "backgammon":
         peer, peer_name = partial(backgammon.gnubg_rate, PEER_SECONDS), "gnubg-nn"
     with _empty_cache():
-        cold = harness.train("bench", f"{name}-v1", "--minutes", 0.1, watch_seconds=1)
+        cold = harness.train("bench", name, "--minutes", 0.1, watch_seconds=1)
         rounds = [_round(name, peer) for _ in range(ROUNDS)]
     median = {key: float(np.median([one[key] for one in rounds])) for key in rounds[0]}
     for role in ("actor", "learner"):
@@ -200,10 +200,10 @@ def records() -> None:
 
 def length() -> None:
     """Ten times the run's length."""
-    harness.train("bench", "othello-v1", "--games", 1000)
+    harness.train("bench", "othello", "--games", 1000)
     figures = []
     for seconds in (8, 80):
-        run = harness.train("bench", "othello-v1", "--minutes", seconds / 60, watch_seconds=2)
+        run = harness.train("bench", "othello", "--minutes", seconds / 60, watch_seconds=2)
         stored = sum(path.stat().st_size for path in Path(run.folder).rglob("*")) / 1e6
         figures.append((run.status["games_per_second"], max(run.proportional_megabytes), stored))
     for i, measure in enumerate(("games a second", "memory, MB", "run folder, MB")):

@@ -18,7 +18,7 @@ def _sweep(preset: str, vary: Mapping[str, list[Any]], **options: Any) -> selfpl
 
 def effect() -> None:
     """Connect-4 with a step size that is far too small, and with a good one."""
-    print(_sweep("connect4-v2", {"learner.step_size": [1e-7, 0.004]}, games=100_000))
+    print(_sweep("connect4", {"learner.step_size": [1e-7, 0.004]}, games=100_000))
 
 
 def no_effect() -> None:

@@ -115,7 +115,7 @@ def reversi(bench: Bench) -> None:
         ("The heuristic's terms, Q-learning", "othello-stegemann", q | unsearched),
         ("The heuristic's terms, TD-Leaf", "othello-stegemann", {"games": bench.games(5000)}),
         *(
-            (f"N-tuples, {games:,} games", "othello-v2", {"games": games} | q)
+            (f"N-tuples, {games:,} games", "othello", {"games": games} | q)
             for games in (10_000, bench.games(300_000))
         ),
     ]
