@@ -14,9 +14,9 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.harness import COMMAND, with_elo
-from selfplay.frontends.searcher import Searcher
+from selfplay.frontends.protocols.searcher import Searcher
+from selfplay.frontends.protocols.time_control import on_clock
 from selfplay.frontends.session import Session
-from selfplay.frontends.time_control import on_clock
 from selfplay.matches.openings import read_openings
 from selfplay.matches.players.spec import parse_player
 from selfplay.matches.statistics.scores import Scores, summarise

@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks import harness
 from benchmarks.backgammon import DEFAULT_RUN, SEED
 from benchmarks.harness import RUNS, data_folder, program, selfplay, show, with_interval
-from selfplay.frontends.cube_review import recorded_games
+from selfplay.frontends.reports.cube_review import recorded_games
 from selfplay.matches.players.cube import CubeDecision, CubePlayer
 from selfplay.matches.players.spec import parse_player
 from selfplay_common.games.backgammon import GAME

@@ -12,7 +12,7 @@ import numpy as np
 from selfplay.matches.match import MatchSetup, play_match
 from selfplay.matches.players.spec import parse_player
 from selfplay.matches.state_arrays import value_states
-from selfplay.matches.statistics.groups import student_t
+from selfplay.matches.statistics.scores import student_t
 from selfplay.search.player import Player
 from selfplay_common.compiler.array_types import Doubles
 from selfplay_common.episodes.arrays import Episodes

@@ -7,7 +7,7 @@ from benchmarks import harness
 from benchmarks.co_cma_es import CoCmaEs
 from benchmarks.harness import RUNS, data_folder, selfplay, show, with_interval
 from selfplay import history
-from selfplay.frontends.charts import COLOURS, Curve, chart
+from selfplay.frontends.reports.charts import COLOURS, Curve, chart
 from selfplay.matches.match import MatchSetup, play_out
 from selfplay.matches.openings import read_openings
 from selfplay.matches.players.spec import PlayerSpec, parse_player

@@ -11,8 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from deploy.daemon import Daemon
-from selfplay_common.files.logs import shorten_log
-from selfplay_common.run.folder import RunFolder, append_line
+from selfplay_common.run.folder import RunFolder, append_line, shorten_log
 
 PAUSES = (1, 2, 4, 8, 16, 32)  # seconds before each restart in a row; then it gives up
 RECOVERED_SECONDS = 30  # of learning, after which a failure counts as the first again

@@ -138,7 +138,7 @@ def sweep(
     The arguments are those of `selfplay sweep`; `vary` is as in `{"learner.lambda": [0, 0.7]}`.
     The same call resumes a sweep that was interrupted.
     """
-    from selfplay.frontends.report import render_sweep
+    from selfplay.frontends.reports.page import render_sweep
     from selfplay.service.sweep.run import run_sweep
     from selfplay.service.sweep.trials import Workers
 

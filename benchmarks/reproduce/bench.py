@@ -13,8 +13,7 @@ from typing import Any
 from selfplay.cli.output import to_stderr
 from selfplay.matches.match import MatchSetup, play_match
 from selfplay.matches.players.spec import PlayerSpec, load_weights, parse_player
-from selfplay.matches.statistics.groups import student_t
-from selfplay.matches.statistics.scores import MatchResult
+from selfplay.matches.statistics.scores import MatchResult, student_t
 from selfplay.service.sweep.trials import Trial, Workers, train_all
 from selfplay_common.errors import SelfplayError
 from selfplay_common.values.weights import Weights

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from selfplay_common.errors import LaterReleaseError, SelfplayError, excerpt
-from selfplay_common.files.header import weights_header
 from selfplay_common.run.folder import RunFolder
+from selfplay_common.run.outputs import weights_header
 from selfplay_common.values.weights import FORMAT, Weights, read_weights
 
 KEEP_NEWEST = 3

@@ -67,7 +67,7 @@ def cube(
     as_json: AsJson = False,
 ) -> None:
     """Compare the cube actions in backgammon records with a player's, for money play."""
-    from selfplay.frontends.cube_review import CubeReview, recorded_games
+    from selfplay.frontends.reports.cube_review import CubeReview, recorded_games
     from selfplay.matches.players.cube import CubePlayer
     from selfplay.matches.players.spec import parse_player
     from selfplay_common.games import load_game
@@ -116,11 +116,11 @@ def engine(name: GameName, player: PlayerName, save: SaveFolder = None) -> None:
             print(line, flush=True)
 
     if game.protocol == "uci":
-        from selfplay.frontends.uci import UciServer
+        from selfplay.frontends.protocols.uci import UciServer
 
         UciServer(game, parse_player(game, player), say, folder).serve(input_lines(MAX_COMMAND))
     elif game.protocol == "gtp":
-        from selfplay.frontends.gtp import GtpServer
+        from selfplay.frontends.protocols.gtp import GtpServer
 
         GtpServer(game, parse_player(game, player), say, folder).serve(input_lines(MAX_COMMAND))
     else:

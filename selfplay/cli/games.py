@@ -52,7 +52,7 @@ def new_game(
     as_json: AsJson = False,
 ) -> None:
     """Write a small game, to change into your own."""
-    from selfplay.frontends.new_game_file import write_template
+    from selfplay.frontends.own_game import write_template
 
     write_template(path)
     print_result(
@@ -65,7 +65,7 @@ def check_game(
     as_json: AsJson = False,
 ) -> None:
     """Test a game of your own, and explain its mistakes."""
-    from selfplay.frontends.check_game import run_checks
+    from selfplay.frontends.own_game import run_checks
 
     passed = []
     for title in run_checks(name):

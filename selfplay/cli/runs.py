@@ -125,8 +125,7 @@ def pull(
     as_json: AsJson = False,
 ) -> None:
     """Copy a run's weights to one self-describing file, also while it trains."""
-    from selfplay.service.http.download import download
-    from selfplay.service.pull import pull_weights
+    from selfplay.service.http.download import download, pull_weights
     from selfplay_learner import checkpoints
 
     if run and not url:
@@ -180,7 +179,7 @@ def report(
     as_json: AsJson = False,
 ) -> None:
     """Write one HTML page of curves and settings, with several runs overlaid."""
-    from selfplay.frontends.report import render
+    from selfplay.frontends.reports.page import render
 
     check_writable(output)
     write_whole(output, render(runs).encode())

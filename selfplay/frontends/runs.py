@@ -159,7 +159,7 @@ class Training:
 
 def _run_html(status: dict[str, Any]) -> str:
     """Its status, and its rating so far."""
-    from selfplay.frontends.charts import COLOURS, Curve, chart, data_url
+    from selfplay.frontends.reports.charts import COLOURS, Curve, chart, data_url
     from selfplay.service.monitoring.history import curve_rows, read_history, strength_titles
 
     image = ""

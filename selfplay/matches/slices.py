@@ -10,9 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from selfplay.matches.doubling import apply_cube
 from selfplay.matches.engines.interface import Engine, finish_game
-from selfplay.matches.players.cube import CubePlayer
+from selfplay.matches.players.cube import CubePlayer, apply_cube
 from selfplay.search.play import GameBuffers, play_games
 from selfplay.search.player import Player, halt
 from selfplay_common.games.interface import Game

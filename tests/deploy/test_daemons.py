@@ -9,8 +9,7 @@ import pytest
 
 from deploy.daemon import Daemon
 from deploy.supervisor import supervise
-from selfplay_common.files.logs import MAX_LOG_BYTES
-from selfplay_common.run.folder import RunFolder
+from selfplay_common.run.folder import MAX_LOG_BYTES, RunFolder
 from tests.end_to_end.service import alive
 
 pytestmark = pytest.mark.slow

@@ -18,6 +18,7 @@ from selfplay_common.files.atomic import write_whole
 FORMAT = 1
 ACTIVE = ("starting", "running")
 _NUMBERED = ("records-*.parquet", "former-best-*.safetensors", ".*.lock")
+MAX_LOG_BYTES = 4_000_000
 
 
 class RunFolder:
@@ -127,6 +128,20 @@ def append_line(path: Path, line: str) -> None:
             file.seek(-1, 1)
             line = line if file.read(1) == b"\n" else f"\n{line}"
         file.write(f"{line}\n".encode(errors="backslashreplace"))
+
+
+def shorten_log(path: Path) -> None:
+    """Keep only the newest lines of a log that is over the limit, up to half of that limit.
+
+    This works in place, so a program that has the file open for appending can go on writing.
+    """
+    if (size := path.stat().st_size) > MAX_LOG_BYTES:
+        with path.open("r+b") as file:
+            file.seek(size - MAX_LOG_BYTES // 2)
+            newest = file.read().partition(b"\n")[2]
+            file.seek(0)
+            file.write(newest)
+            file.truncate()
 
 
 def read_lines(path: Path) -> Iterator[dict[str, Any]]:

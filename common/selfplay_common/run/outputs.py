@@ -1,5 +1,6 @@
 """The check that every command makes of its output file, before it does its work."""
 
+import json
 import os
 from collections.abc import Iterable
 from contextlib import suppress
@@ -8,7 +9,6 @@ from typing import Any
 
 from selfplay_common.errors import SelfplayError, printable
 from selfplay_common.files.atomic import is_stream, try_writing
-from selfplay_common.files.header import weights_header
 from selfplay_common.run.folder import RunFolder
 
 
@@ -26,6 +26,9 @@ def check_writable(
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise SelfplayError(printable(f"cannot write {path}: {cause}")) from None
+
+
+_MAX_HEADER_BYTES = 100_000_000  # safetensors' own limit
 
 
 def _obstacle(path: Path) -> str | None:
@@ -59,6 +62,21 @@ def _loss(path: Path, inputs: Iterable[Path | None], over_weights: bool) -> str 
     if header is not None and not (over_weights and header):
         return "holds trained weights: choose another output, or remove it first"
     return None
+
+
+def weights_header(path: Path) -> dict[str, Any] | None:
+    """What a weights file says of itself, without reading its tensors or checking it.
+
+    Empty for a safetensors file that is not selfplay's, and None for any other file.
+    """
+    with path.open("rb") as file:
+        length = int.from_bytes(file.read(8), "little")
+        text = file.read(length) if length <= _MAX_HEADER_BYTES else b""
+    if not text.startswith(b"{"):
+        return None
+    with suppress(ValueError, KeyError, TypeError, RecursionError):
+        return dict(json.loads(json.loads(text)["__metadata__"]["selfplay"]))
+    return {}
 
 
 def is_from_later_release(path: Path) -> bool:

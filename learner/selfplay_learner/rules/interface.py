@@ -60,22 +60,6 @@ def learn_episodes(
 
 
 @inline
-def rolled(rules: Rules, state: State, episodes: Episodes, ply: int) -> State:
-    """The state in which the move of this ply was chosen."""
-    return rules.roll(state, episodes.rolls[ply]) if rules.outcomes(state) else state
-
-
-@inline
-def afterstate(rules: Rules, state: State, episodes: Episodes, ply: int) -> State:
-    """The state after this ply: its roll, and then its move unless the roll ended the game."""
-    if rules.outcomes(state):
-        state = rules.roll(state, episodes.rolls[ply])
-        if rules.is_over(state):
-            return state
-    return rules.play(state, episodes.moves[ply])
-
-
-@inline
 def final_outputs(head: Head, episodes: Episodes, g: int, ply: int, out: Floats) -> bool:
     """Whether the game has its result after this ply. If so write it, as side 0 sees it."""
     ends = bool(ply == episodes.offsets[g + 1] - 1 and not np.isnan(episodes.results[g]))

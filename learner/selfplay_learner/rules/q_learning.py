@@ -14,18 +14,12 @@ from selfplay_common.compiler.array_types import Floats, Ints
 from selfplay_common.compiler.intrinsics import load
 from selfplay_common.compiler.jit import inline
 from selfplay_common.episodes.arrays import Episodes
+from selfplay_common.episodes.plies import rolled
 from selfplay_common.games.interface import Game, Rules, State
 from selfplay_common.values.head import discount, equity, terminal_outputs, turn_around
 from selfplay_common.values.interface import GradientSink, LearnedValue
 from selfplay_common.values.keys import ModelFreeValues
-from selfplay_learner.rules.interface import (
-    Errors,
-    Rates,
-    evaluate,
-    final_outputs,
-    rolled,
-    step_toward,
-)
+from selfplay_learner.rules.interface import Errors, Rates, evaluate, final_outputs, step_toward
 
 
 class QLearning(NamedTuple):

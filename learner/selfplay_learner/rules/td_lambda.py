@@ -7,10 +7,11 @@ import numpy as np
 from selfplay_common.compiler.array_types import Floats, Words
 from selfplay_common.compiler.intrinsics import load, store
 from selfplay_common.episodes.arrays import Episodes
+from selfplay_common.episodes.plies import afterstate
 from selfplay_common.games.interface import Game, Rules
 from selfplay_common.values.head import discount, terminal_outputs, turn_around
 from selfplay_common.values.interface import GradientSink, LearnedValue
-from selfplay_learner.rules.interface import Errors, Rates, afterstate, evaluate, step_toward
+from selfplay_learner.rules.interface import Errors, Rates, evaluate, step_toward
 
 
 class LambdaReturn(NamedTuple):

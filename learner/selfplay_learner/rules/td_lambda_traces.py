@@ -8,11 +8,12 @@ from selfplay_common.compiler.array_types import Floats
 from selfplay_common.compiler.intrinsics import load, unsigned
 from selfplay_common.compiler.jit import inline
 from selfplay_common.episodes.arrays import Episodes
+from selfplay_common.episodes.plies import afterstate
 from selfplay_common.games.interface import Rules, State
 from selfplay_common.values.head import discount, equity, terminal_outputs
 from selfplay_common.values.interface import GradientSink, LearnedValue
 from selfplay_learner.rules.eligibility import Trace, clear, empty_trace, fill_gradient, predict
-from selfplay_learner.rules.interface import Errors, Rates, afterstate
+from selfplay_learner.rules.interface import Errors, Rates
 
 ZERO = np.float32(0)
 

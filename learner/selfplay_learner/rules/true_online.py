@@ -12,10 +12,11 @@ from selfplay_common.compiler.array_types import Floats
 from selfplay_common.compiler.intrinsics import load, unsigned
 from selfplay_common.compiler.jit import inline
 from selfplay_common.episodes.arrays import Episodes
+from selfplay_common.episodes.plies import afterstate
 from selfplay_common.games.interface import Rules
 from selfplay_common.values.interface import GradientSink, LearnedValue
 from selfplay_learner.rules.eligibility import Trace, clear, empty_trace, fill_gradient, predict
-from selfplay_learner.rules.interface import Errors, Rates, afterstate, final_outputs
+from selfplay_learner.rules.interface import Errors, Rates, final_outputs
 
 
 class TrueOnline(NamedTuple):

@@ -7,7 +7,7 @@ from typing import cast
 
 import numpy as np
 
-from selfplay.frontends.cube_review import recorded_games
+from selfplay.frontends.reports.cube_review import recorded_games
 from selfplay.frontends.web.any_board import Json, TextBoard
 from selfplay.frontends.web.games import CubeAction, Line, Move, Ply, Replay
 from selfplay.records.readers import load_readers

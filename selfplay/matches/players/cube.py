@@ -1,5 +1,6 @@
-"""A player's cube decisions, for money play."""
+"""A player's cube decisions for money play, and the doubling cube in a match."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,12 +8,14 @@ import numpy as np
 from selfplay.matches.engines.interface import Engine
 from selfplay.matches.players.spec import PlayerSpec
 from selfplay.search.cube import CubeSearch, no_double_equities
+from selfplay.search.play import GameBuffers
 from selfplay.search.player import Player
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games.backgammon.board import Position
 from selfplay_common.games.backgammon.cube import Cube, Equities, require_cube
 from selfplay_common.games.backgammon.rules import OPENING
 from selfplay_common.games.interface import Game
+from selfplay_common.games.tools.simulator import Simulator
 
 DOUBLE_PASS = 1.0
 CLOSE = 0.2  # in equity, between the two sides of a decision
@@ -116,3 +119,26 @@ class CubePlayer:
 def _decision(equities: Equities, cube: Cube) -> CubeDecision:
     no_double = equities.centred if cube.owner is None else equities.owned
     return CubeDecision(no_double, 2 * equities.unavailable)
+
+
+def apply_cube(game: Game, players: Sequence[CubePlayer], buffers: GameBuffers, g: int) -> None:
+    """Mark the doubles of game `g`, end it at a pass, and multiply its result by the cube.
+
+    No player's moves depend on the cube, so the game is first played to its end. The players then
+    go through it, each seeing only the position at hand. Nobody doubles during an opening that was
+    given, or random.
+    """
+    simulator, cube, seat = Simulator(game), Cube(), int(buffers.seats[g])
+    state = game.state_of(buffers.starts[g].tolist())
+    for ply in range(buffers.lengths[g]):
+        mover, other = players[state.side != seat], players[state.side == seat]
+        may_double = ply >= buffers.random_plies[g] and cube.may_double(state)
+        if may_double and mover.decide(state, cube).double:
+            buffers.doubled[g, ply] = True
+            if not other.decide(state, cube).take:
+                buffers.lengths[g], buffers.results[g] = ply, cube.value * (1 - 2 * state.side)
+                return
+            cube = cube.taken_by(1 - state.side)
+        rolled = simulator.roll(state, int(buffers.rolls[g, ply]))
+        state = simulator.play(rolled, int(buffers.moves[g, ply]))
+    buffers.results[g] *= cube.value

@@ -10,19 +10,12 @@ from itertools import combinations
 from typing import Self
 
 import numpy as np
-from scipy.special import stdtrit
 
 from selfplay.matches.statistics.means import MeanScore
 from selfplay.matches.statistics.ratings import Doubles, PlayedMatch, Rating, fit_with_covariance
-from selfplay.matches.statistics.scores import Z
+from selfplay.matches.statistics.scores import LEVEL, Z, student_t
 
-LEVEL = 0.05
 Groups = Sequence[Sequence[str]]  # the names of the players in each
-
-
-def student_t(freedom: float, level: float = LEVEL) -> float:
-    """The size that a t statistic exceeds with this chance."""
-    return float(stdtrit(freedom, 1 - level / 2))
 
 
 class GroupRatings:

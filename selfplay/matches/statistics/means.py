@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from selfplay.matches.statistics.scores import Samples, Scores, interval
+from selfplay.matches.statistics.scores import Samples, Scores, interval, student_t
 from selfplay_common.errors import points_text
 from selfplay_common.settings import Settings
 
@@ -43,8 +43,6 @@ def describe_spread(result: MeanScore) -> str:
 
 
 def _student_margin(points: NDArray[np.float64]) -> float:
-    from selfplay.matches.statistics.groups import student_t  # SciPy is slow to import
-
     if (count := len(points)) == 1:
         return math.inf
     return float(student_t(count - 1) * points.std(ddof=1) / math.sqrt(count))

@@ -16,9 +16,16 @@ from selfplay_common.games.interface import Game
 from selfplay_common.games.tools.simulator import Simulator
 from selfplay_common.settings import Settings
 
-Z = 1.96
+LEVEL, Z = 0.05, 1.96
 ELO = 400 / math.log(10)  # points for each unit of log odds
 _PAIR_MIX = 0x2545F4914F6CDD1D  # any large odd number, to make one hash of two in order
+
+
+def student_t(freedom: float, level: float = LEVEL) -> float:
+    """The size that a t statistic exceeds with this chance."""
+    from scipy.special import stdtrit  # SciPy is slow to import
+
+    return float(stdtrit(freedom, 1 - level / 2))
 
 
 def expected_score(elo: float) -> float:

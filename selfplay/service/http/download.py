@@ -1,4 +1,4 @@
-"""Fetching weights from a running service."""
+"""`selfplay pull`: fetching weights from a service, and copying them over an earlier copy."""
 
 import hashlib
 import io
@@ -10,17 +10,43 @@ from contextlib import suppress
 from email.message import Message
 from http import HTTPStatus
 from http.client import HTTPException, HTTPResponse
+from pathlib import Path
 from urllib.parse import quote, unquote, urlsplit
 
 from selfplay.service.network import is_loopback
 from selfplay_common.errors import SelfplayError, printable
-from selfplay_common.values.weights import MAX_BYTES, Weights, decode_weights
+from selfplay_common.files.atomic import write_whole
+from selfplay_common.run.outputs import check_writable
+from selfplay_common.values.weights import MAX_BYTES, Weights, decode_weights, read_weights
 
 TOKEN_VARIABLE = "SELFPLAY_TOKEN"
 CHECKSUM_HEADER = "X-Checksum-Sha256"
 WARNING_HEADER = "X-Selfplay-Warning"  # percent-encoded
 _TIMEOUT_SECONDS = 30  # of silence
 _BLOCK = 1 << 20
+
+
+def pull_weights(fetch: Callable[[str], Weights], version: str, output: Path) -> Weights:
+    """`fetch` gives the run's weights by version."""
+    check_writable(output, over_weights=True)
+    weights = fetch(version)
+    if output.is_file() and _is_from_another_run(output, weights, fetch):
+        raise SelfplayError(
+            f"{output} holds another run's weights: choose another output, or remove it first"
+        )
+    write_whole(output, weights.encode())
+    return weights
+
+
+def _is_from_another_run(file: Path, weights: Weights, fetch: Callable[[str], Weights]) -> bool:
+    """Weights do not name their run, so this goes by what the run could have produced."""
+    try:
+        old, new = read_weights(file).about, weights.about
+    except SelfplayError:
+        return False
+    if (old.game, old.value) != (new.game, new.value):
+        return True
+    return old.games > new.games and old.games > fetch("latest").about.games
 
 
 def download(url: str, version: str, warn: Callable[[str], None] = lambda _: None) -> Weights:

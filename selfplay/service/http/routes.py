@@ -1,13 +1,17 @@
 """The read-only routes of a run: metrics, health and weights."""
 
+import hashlib
 import io
 import json
 import threading
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from urllib.parse import quote
+from weakref import WeakValueDictionary
 
 import prometheus_client
 from flask import Blueprint, Flask, Response, current_app, request
@@ -16,7 +20,6 @@ from werkzeug.wsgi import wrap_file
 
 from selfplay.service.http import guards
 from selfplay.service.http.download import CHECKSUM_HEADER, TOKEN_VARIABLE, WARNING_HEADER
-from selfplay.service.http.weights_cache import WeightsCache, WeightsFile
 from selfplay_common.errors import SelfplayError, one_line, printable
 from selfplay_common.run.folder import RunFolder
 from selfplay_common.values.weights import Weights
@@ -27,6 +30,40 @@ MAX_DOWNLOADS = 32
 _METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"  # no constant in older clients
 _BUSY = partial(ServiceUnavailable, "too many downloads: try again soon", retry_after=10)
 _NEEDS_TOKEN = "the weights need the bearer token"
+MAX_HELD_BYTES = 256 << 20  # of the versions that are held at once, unless there is only one
+
+
+@dataclass(frozen=True)
+class WeightsFile:
+    name: str
+    sha256: str
+    data: bytes
+
+
+class WeightsCache:
+    """One copy of each version that is being downloaded, however many clients read it."""
+
+    def __init__(self) -> None:
+        self._in_use = WeakValueDictionary[str, WeightsFile]()
+        # Reading takes a few times the file's size, so requests take turns.
+        self._reader = ThreadPoolExecutor(1)
+
+    def get(self, read: Callable[[], Weights]) -> WeightsFile | None:
+        """None if there is no room for it until another download ends. It is held while used."""
+        return self._reader.submit(self._read, read).result()
+
+    def _read(self, read: Callable[[], Weights]) -> WeightsFile | None:
+        weights = read()
+        data = weights.encode()
+        sha256 = hashlib.sha256(data).hexdigest()
+        if shared := self._in_use.get(sha256):
+            return shared
+        held = sum(len(file.data) for file in self._in_use.values())
+        if held and held + len(data) > MAX_HELD_BYTES:
+            return None
+        name = f"{weights.about.game}-{weights.about.version}.safetensors"
+        file = self._in_use[sha256] = WeightsFile(name, sha256, data)
+        return file
 
 
 def make_app(

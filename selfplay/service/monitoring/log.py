@@ -7,8 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from selfplay_common.errors import printable
-from selfplay_common.files.logs import shorten_log
-from selfplay_common.run.folder import append_line
+from selfplay_common.run.folder import append_line, shorten_log
 
 REPEAT_SECONDS = 30.0
 

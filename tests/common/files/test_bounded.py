@@ -2,8 +2,8 @@
 
 import shutil
 
-from selfplay_common.files.logs import MAX_LOG_BYTES, shorten_log
 from selfplay_common.files.scratch import scratch_folder
+from selfplay_common.run.folder import MAX_LOG_BYTES, shorten_log
 
 
 def test_a_long_log_keeps_its_newest_whole_lines_and_its_writer(tmp_path):

@@ -3,7 +3,7 @@ import re
 
 import pytest
 
-from selfplay.frontends.cube_review import recorded_games
+from selfplay.frontends.reports.cube_review import recorded_games
 from selfplay_common.games.backgammon import GAME
 from tests.selfplay.records.test_backgammon_records import HEADER, MAT, SGF
 from tests.support import cli, data_folder, refusal

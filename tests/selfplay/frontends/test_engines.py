@@ -3,13 +3,12 @@ import shlex
 
 import pytest
 
-from selfplay.frontends.gtp import GtpServer
+from selfplay.frontends.protocols.gtp import GtpServer
+from selfplay.frontends.protocols.stand_in import PlainSimulator, quick_move
+from selfplay.frontends.protocols.time_control import MoveLimits
+from selfplay.frontends.protocols.uci import UciServer
+from selfplay.frontends.protocols.uci_arguments import read_limits, read_option, read_search_moves
 from selfplay.frontends.session import Session
-from selfplay.frontends.stand_in import PlainSimulator, quick_move
-from selfplay.frontends.time_control import MoveLimits
-from selfplay.frontends.uci import UciServer
-from selfplay.frontends.uci_go import read_limits, read_search_moves
-from selfplay.frontends.uci_options import read_option
 from selfplay.matches.match import MatchSetup, play_match
 from selfplay.matches.players.spec import parse_player
 from selfplay_common.errors import SelfplayError

@@ -8,7 +8,7 @@ import pytest
 
 import selfplay
 from selfplay.frontends.game_folder import GameFolder
-from selfplay.frontends.gtp import GtpServer
+from selfplay.frontends.protocols.gtp import GtpServer
 from selfplay.frontends.terminal import Terminal
 from selfplay.matches.players.spec import parse_player
 from selfplay_common.games import load_game

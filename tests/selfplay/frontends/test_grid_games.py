@@ -5,7 +5,7 @@ import re
 import pytest
 
 import selfplay
-from selfplay.frontends.new_game_file import write_template
+from selfplay.frontends.own_game import write_template
 from selfplay_common.games import load_game
 from selfplay_common.games.tools.simulator import Simulator
 from tests.own_games import race

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from selfplay.frontends.time_control import on_clock
+from selfplay.frontends.protocols.time_control import on_clock
 
 
 @settings(derandomize=True)

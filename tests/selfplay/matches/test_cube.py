@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import selfplay
-from selfplay.frontends.cube_review import recorded_games
+from selfplay.frontends.reports.cube_review import recorded_games
 from selfplay.frontends.session import Session
 from selfplay.matches.players.agent import Agent
 from selfplay.matches.players.cube import CubeDecision, CubePlayer

@@ -8,9 +8,9 @@ import pytest
 
 from selfplay.matches.statistics import evaluations
 from selfplay.matches.statistics.evaluations import Evaluation, RatingHistory
-from selfplay.matches.statistics.groups import GroupRatings, student_t
+from selfplay.matches.statistics.groups import GroupRatings
 from selfplay.matches.statistics.ratings import fit_ratings
-from selfplay.matches.statistics.scores import Scores, summarise
+from selfplay.matches.statistics.scores import Scores, student_t, summarise
 from selfplay.matches.statistics.sprt import Sprt
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from selfplay.service.http import routes, weights_cache
+from selfplay.service.http import routes
 from selfplay.service.http import server as server_module
 from selfplay.service.http.download import download
 from selfplay.service.http.server import WebServer
@@ -147,7 +147,7 @@ def test_stalled_clients_share_one_copy_and_are_capped(folder, monkeypatch):
 
 
 def test_the_versions_in_memory_are_capped(folder, monkeypatch):
-    monkeypatch.setattr(weights_cache, "MAX_BYTES", 100)
+    monkeypatch.setattr(routes, "MAX_HELD_BYTES", 100)
     with serving(folder) as server:
         with asking(server) as (_, status):
             assert status == status_of(server, "/weights/9") == 200

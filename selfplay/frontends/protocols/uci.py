@@ -11,12 +11,17 @@ from dataclasses import replace
 from itertools import dropwhile, takewhile
 
 from selfplay.frontends.game_folder import EngineGames, GameFolder
-from selfplay.frontends.searcher import Analysis, Searcher
+from selfplay.frontends.protocols.searcher import Analysis, Searcher
+from selfplay.frontends.protocols.stand_in import PlainSimulator, quick_move
+from selfplay.frontends.protocols.time_control import MoveLimits
+from selfplay.frontends.protocols.uci_arguments import (
+    DECLARATIONS,
+    DEFAULTS,
+    read_limits,
+    read_option,
+    read_search_moves,
+)
 from selfplay.frontends.session import Session
-from selfplay.frontends.stand_in import PlainSimulator, quick_move
-from selfplay.frontends.time_control import MoveLimits
-from selfplay.frontends.uci_go import read_limits, read_search_moves
-from selfplay.frontends.uci_options import DECLARATIONS, DEFAULTS, read_option
 from selfplay.matches.engines.uci import STILL_COMPILING
 from selfplay.matches.players.spec import PlayerSpec
 from selfplay_common.errors import SelfplayError, one_line, printable

@@ -8,7 +8,7 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-from selfplay.frontends.charts import COLOURS, Curve, chart, data_url
+from selfplay.frontends.reports.charts import COLOURS, Curve, chart, data_url
 from selfplay.service.monitoring.display import clock
 from selfplay.service.monitoring.history import curve_rows, read_history, strength_titles
 from selfplay.service.sweep.summary import Sweep, label, rating_words, verdicts

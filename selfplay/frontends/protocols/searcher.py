@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from selfplay.frontends.protocols.stand_in import PlainSimulator
+from selfplay.frontends.protocols.time_control import MoveLimits
 from selfplay.frontends.session import Session
-from selfplay.frontends.stand_in import PlainSimulator
-from selfplay.frontends.time_control import MoveLimits
 from selfplay.matches.options import split_options
 from selfplay.matches.players.spec import PlayerSpec
 from selfplay.search.choice import rank_moves

@@ -1,4 +1,7 @@
-"""Checking a game in a process of its own, so that a crash or an endless loop is reported too."""
+"""A user's own game: a first file to change, and the checks of it.
+
+Those run in a process of their own, so that a crash or an endless loop is reported too.
+"""
 
 import ast
 import json
@@ -8,14 +11,29 @@ import shlex
 import sys
 from collections.abc import Iterator
 from contextlib import closing
+from pathlib import Path
 
 from selfplay.matches.engines.program import Program
 from selfplay_common.errors import SelfplayError
 from selfplay_common.files.paths import user_path
 from selfplay_common.files.text import read_text
+from selfplay_common.games import game_names, is_file
+from selfplay_common.games.interface import NAME
 
 TIMEOUT_SECONDS = 300.0  # seconds for one check, with its compiling
 _MARK = "selfplay-check:"  # the game's own code may print too
+
+
+def write_template(path: Path) -> None:
+    """The game takes the file's name."""
+    if not (is_file(path.name) and re.fullmatch(NAME, path.stem)):
+        raise SelfplayError(f"{path}: name it with up to 40 letters, digits, - and _, and then .py")
+    if path.stem in game_names():
+        raise SelfplayError(f"{path}: {path.stem} is a built-in game, so choose another name")
+    text = Path(__file__).with_name("own_game_template.txt").read_text(encoding="utf-8")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("x", encoding="utf-8") as file:
+        file.write(text.replace("{name}", path.stem))
 
 
 def run_checks(given: str) -> Iterator[str]:

@@ -7,10 +7,10 @@ from contextlib import closing
 from importlib import metadata
 
 from selfplay.frontends.game_folder import EngineGames, GameFolder
-from selfplay.frontends.searcher import Searcher
+from selfplay.frontends.protocols.searcher import Searcher
+from selfplay.frontends.protocols.stand_in import PlainSimulator
+from selfplay.frontends.protocols.time_control import MoveLimits, on_clock
 from selfplay.frontends.session import Session
-from selfplay.frontends.stand_in import PlainSimulator
-from selfplay.frontends.time_control import MoveLimits, on_clock
 from selfplay.matches.players.spec import PlayerSpec
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games.interface import PASS, Game
