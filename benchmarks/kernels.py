@@ -16,12 +16,12 @@ from selfplay.matches.players.spec import load_weights
 from selfplay.search.interface import Exploration
 from selfplay.search.play import empty_buffers, play_games
 from selfplay.search.player import make_player
+from selfplay_common.compiler.gather import sum_at
 from selfplay_common.compiler.jit import kernel
 from selfplay_common.compiler.vectors import add_rows, transform
 from selfplay_common.games import load_game
 from selfplay_common.games.tools.simulator import Simulator
-from selfplay_common.values.gather import sum_at
-from selfplay_common.values.inputs import changed_inputs
+from selfplay_common.values.inputs.features import changed_inputs
 from selfplay_common.values.weights import Weights
 from tests.support import turns
 

@@ -158,8 +158,8 @@ def backgammon_() -> None:
     ours = sum(len(children) for _, children in play.choices) / seconds_for(play)
     spec = weights.about.value
     shapes = [
-        (4096, len(spec.input_names(game))),
-        (len(spec.input_names(game)), spec.hidden[0]),
+        (4096, spec.inputs(game).size + 1),
+        (spec.inputs(game).size + 1, spec.hidden[0]),
         (spec.hidden[0], 5),
     ]
     inputs, first, second = (np.ones(shape, np.float32) for shape in shapes)

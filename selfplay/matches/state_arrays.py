@@ -16,7 +16,7 @@ from selfplay_common.games.interface import Game, Rules
 from selfplay_common.games.tools.simulator import Simulator
 from selfplay_common.values.head import equity, terminal_outputs
 from selfplay_common.values.interface import LearnedValue
-from selfplay_common.values.keys import MoveValues
+from selfplay_common.values.table import MoveValues
 
 _STATES_AT_ONCE = 1 << 14  # Ctrl-C is heard between calls
 

@@ -16,7 +16,7 @@ from selfplay.search.selective.table import DEFAULT_MEGABYTES, new_table
 from selfplay_common.episodes.search_trace import MAX_DEPTH as MAX_DEPTH
 from selfplay_common.episodes.search_trace import MAX_LEVEL, NO_TRACE
 from selfplay_common.games.interface import Game
-from selfplay_common.values.keys import ModelFreeValues, MoveValues
+from selfplay_common.values.table import ModelFreeValues, MoveValues
 
 RANDOM = 0  # the depth of a player that does not look at all
 OUTSIDE = -1  # the depth of a player whose moves come from Python

@@ -36,8 +36,8 @@ class GradientSink(Protocol):
         for i in range(len(row)):
             self.add_gradient(start + i, factor * row[i])
 
-    def takes_inputs(self, inputs: Floats, errors: Floats) -> bool:
-        """Whether it steps a first layer from its inputs and errors, in place of a gradient."""
+    def takes_inputs(self, start: int, inputs: Floats, errors: Floats) -> bool:
+        """Whether it steps the first layer at `start` from these, in place of a gradient."""
         return False
 
     def defers_target(self, state: State, target: Floats) -> bool:

@@ -1,7 +1,8 @@
 """A weighted sum of a game's features. The weights are [output, input]."""
 
+from collections.abc import Iterator
 from fnmatch import fnmatchcase
-from typing import Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -11,10 +12,10 @@ from selfplay_common.compiler.intrinsics import load, store, unsigned
 from selfplay_common.compiler.jit import inline
 from selfplay_common.errors import SelfplayError, excerpt, suggestion
 from selfplay_common.games.interface import Changes, DotProduct, Game, Rules, State
-from selfplay_common.values.inputs import FeatureSpec, Inputs, anchor_inputs, changed_inputs
+from selfplay_common.needs import Choice, Need
+from selfplay_common.values.inputs.features import Features, Inputs, anchor_inputs, changed_inputs
 from selfplay_common.values.interface import GradientSink
-
-_MAX_INITIAL = 1e6
+from selfplay_common.values.spec import ValueSpec
 
 
 class FeatureGradient(NamedTuple):
@@ -90,19 +91,29 @@ class SparseLinear(NamedTuple):
             gradient.term(size - 1, 1)
 
 
-class LinearSpec(FeatureSpec):
+class LinearSpec(ValueSpec):
     kind: Literal["linear"] = "linear"
-    initial: dict[str, float] = Field(default={})
+    features: str = ""
+    """Which of the game's sets of features to use. By default, its first."""
+    initial: dict[str, Annotated[float, Field(ge=-1e6, le=1e6)]] = Field(default={})
     """Weights to start from, by name; `*` stands for any text. The others start at 0."""
     frozen: list[str] = Field(default=[])
     """The names of weights that are not learned."""
 
+    def choices(self, game: Game) -> Iterator[Choice]:
+        yield from super().choices(game)
+        yield Choice("value.kind", lacks=[Need.TABLE, Need.SYMMETRIES, Need.FEATURE_NETWORK])
+
     def check(self, game: Game) -> None:
         super().check(game)
         self._learns(game)
-        if any(abs(weight) > _MAX_INITIAL for weight in self.initial.values()):
-            raise SelfplayError(f"value.initial: a weight's size is at most {_MAX_INITIAL:,.0f}")
         self._initial_weights(game, 0)
+
+    def layout(self, game: Game) -> dict[str, Any]:
+        return Features(game, self.features).layout()
+
+    def input_names(self, game: Game) -> tuple[str, ...]:
+        return Features(game, self.features).names
 
     def weight_names(self, game: Game) -> list[str]:
         sides = [f", side {side + 1}" for side in range(2)] if self.sides == 2 else [""]
@@ -122,7 +133,7 @@ class LinearSpec(FeatureSpec):
         return weights.ravel()
 
     def _model(self, game: Game, weights: Floats) -> Any:
-        learns, inputs = self._learns(game), self._inputs(game)
+        learns, inputs = self._learns(game), Features(game, self.features).buffers()
         if game.defines("list_features"):
             return SparseLinear(weights, learns, game.rules, inputs.which, inputs.anchor_state)
         return Linear(weights, learns, inputs, np.zeros(self.outputs(game), np.float32))

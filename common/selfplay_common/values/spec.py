@@ -1,6 +1,7 @@
 """The settings of every kind of value function. With the game, they fix the weights' layout."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
@@ -10,11 +11,11 @@ from selfplay_common.compiler.array_types import Floats
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games.interface import Game
 from selfplay_common.machine import allocate_weights
+from selfplay_common.needs import Choice, Need, conflicts, game_choice
 from selfplay_common.settings import Settings
 from selfplay_common.values.head import LINEAR, PROBABILITIES, TANH, WIN_AND_LOSS, Head
 from selfplay_common.values.interface import LearnedValue
-from selfplay_common.values.points import WithPoints
-from selfplay_common.values.sides import Pair, PlayerPair
+from selfplay_common.values.wrappers import Pair, PlayerPair, WithPoints
 
 MAX_WEIGHTS = 100_000_000  # 400 MB, which a Redis value can hold
 _HEADS = {
@@ -89,7 +90,12 @@ class ValueSpec(Settings):
 
     def for_layout(self, game: Game, weights: Floats) -> Floats:
         """The weights to store: they give the same values, here and to a reader of `layout`."""
-        return weights
+        if not self.symmetric or self.has_tags:
+            return weights
+        halves = weights.reshape(self.sides, -1).copy()
+        for half in halves:
+            self._copy_to_mirror_images(game, half)
+        return halves.ravel()
 
     # Each kind answers the same questions for one side's function.
 
@@ -104,6 +110,9 @@ class ValueSpec(Settings):
 
     def _check_room(self, weights: Floats) -> None: ...
 
+    def _copy_to_mirror_images(self, game: Game, weights: Floats) -> None:
+        """The layout has no canonical indices, so their weights are copied to the others."""
+
     def _for_training(self, model: Any) -> Any:
         return model
 
@@ -116,28 +125,42 @@ class ValueSpec(Settings):
             return 2
         return 2 * self._cap(game) - 1 if self.has_probabilities else 1
 
+    def choices(self, game: Game) -> Iterator[Choice]:
+        """Each kind adds its own."""
+        if self.output != "linear":
+            yield Choice("value.output", lacks=[Need.LINEAR])
+        if self.output != "tanh":
+            yield Choice("value.output", ignores=["value.clip_reward"])
+        if self.output not in ("linear", "tanh"):
+            yield Choice("value.output", ignores=["value.reward_scale"])
+        if self.outputs(game) > 1:
+            yield Choice("value.output", [Need.TWO_PLAYERS], [Need.ONE_OUTPUT])
+        if self.output == "win_and_loss":
+            yield Choice("value.output", [Need.ONLY_WINS])
+        if self._cap(game) < game.max_score:
+            yield Choice("value.reward", [Need.TWO_PLAYERS])
+        if self._cap(game) > 1:
+            yield Choice("value.reward", lacks=[Need.ONLY_WINS])
+        if self.adds_points(game):
+            yield Choice("game", lacks=[Need.DISCOUNTING])
+        if self.sides == 2:
+            yield Choice("value.sides", [Need.TWO_PLAYERS])
+        else:
+            yield Choice("value.sides", lacks=[Need.TWO_SIDES])
+        if self.per_player:
+            yield Choice("value.per_player", [Need.TWO_SIDES, Need.NO_CHANCE], [Need.ONE_VALUE])
+        if self.per_move:
+            yield Choice("value.per_move", [Need.TABLE], [Need.STATE_VALUES])
+        else:
+            yield Choice("value.per_move", lacks=[Need.MOVE_VALUES])
+        if self.symmetric:
+            yield Choice("value.symmetric", [Need.SYMMETRIES, Need.BOARD])
+
     def check(self, game: Game) -> None:
-        kind = getattr(self, "kind", None)
-        if self.per_player and self.sides != 2:
-            raise SelfplayError("value.per_player needs a function for each: set value.sides = 2")
-        if self.per_player and game.defines("outcomes"):
-            raise SelfplayError(f"value.per_player is for games without chance, unlike {game.name}")
-        if self.per_move and kind != "table":
-            raise SelfplayError("value.per_move needs a table: it says how to find an entry")
-        if self.symmetric and kind != "table" and not getattr(self, "tuples", ()):
-            raise SelfplayError("value.symmetric needs a table or an n-tuple network")
-        if self.symmetric and game.board is None:
-            raise SelfplayError(f"value.symmetric: {game.name} has no board of cells to mirror")
-        if self.symmetric and kind == "table" and game.packing:
-            raise SelfplayError(f"value.symmetric: on the grid of {game.name}, it needs n-tuples")
-        if game.players == 1 and (self.sides == 2 or self.outputs(game) > 1):
-            raise SelfplayError(
-                f'{game.name} has one player: set value.sides = 1 and value.output = "linear"'
-            )
-        if game.players == 1 and self._cap(game) < game.max_score:
-            raise SelfplayError(f'{game.name} has no winner: set value.reward = "score"')
-        if self.output == "win_and_loss" and self._cap(game) > 1:
-            raise SelfplayError('win_and_loss cannot predict a score: set value.reward = "win"')
+        """Raise SelfplayError unless these settings suit the game and one another."""
+        for conflict in conflicts([game_choice(game), *self.choices(game)]):
+            settings = {"game": game.name, "value": self.model_dump(mode="json")}
+            raise SelfplayError(conflict.words(settings))
         if self._clips and self._cap(game) < self.reward_scale:
             raise SelfplayError(
                 f"with value.clip_reward, set value.reward_scale to {self._cap(game)} or less"
@@ -167,9 +190,3 @@ class ValueSpec(Settings):
     @property
     def _clips(self) -> bool:
         return self.clip_reward and self.output == "tanh"
-
-    def _require_one_output(self, game: Game, kind: str) -> None:
-        if self.outputs(game) > 1:
-            raise SelfplayError(
-                f"{kind} has one output, too few for the probability of each result"
-            )

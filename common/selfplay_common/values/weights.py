@@ -17,7 +17,7 @@ from pydantic import Field, NonNegativeInt
 from selfplay_common.compiler.array_types import Floats
 from selfplay_common.errors import SelfplayError, check_format
 from selfplay_common.files.atomic import replacing
-from selfplay_common.games import is_available, is_certain, load_game
+from selfplay_common.games import is_available, load_game
 from selfplay_common.games.interface import NAME, Game
 from selfplay_common.settings import Settings
 from selfplay_common.values.interface import LearnedValue
@@ -149,10 +149,8 @@ def _checked(header: dict[str, Any], tensors: dict[str, Any]) -> Weights:
     vector = tensors.pop("weights", np.empty(0))
     if vector.dtype != np.float32 or not np.isfinite(vector).all():
         raise SelfplayError("it is damaged: some weights are not finite 32-bit numbers")
-    weights = Weights(about, np.require(vector, requirements=["W", "A"]), training, tensors, layout)
-    if is_certain(about.game):  # copying a file needs no game
-        weights.check_fit()
-    return weights
+    # Whether they fit their game is checked where they are used, so that a copy needs no game.
+    return Weights(about, np.require(vector, requirements=["W", "A"]), training, tensors, layout)
 
 
 def read_weights(path: Path) -> Weights:

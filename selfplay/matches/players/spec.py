@@ -127,10 +127,7 @@ def parse_player(game: Game, text: str) -> PlayerSpec:
             raise SelfplayError(f"{path}: No such file or directory")
         hint = suggestion(name, ["random", MCTS, *game.heuristics, *ENGINES])
         raise SelfplayError(f"{excerpt(name)} is not a player, weights file or run folder: {hint}")
-    weights = load_weights(path)
-    if weights.about.game != game.name:
-        raise SelfplayError(f"{path}: these weights are for {weights.about.game}, not {game.name}")
-    spec = replace(spec, weights=weights)
+    spec = replace(spec, weights=_weights_for(game.name, path))
     if (options.search == "selective" or options.simulations) and spec.values_moves:
         raise SelfplayError(f"{path}: these weights value moves, so their search must be exact")
     return replace(spec, selective=selective and not spec.values_moves)
@@ -167,8 +164,15 @@ def open_weights(path: Path, game: str | None) -> Weights:
     if game is None and path.is_dir():
         config = RunFolder(path).read_settings().get("config")
         game = str(config.get("game")) if isinstance(config, dict) else None
-    name = load_game(game, afresh=True).name if game else None
+    return _weights_for(load_game(game, afresh=True).name if game else None, path)
+
+
+def _weights_for(game: str | None, path: Path) -> Weights:
     weights = load_weights(path)
-    if (name or weights.game.name) != weights.about.game:
-        raise SelfplayError(f"{path}: these weights are for {weights.about.game}, not {name}")
+    if (game or weights.game.name) != weights.about.game:
+        raise SelfplayError(f"{path}: these weights are for {weights.about.game}, not {game}")
+    try:
+        weights.check_fit()
+    except SelfplayError as error:
+        raise SelfplayError(f"{path}: {error}") from None
     return weights

@@ -11,7 +11,7 @@ from selfplay_common.compiler.intrinsics import load
 from selfplay_common.compiler.jit import inline, kernel
 from selfplay_common.compiler.rng import split
 from selfplay_common.games.interface import Game, Rules, State
-from selfplay_common.values.cell_changes import CELL, NEW, cell_source
+from selfplay_common.values.inputs.planes import CELL, NEW, cell_source
 
 
 def fingerprints(game: Game, buffers: GameBuffers) -> Words:

@@ -20,7 +20,7 @@ from selfplay_common.compiler.intrinsics import clock
 from selfplay_common.compiler.jit import compiled, inline
 from selfplay_common.episodes.search_trace import MAX_DEPTH, MAX_LEVEL
 from selfplay_common.games.interface import Game, Rules, State
-from selfplay_common.values.sides import PlayerPair
+from selfplay_common.values.wrappers import PlayerPair
 
 _ASPIRATION_DEPTH, _FIRST_WINDOW, _WIDEST_WINDOW = 4, 0.04, 4.0
 

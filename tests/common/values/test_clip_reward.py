@@ -33,4 +33,4 @@ def test_with_tanh_a_margin_counts_in_full_up_to_the_scale_and_no_further(settin
 )
 def test_a_scale_that_does_not_fit_is_refused(settings, cause):
     with pytest.raises(SelfplayError, match=cause):
-        configure("othello-v3", settings)
+        configure("othello", settings)

@@ -9,10 +9,10 @@ import pytest
 
 from selfplay_common.games import load_game
 from selfplay_common.games.tools.simulator import Simulator
+from selfplay_common.values.inputs.tuple_entries import expand, images
 from selfplay_common.values.mlp import MLPSpec
 from selfplay_common.values.ntuple import NTupleSpec
-from selfplay_common.values.ntuple_sparse import SparseNTuple
-from selfplay_common.values.tuples import expand, images
+from selfplay_common.values.ntuple.sparse import SparseNTuple
 from tests.common.values.support import gradient, output
 from tests.support import random_episodes, turns
 

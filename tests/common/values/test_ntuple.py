@@ -4,8 +4,8 @@ import pytest
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
 from selfplay_common.games.tools.simulator import Simulator
+from selfplay_common.values.inputs.tuple_entries import expand, images
 from selfplay_common.values.ntuple import NTupleSpec
-from selfplay_common.values.tuples import expand, images
 from tests.common.values.support import gradient, output
 from tests.support import random_episodes, turns
 

@@ -1,10 +1,10 @@
-"""Where an n-tuple network keeps each pattern's weight, within one stage.
+"""The patterns on n-tuples as inputs, and the index of each.
 
 A tuple that is its own mirror image can read the same cells in several orders, which give several
 indices. A symmetric network uses the least of them, the canonical index.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import lru_cache, reduce
 from itertools import product
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ import numpy as np
 
 from selfplay_common.compiler.array_types import Ints
 from selfplay_common.games.interface import Board
-from selfplay_common.values.tuples import Cells, Shared, expand, images
+from selfplay_common.values.inputs.tuple_entries import Cells, Shared, expand, images
 
 
 class Image(NamedTuple):
@@ -25,8 +25,29 @@ class Image(NamedTuple):
     shared: bool  # then its empty pattern has no weight, which would be in most of each step
 
 
+class Tuples:
+    """An input for each pattern on each tuple, which counts the images that show it."""
+
+    def __init__(self, board: Board, entries: Iterable[str], *, symmetric: bool = False) -> None:
+        self.board, self._entries, self.symmetric = board, tuple(entries), symmetric
+        self.images, self.size = _place(board, self._entries)
+
+    def canonical_indices(self) -> Ints:
+        """For each index, the one that has its weight."""
+        if self.symmetric:
+            return _canonical_indices(self.board, self._entries)
+        return np.arange(self.size, dtype=np.int32)
+
+    def layout(self) -> dict[str, Any]:
+        tuples = [
+            {"table": one.table, "cells": one.orderings[0], "worths": one.offsets}
+            for one in self.images
+        ]
+        return {"cells": self.board.cells, "stage_size": self.size, "tuples": tuples}
+
+
 @lru_cache(16)
-def place(board: Board, tuples: tuple[str, ...]) -> tuple[list[Image], int]:
+def _place(board: Board, tuples: tuple[str, ...]) -> tuple[list[Image], int]:
     """Every image of every tuple, and the size of all their tables."""
     placed: list[Image] = []
     size = 0
@@ -38,19 +59,9 @@ def place(board: Board, tuples: tuple[str, ...]) -> tuple[list[Image], int]:
     return placed, size
 
 
-def layout_of(board: Board, tuples: tuple[str, ...]) -> dict[str, Any]:
-    """For other programs that read the weights."""
-    placed, size = place(board, tuples)
-    found = [
-        {"table": one.table, "cells": one.orderings[0], "worths": one.offsets} for one in placed
-    ]
-    return {"cells": board.cells, "stage_size": size, "tuples": found}
-
-
 @lru_cache(1)
-def canonical_indices(board: Board, tuples: tuple[str, ...]) -> Ints:
-    """For each index, the canonical index of its pattern."""
-    placed, size = place(board, tuples)
+def _canonical_indices(board: Board, tuples: tuple[str, ...]) -> Ints:
+    placed, size = _place(board, tuples)
     canonical = np.arange(size, dtype=np.int32)
     for image in {one.table: one for one in placed if len(one.orderings) > 1}.values():
         groups = list(_patterns(board, image.orderings[0]))

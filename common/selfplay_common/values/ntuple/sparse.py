@@ -5,13 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from selfplay_common.compiler.array_types import Doubles, Flags, Floats, Ints, Words
+from selfplay_common.compiler.gather import item_at
 from selfplay_common.compiler.intrinsics import unsigned
 from selfplay_common.compiler.jit import compiled, inline
 from selfplay_common.games.interface import Rules, State
-from selfplay_common.values.cell_changes import NEW, OLD
-from selfplay_common.values.gather import item_at
+from selfplay_common.values.inputs.planes import NEW, OLD
+from selfplay_common.values.inputs.tuple_images import (
+    Images,
+    apply_change,
+    before_and_after,
+    uses_of,
+)
 from selfplay_common.values.interface import GradientSink
-from selfplay_common.values.tuple_images import Images, apply_change, before_and_after, uses_of
 
 
 class SparseNTuple(NamedTuple):

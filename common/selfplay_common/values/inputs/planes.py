@@ -1,4 +1,4 @@
-"""The cells in which a board differs from one that was seen before, whatever way it is stored.
+"""A board's planes as inputs: the cells in which it differs from a board that was seen before.
 
 A cell's digit is 0 if it is empty, and k + 1 for a piece of plane k, as one side sees it.
 """
@@ -15,6 +15,17 @@ from selfplay_common.games.interface import Board, Rules, State
 from selfplay_common.games.tools.grid import Grid
 
 CELL, OLD, NEW = range(3)  # the columns of `changes`
+
+
+class Planes:
+    """An input for each cell of each plane."""
+
+    def __init__(self, board: Board) -> None:
+        self.board, self.size = board, board.planes * len(board.cells)
+
+    def layout(self) -> dict[str, Any]:
+        planes, cells = range(self.board.planes), self.board.cells
+        return {"inputs": (*(f"plane {k}, {cell}" for k in planes for cell in cells), "bias")}
 
 
 @interface

@@ -13,7 +13,6 @@ from selfplay_common.compiler.jit import inline
 from selfplay_common.compiler.vectors import MASK_BITS, differing, padded
 from selfplay_common.errors import SelfplayError, excerpt, suggestion
 from selfplay_common.games.interface import Changes, Game, Rules, State
-from selfplay_common.values.spec import ValueSpec
 
 
 class Inputs(NamedTuple):
@@ -85,35 +84,32 @@ def no_changes(size: int) -> Changes:
     return Changes(allocate_inputs(size), padded((size,), np.int32), padded((size,), np.float32))
 
 
-class FeatureSpec(ValueSpec):
-    features: str = ""
-    """Which of the game's sets of features to use. By default, its first."""
+class Features:
+    """One of a game's sets of features, by default its first, and any `extra` inputs after them."""
 
-    def input_names(self, game: Game) -> tuple[str, ...]:
-        return (*game.feature_sets[self._feature_set(game)], "bias")
+    def __init__(self, game: Game, name: str, extra: tuple[str, ...] = ()) -> None:
+        sets = game.feature_sets
+        if not sets:
+            raise SelfplayError(f"{game.name} has no features for a linear function or a network")
+        if name and name not in sets:
+            hint = suggestion(name, sets)
+            raise SelfplayError(f"value.features: {game.name} has no set {excerpt(name)}: {hint}")
+        self._which, self._words = list(sets).index(name) if name else 0, game.words
+        self.names = (*list(sets.values())[self._which], *extra, "bias")
+        self.size = len(self.names) - 1
 
-    def layout(self, game: Game) -> dict[str, Any]:
-        return {"inputs": self.input_names(game)}
+    def layout(self) -> dict[str, Any]:
+        return {"inputs": self.names}
 
-    def _inputs(self, game: Game) -> Inputs:
-        size = len(self.input_names(game))
+    def buffers(self) -> Inputs:
+        size = len(self.names)
         return Inputs(
-            which=list(game.feature_sets).index(self._feature_set(game)),
+            which=self._which,
             size=size,
-            anchor_state=np.zeros(game.words, np.int64),
+            anchor_state=np.zeros(self._words, np.int64),
             anchor_side=np.full(1, -1),
             active=no_changes(size),
             active_count=np.zeros(1, np.int64),
             changes=no_changes(size),
             fresh=allocate_inputs(size),
         )
-
-    def _feature_set(self, game: Game) -> str:
-        if not game.feature_sets:
-            raise SelfplayError(f"{game.name} has no features for a linear function or a network")
-        if self.features and self.features not in game.feature_sets:
-            raise SelfplayError(
-                f"value.features: {game.name} has no set {excerpt(self.features)}: "
-                f"{suggestion(self.features, game.feature_sets)}"
-            )
-        return self.features or next(iter(game.feature_sets))

@@ -9,15 +9,15 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from selfplay_common.compiler.array_types import Floats, Ints, Words
+from selfplay_common.compiler.gather import precise_sum_at, sum_at
 from selfplay_common.compiler.intrinsics import count_bits, lowest_bit, unsigned
 from selfplay_common.compiler.jit import inline, interface
 from selfplay_common.compiler.vectors import add_rows, add_scaled, keep_least, padded, whole_vectors
-from selfplay_common.games.interface import Board, Rules, State
+from selfplay_common.games.interface import Rules, State
 from selfplay_common.games.tools.grid import Grid
-from selfplay_common.values.cell_changes import grid_views
-from selfplay_common.values.gather import precise_sum_at, sum_at
+from selfplay_common.values.inputs.planes import grid_views
+from selfplay_common.values.inputs.tuples import Image, Tuples
 from selfplay_common.values.interface import GradientSink
-from selfplay_common.values.tuple_tables import Image
 
 
 @interface
@@ -132,16 +132,9 @@ def _reindex(net: NTuple, planes: tuple[int, ...], side: int, indices: Ints) -> 
             return
 
 
-def dense_ntuple(
-    weights: Floats,
-    board: Board,
-    placed: list[Image],
-    stage_starts: Ints,
-    *,
-    symmetric: bool,
-    playable: bool,
-) -> NTuple:
-    blocks = _blocks(placed) if symmetric else [placed]
+def dense_ntuple(weights: Floats, tuples: Tuples, stage_starts: Ints, *, playable: bool) -> NTuple:
+    board, placed = tuples.board, tuples.images
+    blocks = _blocks(placed) if tuples.symmetric else [placed]
     *starts, width = accumulate((whole_vectors(len(one)) for one in blocks), initial=0)
     area, digits = len(board.cells), board.planes + 1
     offsets = padded((area, digits, width), np.int32)
@@ -167,7 +160,7 @@ def dense_ntuple(
         indices=padded((width,), np.int32),
         stage_start=np.zeros(1, np.int32),
         plane_source=source,
-        precise=symmetric,
+        precise=tuples.symmetric,
         tied=whole_vectors(len(blocks[-1])),
         block_starts=np.array(starts[1:], np.int32),
     )

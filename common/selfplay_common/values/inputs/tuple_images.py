@@ -9,12 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from selfplay_common.compiler.array_types import Ints
+from selfplay_common.compiler.gather import item_at
 from selfplay_common.compiler.intrinsics import unsigned
 from selfplay_common.compiler.jit import inline
-from selfplay_common.games.interface import Board
-from selfplay_common.values.cell_changes import CELL, NEW, OLD, cell_source
-from selfplay_common.values.gather import item_at
-from selfplay_common.values.tuple_tables import canonical_indices, place
+from selfplay_common.values.inputs.planes import CELL, NEW, OLD, cell_source
+from selfplay_common.values.inputs.tuples import Tuples
 
 _IMAGE, _OFFSET = range(2)  # the columns of `uses`
 
@@ -53,8 +52,8 @@ def apply_change(images: Images, side: int, change: int, sign: int) -> None:
         images.indices[unsigned(side), unsigned(image)] += sign * rise * offset
 
 
-def images_of(board: Board, tuples: tuple[str, ...], *, symmetric: bool) -> Images:
-    placed, size = place(board, tuples)
+def images_of(tuples: Tuples) -> Images:
+    board, placed = tuples.board, tuples.images
     uses = np.array(
         sorted(
             (cell, number, offsets[1])
@@ -67,9 +66,7 @@ def images_of(board: Board, tuples: tuple[str, ...], *, symmetric: bool) -> Imag
         source=cell_source(board),
         first_uses=np.searchsorted(uses[:, 0], range(len(board.cells) + 1)).astype(np.int32),
         uses=np.ascontiguousarray(uses[:, 1:]),
-        canonical=canonical_indices(board, tuples)
-        if symmetric
-        else np.arange(size, dtype=np.int32),
+        canonical=tuples.canonical_indices(),
         blanks=np.array([image.table if image.shared else -1 for image in placed], np.int32),
         indices=np.array([[image.table for image in placed]] * 2, np.int32),
     )

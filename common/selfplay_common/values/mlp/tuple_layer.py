@@ -13,8 +13,13 @@ from selfplay_common.compiler.intrinsics import unsigned
 from selfplay_common.compiler.jit import compiled
 from selfplay_common.compiler.vectors import add_rows, padded
 from selfplay_common.games.interface import Rules, State
+from selfplay_common.values.inputs.tuple_images import (
+    Images,
+    apply_change,
+    before_and_after,
+    uses_of,
+)
 from selfplay_common.values.interface import GradientSink
-from selfplay_common.values.tuple_images import Images, apply_change, before_and_after, uses_of
 
 
 class TupleLayer(NamedTuple):

@@ -11,7 +11,7 @@ from selfplay_common.compiler.intrinsics import lowest_bit, unsigned
 from selfplay_common.compiler.jit import inline, interface
 from selfplay_common.compiler.vectors import add_rows, padded
 from selfplay_common.games.interface import Board, Rules, State
-from selfplay_common.values.cell_changes import CELL, NEW, OLD, cell_source
+from selfplay_common.values.inputs.planes import CELL, NEW, OLD, cell_source
 from selfplay_common.values.interface import GradientSink
 
 _MOST_UPDATES = 1000  # before the sums are computed afresh, since each one rounds them

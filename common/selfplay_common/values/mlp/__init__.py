@@ -6,48 +6,48 @@ many ReLUs that are 0. The output layer has a row for each output, and then its 
 padded to whole vectors with units that are always 0.
 """
 
+from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field, PositiveFloat, field_validator
 
 from selfplay_common.compiler.array_types import Floats, Words
-from selfplay_common.compiler.vectors import (
-    LANES,
-    padded,
-    whole_vectors,
-)
+from selfplay_common.compiler.vectors import LANES, padded, whole_vectors
 from selfplay_common.errors import SelfplayError
-from selfplay_common.games.interface import Board, Game
-from selfplay_common.values.accumulator import accumulator
-from selfplay_common.values.first_layers import feature_layer
-from selfplay_common.values.inputs import (
-    FeatureSpec,
-    allocate_inputs,
-    no_changes,
-)
-from selfplay_common.values.mlp_passes import CLIPPED_SQUARE, MLP, RELU, SIGMOID
-from selfplay_common.values.tuple_images import images_of
-from selfplay_common.values.tuple_layer import tuple_layer
-from selfplay_common.values.tuple_tables import canonical_indices, layout_of, place
-from selfplay_common.values.tuples import MAX_TUPLES
-from selfplay_common.values.view import TURN_INPUTS, FirstSideView
+from selfplay_common.games.interface import Game
+from selfplay_common.needs import Choice, Need
+from selfplay_common.values.inputs.features import Features, allocate_inputs, no_changes
+from selfplay_common.values.inputs.planes import Planes
+from selfplay_common.values.inputs.tuple_entries import MAX_TUPLES
+from selfplay_common.values.inputs.tuple_images import images_of
+from selfplay_common.values.inputs.tuples import Tuples
+from selfplay_common.values.mlp.feature_layer import feature_layer
+from selfplay_common.values.mlp.passes import CLIPPED_SQUARE, MLP, RELU, SIGMOID
+from selfplay_common.values.mlp.plane_layer import accumulator
+from selfplay_common.values.mlp.tuple_layer import tuple_layer
+from selfplay_common.values.spec import ValueSpec
+from selfplay_common.values.wrappers import FirstSideView
 
+_TURN_INPUTS = ("first side to move", "second side to move")
 _ACTIVATIONS = {"relu": RELU, "sigmoid": SIGMOID, "screlu": CLIPPED_SQUARE}
 _RARER = -2.0  # the initial bias for each point by which a result is larger than a plain one
 _MATERIAL_PART, _MATERIAL_SLOPE = 4, 0.08  # one unit in so many counts material, with this ε
 _Units = Annotated[int, Field(ge=1, le=65536)]
+_Spread = Annotated[float, Field(gt=0, le=1e6)]
 
 
-class MLPSpec(FeatureSpec):
+class MLPSpec(ValueSpec):
     kind: Literal["mlp"] = "mlp"
+    features: str = ""
+    """Which of the game's sets of features to use. By default, its first."""
     hidden: Annotated[tuple[_Units, ...], Field(min_length=1, max_length=16)] = (64,)
     """The number of units in each hidden layer."""
     activation: Literal["relu", "sigmoid", "screlu"] = "relu"
     """Of the hidden units. `screlu` clips a sum to between 0 and 1, and squares it."""
     output_step: PositiveFloat = 1.0
     """The output layer's step size, as a share of the other layers'. Adam ignores it."""
-    initial_spread: tuple[PositiveFloat, PositiveFloat] = (0.1, 0.1)
+    initial_spread: tuple[_Spread, _Spread] = (0.1, 0.1)
     """The standard deviation of the initial weights: in the first layer, and in the later ones."""
     view: Literal["mover", "first", "both"] = "mover"
     """The side from which the board is seen. `first` adds two inputs for whose turn it is.
@@ -64,52 +64,56 @@ class MLPSpec(FeatureSpec):
     def _one_number_is_one_layer(cls, hidden: object) -> object:
         return [hidden] if isinstance(hidden, int) else hidden
 
+    def choices(self, game: Game) -> Iterator[Choice]:
+        yield from super().choices(game)
+        yield Choice("value.kind", lacks=[Need.TABLE, Need.LINEAR, Need.NO_HIDDEN_LAYER])
+        sole, on_board = [Need.SOLE_INPUTS], [Need.SOLE_INPUTS, Need.FEATURE_NETWORK]
+        if self.tuples:
+            yield Choice("value.tuples", [*sole, Need.NO_STACKS], on_board)
+        else:
+            yield Choice("value.tuples", lacks=[Need.SYMMETRIES])
+        if self.view == "both":
+            yield Choice("value.view", [*sole, Need.BOARD], on_board)
+        else:
+            yield Choice("value.view", lacks=[Need.BOTH_VIEWS])
+        if self.features or self.view == "first":
+            yield Choice("value.features" if self.features else "value.view", sole, sole)
+        if self.material:
+            yield Choice("value.material", [Need.BOTH_VIEWS, Need.ONE_OUTPUT])
+
     def check(self, game: Game) -> None:
         super().check(game)
-        if self.material:
-            self._check_material(game)
-        if self.view == "first" and self.sides == 2:
+        if not isinstance(inputs := self.inputs(game), Planes):
+            return
+        if self.hidden[0] % LANES:
             raise SelfplayError(
-                'value.view = "first" is one network for both sides: set value.sides = 1'
+                f'value.view = "both" needs a multiple of {LANES} units in the first hidden layer'
+            )
+        if self.material and (len(self.hidden) > 1 or self.activation == "sigmoid"):
+            raise SelfplayError("value.material needs one hidden layer of relu or screlu")
+        is_even = sorted(self.material) == sorted(-one for one in self.material)
+        if self.material and not (is_even and len(self.material) == inputs.board.planes):
+            raise SelfplayError(
+                f"value.material needs a number for each of the {inputs.board.planes} planes, "
+                "and opposite numbers for the other side's pieces"
             )
 
-    def _check_material(self, game: Game) -> None:
-        if self.view != "both" or len(self.hidden) > 1 or self.activation == "sigmoid":
-            raise SelfplayError(
-                'value.material needs value.view = "both", and one hidden layer of relu or screlu'
-            )
-        self._require_one_output(game, "a network with value.material")
-        if len(self.material) != (planes := self._board(game).planes):
-            raise SelfplayError(f"value.material needs a number for each of the {planes} planes")
-        if sorted(self.material) != sorted(-one for one in self.material):
-            raise SelfplayError("value.material must give the other side's pieces opposite numbers")
-
-    def input_names(self, game: Game) -> tuple[str, ...]:
-        if self.view == "both":
-            board = self._board(game)
-            planes = range(board.planes)
-            return (*(f"plane {k}, {cell}" for k in planes for cell in board.cells), "bias")
-        *features, bias = super().input_names(game)
-        return (*features, *(TURN_INPUTS if self.view == "first" else ()), bias)
+    def inputs(self, game: Game) -> Features | Planes | Tuples:
+        if game.board and self.tuples:
+            return Tuples(game.board, self.tuples, symmetric=self.symmetric)
+        if game.board and self.view == "both":
+            return Planes(game.board)
+        return Features(game, self.features, _TURN_INPUTS if self.view == "first" else ())
 
     def layout(self, game: Game) -> dict[str, Any]:
         keys = "units", "width", "start", "biases"
         layers = [dict(zip(keys, layer, strict=True)) for layer in self._layers(game).tolist()]
-        inputs = layout_of(self._board(game), self.tuples) if self.tuples else super().layout(game)
-        return inputs | {"layers": layers}
+        return self.inputs(game).layout() | {"layers": layers}
 
-    def for_layout(self, game: Game, weights: Floats) -> Floats:
-        """The layout has no canonical indices, so their rows are copied to the others."""
-        if not (self.tuples and self.symmetric):
-            return weights
-        halves, (_, width, _, biases) = (
-            weights.reshape(self.sides, -1).copy(),
-            self._layers(game)[0],
-        )
-        for half in halves:
-            rows = half[:biases].reshape(-1, width)
-            rows[:] = rows[canonical_indices(self._board(game), self.tuples)]
-        return halves.ravel()
+    def _copy_to_mirror_images(self, game: Game, weights: Floats) -> None:
+        if isinstance(inputs := self.inputs(game), Tuples):
+            rows = self._first_rows(game, weights)[:-1]
+            rows[:] = rows[inputs.canonical_indices()]
 
     def _size(self, game: Game) -> int:
         _, width, _, biases = self._layers(game)[-1]
@@ -124,25 +128,26 @@ class MLPSpec(FeatureSpec):
                 size, width, _, _ = self._joined_layers(game)[layer - 1]
             rows = weights[start:biases].reshape(-1, width)[:, :size]
             rows[:] = rng.normal(0, self.initial_spread[min(layer, 1)], rows.shape)
-        if self.material:
-            self._add_material(game, weights)
-        for image in place(self._board(game), self.tuples)[0] if self.tuples else ():
-            weights[image.table * layers[0, 1] :][: layers[0, 1]] *= not image.shared
+        if isinstance(inputs := self.inputs(game), Tuples):
+            blanks = [image.table for image in inputs.images if image.shared]
+            self._first_rows(game, weights)[blanks] *= 0
+        if isinstance(inputs, Planes) and self.material:
+            self._add_material(game, len(inputs.board.cells), weights)
         levels = self.outputs(game) // 2 if self.has_probabilities else 0
         weights[biases + 1 : biases + 1 + 2 * levels] = np.tile(
             _RARER * np.arange(1, levels + 1), 2
         )
         return weights
 
-    def _add_material(self, game: Game, weights: Floats) -> None:
+    def _add_material(self, game: Game, cells: int, weights: Floats) -> None:
         """Some units get the sum ½ ± εm, for a side's material m.
 
         The other side's is −m, so with either activation the two views then differ by ±2εm.
         """
-        (width, _, _, biases), (_, _, start, _) = self._layers(game)
+        (width, _, _, _), (_, _, start, _) = self._layers(game)
         signs = np.resize([1, -1], width // _MATERIAL_PART)
-        rows = weights[: biases + width].reshape(-1, width)[:, : len(signs)]
-        material = np.repeat(self.material, len(self._board(game).cells))
+        rows = self._first_rows(game, weights)[:, : len(signs)]
+        material = np.repeat(self.material, cells)
         rows[:-1] = rows[:-1] / 8 + _MATERIAL_SLOPE * np.outer(material, signs)
         rows[-1] = 0.5
         outputs = weights[start : start + 2 * width].reshape(2, width)
@@ -152,7 +157,7 @@ class MLPSpec(FeatureSpec):
         network = self._network(game, weights)
         if self.view != "first":
             return network
-        turn_input = network.first.inputs.size - 1 - len(TURN_INPUTS)
+        turn_input = network.first.inputs.size - 1 - len(_TURN_INPUTS)
         return FirstSideView(weights, network, self._head(game), turn_input, np.zeros(1, np.int64))
 
     def _network(self, game: Game, weights: Floats) -> MLP:
@@ -171,20 +176,21 @@ class MLPSpec(FeatureSpec):
         )
 
     def _first_layer(self, game: Game) -> Any:
-        if self.tuples:
-            images = images_of(self._board(game), self.tuples, symmetric=self.symmetric)
-            return tuple_layer(images, self.hidden[0])
-        if self.view == "both":
-            return accumulator(self._board(game), self.hidden[0])
-        return feature_layer(self._inputs(game), self.hidden[0])
+        match self.inputs(game):
+            case Features() as features:
+                return feature_layer(features.buffers(), self.hidden[0])
+            case Planes() as planes:
+                return accumulator(planes.board, self.hidden[0])
+            case Tuples() as tuples:
+                return tuple_layer(images_of(tuples), self.hidden[0])
+
+    def _first_rows(self, game: Game, weights: Floats) -> Floats:
+        """A view of the first layer: a row for each input, and then the biases."""
+        _, width, _, biases = self._layers(game)[0]
+        return weights[: biases + width].reshape(-1, width)
 
     def _layers(self, game: Game) -> Words:
-        layers, start = [], 0
-        inputs = (
-            place(self._board(game), self.tuples)[1]
-            if self.tuples
-            else len(self.input_names(game)) - 1
-        )
+        layers, start, inputs = [], 0, self.inputs(game).size
         for layer, size in enumerate(self.hidden):
             views = 1 if layer else self._views
             width = whole_vectors(size)
@@ -203,22 +209,3 @@ class MLPSpec(FeatureSpec):
     @property
     def _views(self) -> int:
         return 2 if self.view == "both" else 1
-
-    def _board(self, game: Game) -> Board:
-        if self.tuples:
-            if game.board is None or game.board.stacks:
-                raise SelfplayError(f"value.tuples: a network cannot read the cells of {game.name}")
-            if self.features or self.view != "mover":
-                raise SelfplayError(
-                    "value.tuples are the inputs: unset value.features and value.view"
-                )
-            return game.board
-        if game.board is None:
-            raise SelfplayError(f'value.view = "both" needs planes, and {game.name} has none')
-        if self.features:
-            raise SelfplayError('value.view = "both" takes the planes: unset value.features')
-        if self.hidden[0] % LANES:
-            raise SelfplayError(
-                f'value.view = "both" needs a multiple of {LANES} units in the first hidden layer'
-            )
-        return game.board

@@ -1,13 +1,14 @@
-"""A multilayer perceptron's forward and backward passes. mlp.py lays out its weights."""
+"""A multilayer perceptron's forward and backward passes."""
 
 import math
-from typing import Any, NamedTuple
+from abc import abstractmethod
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from selfplay_common.compiler.array_types import Floats, Words
 from selfplay_common.compiler.intrinsics import unsigned
-from selfplay_common.compiler.jit import inline
+from selfplay_common.compiler.jit import inline, interface
 from selfplay_common.compiler.vectors import (
     add_rows,
     add_scaled,
@@ -16,13 +17,38 @@ from selfplay_common.compiler.vectors import (
     transform,
 )
 from selfplay_common.games.interface import Changes, Rules, State
-from selfplay_common.values.inputs import (
-    list_differences,
-)
+from selfplay_common.values.inputs.features import list_differences
 from selfplay_common.values.interface import GradientSink
 
 ZERO, ONE, TWO = np.float32(0), np.float32(1), np.float32(2)
 RELU, SIGMOID, CLIPPED_SQUARE = range(3)
+
+
+@interface
+class FirstLayer(Protocol):
+    """It has a row of weights for each input, and then one of biases.
+
+    Its sums are not computed afresh for each state. They are another state's, corrected by the rows
+    of the few inputs in which the two differ.
+    """
+
+    @abstractmethod
+    def anchor_layer(self, rules: Rules, weights: Floats, state: State, side: int) -> None:
+        """As `Model.anchor`."""
+
+    def follows_states(self) -> bool:
+        """Whether it is as quick far from its anchor as near it."""
+        return False
+
+    @abstractmethod
+    def write_sums(
+        self, rules: Rules, weights: Floats, state: State, floor: float, out: Floats
+    ) -> None:
+        """Those of the units, but no lower than `floor`."""
+
+    @abstractmethod
+    def send_gradient(self, errors: Floats, sink: GradientSink) -> None:
+        """For the anchor, given the gradient with respect to the sums."""
 
 
 class MLP(NamedTuple):

@@ -1,0 +1,103 @@
+"""N-tuple networks: the sum of one weight for each of many small patterns of cells.
+
+A cell's digit is 0 if it is empty, and k + 1 for a piece of plane k. Each digit of each of a
+tuple's cells has an offset, and the sum of the offsets is an index into the tuple's table. Its
+mirror images and rotations share the table. Each stage of the game, told by how full the board is,
+has its own set of tables.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from selfplay_common.compiler.array_types import Floats
+from selfplay_common.errors import SelfplayError
+from selfplay_common.games.interface import Game
+from selfplay_common.games.tools.grid import Grid
+from selfplay_common.needs import Choice, Need
+from selfplay_common.values.inputs.tuple_entries import MAX_TUPLES
+from selfplay_common.values.inputs.tuple_images import images_of
+from selfplay_common.values.inputs.tuples import Tuples
+from selfplay_common.values.ntuple.dense import NTuple, dense_ntuple
+from selfplay_common.values.ntuple.sparse import sparse_ntuple
+from selfplay_common.values.spec import ValueSpec
+from selfplay_common.values.wrappers import WithWinInOne
+
+_SPARSE = 3.5  # times as many images as a cell is in, from which the sparse model is the faster
+
+
+class NTupleSpec(ValueSpec):
+    kind: Literal["ntuple"] = "ntuple"
+    tuples: Annotated[list[str], Field(min_length=1, max_length=MAX_TUPLES)]
+    """Cells, as in `"a1 b1 c1"`; or `"lines 4"`, `"rectangles 2x3"` or `"walks 70x8 seed 1"`.
+
+    After `shared`, as in `"shared lines 5"`, a shape has one table for all its places.
+    """
+    stages: Annotated[int, Field(ge=1, le=64)] = 1
+    """Into how many equal spans the number of pieces, and of open stacks, is divided."""
+    playable: bool = False
+    """A cell where the mover could play has a digit of its own, after the others."""
+    digits: Annotated[int, Field(ge=2, le=64)] | None = None
+    """On a grid: a cell has at most this many digits, and the pieces after those share the last."""
+    win_in_one: bool = False
+    """One more weight, after the tables, counts where the mover can win with its next move."""
+
+    def choices(self, game: Game) -> Iterator[Choice]:
+        yield from super().choices(game)
+        yield Choice(
+            "value.kind", [Need.BOARD, Need.ONE_OUTPUT], [Need.TABLE, Need.FEATURE_NETWORK]
+        )
+        if self.playable:
+            yield Choice("value.playable", [Need.PLAYABLE_CELLS])
+        if self.win_in_one:
+            yield Choice("value.win_in_one", [Need.WIN_IN_ONE])
+
+    def layout(self, game: Game) -> dict[str, Any]:
+        return self._inputs(game).layout()
+
+    def _copy_to_mirror_images(self, game: Game, weights: Floats) -> None:
+        canonical = self._inputs(game).canonical_indices()
+        stages = weights[: self.stages * len(canonical)].reshape(self.stages, -1)
+        stages[:] = stages.take(canonical, axis=1)
+
+    def _size(self, game: Game) -> int:
+        return self.stages * self._inputs(game).size + self.win_in_one
+
+    def _model(self, game: Game, weights: Floats) -> Any:
+        tuples = self._inputs(game)
+        area = len(tuples.board.cells)
+        starts = np.arange(area + 1, dtype=np.int32) * self.stages // (area + 1) * tuples.size
+        model = (
+            sparse_ntuple(weights, images_of(tuples), starts)
+            if _is_sparse(tuples)
+            else dense_ntuple(weights, tuples, starts, playable=self.playable)
+        )
+        return WithWinInOne(weights, model, np.zeros(1, np.float32)) if self.win_in_one else model
+
+    def _for_training(self, model: Any) -> Any:
+        if isinstance(model, WithWinInOne):
+            return model._replace(model=self._for_training(model.model))
+        return model._replace(precise=False) if isinstance(model, NTuple) else model
+
+    def _inputs(self, game: Game) -> Tuples:
+        board = game.board
+        assert board
+        if (self.playable or board.stacks) and any("shared" in one.lower() for one in self.tuples):
+            raise SelfplayError("value.tuples: shared ones cannot see stacks or playable cells")
+        if self.digits is None:
+            planes = board.planes + self.playable
+        elif isinstance(board, Grid) and self.digits > 2 * board.own_kinds:
+            planes = min(board.planes, self.digits - 1)
+        else:
+            raise SelfplayError("value.digits is for a grid, and may merge only its neutral pieces")
+        return Tuples(replace(board, planes=planes), self.tuples, symmetric=self.symmetric)
+
+
+def _is_sparse(tuples: Tuples) -> bool:
+    board, placed = tuples.board, tuples.images
+    uses_a_cell = sum(len(one.offsets) for one in placed) / len(board.cells)
+    is_large = isinstance(board, Grid) and len(placed) >= _SPARSE * uses_a_cell
+    return is_large or any(one.shared for one in placed)
