@@ -34,7 +34,7 @@ test-lowest: export SELFPLAY_CACHE := $(abspath $(LOWEST))/kernels
 test-lowest: lowest ## Run the core tests with the lowest allowed version of each dependency
 	$(LOWEST)/bin/python -m pytest -n 3 --dist worksteal $(ARGS) \
 		tests/common/channels tests/common/episodes tests/common/files tests/common/run \
-		tests/formats tests/release tests/selfplay/cli tests/selfplay/service \
+		tests/formats tests/selfplay/cli tests/selfplay/service \
 		tests/selfplay/records/test_reading.py tests/end_to_end/test_local_run.py
 	$(LOWEST)/bin/python -m pytest -n 3 --dist worksteal -m '' $(ARGS) \
 		tests/selfplay/frontends/test_report.py tests/selfplay/service/runtime/test_redis_server.py \

@@ -27,7 +27,7 @@ def curve(
     weights = Weights(Description(game=config.game, value=config.value), first_weights(config))
     games = SelfPlayGames(Job(config, Path(), serial=True), 0, Opponents.load(config).training, 0)
     games.use(weights.vector, weights.vector)
-    updater, report, played = Updater(config, weights.vector, 1, {}), RoleReport(), 0
+    updater, report, played = Updater(config, weights.vector), RoleReport(), 0
     players = player_spec(weights), parse_player(weights.game, "perfect")
     with open_workers(weights.game, players, setup, 1) as workers:
         for stop in stops:

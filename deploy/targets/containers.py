@@ -56,9 +56,10 @@ class Containers(Target):
         from selfplay.service.setup.presets import (  # slow, for it imports numba
             is_built_in,
             preset_names,
+            stored_preset,
         )
 
-        if is_built_in(preset := self.settings.preset):
+        if is_built_in(stored_preset(preset := self.settings.preset)):
             return
         if Path(preset).suffix:
             raise SelfplayError(

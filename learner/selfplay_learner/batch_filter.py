@@ -28,9 +28,8 @@ class BatchFilter:
         self._game, self._lag = game, lag
         self._next: dict[int, int] = {}  # producer: the sequence number that is due
 
-    def admit(self, entry: bytes, budget: Budget, published: dict[int, int]) -> tuple[Batch, int]:
+    def admit(self, batch: Batch, budget: Budget, published: dict[int, int]) -> tuple[Batch, int]:
         """The games to learn and their lag. `published` has the games of each recent version."""
-        batch = self.decode(entry)
         if batch.source == RECORDS:
             return _next_records(batch, budget.replayed), 0
 

@@ -1,4 +1,7 @@
-"""The learner: it takes batches from the stream, updates the weights, publishes and saves them."""
+"""The learner: it updates the weights from the stream, and publishes and saves them.
+
+It learns the games in the stream. In a run on copies, it also merges the nodes' changes.
+"""
 
 import math
 import time
@@ -9,7 +12,13 @@ from itertools import groupby
 
 import numpy as np
 
-from selfplay_common.channels.interface import Channel, ChannelError
+from selfplay_common.channels.changes import is_change
+from selfplay_common.channels.interface import (
+    Channel,
+    ChannelError,
+    fetch_optimiser,
+    publish_optimiser,
+)
 from selfplay_common.episodes.arrays import join, no_episodes
 from selfplay_common.episodes.batches import RECORDS, SELFPLAY, Batch
 from selfplay_common.episodes.validation import validate_episodes
@@ -25,8 +34,9 @@ from selfplay_learner.batch_filter import MALFORMED, BatchFilter, DroppedError
 from selfplay_learner.broadcast import Broadcaster
 from selfplay_learner.budget import Budget
 from selfplay_learner.collapse import CollapseWatch
+from selfplay_learner.copies.merger import Merger
 from selfplay_learner.past_weights import PastWeights, first_weights, live_weights
-from selfplay_learner.updater import Updater, diverged
+from selfplay_learner.updater import Updater, diverged, optimiser_memory
 
 SAVING_SHARE = 0.1  # of the learner's time, at most
 
@@ -47,13 +57,21 @@ class Learner(Role):
             self._lock.close()
             raise
         threads = 1 if job.serial else self.config.learner.threads
-        self._updater = Updater(self.config, self.weights, threads, saved.memory if saved else {})
+        self._optimiser, self._memory = optimiser_memory(self.config, saved.memory if saved else {})
+        # On copies, that memory is one copy's, and the learner has its own for the records.
+        own = self._memory.copy() if job.on_copies and job.records else self._memory
+        self._updater = Updater(self.config, self.weights, own, threads=threads)
         self._past_weights = PastWeights(self.config, self.weights, saved, self.budget.spent)
         self._batch_filter = BatchFilter(self.game, self.config.learner.lag)
         self._collapse = CollapseWatch(self.config)
         cap = round(self.config.archive.megabytes * 1e6)
         self._archive = Archive(self.game, self._folder.archive, cap) if cap else None
-        self._broadcaster = Broadcaster(job, channel, self.weights, self._past_weights)
+        self._merger = None
+        if job.on_copies:
+            self._merger = Merger(self.config.value, self.weights, self.budget, self._batch_filter)
+        self._broadcaster = Broadcaster(
+            job, channel, self.weights, self._past_weights, self._merger
+        )
         self._saved_time = -math.inf
         self._healthy, self._compiled = True, False
 
@@ -77,6 +95,8 @@ class Learner(Role):
         if due or self.budget.finished:
             with self.report.surviving_disk_errors():
                 self._save()
+        if self._merger and self._optimiser and not self._broadcaster.published:
+            publish_optimiser(self.channel, self._memory)
         is_open = self._broadcaster.published and not self.budget.finished
         worked = self._consume(self.channel.receive()) if is_open else False
         started = time.monotonic()
@@ -98,7 +118,7 @@ class Learner(Role):
     def compile_update(self) -> None:
         """It changes nothing, so unlike a step it may be cut short."""
         validate_episodes(self.game, no_episodes(self.game), thorough=False)
-        for recorded in (False, True):
+        for recorded in [False] * (not self._merger) + [True] * bool(self.job.records):
             self._updater.learn(no_episodes(self.game), 0.0, recorded=recorded)
         self._compiled = True
 
@@ -108,26 +128,42 @@ class Learner(Role):
                 self._save(last=True)
 
     def _consume(self, entries: list[bytes]) -> bool:
-        """Learn from entries of the stream. Returns whether there was anything to learn."""
-        progress, batches = self.budget.spent, []
+        """Learn from entries of the stream. Returns whether there was anything to do."""
+        batches = []
         for entry in entries:
-            if self.budget.games_left:
-                with self._counting_drops():
-                    batches.append(self._admit(entry))
-        if batches:
+            with self._counting_drops():
+                if self._merger and is_change(entry):
+                    self._merger.add(entry, self._broadcaster.published, self.report)
+                elif (
+                    batch := self._batch_filter.decode(entry)
+                ).source == RECORDS or not self._merger:
+                    batches.append(batch)
+                else:  # an actor has learned these games, and sends them for the archive
+                    self._keep(batch)
+        version = self.version
+        if self._merger and self._merger.is_due:
             self._healthy = False  # until the update is known to be whole and sane
-            self._make_version(*self._learn(batches, progress))
-        for batch in batches:
-            self._keep(batch)
-        return bool(batches)
+            self._make_version(*self._merger.merge(self.report))
+        self._learn(batches)
+        return self.version > version or bool(self._merger and entries)
 
-    def _learn(self, batches: list[Batch], progress: float) -> tuple[float, int]:
+    def _learn(self, offered: list[Batch]) -> None:
+        progress, batches = self.budget.spent, []
+        for batch in offered:
+            if (left := self.budget.games_left - (self._merger.games if self._merger else 0)) > 0:
+                with self._counting_drops():
+                    batches.append(self._admit(batch, left))
+        if not batches:
+            return
+        self._healthy = False
         errors = [
             self._updater.learn(join([one.episodes for one in run]), progress, recorded=recorded)
             for recorded, run in groupby(batches, lambda batch: batch.source == RECORDS)
         ]
         squares, updates = zip(*errors, strict=True)
-        return sum(squares), sum(updates)
+        self._make_version(sum(squares), sum(updates))
+        for batch in batches:
+            self._keep(batch)
 
     @contextmanager
     def _counting_drops(self) -> Iterator[None]:
@@ -138,9 +174,9 @@ class Learner(Role):
             if dropped.reason == MALFORMED:
                 self.report.warn(f"dropped a batch from the stream: {dropped.detail}")
 
-    def _admit(self, entry: bytes) -> Batch:
-        batch, lag = self._batch_filter.admit(entry, self.budget, self._broadcaster.published)
-        episodes = batch.episodes.between(0, min(batch.episodes.games, self.budget.games_left))
+    def _admit(self, batch: Batch, most: int) -> Batch:
+        batch, lag = self._batch_filter.admit(batch, self.budget, self._broadcaster.published)
+        episodes = batch.episodes.between(0, min(batch.episodes.games, most))
         self.budget.count(episodes.games, replayed=batch.source == RECORDS)
         self.report.count("games", batch.source, episodes.games)
         self.report.count("positions", batch.source, len(episodes.moves))
@@ -180,7 +216,12 @@ class Learner(Role):
             version=self.version,
             games=self.budget.games,
         )
-        memory = {**self._updater.memory, **self._past_weights.memory()}
+        memory = dict(self._past_weights.memory())
+        if self._optimiser:
+            if self._merger and self._broadcaster.published:
+                with suppress(ChannelError):
+                    fetch_optimiser(self.channel, self._memory)
+            memory[self._optimiser] = self._memory
         weights = Weights(about, self._past_weights.exported, self.budget.saved(), memory)
         (checkpoints.save_last if last else checkpoints.save)(self._folder, weights)
         self._saved_version = self.version

@@ -36,6 +36,7 @@ def first_weights(config: Config) -> Floats:
                 f"learner.start_from: {config.learner.start_from} is for another game or has "
                 f"other value settings: its `{differing[0]}` differs"
             )
+        start.check_fit()
         weights[:] = start.vector
     return weights
 

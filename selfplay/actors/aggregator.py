@@ -14,7 +14,15 @@ import numpy as np
 import psutil
 
 from selfplay_common.channels import changes
-from selfplay_common.channels.interface import LEAGUE, LIVE, Channel, LearnerStatus, RoundStatus
+from selfplay_common.channels.interface import (
+    LEAGUE,
+    LIVE,
+    Channel,
+    LearnerStatus,
+    RoundStatus,
+    fetch_optimiser,
+    publish_optimiser,
+)
 from selfplay_common.channels.node_memory import (
     ERROR_SQUARES,
     GAMES,
@@ -24,7 +32,9 @@ from selfplay_common.channels.node_memory import (
 )
 from selfplay_common.errors import SelfplayError
 from selfplay_common.run.roles import Job, Role
+from selfplay_learner.broadcast import REFRESH_SECONDS, REFRESH_SHARE
 from selfplay_learner.copies.rounds import GRACE_SECONDS, longest_round
+from selfplay_learner.optimisers import optimiser_of
 
 COPIES_BYTES = 2e9  # for one node's copies, unless their number is set
 MAX_BATCH = 256  # games that an actor plays before it learns from them
@@ -39,7 +49,9 @@ class Aggregator(Role):
     def __init__(self, job: Job, channel: Channel) -> None:
         super().__init__(job, channel)
         self._size = self.config.value.size(self.game)
-        self._memory = NodeMemory.create(self._size)
+        self._memory = NodeMemory(
+            self._size, optimiser_of(job.config).stores(job.config, self.game)[1]
+        )
         self._producer, self._sequence = secrets.randbits(62), 0
         self._round: RoundStatus | None = None  # None until the node has the learner's weights
         self._version = self._league = 0  # the newest that the node has
@@ -48,14 +60,14 @@ class Aggregator(Role):
         self._counted = np.zeros_like(self._memory.slots["handed_in"])
         self._unsent: bytes | None = None
         self._answered = False
-        self._poll_due = self._fetch_due = -math.inf
+        self._poll_due = self._fetch_due = self._sample_due = -math.inf
         self._enter(self._await_update)
 
     def step(self) -> bool:
         self._send()
         if due := self._is_due(self._poll_due):
             self._poll_due = time.monotonic() + _POLL_SECONDS
-            self.channel.offer_node_memory(self._memory.address)
+            self.channel.offer_node_memory(self._memory.shared.address)
         if due or self._memory.has_newcomers:
             self._assign_copies()
         if due or self.job.serial or self._phase == self._await_update:
@@ -102,6 +114,8 @@ class Aggregator(Role):
         self._unsent, self._answered = change, False
         self._enter(self._await_update)
         self._send()
+        if len(self._memory.optimiser) and (self.job.serial or self._is_due(self._sample_due)):
+            self._sample_optimiser()
         return True
 
     def _await_update(self) -> bool:
@@ -140,6 +154,19 @@ class Aggregator(Role):
         memory.total[:] = memory.squares[:] = 0
         return change
 
+    def _sample_optimiser(self) -> None:
+        """The copies learn alike, so one's memory serves new copies, and the checkpoints."""
+        assert self._round
+        started = time.monotonic()
+        self._sample_due = started + REFRESH_SECONDS  # also if the channel is full
+        owner = int(np.argmax(self._memory.slots["collection"]))  # it has just handed in
+        self._memory.optimiser[:] = self._memory.copy(owner)[-1]
+        if self._round.sampled in (None, self._producer):
+            publish_optimiser(self.channel, self._memory.optimiser)
+        self._sample_due = max(
+            self._sample_due, started + (time.monotonic() - started) / REFRESH_SHARE
+        )
+
     def _assign_copies(self) -> None:
         """Give each actor on the node a copy: its own, if there are enough."""
         slots = self._memory.slots
@@ -150,9 +177,7 @@ class Aggregator(Role):
         if wanted := self.config.learner.copies:
             copies = round(wanted * len(actors) / max(self._producers, len(actors), 1))
         else:
-            rule = self.config.learner
-            bytes_a_weight = 16 if rule.coherence else 12 if rule.visit_decay else 8
-            copies = int(COPIES_BYTES / (self._size * bytes_a_weight))
+            copies = int(COPIES_BYTES / (8 * self._size + self._memory.optimiser.nbytes))
         slots["owner"][actors] = actors[np.arange(len(actors)) % max(copies, 1)]
 
     def _follow_learner(self) -> None:
@@ -187,7 +212,7 @@ class Aggregator(Role):
         return self._version >= status.version
 
     def _fetch_whole(self, status: LearnerStatus) -> bool:
-        """For a node that is new, or has missed an update. Failing that, ask for newer weights."""
+        """For a node that is new, or has missed an update. A fetch also asks for newer weights."""
         if not self._is_due(self._fetch_due):
             return False
         self._round = None
@@ -195,10 +220,9 @@ class Aggregator(Role):
         if label := self.channel.fetch(LIVE, self._memory.base):
             self._version = label[0]
             if self._catch_up(status, from_start=True):
+                fetch_optimiser(self.channel, self._memory.optimiser)
                 self._answered = True
                 self._memory.orders["collecting"] = 0
                 return self._enter(self._await_update)
-        nothing = np.zeros(len(self.config.value.numbers(self._memory.base)), np.bool_)
-        self.channel.send(changes.encode(changes.Change(producer=self._producer), nothing, []))
         self._fetch_due = time.monotonic() + longest_round(self._size) / 10
         return False

@@ -12,9 +12,11 @@ from selfplay.actors.self_play import SelfPlayActor
 from selfplay.actors.self_play_games import SelfPlayGames
 from selfplay_common.channels.interface import Channel
 from selfplay_common.channels.node_memory import UNASSIGNED, NodeMemory
+from selfplay_common.channels.shared import SharedMemory
 from selfplay_common.episodes.batches import Batch, encode
 from selfplay_common.run.roles import Job, Role, RoleReport
 from selfplay_learner.copies.local_copy import LocalCopy
+from selfplay_learner.optimisers import optimiser_of
 from selfplay_learner.rules.interface import Errors
 from selfplay_learner.updater import Updater, diverged
 
@@ -82,9 +84,11 @@ class LearningActor(Role):
     def _node_memory(self) -> NodeMemory | None:
         if self._memory is None or time.monotonic() >= self._look_due:
             self._look_due = time.monotonic() + _LOOK_SECONDS
-            if not (self._memory and self._memory.has_aggregator):
-                address, size = self.channel.node_memory(), self.config.value.size(self.game)
-                self._memory, self._copy = NodeMemory.attach(address, size), None
+            if not (self._memory and self._memory.shared.has_creator):
+                shared, self._copy = SharedMemory.attach(self.channel.node_memory()), None
+                _, optimiser_size = optimiser_of(self.config).stores(self.config, self.game)
+                size = self.config.value.size(self.game)
+                self._memory = NodeMemory(size, optimiser_size, shared) if shared else None
             if self._memory and self._memory.slots["pid"][self._index] != os.getpid():
                 self._memory.join(self._index)
         return self._memory
@@ -94,7 +98,7 @@ class LearningActor(Role):
             self._copy = copy = LocalCopy(memory, owner, self.config.value)
             self._games.use(copy.weights, memory.league)
             actors = max(int(np.count_nonzero(memory.slots["pid"])), 1)
-            self._updater = Updater(self.config, copy.weights, 1, {}, copy.coherence, actors)
+            self._updater = Updater(self.config, copy.weights, copy.optimiser, actors=actors)
         return self._copy
 
     def _send_to_archive(self, batch: Batch) -> None:

@@ -7,6 +7,7 @@ from selfplay.matches.players.spec import PlayerSpec, parse_player
 from selfplay_common.config.sections import LEAGUE, SELF, Config, Depth
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
+from selfplay_common.needs import Need
 from selfplay_common.settings import Settings
 
 
@@ -29,8 +30,10 @@ def parse_opponent(config: Config, text: str) -> Opponent:
     name, _, options = text.partition(":")
     if name in (SELF, LEAGUE):
         depth = OwnWeightsOptions.parse(parse_options(options)).depth
-        if depth and depth > 1:
-            config.check_search(f"{name}:depth={depth}")
+        if depth and depth > 1 and getattr(config.value, "model_free", False):
+            raise SelfplayError(
+                f"{name}:depth={depth} cannot go with value.model_free: it needs {Need.MODEL.value}"
+            )
         return OwnWeights(depth, from_league=name == LEAGUE)
     player = parse_player(load_game(config.game), text)
     if player.is_engine and config.learner.online:

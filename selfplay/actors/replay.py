@@ -21,6 +21,7 @@ from selfplay_common.episodes.search_trace import TWO_LINES
 from selfplay_common.machine import allocate_weights
 from selfplay_common.run.pacing import MAX_BATCH, pacing
 from selfplay_common.run.roles import Job, Role
+from selfplay_learner.rules import tracing
 
 WINDOW_GROUPS = 32  # row groups shuffled together, which bounds the memory
 RESEND_SECONDS = 3.0
@@ -62,11 +63,11 @@ class RecordSearch:
 
     def __init__(self, job: Job, channel: Channel) -> None:
         self._job, self._channel, self._game = job, channel, job.source.load()
-        config, tracing = job.config, job.config.records_tracing
+        config, nodes = job.config, tracing(job.config, records=True)
         self._weights, self._version = allocate_weights(config.value.size(self._game)), -1
         value = config.value.value(self._game, self._weights)
-        temperature = config.records.temperature if tracing == TWO_LINES else 0.0
-        self._player = training_player(config.play, self._game, value, tracing)._replace(
+        temperature = config.records.temperature if nodes == TWO_LINES else 0.0
+        self._player = training_player(config.play, self._game, value, nodes)._replace(
             exploration=Exploration(temperature=temperature)
         )
         self.most_games = SEARCHED_BATCH if job.serial else 1
@@ -96,7 +97,7 @@ class ReplayActor(Role):
         file = EpisodeFile(self.game, job.records)
         self._epochs = Epochs(file, self.config.seed)
         self._total = file.games * self.config.records.epochs
-        self._search = RecordSearch(job, channel) if self.config.records_tracing else None
+        self._search = RecordSearch(job, channel) if tracing(self.config, records=True) else None
         self._next = self._confirmed = self._games_seen = 0
         self._last_progress = time.monotonic()
 

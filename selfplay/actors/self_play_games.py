@@ -23,6 +23,7 @@ from selfplay_common.errors import GameError
 from selfplay_common.games.tools.simulator import Simulator
 from selfplay_common.run.pacing import MAX_BATCH
 from selfplay_common.run.roles import Job, RoleReport
+from selfplay_learner.rules import tracing
 
 SLOW_BATCH = 32  # games, where there is a search or an engine, however quick they have been
 _ENOUGH_TO_END = 50  # games, of which at least one should have ended
@@ -52,8 +53,8 @@ class SelfPlayGames:
                 return opponent.player(self._game)
             vector = league if opponent.from_league else weights
             value = self._config.value.value(self._game, vector, training=True)
-            tracing = NO_TRACE if opponent.from_league else self._config.learner.tracing
-            return training_player(self._config.play, self._game, value, tracing, opponent.depth)
+            nodes = NO_TRACE if opponent.from_league else tracing(self._config)
+            return training_player(self._config.play, self._game, value, nodes, opponent.depth)
 
         self._agent = ready(OwnWeights(None, from_league=False))
         # Against itself the agent is one player, so that both sides share what its search keeps.
@@ -107,7 +108,7 @@ class SelfPlayGames:
         )
         agent = at_progress(play, self._agent, progress)._replace(exploration=exploration)
         buffers = empty_buffers(
-            self._game, self._start, games, rng, MAX_TRACE_NODES[self._config.learner.tracing]
+            self._game, self._start, games, rng, MAX_TRACE_NODES[tracing(self._config)]
         )
         buffers.random_plies[:] = rng.integers(play.random_plies + 1, size=games)
         if book := self._openings:

@@ -92,6 +92,7 @@ def _main(given: str) -> None:
     try:
         _send(next="it loads, and describes itself")
         source = find_game(given)
+        source.require_own_name()
         for title, check in (
             Conformance(source.load(), source.file.path if source.file else "").checks().items()
         ):

@@ -37,7 +37,7 @@ def random_file(folder, preset, settings):
 
 
 def test_othello_by_n_tuples(tmp_path, manual):
-    path = random_file(tmp_path, "othello-v2", {})
+    path = random_file(tmp_path, "othello", {"value.playable": False, "value.win_in_one": False})
     for move in selfplay.load(path).rank(OTHELLO):
         digits = ["-OX".index(mark) for mark in move["after"][:64]]
         value = np.tanh(manual["ntuple_sum"](*manual["read"](path, 1), digits))

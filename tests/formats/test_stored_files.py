@@ -3,11 +3,14 @@
 import json
 import shutil
 from pathlib import Path
+from urllib.request import urlopen
 
 import pytest
 
 import selfplay
 from deploy.state import State
+from selfplay.service.http.server import WebServer
+from selfplay.service.monitoring.metrics import Metrics
 from selfplay_common.games import load_game
 from selfplay_common.run.folder import RunFolder
 from selfplay_learner import checkpoints
@@ -35,6 +38,16 @@ def test_a_version_1_run_folder_shows_its_results_and_resumes(tmp_path):
     options = {"run": folder.path, "serial": True, "quiet": True}
     assert selfplay.train("tictactoe", **options).status["scores"] == stored["scores"]
     assert selfplay.train("tictactoe", games=100, **options).status["games"] == 100
+
+
+@pytest.mark.parametrize("name", ["tictactoe4", "tictactoe4-v1"])
+def test_a_run_of_a_numbered_preset_resumes_with_its_own_settings(tmp_path, name):
+    folder = RunFolder(shutil.copytree(HERE / "run_v1_numbered_preset", tmp_path / "run"))
+    stored = folder.read_settings()["config"]
+    run = selfplay.train(name, run=folder.path, games=60, serial=True, quiet=True)
+    assert run.status["games"] == 60
+    assert folder.read_settings()["config"]["value"] == stored["value"]
+    assert not stored["value"]["symmetric"]
 
 
 def test_a_version_1_run_folder_keeps_its_history_and_ratings():
@@ -67,3 +80,24 @@ def test_version_2_episodes_keep_their_notes():
     episodes = read_paths(load_game("nim"), HERE / "episodes_v2.parquet").episodes
     assert (episodes.games, len(episodes.search_trace)) == (8, 147)
     assert episodes.search_trace["level"][:3].tolist() == [0, 1, 2]
+
+
+@pytest.mark.parametrize(
+    ("route", "content"),
+    [
+        ("/healthz", b"ok"),
+        ("/metrics", b'selfplay_run_info{game="tictactoe",run="run"} 1'),
+        ("/weights", b'{"versions": [0'),
+        ("/weights/latest", b"__metadata__"),
+        ("/weights/best", b"__metadata__"),
+        ("/weights/0", b"__metadata__"),
+    ],
+)
+def test_a_version_1_run_folder_is_served(route, content):
+    run = RunFolder(HERE / "run_v1")
+    with (
+        WebServer("127.0.0.1", 0) as server,
+        server.serving(run, Metrics("tictactoe", "run").registry),
+        urlopen(server.url + route) as answer,
+    ):
+        assert content in answer.read()

@@ -8,7 +8,7 @@ from selfplay.search.choice import rank_moves
 from selfplay.search.player import make_player
 from selfplay.service.setup.configure import configure
 from selfplay_common.channels.interface import EXPORTED, LIVE
-from selfplay_common.channels.memory import MemoryChannel
+from selfplay_common.channels.serial import SerialChannel
 from selfplay_common.episodes.batches import RECORDS, SELFPLAY, Batch, encode
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
@@ -26,7 +26,7 @@ EPISODES = random_episodes(GAME, 10)
 
 def start(folder, serial=True, **settings):
     options = {key.replace("__", "."): value for key, value in settings.items()}
-    learner = Learner(Job(configure("tictactoe", options), folder, None, serial), MemoryChannel())
+    learner = Learner(Job(configure("tictactoe", options), folder, None, serial), SerialChannel())
     learner.step()
     return learner
 

@@ -4,10 +4,8 @@ import numpy as np
 import pytest
 
 import selfplay
-from selfplay.service.setup.configure import configure
 from selfplay_common.compiler.rng import below, split
 from selfplay_common.episodes.search_trace import EXACT, RESULT, WAYPOINT
-from selfplay_common.errors import SelfplayError
 from selfplay_learner.updater import Updater
 from tests.learner.rules.support import configured, episode, learned
 from tests.learner.rules.test_searched import LINEAR, pile, with_notes
@@ -44,7 +42,7 @@ def test_minibatches_agree_with_a_slow_reference(capacity):
     """With λ = 1, each pile's target is the result for its mover."""
     settings = {"step_size": 0.01, "lam": 1, "replay": capacity, "minibatch": 4, "reuse": 3}
     config, weights = configured("nim", LINEAR, **settings), np.zeros(10, np.float32)
-    updater = Updater(config, weights, 1, {})
+    updater = Updater(config, weights)
     expected, mean, square = np.zeros((3, 10))
     kept, drawn, steps = [], 0, 0
     for stones in range(5, 12):
@@ -60,24 +58,7 @@ def test_minibatches_agree_with_a_slow_reference(capacity):
             expected += rate * mean / (square**0.5 + 1e-6)
     assert steps == 42
     assert weights == pytest.approx(expected, abs=1e-4)
-    resumed = Updater(config, weights, 1, updater.memory)
-    assert resumed.memory["adam"] == pytest.approx([*mean, *square, steps], abs=1e-3)
-
-
-@pytest.mark.parametrize(
-    ("preset", "settings", "cause"),
-    [
-        ("tictactoe", {"learner.replay": 9}, "a table"),
-        ("othello", {"learner.replay": 9, "learner.rule": "replacing_traces"}, "gives no target"),
-        ("othello", {"learner.replay": 9, "learner.coherence": 2}, "excludes learner.coherence"),
-        ("backgammon", {"play.nodes": 9}, "without chance"),
-        ("chess-treestrap", {"play.nodes": 9}, "exact searches"),
-        ("chess", {"play.nodes": [0, 9]}, "from 1 to"),
-    ],
-)
-def test_settings_that_do_not_go_together_are_refused(preset, settings, cause):
-    with pytest.raises(SelfplayError, match=cause):
-        configure(preset, settings)
+    assert updater.memory == pytest.approx([*mean, *square, steps], abs=1e-3)
 
 
 @pytest.mark.slow

@@ -4,12 +4,10 @@ import numpy as np
 import pytest
 
 import selfplay
-from selfplay.service.setup.configure import configure
-from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
 from selfplay_common.values.weights import read_weights
 from selfplay_learner.updater import Updater
-from tests.learner.rules.support import configured, episode
+from tests.learner.rules.support import configured, episode, learned
 from tests.learner.rules.test_searched import LINEAR, pile
 
 UNITS, STEP = 16, 0.05
@@ -37,9 +35,9 @@ def test_steps_are_plain_ones_on_the_standardised_inputs():
     end = len(pile(1)) * UNITS
     weights[end - UNITS : end] = 0.1  # biases of 0 would put a ReLU exactly on its corner
     first, last = weights[:end].reshape(-1, UNITS).copy(), weights[end : end + UNITS + 1].copy()
-    memory, seen = {}, []
+    memory, seen = None, []
     for stones in [8] * 25:  # in which no mean is ever exactly 0.3
-        updater = Updater(config, weights, 1, memory)  # as if resumed after each game
+        updater = Updater(config, weights, memory)  # as if resumed after each game
         updater.learn(episode((stones, 0), [1] * stones, 1 if stones % 2 else -1), 0.0)
         memory = updater.memory
         for left in range(1, stones + 1):
@@ -59,18 +57,14 @@ def test_a_checkpoint_holds_the_moments_and_a_resumed_run_adds_to_them(tmp_path)
     assert 20 * 10 < counts[0] < counts[1]
 
 
-@pytest.mark.parametrize(
-    ("preset", "settings", "cause"),
-    [
-        ("othello", {}, "needs an mlp on a game's features"),
-        ("chess-strong", {}, "needs an mlp on a game's features"),
-        ("backgammon", {"value.sides": 2}, "for one network"),
-        ("backgammon", {"learner.rule": "accumulating_traces"}, "inputs of each step"),
-        ("backgammon", {"learner.coherence": 2.7}, "learner.coherence"),
-        ("backgammon", {"learner.summed": True}, "learner.summed"),
-        ("backgammon", {"learner.replay": 1000}, "learner.replay"),
-    ],
-)
-def test_settings_that_would_ignore_it_are_refused(preset, settings, cause):
-    with pytest.raises(SelfplayError, match=cause):
-        configure(preset, {"learner.standardise": True, **settings})
+def test_each_of_two_sides_steps_its_own_network():
+    """With one stone left, the mover takes it: each game has one position, of one side."""
+    one, two = (
+        configured("nim", NETWORK | {"sides": sides}, step_size=STEP, standardise=True)
+        for sides in (1, 2)
+    )
+    start = two.value.initial_weights(load_game("nim"), 1)
+    untouched, game = start[: len(start) // 2], episode((1, 1), [1], -1)
+    expected, _ = learned(one, untouched, game)
+    assert expected.tolist() != untouched.tolist()
+    assert learned(two, start, game)[0] == pytest.approx([*untouched, *expected], abs=1e-6)

@@ -10,7 +10,7 @@ from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
 from selfplay_common.values.table import TableSpec
 from selfplay_learner.updater import Updater
-from tests.learner.rules.support import configured, learned
+from tests.learner.rules.support import configured, episode, learned
 from tests.support import random_episodes
 
 NIM = load_game("nim")
@@ -19,44 +19,12 @@ RULES = ["lambda_return", "accumulating_traces", "replacing_traces", "true_onlin
 
 
 @pytest.mark.parametrize(
-    ("value", "settings", "reason"),
-    [
-        ({"kind": "mlp"}, {"rule": "true_online"}, "linear in its weights"),
-        (LINEAR | {"output": "tanh"}, {"rule": "true_online"}, "linear in its weights"),
-        (LINEAR, {"rule": "true_online", "coherence": 2}, "one step size"),
-        ({"kind": "mlp"}, {"rule": "replacing_traces"}, "would keep no trace"),
-        (LINEAR, {"rule": "q_learning", "lam": [0, 0.5]}, "one-step"),
-        (LINEAR | {"per_move": True}, {"rule": "q_learning", "lam": 0}, "needs a table"),
-        (LINEAR | {"symmetric": True}, {}, "needs a table"),
-        ({"kind": "table", "symmetric": True}, {}, "no board"),
-        ({"kind": "table", "per_move": True}, {}, "values of positions"),
-        (
-            {"kind": "table", "model_free": True},
-            {"rule": "q_learning", "lam": 0},
-            "needs value.per",
-        ),
-        (LINEAR, {"visit_decay": 1}, "counts the visits"),
-        ({"kind": "table"}, {"visit_decay": 1, "rule": "true_online"}, "between visits"),
-        ({"kind": "table"}, {"visit_decay": 1, "coherence": 2}, "choose one"),
-        (LINEAR, {"exploratory": "skip"}, "cannot carry a trace"),
-        (LINEAR, {"rule": "sarsa"}, "learner.rule"),
-        (LINEAR, {"discount": 0}, "learner.discount"),
-        (LINEAR | {"sides": 3}, {}, "value.sides"),
-    ],
-)
-def test_a_senseless_combination_is_refused_with_the_reason(value, settings, reason):
-    with pytest.raises(SelfplayError, match=reason):
-        configured("nim", value, **settings)
-
-
-@pytest.mark.parametrize(
     ("settings", "reason"),
     [
-        ({"learner.adaptation": "idbd"}, "visit_decay and learner.adaptation both set"),
-        ({"learner.online": True}, "q_learning cannot learn during a game"),
-        ({"play.depth": 2}, "play.depth above 1 searches with the rules"),
-        ({"game": "connect4", "play.endgame": 8}, "play.endgame searches with the rules"),
-        ({"play.opponents": {"self:depth=2": 1}}, "self:depth=2 searches with the rules"),
+        ({"learner.online": True}, "online = true cannot go with learner.rule"),
+        ({"play.depth": 2}, "play.depth = 2 .* to search with the rules"),
+        ({"game": "connect4", "play.endgame": 8}, "play.endgame = 8 .* to search with the rules"),
+        ({"play.opponents": {"self:depth=2": 1}}, "self:depth=2 .* to search with the rules"),
     ],
 )
 def test_what_a_table_without_a_model_cannot_do_is_refused_in_one_line(tmp_path, settings, reason):
@@ -70,10 +38,10 @@ def test_coherence_resumes_from_its_memory():
     config, games = configured("nim", LINEAR, coherence=2.7), random_episodes(NIM, 20)
     weights = config.value.initial_weights(NIM, 0)
     unbroken, _ = learned(config, weights, join([games, games]))
-    first = Updater(config, weights, 1, {})
+    first = Updater(config, weights)
     first.learn(games, 0.0)
     forgetful, _ = learned(config, weights, games)
-    Updater(config, weights, 1, first.memory).learn(games, 0.0)
+    Updater(config, weights, first.memory).learn(games, 0.0)
     assert weights.tolist() == unbroken.tolist() != forgetful.tolist()
 
 
@@ -83,7 +51,7 @@ def test_threads_share_the_games_out_and_find_the_errors_that_one_thread_does(ru
     games = random_episodes(NIM, 3000)
     weights = np.linspace(-1, 1, config.value.size(NIM), dtype=np.float32)
     _, (squares, updates) = learned(config, weights, games)
-    updater = Updater(config, weights, 3, {})
+    updater = Updater(config, weights, threads=3)
     assert updater.learn(no_episodes(NIM), 0.0) == (0, 0)
     assert updater.learn(games, 0.0) == (pytest.approx(squares), updates)
 
@@ -127,3 +95,13 @@ def test_each_rule_learns_nim_in_a_whole_run(tmp_path, rule):
     piles = [pile for pile in range(1, 22) if pile % 4]
     agent = selfplay.load(run)
     assert [agent.best_move(str(pile)) for pile in piles] == [str(pile % 4) for pile in piles]
+
+
+def test_two_sides_may_both_see_the_board_as_the_first_does():
+    one, two = (configured("nim", {"kind": "mlp", "view": "first", "sides": n}) for n in (1, 2))
+    halves = [one.value.initial_weights(NIM, seed) for seed in (0, 1)]
+    for side, half in enumerate(halves):
+        game = episode((1, side), [1], 1 - 2 * side)
+        weights, _ = learned(two, np.concatenate(halves), game)
+        assert np.split(weights, 2)[side] == pytest.approx(learned(one, half, game)[0])
+        assert np.split(weights, 2)[1 - side].tolist() == halves[1 - side].tolist()

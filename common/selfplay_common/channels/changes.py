@@ -21,13 +21,13 @@ _MAX_HEADER = 1 << 20
 
 
 class Change(Settings):
-    """What one node's copies learned in a round. One with no games asks for the whole weights."""
+    """What one node's copies learned in a round."""
 
     producer: _Count
     sequence: _Count = 0  # how many changes the producer had sent before
     base: _Count = 0  # the version from which the copies began
     copies: Annotated[int, Field(ge=1, le=1 << 20)] = 1
-    games: _Count = 0
+    games: Annotated[_Count, Field(ge=1)]
     positions: _Count = 0
     error_squares: NonNegativeFloat = 0.0
     updates: _Count = 0

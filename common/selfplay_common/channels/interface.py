@@ -3,11 +3,16 @@
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
 from selfplay_common.compiler.array_types import Floats
 from selfplay_common.settings import Settings
 
 # Slots for weights: those being learned, those to evaluate, and an opponent from the past.
-LIVE, EXPORTED, LEAGUE = SLOTS = ("live", "exported", "league")
+LIVE, EXPORTED, LEAGUE = "live", "exported", "league"
+# On copies, for an optimiser's memory. It goes in parts, since it may be thrice as large.
+_OPTIMISER = tuple(f"optimiser.{part}" for part in range(3))
+SLOTS = LIVE, EXPORTED, LEAGUE, *_OPTIMISER
 
 
 class ChannelError(Exception):
@@ -20,6 +25,7 @@ class RoundStatus(Settings):
     learner: int  # differs each time that the learner starts
     games: int  # once it has played this many
     seconds: float  # or after this long
+    sampled: int | None  # the producer whose optimiser's memory the checkpoints are to hold
 
 
 class LearnerStatus(Settings):
@@ -64,7 +70,10 @@ class Channel(Protocol):
         """Replace the weights in a slot."""
 
     def fetch(self, slot: str, into: Floats) -> tuple[int, int] | None:
-        """Copy a slot's weights, and return their version and games."""
+        """Copy a slot's weights, and return their version and games.
+
+        A fetch of LIVE also asks for them: other nodes get only versions that follow a recent one.
+        """
 
     def publish_update(self, update: bytes, keep: int) -> None:
         """Add to the learner's updates, of which the last `keep` stay."""
@@ -83,3 +92,16 @@ class Channel(Protocol):
     def submit(self, evaluation: bytes, weights: bytes) -> None: ...
 
     def collect(self) -> list[tuple[bytes, bytes]]: ...
+
+
+def publish_optimiser(channel: Channel, memory: Floats) -> None:
+    for slot, part in zip(_OPTIMISER, np.array_split(memory, len(_OPTIMISER)), strict=True):
+        channel.publish(slot, 0, 0, part)
+
+
+def fetch_optimiser(channel: Channel, into: Floats) -> None:
+    """If none has been published, `into` stays as it is."""
+    for slot, part in zip(_OPTIMISER, np.array_split(into, len(_OPTIMISER)), strict=True):
+        if len(part) and channel.fetch(slot, part) and not np.isfinite(part).all():
+            into[:] = 0
+            return

@@ -1,25 +1,19 @@
 """The memory that one node's actors share with its aggregator, when they learn on copies.
 
-The aggregator owns it, and it vanishes with the processes. Nothing is locked, so a process that
-dies or stalls holds up no other. It has room for every actor that a run can have, but only the
-pages in use take memory.
+The aggregator creates it, with room for every actor that a run can have.
 """
 
 import mmap
 import os
-import secrets
-import tempfile
-from contextlib import suppress
-from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from selfplay_common.channels.shared import SharedMemory
 from selfplay_common.compiler.array_types import Floats
 from selfplay_common.config.sections import MAX_ACTORS
 
-_NAME = "selfplay-copies-"
 _PAGE = 1 << 16  # the largest that a system has
 # What the aggregator tells the actors.
 _ORDERS = np.dtype(
@@ -46,42 +40,23 @@ _SLOT = np.dtype(
         ("handed_in", np.float64, len(COUNTS)),
     ]
 )
+_TABLE_BYTES = -(-(_ORDERS.itemsize + MAX_ACTORS * _SLOT.itemsize) // _PAGE) * _PAGE
 
 
 class NodeMemory:
-    def __init__(self, file: IO[bytes], address: str, size: int) -> None:
-        self._file, self.address, self._size = file, address, size
+    def __init__(self, size: int, optimiser_size: int, shared: SharedMemory | None = None) -> None:
+        """For that many weights, and numbers of the optimiser's. Without `shared` it is new."""
+        self._size, self._optimiser_size = size, optimiser_size
         self._vector_bytes = _whole_pages(4 * size)
-        self._table_bytes = _whole_pages(_ORDERS.itemsize + MAX_ACTORS * _SLOT.itemsize)
-        if not os.fstat(file.fileno()).st_size:
-            file.truncate(self._table_bytes + 4 * (1 + MAX_ACTORS) * self._vector_bytes)
-        table = mmap.mmap(file.fileno(), self._table_bytes)
+        self._region_bytes = 4 * self._vector_bytes + _whole_pages(4 * optimiser_size)
+        total = _TABLE_BYTES + (1 + MAX_ACTORS) * self._region_bytes
+        self.shared = shared or SharedMemory.create(total)
+        table = self.shared.map(0, _TABLE_BYTES)
         self.orders: Any = np.frombuffer(table, _ORDERS, 1)[0]
         self.slots: NDArray[Any] = np.frombuffer(table, _SLOT, MAX_ACTORS, _ORDERS.itemsize)
-        # The learner's weights, a league member, and the sums of the changes and of their squares.
-        self.base, self.league, self.total, self.squares = self._vectors(0, (1, 1, 1, 1))
-
-    @classmethod
-    def create(cls, size: int) -> "NodeMemory":
-        name = _NAME + secrets.token_hex(8)
-        if hasattr(os, "memfd_create"):
-            descriptor = os.memfd_create(name)
-            path = f"/proc/{os.getpid()}/fd/{descriptor}"
-            return cls(os.fdopen(descriptor, "r+b"), f"{name} {path}", size)
-        folder = os.environ.get("RAY_TMPDIR")  # which is deleted, however this process ends
-        file = tempfile.NamedTemporaryFile(prefix=name, dir=folder)  # noqa: SIM115
-        return cls(file, f"{name} {file.name}", size)
-
-    @classmethod
-    def attach(cls, address: str, size: int) -> "NodeMemory | None":
-        with suppress(OSError):
-            if path := _path(address):
-                return cls(path.open("r+b"), address, size)
-        return None
-
-    @property
-    def has_aggregator(self) -> bool:
-        return _path(self.address) is not None
+        # The learner's weights, a league member, the sums of the changes and of their squares, and
+        # the optimiser's memory with which a new copy starts.
+        self.base, self.league, self.total, self.squares, self.optimiser = self._vectors(0, 4)
 
     @property
     def has_newcomers(self) -> bool:
@@ -95,38 +70,28 @@ class NodeMemory:
         return self.slots["learned"][actors, GAMES] - self.slots["handed_in"][actors, GAMES]
 
     def copy(self, owner: int) -> list[Floats]:
-        """Its weights, those from which its change is measured, and temporal coherence's sums."""
-        return self._vectors(1 + owner, (1, 1, 2))
+        """Its weights, those from which its change is measured, and its optimiser's memory."""
+        return self._vectors(1 + owner, 2)
 
     def release(self, actor: int) -> None:
         """Forget an actor that has died, and the change that it had not handed in."""
         slot = self.slots[actor]
-        slot["pid"] = slot["owner"] = slot["rebase"] = 0
+        slot["pid"] = slot["owner"] = slot["rebase"] = slot["collection"] = 0
         if hasattr(mmap, "MADV_REMOVE"):
             self._map(1 + actor).madvise(mmap.MADV_REMOVE)
             slot["learned"] = slot["handed_in"]
 
     def _map(self, region: int) -> mmap.mmap:
-        length = 4 * self._vector_bytes
-        return mmap.mmap(self._file.fileno(), length, offset=self._table_bytes + region * length)
+        return self.shared.map(_TABLE_BYTES + region * self._region_bytes, self._region_bytes)
 
-    def _vectors(self, region: int, lengths: tuple[int, ...]) -> list[Floats]:
-        memory = self._map(region)
+    def _vectors(self, region: int, count: int) -> list[Floats]:
+        """That many as long as the weights, and then one for the optimiser."""
+        memory, lengths = self._map(region), [*[self._size] * count, self._optimiser_size]
         return [
-            np.frombuffer(memory, np.float32, length * self._size, k * self._vector_bytes)
+            np.frombuffer(memory, np.float32, length, k * self._vector_bytes)
             for k, length in enumerate(lengths)
         ]
 
 
 def _whole_pages(size: int) -> int:
     return -(-size // _PAGE) * _PAGE
-
-
-def _path(address: str) -> Path | None:
-    """None unless the path still leads to the memory of that name."""
-    name, _, path = address.partition(" ")
-    with suppress(OSError, ValueError):
-        target = os.readlink(path) if os.path.islink(path) else path  # noqa: PTH114, PTH115
-        if name.startswith(_NAME) and name in target and Path(path).exists():
-            return Path(path)
-    return None

@@ -7,7 +7,6 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,12 +14,12 @@ import redis
 from pydantic import ValidationError
 
 from selfplay_common.channels.interface import LIVE, SLOTS, ChannelError, LearnerStatus, Poll
-from selfplay_common.channels.shared_weights import SharedWeights
+from selfplay_common.channels.shared import SharedMemory, SharedWeights
 from selfplay_common.compiler.array_types import Floats
 
 KEYS = ("episodes", "status", "producers", "wanted", "evaluations", "updates", "nodes", *SLOTS)
 _EXPIRY = 3600  # seconds until the keys of a killed run go
-_WANTED = 60  # seconds after a fetch from another node for which live weights go through Redis
+_WANTED = 5  # seconds after a fetch from another node for which live weights go through Redis
 _MOST_BATCHES = 64
 _MOST_EVALUATIONS = 8
 _LABEL = struct.Struct("<qq")
@@ -39,7 +38,7 @@ def new_prefix() -> str:
 class RedisAddress:
     url: str = field(repr=False)  # it may hold a password
     prefix: str = "selfplay"
-    shared_weights: Path | None = None
+    shared_weights: str = ""  # the address of their memory, on the learner's node
     node: str = "local"  # of the process that connects
 
     def options(self) -> dict[str, Any]:
@@ -67,7 +66,8 @@ class RedisChannel:
     def __init__(self, address: RedisAddress) -> None:
         self._address, self._redis = address, address.connect()
         self._keys = {name: f"{address.prefix}:{name}" for name in KEYS}
-        self._shared_weights = SharedWeights.attach(address.shared_weights, address.prefix)
+        memory = SharedMemory.attach(address.shared_weights)
+        self._shared_weights = memory and SharedWeights(memory)
         self._unread: list[tuple[bytes, bytes]] = []
         self._received: list[bytes] = []
         self._just_drained = False

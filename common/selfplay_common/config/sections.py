@@ -1,29 +1,69 @@
 """Every setting of a run. The value function's own are in `values`."""
 
 import math
-from typing import Annotated, Literal, Self
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from selfplay_common.config.rule import RuleConfig, check_search_rule
 from selfplay_common.config.schedules import Fraction, FractionSchedule, Schedule, cyclic, scheduled
-from selfplay_common.episodes.search_trace import MAX_DEPTH, NO_TRACE, TWO_LINES
-from selfplay_common.errors import SelfplayError
-from selfplay_common.games import load_game
-from selfplay_common.games.interface import Game
+from selfplay_common.episodes.search_trace import MAX_DEPTH
+from selfplay_common.needs import Choice, Need
 from selfplay_common.settings import Settings
 from selfplay_common.values.kinds import AnyValueSpec
-from selfplay_common.values.table import TableSpec
 
 Depth = Annotated[int, Field(ge=1, le=MAX_DEPTH)]
 Plies = Annotated[int, Field(ge=0, le=1000)]
 Ties = Literal["random", "first"]
+RuleName = Literal[
+    "lambda_return",
+    "accumulating_traces",
+    "replacing_traces",
+    "true_online",
+    "q_learning",
+    "td_leaf",
+    "searched_return",
+    "tree_strap",
+    "root_strap",
+]
 
 SELF, LEAGUE = "self", "league"
 MAX_ACTORS = 4096
 
 
-class LearnerConfig(RuleConfig):
+class LearnerConfig(Settings):
+    rule: RuleName = "lambda_return"
+    """How an episode changes the weights. `lambda_return` is TD(λ) in one fast backward pass."""
+    step_size: Schedule = (0.01, 0.001)
+    """The step size α."""
+    lam: Annotated[FractionSchedule, Field(alias="lambda")] = (0.5, 0.5)
+    """0 is one-step TD, and 1 is Monte Carlo."""
+    discount: Annotated[float, Field(gt=0, le=1)] = 1.0
+    """γ: a reward is worth this much for each ply by which it is further off."""
+    exploratory: Literal["cut", "skip", "learn"] = "cut"
+    """An exploratory move is not learned and resets traces, or leaves them, or is learned."""
+    bounds: bool = False
+    """Whether `tree_strap` also learns from the nodes for which the search found only a bound."""
+    summed: bool = False
+    """The changes from a game are summed, and applied at its end."""
+    coherence: Annotated[float, Field(ge=0, le=16)] = 0.0
+    """β of temporal coherence, which slows weights whose changes cancel. 0 is off; 2.7 is usual."""
+    adaptation: Literal["none", "idbd", "autostep"] = "none"
+    """Learns a step size for each weight, starting from `step_size`."""
+    meta_step_size: Annotated[float, Field(gt=0, le=1000)] = 0.01
+    """How fast `adaptation` changes the step sizes."""
+    visit_decay: Annotated[float, Field(ge=0, le=1000)] = 0.0
+    """A weight's step size is divided by 1 + this × its earlier updates."""
+    standardise: bool = False
+    """A network learns as if its features were centred and scaled, which takes fewer games."""
+    online: bool = False
+    """Learn after each move, so that the weights change during a game. It needs traces."""
+    replay: Annotated[int, Field(ge=0, le=10**9)] = 0
+    """Keep this many positions with their targets, and learn them in minibatches with Adam."""
+    minibatch: Annotated[int, Field(ge=1, le=1 << 20)] = 1024
+    """With `replay`: the positions in each step."""
+    reuse: Annotated[float, Field(gt=0, le=1000)] = 8.0
+    """With `replay`: how many times a position is learned, on average."""
     lag: Annotated[int, Field(ge=4, le=1_000_000)] = 1000
     """How many games may be learned between the weights that play a game and its update."""
     threads: Annotated[int, Field(ge=1, le=256)] = 1
@@ -76,12 +116,29 @@ class PlayConfig(Settings):
     def has_league(self) -> bool:
         return any(name.partition(":")[0] == LEAGUE for name in self.opponents)
 
+    def choices(self) -> Iterator[Choice]:
+        if [*self.opponents] != [SELF]:
+            yield Choice("play.opponents", [Need.TWO_PLAYERS])
+        if not self.has_league:
+            yield Choice("play.opponents", ignores=["play.league"])
+        if self.depth > 1:
+            yield Choice("play.depth", [Need.MODEL])
+        if self.endgame:
+            yield Choice("play.endgame", [Need.MOVES_LEFT, Need.MODEL])
+        if self.is_selective:
+            needs = Need.NO_CHANCE, Need.TWO_PLAYERS, Need.STATE_VALUES
+            yield Choice("play.nodes", needs, [Need.EXACT_SEARCH], ["play.depth"])
+        if not any(self.epsilon):
+            yield Choice("play.epsilon", ignores=["play.epsilon_decay", "play.epsilon_plies"])
+
     @model_validator(mode="after")
-    def _someone_to_play(self) -> Self:
-        if not sum(self.opponents.values()):
-            raise ValueError("some opponent must have a share above 0")
-        if math.isinf(sum(self.opponents.values())):
-            raise ValueError("the opponents' shares are too large to add up")
+    def _can_play(self) -> Self:
+        if not 0 < sum(self.opponents.values()) < math.inf:
+            raise ValueError(
+                "play.opponents needs a share above 0, and shares that can be added up"
+            )
+        if self.is_selective and not 1 <= min(self.nodes) <= max(self.nodes) <= 1e9:
+            raise ValueError("play.nodes is 0, or from 1 to 1e9 throughout")
         return self
 
 
@@ -142,13 +199,6 @@ class Config(Settings):
     def plays(self) -> bool:
         return self.play.actors != 0
 
-    @property
-    def records_tracing(self) -> int:
-        """What the records' rule needs to be told of a search of their positions."""
-        if not self.records.files or self.records.rule == "lambda_return":
-            return NO_TRACE
-        return TWO_LINES if self.records.rule == "comparison" else self.learner.tracing
-
     def step_size(self, progress: float) -> float:
         """When that many budgets are spent."""
         return (cyclic if self.has_cycles else scheduled)(self.learner.step_size, progress)
@@ -158,32 +208,21 @@ class Config(Settings):
         """Whether the step size rises again each time that it has fallen."""
         return self.endless and self.learner.step_size[0] > self.learner.step_size[1]
 
-    def check_search(self, asker: str) -> None:
-        """Raise SelfplayError if the weights that are being trained may not search."""
-        if isinstance(self.value, TableSpec) and self.value.model_free:
-            raise SelfplayError(
-                f"{asker} searches with the rules, and value.model_free learns without them: "
-                "choose one"
-            )
+    def choices(self) -> Iterator[Choice]:
+        """Those under `play` and `records`."""
+        yield from self.play.choices()
+        if not self.records.files:
+            names = RecordsConfig.model_fields.keys() - {"files"}
+            yield Choice("records.files", ignores=[f"records.{name}" for name in sorted(names)])
+        if self.records.rule != "comparison":
+            yield Choice("records.rule", ignores=["records.temperature"])
+        if not self.plays:
+            yield Choice("play.actors", ignores=["records.share"])
 
     @model_validator(mode="after")
     def _can_run(self) -> Self:
-        game = load_game(self.game)
-        self.value.check(game)
         if not 1e-12 <= self.value.reward_scale <= 1e12:  # beyond, 32-bit weights learn nothing
             raise ValueError("value.reward_scale must be between 1e-12 and 1e12")
-        if max(getattr(self.value, "initial_spread", [0])) > 1e6:
-            raise ValueError("value.initial_spread is at most 1e6")
-        self.learner.check(game, self.value)
-        self._check_records_rule(game)
-        if game.players == 1 and [*self.play.opponents] != [SELF]:
-            raise ValueError(f"{game.name} has one player: unset play.opponents")
-        if self.play.endgame and not game.defines("moves_left"):
-            raise ValueError(f"play.endgame needs to know the moves left, which {game.name} cannot")
-        if self.play.depth > 1 or self.play.endgame:
-            self.check_search("play.endgame" if self.play.endgame else "play.depth above 1")
-        if self.play.is_selective:
-            self._check_nodes(game)
         if not self.plays and not self.records.files:
             raise ValueError("with no actors and no records there is nothing to learn from")
         if self.play.actors and self.play.actors < (self.learner.copies or 1):
@@ -192,36 +231,16 @@ class Config(Settings):
             raise ValueError("the run needs a budget: set minutes or games")
         return self
 
-    def _check_nodes(self, game: Game) -> None:
-        self.check_search("play.nodes")
-        if game.defines("outcomes"):
-            raise ValueError(f"play.nodes is for games without chance, unlike {game.name}")
-        if game.players == 1:
-            raise ValueError(f"play.nodes is for games of two players, unlike {game.name}")
-        if not 1 <= min(self.play.nodes) <= max(self.play.nodes) <= 1e9:
-            raise ValueError("play.nodes is 0, or from 1 to 1e9 throughout")
-        if self.value.per_move:
-            raise ValueError("play.nodes needs the values of positions: unset value.per_move")
-        if self.learner.rule.endswith("_strap"):
-            raise ValueError(
-                f"{self.learner.rule} learns from exact searches: set play.nodes = 0, "
-                "or use searched_return"
-            )
+    @classmethod
+    def stored(cls, table: Any, **changes: Any) -> Self:
+        """From a run folder. Older ones have `bounds` true or leave it out, whatever their rule."""
+        config = cls.parse(table | changes if isinstance(table, dict) else table)
+        bounds = config.learner.rule == "tree_strap" and table["learner"].get("bounds", True)
+        return config.changed("learner.bounds", bounds)
 
-    def _check_records_rule(self, game: Game) -> None:
-        rule = self.records.rule
-        if rule and not self.records.files:
-            raise ValueError("records.rule has no games to learn from: give --records")
-        if rule and self.value.per_move:
-            raise ValueError("value.per_move is learned only by q_learning: unset records.rule")
-        if rule == "lambda_return" and self.value.per_player:
-            raise ValueError("value.per_player is learned only from searches: unset records.rule")
-        if rule == "comparison":
-            check_search_rule(rule, game, self.value)
-            if self.learner.replay:
-                raise ValueError("comparison gives no targets to keep: set learner.replay = 0")
-            if self.learner.adaptation != "none":
-                raise ValueError(
-                    f"{self.learner.adaptation} needs steps that follow an error, "
-                    "unlike comparison's: unset learner.adaptation"
-                )
+    def changed(self, setting: str, value: Any) -> Self:
+        """With another value for one setting of a section. It is not checked."""
+        section, name = setting.split(".")
+        return self.model_copy(
+            update={section: getattr(self, section).model_copy(update={name: value})}
+        )

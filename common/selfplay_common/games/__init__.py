@@ -16,8 +16,6 @@ from selfplay_common.games.tools.user_game import GameFile
 
 ENTRY_POINTS = "selfplay.games"
 _NOT_GAMES = {"interface", "tools"}
-# Users' games could take these names before they were built in, and so still may.
-SHARED_NAMES = {"2048", "gomoku"}
 _opened: dict[str, "GameSource"] = {}  # users' games, by how they were asked for and by name
 
 
@@ -43,10 +41,14 @@ class GameSource:
             built_in: Game = importlib.import_module(f"{__name__}.{self.given}").GAME
             return built_in
         game = self.file.run()
-        if game.name in {*game_names()} - SHARED_NAMES:
-            raise SelfplayError(f"{self.file.path}: the name {game.name} is a built-in game's")
         _opened[self.given] = _opened[game.name] = self
         return game
+
+    def require_own_name(self) -> None:
+        """For a new run. A stored one keeps its name, though a built-in game may since have it."""
+        if self.file and (name := self.file.run().name) in game_names():
+            _opened.pop(name, None)
+            raise SelfplayError(f"{self.file.path}: the name {name} is a built-in game's")
 
 
 def game_names() -> list[str]:
@@ -56,15 +58,6 @@ def game_names() -> list[str]:
 
 def installed_names() -> list[str]:
     return sorted(metadata.entry_points(group=ENTRY_POINTS).names)
-
-
-def is_built_in(name: str) -> bool:
-    return name in game_names() and not (name in SHARED_NAMES and name in installed_names())
-
-
-def is_certain(name: str) -> bool:
-    """Whether a stored file with this game's name must be of the game that it now stands for."""
-    return name in _opened or (is_available(name) and name not in SHARED_NAMES)
 
 
 def is_file(given: str) -> bool:
@@ -80,7 +73,7 @@ def find_game(given: str, *, afresh: bool = False) -> GameSource:
     given = str(user_path(given).absolute()) if is_file(given) else given
     if given in _opened and not (afresh and is_file(given)):
         return _opened[given]
-    if is_built_in(given):
+    if given in game_names():
         return GameSource(given)
     if is_file(given):
         return GameSource(given, GameFile.read(Path(given)))

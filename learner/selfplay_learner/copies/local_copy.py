@@ -4,18 +4,20 @@ import numpy as np
 
 from selfplay_common.channels.node_memory import NodeMemory
 from selfplay_common.values.spec import ValueSpec
-from selfplay_learner.copies.vectors import adopt_tags, blocks
+from selfplay_learner.copies.merge import adopt_tags, blocks
 
 
 class LocalCopy:
     def __init__(self, memory: NodeMemory, owner: int, spec: ValueSpec) -> None:
         self.memory, self.owner, self._spec = memory, owner, spec
-        self.weights, self._start, self.coherence = memory.copy(owner)
+        self.weights, self._start, self.optimiser = memory.copy(owner)
 
     def follow_orders(self) -> None:
         """For the owner to call between batches."""
         orders, slot = self.memory.orders.copy(), self.memory.slots[self.owner]
         if slot["rebase"] != orders["rebase"]:
+            if not slot["rebase"]:
+                self.optimiser[:] = self.memory.optimiser
             self._rebase()
             slot["rebase"] = orders["rebase"]
         elif orders["collecting"] and slot["collection"] != orders["collection"]:

@@ -5,13 +5,16 @@ copy wherever each has learned something else. So each weight moves by Σd × mi
 the sum of changes that are independent, and the mean of changes that are equal.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
+from numpy.typing import NDArray
 
 from selfplay_common.compiler.array_types import Floats
-from selfplay_learner.copies.vectors import blocks
 
 SMOOTHING = np.float32(0.8)  # of Σd² and (Σd)², from round to round
 _TINY = np.float32(1e-20)  # also keeps the sums from decaying into denormal numbers, which are slow
+_BLOCK = 1 << 15  # weights: a few vectors' worth stay in the processor's cache
 
 
 class MergeRule:
@@ -29,3 +32,18 @@ class MergeRule:
             d *= apart / np.maximum(apart, together)
             w += d
             d[:] = d2[:] = 0
+
+
+def blocks(*vectors: Floats, first: int = 0) -> Iterator[tuple[Floats, ...]]:
+    """The same stretch of each vector, for every stretch in turn, beginning with number `first`."""
+    count = -(-len(vectors[0]) // _BLOCK)
+    for number in range(first, first + count):
+        start = number % count * _BLOCK
+        yield tuple(vector[start : start + _BLOCK] for vector in vectors)
+
+
+def adopt_tags(tags: Floats, theirs: Floats) -> NDArray[np.bool_]:
+    """Fill the free slots from another copy. Returns where the two hold different positions."""
+    np.copyto(tags, theirs, where=tags == 0)
+    conflicts: NDArray[np.bool_] = (theirs != 0) & (tags != theirs)
+    return conflicts

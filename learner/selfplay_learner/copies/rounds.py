@@ -25,6 +25,11 @@ class Rounds:
         self._began = self._first_heard = time.monotonic()
         self._recent_games = self._recent_seconds = 0.0
 
+    @property
+    def sampled(self) -> int | None:
+        """One of the last round's producers, and the same for as long as it lives."""
+        return min(self._expected, default=None)
+
     def games(self, learned: int) -> int:
         """Early weights change fast, so rounds begin short and grow with the run."""
         least = self.copies * max(LEAST_GAMES, self._size // WEIGHTS_PER_GAME)

@@ -11,13 +11,16 @@ import numpy as np
 from selfplay_common.compiler.array_types import Floats
 from selfplay_common.compiler.intrinsics import prefetch, unsigned
 from selfplay_common.compiler.jit import inline
+from selfplay_common.config.sections import Config
+from selfplay_common.games.interface import Game
+from selfplay_learner.optimisers.interface import Optimiser
 
 ONE = np.float32(1)
 _TINY = np.float32(1e-20)  # makes |N| / A equal to 1 for a weight that has not changed yet
 _EXP_TERMS = tuple(np.float32(1 / (16 * n)) for n in range(4, 0, -1))
 
 
-class TemporalCoherence(NamedTuple):
+class CoherentSteps(NamedTuple):
     """A GradientSink."""
 
     weights: Floats
@@ -38,12 +41,6 @@ class TemporalCoherence(NamedTuple):
         self.sums[unsigned(2 * index + 1)] = total + abs(change * self.per_step)
 
 
-def temporal_coherence(
-    weights: Floats, sums: Floats, beta: float, step: float
-) -> TemporalCoherence:
-    return TemporalCoherence(weights, sums, np.float32(beta), np.float32(1 / max(step, 1e-20)))
-
-
 @inline
 def _exp(x: np.float32) -> np.float32:
     """For x from −16 to 0, and faster than a call: exp(x / 16) by its series, to the power 16."""
@@ -53,3 +50,18 @@ def _exp(x: np.float32) -> np.float32:
     for _ in range(4):
         power *= power
     return power
+
+
+class TemporalCoherence(Optimiser):
+    settings = ("coherence",)
+
+    @staticmethod
+    def stores(config: Config, game: Game) -> tuple[str, int]:
+        return "coherence", 2 * config.value.size(game)
+
+    def sink(self, step: float) -> CoherentSteps:
+        beta, per_step = self.config.learner.coherence, 1 / max(step, 1e-20)
+        return CoherentSteps(self.weights, self.memory, np.float32(beta), np.float32(per_step))
+
+
+OPTIMISER = TemporalCoherence

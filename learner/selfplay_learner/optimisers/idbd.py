@@ -10,6 +10,7 @@ wherever together they would overshoot the target: where Σ α exp(β) x² is ab
 """
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,11 @@ import numpy as np
 from selfplay_common.compiler.array_types import Floats
 from selfplay_common.compiler.intrinsics import unsigned
 from selfplay_common.compiler.jit import inline
-from selfplay_learner.rules.eligibility import Trace, clear
+from selfplay_common.config.sections import Config
+from selfplay_common.games.interface import Game
+from selfplay_common.needs import Need
+from selfplay_learner.optimisers.interface import Optimiser
+from selfplay_learner.rules.eligibility import Trace, clear, empty_trace
 
 BETA, H, V = NUMBERS = range(3)  # kept for each weight
 _TAU = 1e4  # how slowly v falls
@@ -74,3 +79,24 @@ def _adapt(sink: IDBD, own: Floats, error: float, x: float) -> None:
     else:
         change = min(max(sink.meta_step * agreement, -_MOST_CHANGE), _MOST_CHANGE)
         own[BETA] = max(own[BETA] + change, _LEAST_BETA)
+
+
+class Adaptation(Optimiser):
+    settings = "adaptation", "meta_step_size"
+    needs = Need.ONE_OUTPUT, Need.ERROR_STEPS
+
+    @staticmethod
+    def stores(config: Config, game: Game) -> tuple[str, int]:
+        return config.learner.adaptation, len(NUMBERS) * config.value.size(game)
+
+    @cached_property
+    def _gathered(self) -> Trace:
+        return empty_trace(self.value)
+
+    def sink(self, step: float) -> IDBD:
+        given, numbers = self.config.learner, self.memory.reshape(-1, len(NUMBERS))
+        autostep = given.adaptation == "autostep"
+        return IDBD(self.weights, numbers, self._gathered, step, given.meta_step_size, autostep)
+
+
+OPTIMISER = Adaptation

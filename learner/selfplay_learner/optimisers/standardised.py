@@ -13,9 +13,12 @@ import numpy as np
 
 from selfplay_common.compiler.array_types import Floats
 from selfplay_common.compiler.intrinsics import unsigned
-from selfplay_common.games.interface import Changes
-from selfplay_common.values.inputs import allocate_inputs, list_differences, no_changes
+from selfplay_common.config.sections import Config
+from selfplay_common.games.interface import Changes, Game
+from selfplay_common.needs import Need
+from selfplay_common.values.inputs.features import allocate_inputs, list_differences, no_changes
 from selfplay_common.values.interface import SGD
+from selfplay_learner.optimisers.interface import Optimiser
 
 WINDOW = np.float32(10_000)  # positions, over which the moments are averaged
 PRIOR = np.float32(200)  # ÷ the positions seen is added to each variance, so first steps are small
@@ -40,7 +43,7 @@ class Standardised(NamedTuple):
     def add_gradient_row(self, start: int, row: Floats, factor: float) -> None:
         SGD(self.weights).add_gradient_row(start, row, factor)
 
-    def takes_inputs(self, inputs: Floats, errors: Floats) -> bool:
+    def takes_inputs(self, start: int, inputs: Floats, errors: Floats) -> bool:
         seen = self.seen[0] = min(self.seen[0] + _ONE, WINDOW)
         bias = _ONE
         for index in range(len(self.means)):
@@ -54,18 +57,25 @@ class Standardised(NamedTuple):
             bias -= factor * centre
         self.factors[len(self.means)] = bias
         for k in range(list_differences(self.factors, self.rows)):
-            self.add_gradient_row(self.rows.indices[k] * len(errors), errors, self.rows.amounts[k])
+            first = start + self.rows.indices[k] * len(errors)
+            self.add_gradient_row(first, errors, self.rows.amounts[k])
         return True
 
 
-def moments_size(inputs: int) -> int:
-    """For this many inputs, of which the last is the biases'."""
-    return 2 * inputs - 1
+class Standardise(Optimiser):
+    settings = ("standardise",)
+    needs = Need.FEATURE_NETWORK, Need.STATE_STEPS
+
+    @staticmethod
+    def stores(config: Config, game: Game) -> tuple[str, int]:
+        features = len(config.value.layout(game)["inputs"]) - 1  # the last is the biases'
+        return "moments", 2 * features + 1
+
+    def sink(self, step: float) -> Standardised:
+        size = len(self.memory) // 2
+        means, squares, seen = self.memory[:size], self.memory[size:-1], self.memory[-1:]
+        factors, rows = allocate_inputs(size + 1), no_changes(size + 1)
+        return Standardised(self.weights, means, squares, seen, factors, rows)
 
 
-def standardised(weights: Floats, moments: Floats) -> Standardised:
-    size = len(moments) // 2
-    means, squares, seen = moments[:size], moments[size:-1], moments[-1:]
-    return Standardised(
-        weights, means, squares, seen, allocate_inputs(size + 1), no_changes(size + 1)
-    )
+OPTIMISER = Standardise

@@ -8,6 +8,9 @@ from typing import NamedTuple
 
 from selfplay_common.compiler.array_types import Floats
 from selfplay_common.compiler.intrinsics import unsigned
+from selfplay_common.config.sections import Config
+from selfplay_common.games.interface import Game
+from selfplay_learner.optimisers.interface import Optimiser
 
 
 class VisitCounts(NamedTuple):
@@ -21,3 +24,17 @@ class VisitCounts(NamedTuple):
         at = unsigned(index)
         self.weights[at] += amount / (1 + self.decay * self.visits[at])
         self.visits[at] += 1
+
+
+class VisitDecay(Optimiser):
+    settings = ("visit_decay",)
+
+    @staticmethod
+    def stores(config: Config, game: Game) -> tuple[str, int]:
+        return "visits", config.value.size(game)
+
+    def sink(self, step: float) -> VisitCounts:
+        return VisitCounts(self.weights, self.memory, self.config.learner.visit_decay)
+
+
+OPTIMISER = VisitDecay

@@ -5,17 +5,26 @@ from typing import NamedTuple
 import numpy as np
 
 from selfplay_common.compiler.array_types import Floats, Words
+from selfplay_common.config.sections import Config
 from selfplay_common.episodes.arrays import Episodes
-from selfplay_common.episodes.search_trace import EXACT, MAX_LEVEL
+from selfplay_common.episodes.search_trace import EXACT, TWO_LINES
 from selfplay_common.games.interface import Game, Rules
+from selfplay_common.needs import Need
 from selfplay_common.values.head import equity, from_equity
 from selfplay_common.values.interface import GradientSink, LearnedValue
-from selfplay_learner.rules.interface import Errors, Rates, evaluate, step_toward
-from selfplay_learner.rules.traced_states import root_of, state_of
+from selfplay_learner.rules.interface import (
+    SEARCH_NEEDS,
+    Errors,
+    Rates,
+    Rule,
+    evaluate,
+    step_toward,
+)
+from selfplay_learner.rules.traced_states import empty_line, root_of, state_of
 
 
 class Comparison(NamedTuple):
-    line: Words  # [level, word]: the states from a search's root down
+    line: Words
     target: Floats  # [output]
     steps: Floats  # [output]
 
@@ -49,6 +58,8 @@ class Comparison(NamedTuple):
         return 0.0, 0  # there is no TD error to report
 
 
-def comparison(game: Game, value: LearnedValue) -> Comparison:
-    line = np.empty((MAX_LEVEL + 1, game.words), np.int64)
-    return Comparison(line, np.empty_like(value.outputs), np.empty_like(value.outputs))
+def comparison(game: Game, value: LearnedValue, config: Config) -> Comparison:
+    return Comparison(empty_line(game), np.empty_like(value.outputs), np.empty_like(value.outputs))
+
+
+RULES = {"comparison": Rule(comparison, SEARCH_NEEDS, (Need.ERROR_STEPS,), (), TWO_LINES)}

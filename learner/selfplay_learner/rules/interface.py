@@ -5,14 +5,18 @@ reward. Values are for the side to move, so a target is turned around wherever t
 """
 
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from selfplay_common.compiler.array_types import Floats
 from selfplay_common.compiler.jit import inline, interface, kernel
+from selfplay_common.config.sections import Config
 from selfplay_common.episodes.arrays import Episodes
-from selfplay_common.games.interface import Rules, State
+from selfplay_common.episodes.search_trace import NO_TRACE
+from selfplay_common.games.interface import Game, Rules, State
+from selfplay_common.needs import Need
 from selfplay_common.values.head import Head, activate, equity, slope, terminal_outputs
 from selfplay_common.values.interface import GradientSink, LearnedValue
 
@@ -40,6 +44,20 @@ class UpdateRule(Protocol):
         rates: Rates,
     ) -> Errors:
         """Learn from game `g`. The changes to the weights go to `sink`."""
+
+
+class Rule(NamedTuple):
+    """An update rule, as a run chooses it."""
+
+    build: Callable[[Game, LearnedValue, Config], UpdateRule]
+    needs: tuple[Need, ...] = (Need.STATE_VALUES, Need.ONE_VALUE)
+    lacks: tuple[Need, ...] = (Need.TRACES,)
+    settings: tuple[str, ...] = ("lambda", "exploratory")  # of those that only some rules read
+    tracing: int = NO_TRACE  # what it must be told of the actors' searches
+
+
+# A rule that learns from searches follows lines of play, and gets one number for each.
+SEARCH_NEEDS = Need.NO_CHANCE, Need.SHORT_GAMES, Need.ONE_OUTPUT, Need.STATE_VALUES
 
 
 @kernel

@@ -13,13 +13,22 @@ import numpy as np
 from selfplay_common.compiler.array_types import Floats, Ints
 from selfplay_common.compiler.intrinsics import load
 from selfplay_common.compiler.jit import inline
+from selfplay_common.config.sections import Config
 from selfplay_common.episodes.arrays import Episodes
 from selfplay_common.episodes.plies import rolled
 from selfplay_common.games.interface import Game, Rules, State
+from selfplay_common.needs import Need
 from selfplay_common.values.head import discount, equity, terminal_outputs, turn_around
 from selfplay_common.values.interface import GradientSink, LearnedValue
-from selfplay_common.values.keys import ModelFreeValues
-from selfplay_learner.rules.interface import Errors, Rates, evaluate, final_outputs, step_toward
+from selfplay_common.values.table import ModelFreeValues
+from selfplay_learner.rules.interface import (
+    Errors,
+    Rates,
+    Rule,
+    evaluate,
+    final_outputs,
+    step_toward,
+)
 
 
 class QLearning(NamedTuple):
@@ -104,6 +113,9 @@ def _best_outputs(
                 out[k] = value.outputs[k]
 
 
-def q_learning(game: Game, value: LearnedValue) -> QLearning:
+def q_learning(game: Game, value: LearnedValue, config: Config) -> QLearning:
     moves, target = np.empty(game.max_moves, np.int32), np.zeros_like(value.outputs)
     return QLearning(moves, target, np.empty_like(target), isinstance(value, ModelFreeValues))
+
+
+RULES = {"q_learning": Rule(q_learning, needs=(Need.ONE_VALUE,), settings=())}

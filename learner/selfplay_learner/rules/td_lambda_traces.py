@@ -7,13 +7,15 @@ import numpy as np
 from selfplay_common.compiler.array_types import Floats
 from selfplay_common.compiler.intrinsics import load, unsigned
 from selfplay_common.compiler.jit import inline
+from selfplay_common.config.sections import Config
 from selfplay_common.episodes.arrays import Episodes
 from selfplay_common.episodes.plies import afterstate
-from selfplay_common.games.interface import Rules, State
+from selfplay_common.games.interface import Game, Rules, State
+from selfplay_common.needs import Need
 from selfplay_common.values.head import discount, equity, terminal_outputs
 from selfplay_common.values.interface import GradientSink, LearnedValue
 from selfplay_learner.rules.eligibility import Trace, clear, empty_trace, fill_gradient, predict
-from selfplay_learner.rules.interface import Errors, Rates
+from selfplay_learner.rules.interface import Errors, Rates, Rule
 
 ZERO = np.float32(0)
 
@@ -114,6 +116,18 @@ def _apply(trace: Trace, sink: GradientSink) -> None:
         changes[unsigned(i)] = ZERO
 
 
-def traces(value: LearnedValue, *, replacing: bool, reset: bool) -> Traces:
+def traces(game: Game, value: LearnedValue, config: Config) -> Traces:
+    replacing, reset = (
+        config.learner.rule == "replacing_traces",
+        config.learner.exploratory == "cut",
+    )
     now, target = np.empty_like(value.outputs), np.empty_like(value.outputs)
     return Traces(replacing, reset, empty_trace(value), now, target)
+
+
+_NEEDS, _LACKS = (Need.STATE_VALUES, Need.ONE_VALUE), (Need.STATE_STEPS,)
+RULES = {
+    "accumulating_traces": Rule(traces, _NEEDS, _LACKS),
+    # A hidden layer's weights are in every gradient, so each step would replace the whole trace.
+    "replacing_traces": Rule(traces, (*_NEEDS, Need.NO_HIDDEN_LAYER), _LACKS),
+}

@@ -2,12 +2,22 @@
 
 from typing import Any
 
+import numpy as np
+
 from selfplay_common.compiler.array_types import Words
 from selfplay_common.compiler.intrinsics import load, store
 from selfplay_common.compiler.jit import inline
 from selfplay_common.episodes.arrays import Episodes
-from selfplay_common.games.interface import Rules, State
+from selfplay_common.episodes.search_trace import MAX_LEVEL
+from selfplay_common.games.interface import Game, Rules, State
 from selfplay_common.values.interface import LearnedValue
+from selfplay_learner.rules.backward import Series, mark
+from selfplay_learner.rules.interface import final_outputs
+
+
+def empty_line(game: Game) -> Words:
+    """[level, word]: room for the states from a search's root down."""
+    return np.empty((MAX_LEVEL + 1, game.words), np.int64)
 
 
 @inline
@@ -38,3 +48,18 @@ def state_of(
 @inline
 def root_of(rules: Rules, line: Words) -> State:
     return load(rules.initial(), line[0])
+
+
+@inline
+def begin_series(series: Series, value: LearnedValue, episodes: Episodes, g: int) -> int:
+    """With no searches yet. Returns its length.
+
+    It is cut at each exploratory move, and where an unfinished game stops.
+    """
+    first, end = episodes.offsets[g], episodes.offsets[g + 1]
+    finished = final_outputs(value.head, episodes, g, end - 1, series.returns)
+    for ply in range(first, end):
+        mark(
+            series, ply - first, False, episodes.explored[ply] or (ply == end - 1 and not finished)
+        )
+    return int(end - first)

@@ -8,17 +8,26 @@ from typing import NamedTuple
 import numpy as np
 
 from selfplay_common.compiler.array_types import Floats, Words
+from selfplay_common.config.sections import Config
 from selfplay_common.episodes.arrays import Episodes
-from selfplay_common.episodes.search_trace import AT_LEAST, AT_MOST, EXACT, MAX_LEVEL
+from selfplay_common.episodes.search_trace import AT_LEAST, AT_MOST, EXACT, EXACT_NODES, ROOT
 from selfplay_common.games.interface import Game, Rules
+from selfplay_common.needs import Need
 from selfplay_common.values.head import equity, from_equity
 from selfplay_common.values.interface import GradientSink, LearnedValue
-from selfplay_learner.rules.interface import Errors, Rates, evaluate, step_toward
-from selfplay_learner.rules.traced_states import state_of
+from selfplay_learner.rules.interface import (
+    SEARCH_NEEDS,
+    Errors,
+    Rates,
+    Rule,
+    evaluate,
+    step_toward,
+)
+from selfplay_learner.rules.traced_states import empty_line, state_of
 
 
 class TreeStrap(NamedTuple):
-    line: Words  # [level, word]: the states from a search's root down
+    line: Words
     target: Floats  # [output]
     steps: Floats  # [output]
 
@@ -51,6 +60,12 @@ class TreeStrap(NamedTuple):
         return squares, updates
 
 
-def tree_strap(game: Game, value: LearnedValue) -> TreeStrap:
-    line = np.empty((MAX_LEVEL + 1, game.words), np.int64)
-    return TreeStrap(line, np.empty_like(value.outputs), np.empty_like(value.outputs))
+def tree_strap(game: Game, value: LearnedValue, config: Config) -> TreeStrap:
+    return TreeStrap(empty_line(game), np.empty_like(value.outputs), np.empty_like(value.outputs))
+
+
+_NEEDS, _LACKS = (*SEARCH_NEEDS, Need.EXACT_SEARCH), (Need.TRACES, Need.DISCOUNTING)
+RULES = {
+    "tree_strap": Rule(tree_strap, _NEEDS, _LACKS, settings=("bounds",), tracing=EXACT_NODES),
+    "root_strap": Rule(tree_strap, _NEEDS, _LACKS, settings=(), tracing=ROOT),
+}

@@ -11,12 +11,14 @@ import numpy as np
 from selfplay_common.compiler.array_types import Floats
 from selfplay_common.compiler.intrinsics import load, unsigned
 from selfplay_common.compiler.jit import inline
+from selfplay_common.config.sections import Config
 from selfplay_common.episodes.arrays import Episodes
 from selfplay_common.episodes.plies import afterstate
-from selfplay_common.games.interface import Rules
+from selfplay_common.games.interface import Game, Rules
+from selfplay_common.needs import Need
 from selfplay_common.values.interface import GradientSink, LearnedValue
 from selfplay_learner.rules.eligibility import Trace, clear, empty_trace, fill_gradient, predict
-from selfplay_learner.rules.interface import Errors, Rates, final_outputs
+from selfplay_learner.rules.interface import Errors, Rates, Rule, final_outputs
 
 
 class TrueOnline(NamedTuple):
@@ -75,5 +77,14 @@ def _dutch_step(trace: Trace, sink: GradientSink, rates: Rates, error: float, dr
         x[slot] = 0
 
 
-def true_online(value: LearnedValue) -> TrueOnline:
+def true_online(game: Game, value: LearnedValue, config: Config) -> TrueOnline:
     return TrueOnline(empty_trace(value), np.empty(1, np.float32), np.empty(1, np.float32))
+
+
+RULES = {
+    "true_online": Rule(
+        true_online,
+        needs=(Need.STATE_VALUES, Need.ONE_VALUE, Need.LINEAR, Need.SOLE_STEP_SIZES),
+        lacks=(Need.TRACES, Need.LATE_CHANGES, Need.SOLE_STEP_SIZES),
+    )
+}

@@ -10,7 +10,7 @@ from selfplay.service.runtime.interface import LAPTOP_CPUS, Opponents, Runtime
 from selfplay.service.runtime.redis_server import EmbeddedRedis, is_local
 from selfplay_common.channels.interface import ChannelError
 from selfplay_common.channels.redis import RedisAddress, RedisChannel, new_prefix
-from selfplay_common.channels.shared_weights import shared_memory
+from selfplay_common.channels.shared import room_for_weights
 from selfplay_common.config.sections import Config
 from selfplay_common.errors import SelfplayError
 from selfplay_common.files.scratch import scratch_folder
@@ -41,9 +41,9 @@ def distributed_runtime(
                     "the cluster has other nodes: give --redis an address they reach"
                 )
 
-        prefix = new_prefix()
         size = job.config.value.size(load_game(job.config.game))
-        address = RedisAddress(redis_url, prefix, stack.enter_context(shared_memory(prefix, size)))
+        weights = stack.enter_context(closing(room_for_weights(size)))
+        address = RedisAddress(redis_url, new_prefix(), weights.address)
         stack.callback(_clear_keys, address)
 
         def check_redis(report: RoleReport) -> None:

@@ -20,8 +20,8 @@ from selfplay_common.episodes.arrays import Episodes
 from selfplay_common.episodes.search_trace import WHOLE_TREE
 from selfplay_common.games import load_game
 from selfplay_common.run.roles import Job, Role, RoleReport
-from selfplay_learner.copies.learner import MergingLearner
 from selfplay_learner.learner import Learner
+from selfplay_learner.rules import tracing
 
 ROLES = (Learner.name, SelfPlayActor.name, ReplayActor.name, Evaluator.name, Aggregator.name)
 LAPTOP_CPUS = 16  # a machine with more is used whole, like a cluster
@@ -39,7 +39,7 @@ def needs_copies(config: Config, actors: int, *, serial: bool = False) -> bool:
     if not serial and config.value.size(load_game(config.game)) > _STREAM_WEIGHTS:
         return True
     deep = config.play.depth > 1 or config.play.is_selective
-    searches = deep and config.learner.tracing != WHOLE_TREE
+    searches = deep and tracing(config) != WHOLE_TREE
     most = _SEARCHING_STREAM_ACTORS if searches else _STREAM_ACTORS
     most = min(most, _REPLAYED_STREAM_ACTORS) if config.learner.replay else most
     return actors > most * config.learner.threads
@@ -95,7 +95,7 @@ class Opponents:
 
 def fixed_role_specs(job: Job, opponents: Opponents) -> list[RoleSpec]:
     """The learner, then all others but the self-play actors, whose number may change."""
-    specs = [RoleSpec(Learner.name, partial(MergingLearner if job.on_copies else Learner, job))]
+    specs = [RoleSpec(Learner.name, partial(Learner, job))]
     if job.records:
         specs.append(RoleSpec(ReplayActor.name, partial(ReplayActor, job)))
     for index in range(job.config.evaluation.actors):

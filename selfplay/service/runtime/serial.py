@@ -16,7 +16,7 @@ from selfplay.service.runtime.interface import (
 )
 from selfplay.service.signals import Abandoned, StopRequest
 from selfplay_common.channels.interface import Channel
-from selfplay_common.channels.memory import MemoryChannel
+from selfplay_common.channels.serial import SerialChannel
 from selfplay_common.run.roles import Job, Role, RoleReport
 from selfplay_learner.learner import Learner
 
@@ -26,7 +26,7 @@ _TURN_SECONDS = 0.2
 class SerialRuntime:
     def __init__(self, job: Job, opponents: Opponents, stop: StopRequest | None = None) -> None:
         self._stop = stop or StopRequest()
-        self.channel: Channel = MemoryChannel()
+        self.channel: Channel = SerialChannel()
         config = job.config
         job = replace(job, on_copies=needs_copies(config, 1, serial=True))
         self._actors = int(config.plays)

@@ -27,7 +27,7 @@ class SliceResult:
 class Worker:
     def __init__(self, spec: RoleSpec, address: RedisAddress, trainer_node: str) -> None:
         self._node = ray.get_runtime_context().get_node_id()
-        shared_weights = address.shared_weights if self._node == trainer_node else None
+        shared_weights = address.shared_weights if self._node == trainer_node else ""
         self._channel = RedisChannel(
             replace(address, shared_weights=shared_weights, node=self._node)
         )

@@ -2,30 +2,29 @@
 
 import os
 import tomllib
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Collection, Iterator, Mapping
 from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
 from selfplay.service.setup.presets import (
-    earlier_versions,
     find_preset,
     is_built_in,
     is_preset,
     preset_names,
     preset_text,
     short_name,
-    without_version,
+    stored_preset,
 )
 from selfplay_common.config.sections import Config, PlayConfig
 from selfplay_common.errors import SelfplayError, excerpt, suggestion
 from selfplay_common.files.paths import user_path
 from selfplay_common.files.text import read_text
-from selfplay_common.games import load_game
+from selfplay_common.games import find_game, load_game
 from selfplay_common.run.folder import RunFolder
 from selfplay_common.values.spec import ValueSpec
 from selfplay_common.values.weights import read_weights
+from selfplay_learner.choices import reconcile, require_effect
 
 Table = dict[str, Any]
 MAX_FILE_BYTES = 1 << 20
@@ -50,73 +49,66 @@ def configure(
     options: Mapping[str, Any],
     folder: RunFolder | None = None,
     warn: Callable[[str], None] = lambda _: None,
+    varied: Collection[str] = (),
 ) -> Config:
     """Each overrides the last: the preset, the run saved in `folder`, the file, the options.
 
-    Settings that were written for an earlier version of the preset, and fit only that, build on it.
+    Among the options, those that a sweep has `varied` come last.
     """
-    preset, written = _read_source(source)
-    try:
-        return _configure(preset, written, options, folder)
-    except SelfplayError as error:
-        for earlier in earlier_versions(preset):
-            with suppress(SelfplayError):
-                config = _configure(earlier, written, options, folder)
-                warn(
-                    f"using {earlier}, which differs in {_differences(preset, earlier)}. "
-                    f"To keep today's {preset}, mend this: {error}"
-                )
-                return config
-        raise
-
-
-def _differences(*presets: str) -> str:
-    """The names of the settings in which two presets differ."""
-    new, old = (
-        {
-            f"{section}.{key}".rstrip("."): one
-            for section, part in Config.parse(_preset(name)).model_dump().items()
-            for key, one in (part if isinstance(part, dict) else {"": part}).items()
-        }
-        for name in presets
+    resumed = folder if folder and folder.settings.exists() else None
+    preset, written = _read_source(source, resumes=bool(resumed))
+    saved = _saved_config(resumed, preset) if resumed else None
+    table = (
+        _with_options(_merged(saved.model_dump(mode="json"), written), options)
+        if saved
+        else _new_table(preset, written, options)
     )
-    return ", ".join(key for key in new if new[key] != old.get(key, new[key]))
-
-
-def _configure(
-    preset: str, written: Table, options: Mapping[str, Any], folder: RunFolder | None
-) -> Config:
-    # The default opponent is written out, so that an option can add another beside it.
-    table = _merged({"play": {"opponents": PlayConfig().opponents}}, _preset(preset))
-    saved = folder.read_settings() if folder and folder.settings.exists() else None
-    if folder and saved:
-        if without_version(str(saved.get("preset"))) != without_version(short_name(preset)):
-            raise SelfplayError(
-                f"{folder.path} holds a run of {saved.get('preset')}, not {short_name(preset)}: "
-                "choose another folder with --run"
-            )
-        moved = {} if is_built_in(preset) else {"game": table["game"]}  # a user's game may move
-        before = Config.parse(_as_table(saved.get("config")) | moved)
-        table = before.model_dump(mode="json")
-    base, table = table, _with_options(_merged(table, written), options)
-    if not saved:
-        if start := _starting_value(table):
-            table = _with_options(_merged(_merged(base, {"value": start}), written), options)
-        # The setting's own default is that of stored files which leave it out.
-        if _as_table(table.get("value")).get("kind") == "ntuple":
-            table["value"] = {"symmetric": True} | table["value"]
-    if isinstance(play := table.get("play"), dict) and play.get("actors") == 0:
-        # Records alone run for their epochs, not for the preset's budget.
-        for budget in () if saved else _BUDGETS - {*written, *options}:
-            table[budget] = None
-    config = _with_absolute_paths(Config.parse(table))
+    layers = enumerate((_names(written), _names(options), _names(dict.fromkeys(varied))), 1)
+    ranks = {name: rank for rank, names in layers for name in names}
+    config = reconcile(Config.parse(table), ranks, warn)
+    require_effect(config, ranks, saved, warn)
+    if not resumed:
+        find_game(config.game).require_own_name()
     for key in _FIXED:
-        if folder and saved and getattr(config, key) != getattr(before, key):
+        if resumed and getattr(config, key) != getattr(saved, key):
             raise SelfplayError(
-                f"the run in {folder.path} cannot change its {key} settings: "
+                f"the run in {resumed.path} cannot change its {key} settings: "
                 "choose another folder with --run"
             )
-    return config
+    return _with_absolute_paths(config)
+
+
+def _saved_config(folder: RunFolder, preset: str) -> Config:
+    saved = folder.read_settings()
+    if stored_preset(str(saved.get("preset"))) != short_name(preset):
+        raise SelfplayError(
+            f"{folder.path} holds a run of {saved.get('preset')}, not {short_name(preset)}: "
+            "choose another folder with --run"
+        )
+    moved = {} if is_built_in(preset) else {"game": preset}  # a user's game may move
+    return Config.stored(saved.get("config"), **moved)
+
+
+def _new_table(preset: str, written: Table, options: Mapping[str, Any]) -> Table:
+    # The default opponent is written out, so that an option can add another beside it.
+    base = _merged({"play": {"opponents": PlayConfig().opponents}}, _preset(preset))
+    table = _with_options(_merged(base, written), options)
+    if start := _starting_value(table):
+        table = _with_options(_merged(_merged(base, {"value": start}), written), options)
+    # The setting's own default is that of stored files which leave it out.
+    if _as_table(table.get("value")).get("kind") == "ntuple":
+        table["value"] = {"symmetric": True} | table["value"]
+    if _as_table(table.get("play")).get("actors") == 0:
+        # Records alone run for their epochs, not for the preset's budget.
+        table |= dict.fromkeys(_BUDGETS - {*written, *options})
+    return table
+
+
+def _names(given: Mapping[str, Any]) -> Iterator[str]:
+    """Of the settings in a file or in options, as SECTION.KEY."""
+    for key, value in given.items():
+        for name in [f"{key}.{one}" for one in _as_table(value)] or [key]:
+            yield ".".join(name.split(".")[:2])
 
 
 def preset_config(name: str) -> Config:
@@ -125,23 +117,23 @@ def preset_config(name: str) -> Config:
 
 
 def preset_of(source: str) -> str:
-    return short_name(_read_source(source, afresh=False)[0])
+    return short_name(_read_source(source, resumes=True, afresh=False)[0])
 
 
-def _read_source(source: str, afresh: bool = True) -> tuple[str, Table]:
+def _read_source(source: str, *, resumes: bool, afresh: bool = True) -> tuple[str, Table]:
     """The preset to start from, and the settings of a file that builds on it."""
     is_settings = source.lower().endswith(".toml") or os.path.isfile(source)  # noqa: PTH113
     if is_preset(source) or not is_settings:
-        return find_preset(source, afresh=afresh), {}
+        return find_preset(stored_preset(source) if resumes else source, afresh=afresh), {}
     try:
         table = tomllib.loads(read_text(Path(source), MAX_FILE_BYTES))
     except (ValueError, RecursionError) as error:
         raise SelfplayError(f"{source} is not TOML: {error}") from None
     if not isinstance(preset := table.pop("preset", table.get("game")), str):
         raise SelfplayError(f'{source} must say what it builds on, as in: game = "othello"')
-    folder = Path(source).parent
+    folder, preset = Path(source).parent, stored_preset(preset) if resumes else preset
     if not is_preset(preset):
-        hint = suggestion(preset, preset_names())
+        hint = suggestion(stored_preset(preset), preset_names())
         raise SelfplayError(f"{source}: unknown game or preset {excerpt(preset)}: {hint}")
     if not is_built_in(preset):
         preset = table["game"] = find_preset(preset, folder, afresh=afresh)
@@ -219,8 +211,9 @@ def _as_table(value: Any) -> Table:
 def _with_absolute_paths(config: Config) -> Config:
     files = [str(user_path(file).absolute()) for file in config.records.files]
     start = config.learner.start_from and str(user_path(config.learner.start_from).absolute())
-    records = config.records.model_copy(update={"files": files})
-    learner = config.learner.model_copy(update={"start_from": start})
     book = _openings_in(Path(), config.play.openings, config.game)
-    play = config.play.model_copy(update={"openings": book})
-    return config.model_copy(update={"records": records, "learner": learner, "play": play})
+    return (
+        config.changed("records.files", files)
+        .changed("learner.start_from", start)
+        .changed("play.openings", book)
+    )

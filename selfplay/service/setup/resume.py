@@ -23,6 +23,7 @@ def resume(job: Job, folder: RunFolder, log: RunLog) -> Weights | None:
             f"version {saved.about.version} in {folder.path} is from another run: "
             f"its game or value settings are not those of {folder.settings.name}"
         )
+    saved.check_fit()
     if job.records and "replayed" not in saved.training:
         log.warn("only a checkpoint tells how many records were learned, so they start again")
     if checkpoints.repair_latest(folder, saved):

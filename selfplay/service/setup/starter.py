@@ -7,8 +7,8 @@ from typing import Any
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games.interface import Game
 from selfplay_common.games.tools.grid import Grid
-from selfplay_common.values.tuple_tables import place
-from selfplay_common.values.tuples import expand
+from selfplay_common.values.inputs.tuple_entries import expand
+from selfplay_common.values.inputs.tuples import Tuples
 
 Table = dict[str, Any]
 _SMALL = 100  # cells; on a larger grid, a shape has the same weights wherever it is
@@ -56,7 +56,7 @@ def _small_grid(board: Grid) -> tuple[Table, Table]:
     with suppress(SelfplayError):  # a tiny board has too few
         walks = f"walks {max(64 // len(board.symmetries), 8)}x{min(most, 8)}"
         tuples += [walks] * bool(expand(board, (walks,)))
-    step = 0.4 / len(place(board, tuple(tuples))[0])
+    step = 0.4 / len(Tuples(board, tuples).images)
     steps = [float(f"{one:.2g}") for one in (step, step / 30)]
     return {"kind": "ntuple", "tuples": tuples}, {"step_size": steps}
 

@@ -92,9 +92,7 @@ def _combination(
     place = folder / name.encode()[:_LONGEST_NAME].decode(errors="ignore")
     which = f"with {excerpt(label(settings), 200)}"
     try:
-        first = Trial.planned(
-            source, {**shared, **settings}, place, lambda note: say(f"{which}: {note}")
-        )
+        first = Trial.planned(source, shared, settings, place, lambda note: say(f"{which}: {note}"))
     except SelfplayError as error:
         raise SelfplayError(f"{which}: {error}") from None
     if first.config.endless:

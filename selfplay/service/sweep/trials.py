@@ -56,9 +56,14 @@ class Trial:
 
     @classmethod
     def planned(
-        cls, source: str, options: Mapping[str, Any], path: Path, warn: Callable[[str], None]
+        cls,
+        source: str,
+        shared: Mapping[str, Any],
+        varied: Mapping[str, Any],
+        path: Path,
+        warn: Callable[[str], None],
     ) -> Self:
-        config = configure(source, options, warn=warn)
+        config = configure(source, {**shared, **varied}, warn=warn, varied=varied)
         if config.learner.start_from:
             first_weights(config)
         opponents = Opponents.load(config, warn=warn)
@@ -72,9 +77,9 @@ class Trial:
         require_usable(folder := RunFolder(self.path))
         if not folder.settings.exists():
             return
-        saved = folder.read_settings().get("config")
-        same = isinstance(saved, dict) and (
-            Config.parse(saved | {"game": self.config.game}) == self.config
+        same = (
+            Config.stored(folder.read_settings().get("config"), game=self.config.game)
+            == self.config
         )
         if not same or folder.game_digests(self.game.digest) != [self.game.digest]:
             raise SelfplayError(

@@ -12,9 +12,9 @@ import pytest
 
 from selfplay.service.runtime.redis_server import EmbeddedRedis
 from selfplay_common.channels.interface import EXPORTED, LIVE, ChannelError, LearnerStatus, Poll
-from selfplay_common.channels.memory import MemoryChannel
 from selfplay_common.channels.redis import RedisAddress, RedisChannel
-from selfplay_common.channels.shared_weights import shared_memory
+from selfplay_common.channels.serial import SerialChannel
+from selfplay_common.channels.shared import room_for_weights
 
 WEIGHTS = np.arange(5, dtype=np.float32)
 STATUS = LearnerStatus(version=1, published_at=5, league=0, games=7, replayed=0, progress=0.5)
@@ -31,10 +31,10 @@ def url():
 
 @pytest.fixture(params=["memory", "redis", "mirror"])
 def ends(request, url):
-    with shared_memory("run", len(WEIGHTS)) as path:
-        address = RedisAddress(url, "run", path if request.param == "mirror" else None)
+    with closing(room_for_weights(len(WEIGHTS))) as memory:
+        address = RedisAddress(url, "run", memory.address if request.param == "mirror" else "")
         yield (
-            [MemoryChannel()] * 2
+            [SerialChannel()] * 2
             if request.param == "memory"
             else [RedisChannel(address), RedisChannel(address)]
         )
@@ -74,9 +74,9 @@ def test_a_slot_gives_its_newest_weights(ends, slot):
 
 
 def test_a_node_without_the_shared_memory_gets_the_next_version(url):
-    with shared_memory("run", len(WEIGHTS)) as path:
+    with closing(room_for_weights(len(WEIGHTS))) as memory:
         learner, far = (
-            RedisChannel(RedisAddress(url, "run", path)),
+            RedisChannel(RedisAddress(url, "run", memory.address)),
             RedisChannel(RedisAddress(url, "run")),
         )
         far.fetch(LIVE, WEIGHTS.copy())

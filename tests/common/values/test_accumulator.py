@@ -89,9 +89,9 @@ def test_it_starts_by_counting_material(activation):
 @pytest.mark.parametrize(
     ("game", "settings", "cause"),
     [
-        ("backgammon", {}, "backgammon has none"),
+        ("backgammon", {}, "needs a board of cells"),
         ("checkers", {"hidden": 20}, "a multiple of 16"),
-        ("checkers", {"features": "classic"}, "unset value.features"),
+        ("checkers", {"features": "classic"}, "choose the inputs alone"),
         ("checkers", {"material": [1, -1]}, "each of the 4 planes"),
         ("checkers", {"material": [1, 1, -1, -1], "hidden": [16, 16]}, "one hidden layer"),
         (

@@ -7,6 +7,7 @@ import safetensors.numpy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import selfplay
 from selfplay_common.errors import SelfplayError
 from selfplay_common.values.weights import Description, Weights, decode_weights, read_weights
 
@@ -38,7 +39,6 @@ def test_a_changed_byte_is_noticed_or_changes_nothing(at, flip):
         (FILE[:-1], "damaged"),
         (safetensors.numpy.save({"weights": VECTOR}), "not one of selfplay's"),
         (FILE.replace(b'format\\": 1', b'format\\": 7'), "format 7"),
-        (Weights(ABOUT, VECTOR[:8]).encode(), "do not fit"),
         (Weights(ABOUT, VECTOR * np.float32("nan")).encode(), "not finite"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -47,6 +47,16 @@ def test_a_bad_file_is_refused_by_name_and_cause(tmp_path, content, cause):
     (tmp_path / "bad").write_bytes(content)
     with pytest.raises(SelfplayError, match=f"bad: .*{cause}"):
         read_weights(tmp_path / "bad")
+
+
+def test_weights_that_do_not_fit_their_game_are_refused_wherever_they_would_be_used(tmp_path):
+    Weights(ABOUT, VECTOR[:8]).save(path := tmp_path / "bad")
+    with pytest.raises(SelfplayError, match=r"bad: .*do not fit"):
+        selfplay.load(path)
+    with pytest.raises(SelfplayError, match=r"bad: .*do not fit"):
+        selfplay.evaluate(ABOUT.game, path, "random")
+    with pytest.raises(SelfplayError, match="do not fit"):
+        selfplay.train(ABOUT.game, run=tmp_path / "run", settings={"learner.start_from": str(path)})
 
 
 def test_the_bytes_are_those_that_safetensors_would_write():

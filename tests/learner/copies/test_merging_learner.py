@@ -8,10 +8,10 @@ import pytest
 from selfplay.service.setup.configure import configure
 from selfplay_common.channels import changes
 from selfplay_common.channels.interface import LIVE
-from selfplay_common.channels.memory import MemoryChannel
+from selfplay_common.channels.serial import SerialChannel
 from selfplay_common.run.roles import Job
 from selfplay_learner.copies import rounds
-from selfplay_learner.copies.learner import MergingLearner
+from selfplay_learner.learner import Learner
 from tests.learner.test_learner import drops
 
 TUPLES = {"value.kind": "ntuple", "value.tuples": ["a1 b1"]}  # nine weights
@@ -19,7 +19,7 @@ TUPLES = {"value.kind": "ntuple", "value.tuples": ["a1 b1"]}  # nine weights
 
 def start(folder, settings=TUPLES):
     config = configure("tictactoe", {"learner.copies": 2, **settings})
-    learner = MergingLearner(Job(config, folder, None, True, True), MemoryChannel())
+    learner = Learner(Job(config, folder, None, True, True), SerialChannel())
     learner.step()
     return learner
 
@@ -86,11 +86,10 @@ def test_the_last_change_is_cut_down_to_the_budget(tmp_path):
     assert (learner.budget.games, learner.budget.finished, learner.weights[0]) == (5, True, 0.5)
 
 
-def test_a_node_that_asks_gets_the_whole_weights(tmp_path):
+def test_the_whole_weights_are_those_of_the_last_update(tmp_path):
     learner, into = start(tmp_path), np.zeros(9, np.float32)
-    feed(learner, change({0: 1}))
     assert learner.channel.fetch(LIVE, into) == (0, 0)
-    feed(learner, change({}, producer=2, games=0))
+    feed(learner, change({0: 1}))
     assert (learner.channel.fetch(LIVE, into), into[0]) == ((1, 10), 1)
 
 

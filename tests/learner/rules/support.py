@@ -4,18 +4,20 @@ import numpy as np
 
 from selfplay_common.config.sections import Config
 from selfplay_common.episodes.arrays import offsets_of, plain_episodes
+from selfplay_learner.choices import reconcile
 from selfplay_learner.updater import Updater
 
 
 def configured(game, value, **learner):
     learner = {"lambda" if key == "lam" else key: one for key, one in learner.items()}
-    return Config.parse({"game": game, "games": 1, "value": value, "learner": learner})
+    config = Config.parse({"game": game, "games": 1, "value": value, "learner": learner})
+    return reconcile(config, {}, print)
 
 
 def learned(config, weights, episodes):
     """New weights, and what the updater reported."""
     weights = weights.copy()
-    report = Updater(config, weights, 1, {}).learn(episodes, 0.0)
+    report = Updater(config, weights).learn(episodes, 0.0)
     return weights, report
 
 

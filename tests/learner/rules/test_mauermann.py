@@ -61,7 +61,7 @@ def test_it_plays_and_learns_as_he_describes(gamma):
     before = config.value.initial_weights(GAME, 0)
     weights, w = before.copy(), before.astype(np.float64)
     player = make_player(GAME, config.value.value(GAME, weights), 1)
-    learning = player._replace(observer=Updater(config, weights, 1, {}).online(0.0))
+    learning = player._replace(observer=Updater(config, weights).online(0.0))
     buffers = empty_buffers(GAME, SIMULATOR.initial(), GAMES, np.random.default_rng(0))
     play_games(GAME.rules, learning, player, buffers, 0, GAMES)
     assert set(np.sign(buffers.results)) == {-1, 1}
@@ -77,13 +77,9 @@ def test_it_plays_and_learns_as_he_describes(gamma):
     assert_close(weights - before, w - before)
 
 
-@pytest.mark.parametrize(
-    ("settings", "cause"),
-    [({"value.sides": 2}, "one network for both"), ({"value.reward": "score"}, "predict a score")],
-)
-def test_settings_that_do_not_fit_it_are_refused(settings, cause):
-    with pytest.raises(SelfplayError, match=cause):
-        configure(PRESET, settings)
+def test_its_two_outputs_cannot_predict_a_score():
+    with pytest.raises(SelfplayError, match=r'needs value\.reward = "win"'):
+        configure(PRESET, {"value.reward": "score"})
 
 
 def test_the_untrained_network_has_no_bias_toward_either_colour():

@@ -104,8 +104,8 @@ def test_an_empty_table_sees_a_winning_move_only_by_searching():
 def test_a_resumed_run_goes_on_counting_visits():
     config = configured("tictactoe", TABLE, rule="q_learning", lam=0, step_size=0.5, visit_decay=1)
     weights = EMPTY.copy()
-    (first := Updater(config, weights, 1, {})).learn(TOP_ROW, 0.0)
-    Updater(config, weights, 1, first.memory).learn(TOP_ROW, 0.0)
+    (first := Updater(config, weights)).learn(TOP_ROW, 0.0)
+    Updater(config, weights, first.memory).learn(TOP_ROW, 0.0)
     found = move_values(config, weights, GAME.notation.parse_position("XX-OO----"))
     assert found[2] == 1 / 2 + 1 / 4 * (1 - 1 / 2)
 

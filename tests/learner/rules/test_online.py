@@ -26,7 +26,7 @@ def play_online(case, games):
     game, rng = load_game(name), np.random.default_rng(0)
     before = rng.normal(0, 0.05, config.value.size(game)).astype(np.float32)
     weights = before.copy()
-    online = Updater(config, weights, 1, {}).online(0.0)
+    online = Updater(config, weights).online(0.0)
     player = make_player(game, config.value.value(game, weights), 1, Exploration(epsilon=0.2))
     buffers = empty_buffers(game, Simulator(game).initial(), games, rng)
     play_games(game.rules, player._replace(observer=online), player, buffers, 0, games)

@@ -9,6 +9,7 @@ from selfplay_common.config.sections import Config
 from selfplay_common.episodes.arrays import join
 from selfplay_common.games import load_game
 from selfplay_common.games.tools.simulator import Simulator
+from selfplay_learner.rules import tracing
 from selfplay_learner.updater import Updater
 from tests.common.games.support import features
 from tests.learner.rules.support import episode
@@ -67,7 +68,7 @@ def search_and_learn(value, learner, records, episodes, weights, temperature=0.0
         config.value.value(GAME, weights.copy()),
         DEPTH,
         Exploration(temperature=temperature),
-        tracing=config.records_tracing,
+        tracing=tracing(config, records=True),
     )
     episodes, after = searched(GAME, player, episodes, 1), weights.copy()
     Updater(config, after, 1, {}).learn(episodes, 0.0, recorded=True)

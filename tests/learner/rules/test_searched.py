@@ -21,6 +21,7 @@ from selfplay_common.episodes.validation import BAD_TRACE, validate_episodes
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
 from selfplay_common.games.tools.simulator import Simulator
+from selfplay_learner import rules
 from tests.common.games.support import features
 from tests.learner.rules.support import configured, episode, learned
 from tests.support import turns
@@ -83,11 +84,12 @@ def test_tree_strap_on_a_tree_worked_by_hand():
     assert weights == pytest.approx(0.05 * pile(13) - 0.1 * pile(11) + 0.1 * pile(9), abs=1e-6)
 
 
-def searched(rule, **learner):
+def searched(rule, bounds=True, **learner):
     """Othello games, which have passes, searched with random weights."""
-    config = configured("othello", LINEAR, rule=rule, step_size=0.001, **learner)
+    learner = {"rule": rule, "step_size": 0.001, "bounds": bounds} | learner
+    config = configured("othello", LINEAR, **learner)
     weights = np.random.default_rng(1).normal(0, 0.05, 65).astype(np.float32)
-    tracing, value = config.learner.tracing, config.value.value(OTHELLO, weights)
+    tracing, value = rules.tracing(config), config.value.value(OTHELLO, weights)
     player = make_player(OTHELLO, value, 3, Exploration(0.1), tracing=tracing)
     start = Simulator(OTHELLO).initial()
     buffers = empty_buffers(OTHELLO, start, 6, np.random.default_rng(0), MAX_TRACE_NODES[tracing])

@@ -8,7 +8,7 @@ from selfplay.actors.replay import Epochs
 from selfplay.service.runtime.interface import Opponents, actor_spec, fixed_role_specs
 from selfplay.service.setup.configure import configure
 from selfplay_common.channels.interface import LEAGUE
-from selfplay_common.channels.memory import MemoryChannel
+from selfplay_common.channels.serial import SerialChannel
 from selfplay_common.episodes.batches import RECORDS, Batch, decode, to_arrow
 from selfplay_common.episodes.parquet import EpisodeFile, write_parquet
 from selfplay_common.games import load_game
@@ -27,7 +27,7 @@ def roles(folder, settings, actors=1, records=None):
     job, opponents, channel = (
         Job(config, folder, records, True),
         Opponents.load(config),
-        MemoryChannel(),
+        SerialChannel(),
     )
     channel.set_producers(actors)
     specs = fixed_role_specs(job, opponents) + [
@@ -54,7 +54,8 @@ def test_each_epoch_has_every_game_once_in_a_new_order(records, monkeypatch):
 
 
 def test_records_take_their_share_beside_self_play_until_they_run_out(tmp_path, records):
-    runtime = roles(tmp_path, {"records.share": 0.25, "learner.lag": 400}, records=records[0])
+    settings = {"records.files": [str(records[0])], "records.share": 0.25, "learner.lag": 400}
+    runtime = roles(tmp_path, settings, records=records[0])
     budget = runtime[0].budget
     for games, share in ((10_000, 0.25), (50_000, 0.1)):
         while budget.games < games:

@@ -12,13 +12,15 @@ from selfplay.service.runtime.interface import (
     needs_copies,
 )
 from selfplay.service.setup.configure import configure
-from selfplay_common.channels.memory import MemoryChannel
 from selfplay_common.channels.node_memory import GAMES
+from selfplay_common.channels.serial import SerialChannel
 from selfplay_common.episodes.batches import RECORDS, Batch, to_arrow
 from selfplay_common.episodes.parquet import write_parquet
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
+from selfplay_common.run.folder import RunFolder
 from selfplay_common.run.roles import Job
+from selfplay_learner import checkpoints
 from selfplay_learner.copies import rounds
 from tests.selfplay.records.samples import read_paths
 from tests.support import lines_lost, random_episodes
@@ -32,12 +34,12 @@ def train(folder, settings, preset="tictactoe", **options):
     return selfplay.train(preset, run=folder, serial=True, quiet=True, settings=settings, **options)
 
 
-def roles(folder, actors, copies, *, serial=True):
-    config = configure("tictactoe", QUIET | {"learner.copies": copies})
+def roles(folder, actors, copies, *, serial=True, settings=QUIET):
+    config = configure("tictactoe", settings | {"learner.copies": copies})
     job, opponents = Job(config, folder, None, serial, True), Opponents.load(config)
     specs = [*fixed_role_specs(job, opponents), aggregator_spec(job)]
     specs += [actor_spec(job, opponents, index) for index in range(actors)]
-    (channel := MemoryChannel()).set_producers(actors)
+    (channel := SerialChannel()).set_producers(actors)
     return [spec.build(channel) for spec in specs]
 
 
@@ -99,6 +101,40 @@ def test_a_serial_run_on_copies_repeats_and_resumes(tmp_path):
         second.path / "latest.safetensors"
     ).read_bytes()
     assert train(tmp_path / "a", QUIET, games=1500).status["games"] == 1500
+
+
+@pytest.mark.parametrize(
+    ("name", "optimiser"),
+    [
+        ("coherence", {"learner.coherence": 2.7}),
+        ("adam", {"learner.replay": 999, "learner.minibatch": 8}),
+        ("idbd", {"learner.adaptation": "idbd"}),
+    ],
+)
+def test_a_checkpoint_holds_a_copys_optimiser_and_every_copy_resumes_from_it(
+    tmp_path, name, optimiser
+):
+    settings = (
+        TUPLES | optimiser | {"evaluation.actors": 0, "learner.step_size": 0.01, "games": 1000}
+    )
+    learner, aggregator, first, _ = everyone = roles(tmp_path, 2, 2, settings=settings)
+    while learner.budget.games < 200:
+        sampled = first._copy.optimiser.copy() if first._copy else None
+        aggregator.step(), learner.step()
+        for role in everyone[2:] * (learner.budget.games < 200):
+            role.step()
+    learner.close()
+    saved = checkpoints.newest(RunFolder(tmp_path)).memory[name]
+    assert saved.any()
+    assert saved.tolist() == sampled.tolist()
+
+    learner, aggregator, *actors = everyone = roles(tmp_path, 2, 2, settings=settings)
+    for role in [learner, aggregator, *actors, aggregator]:
+        role.step()
+    for actor in actors:
+        aggregator._memory.orders["allowance"] = 0  # so that it joins, but does not play
+        actor.step()
+        assert actor._copy.optimiser.tolist() == saved.tolist()
 
 
 def test_records_are_mixed_in_and_the_archive_fills(tmp_path):

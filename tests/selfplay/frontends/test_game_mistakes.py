@@ -7,7 +7,7 @@ from selfplay.matches.conformance import Conformance, _features, _planes
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
 from selfplay_common.games.tools.simulator import Simulator
-from selfplay_common.values.inputs import allocate_inputs
+from selfplay_common.values.inputs.features import allocate_inputs
 from tests.own_games import race
 from tests.support import cli_json
 

@@ -1,6 +1,8 @@
 """A user's game on a grid, from the template."""
 
 import re
+import shutil
+from pathlib import Path
 
 import pytest
 
@@ -71,17 +73,10 @@ def test_check_game_names_the_line_at_fault(tmp_path, edits, words, line):
 
 
 @pytest.mark.slow
-def test_a_users_game_may_keep_a_name_that_has_since_been_built_in(tmp_path):
-    path, run = race(tmp_path, 'name="race"', 'name="gomoku"'), tmp_path / "run"
-    options = (
-        "--serial",
-        "--games",
-        50,
-        "--set",
-        "evaluation.actors=0",
-        "--set",
-        "value.capacity=64",
-    )
-    assert cli_json("train", path, "--run", run, *options)["games"] == 50
+def test_a_stored_run_keeps_a_name_that_has_since_been_built_in(tmp_path):
+    path = race(tmp_path, 'name="race"', 'name="gomoku"')
+    run = shutil.copytree(Path(__file__).parents[2] / "formats/run_v1_own_gomoku", tmp_path / "run")
     assert cli_json("pull", "--run", run, "-o", tmp_path / "w.safetensors")["game"] == "gomoku"
     assert cli_json("eval", path, tmp_path / "w.safetensors", "random", "--games", 4)["games"] == 4
+    assert cli_json("train", path, "--run", run, "--serial", "--games", 80)["games"] == 80
+    assert "is a built-in game's" in refusal("train", path, "--run", tmp_path / "new")

@@ -11,8 +11,9 @@ from selfplay_common.games import load_game
 from selfplay_common.values.interface import SGD
 from selfplay_common.values.table import TableSpec
 from selfplay_common.values.weights import Description, Weights
+from selfplay_learner.rules.backward import empty_series
 from selfplay_learner.rules.interface import Rates, learn_episodes
-from selfplay_learner.rules.td_lambda import lambda_return
+from selfplay_learner.rules.td_lambda import LambdaReturn
 from tests.common.values.support import gradient
 from tests.own_games import race
 from tests.support import cli, cli_json, random_episodes, refusal, turns
@@ -54,7 +55,7 @@ def test_a_step_follows_the_reward_plus_the_next_afterstates_value():
         before = features @ expected
         expected += 0.01 * (points - state.points + following - before) * features
         following, points = before, state.points
-    rule, rates = lambda_return(game, value), Rates(0.01, 0.0, 1.0)
+    rule, rates = LambdaReturn(empty_series(game, value)), Rates(0.01, 0.0, 1.0)
     learn_episodes(game.rules, rule, value, SGD(weights), episodes, rates)
     np.testing.assert_allclose(weights, expected, atol=0.01)
 
@@ -126,10 +127,10 @@ def test_a_sweep_compares_mean_scores(tmp_path):
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
-        ({"value.reward": "win"}, "has no winner"),
-        ({"value.sides": 2}, "has one player"),
-        ({"play.opponents.random": 1}, "has one player"),
-        ({"learner.discount": 0.9}, "points on the way"),
+        ({"value.reward": "win"}, "a game of two players"),
+        ({"value.sides": 2}, "a game of two players"),
+        ({"play.opponents.random": 1}, "a game of two players"),
+        ({"learner.discount": 0.9}, "rewards that can be discounted"),
     ],
 )
 def test_settings_for_two_players_are_refused(settings, words):

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from selfplay.service.setup.configure import configure, parse_assignment
-from selfplay.service.setup.presets import preset_names
+from selfplay.service.setup.presets import preset_file, preset_names
 from selfplay_common.config.sections import Config
 from selfplay_common.errors import SelfplayError
 from selfplay_common.run.folder import RunFolder
@@ -96,17 +96,35 @@ def test_the_manual_has_every_setting():
     assert set(Config.keys()) - sections - {"value"} <= set(re.findall(r"`([a-z_.]+)", manual))
 
 
-def test_the_newest_version_of_a_preset_has_a_number_too():
-    assert configure("othello-v3", {}) == configure("othello", {}) != configure("othello-v2", {})
-    with pytest.raises(SelfplayError, match="unknown preset"):
-        configure("othello-v4", {})
+@pytest.mark.parametrize("name", preset_names())
+def test_a_presets_text_serves_as_a_users_file(tmp_path, name):
+    (tmp_path / "my.toml").write_text(preset_file(name), encoding="utf-8")
+    assert configure(str(tmp_path / "my.toml"), {}, warn=pytest.fail) == configure(name, {})
 
 
-@pytest.mark.parametrize(("first", "then"), [("othello-v1", "othello"), ("othello", "othello-v1")])
-def test_a_run_resumes_with_its_own_version_of_its_preset(tmp_path, first, then):
-    config, folder = configure(first, {}), RunFolder(tmp_path)
-    folder.write_settings({"preset": first, "config": config.model_dump(mode="json")})
-    assert configure(then, {}, folder) == config
+def test_a_new_run_takes_no_number_after_its_preset():
+    with pytest.raises(SelfplayError, match="unknown preset 'othello-v1': did you mean 'othello'"):
+        configure("othello-v1", {})
+
+
+@pytest.mark.parametrize(
+    ("rule", "stored", "expected"),
+    [
+        ("tree_strap", {}, True),
+        ("tree_strap", {"bounds": False}, False),
+        ("td_leaf", {"bounds": True}, False),
+    ],
+)
+def test_a_stored_run_learns_from_bounds_only_if_it_did(tmp_path, rule, stored, expected):
+    config, folder = configure("chess", {}).model_dump(mode="json"), RunFolder(tmp_path)
+    config["learner"] = {"rule": rule} | stored
+    folder.write_settings({"preset": "chess", "config": config})
+    assert configure("chess", {"learner.rule": "tree_strap"}, folder).learner.bounds == expected
+
+
+def test_a_setting_of_another_kind_of_value_function_is_named_as_that():
+    with pytest.raises(SelfplayError, match="`win_in_one` is for the kind ntuple, not for mlp"):
+        configure("backgammon", {"value.win_in_one": True})
 
 
 def test_a_run_takes_its_value_settings_from_the_weights_that_it_starts_from():

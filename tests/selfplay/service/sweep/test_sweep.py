@@ -104,9 +104,11 @@ def test_a_value_stays_text_in_a_folder_and_in_the_report(tmp_path, tictactoe_ru
     assert "<b>" not in result.report.read_text()
 
 
-def test_a_combination_that_fits_only_an_earlier_preset_is_noted(tmp_path):
-    notes, rules = [], {"learner.rule": ["lambda_return", "accumulating_traces"]}
-    combinations("nim-konen", rules, {}, 1, tmp_path, notes.append)
-    (note,) = notes
-    assert "lambda_return" in note
-    assert "using nim-konen-v1" in note
+def test_a_sweep_of_optimisers_compares_one_network_and_says_what_it_leaves_out(tmp_path):
+    notes, vary = [], {"learner.replay": [0, 100_000]}
+    found = combinations("backgammon", vary, {"learner.reuse": 2}, 1, tmp_path, notes.append)
+    plain, replayed = (one.trials[0].config for one in found)
+    assert plain.value == replayed.value
+    assert (plain.learner.standardise, replayed.learner.standardise) == (True, False)
+    assert "learner.reuse has no effect" in notes[0]
+    assert "learner.standardise is left out" in notes[1]

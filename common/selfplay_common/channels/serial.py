@@ -4,7 +4,7 @@ from selfplay_common.channels.interface import LearnerStatus, Poll
 from selfplay_common.compiler.array_types import Floats
 
 
-class MemoryChannel:
+class SerialChannel:
     def __init__(self) -> None:
         self._status: LearnerStatus | None = None
         self._producers = 1
