@@ -16,9 +16,9 @@ from typing import Any
 from benchmarks.harness import COMMAND, with_elo
 from selfplay.frontends.protocols.searcher import Searcher
 from selfplay.frontends.protocols.time_control import on_clock
-from selfplay.frontends.session import Session
 from selfplay.matches.openings import read_openings
 from selfplay.matches.players.spec import parse_player
+from selfplay.matches.position import Position
 from selfplay.matches.statistics.scores import Scores, summarise
 from selfplay_common.games import load_game
 from selfplay_common.games.chess.openings import MAIN_LINES
@@ -113,22 +113,22 @@ def checkers_referee(first: str, second: str) -> Iterator[Referee]:
         searcher.compiled.result()
 
     def play(number: int) -> Played:
-        session, clocks, opening = Session(game), [SECONDS, SECONDS], number // 2 % book.games
+        position, clocks, opening = Position.at(game), [SECONDS, SECONDS], number // 2 % book.games
         for move in book.between(opening, opening + 1).moves.tolist():
-            session.play(move)
+            position = position.after(move)
         for searcher in searchers:
             searcher.new_game()
-        while session.result is None:
-            mover, started = (session.side + number) % 2, time.monotonic()
-            move = searchers[mover].choose(session, on_clock(clocks[mover], INCREMENT))[0].line[0]
+        while position.result is None:
+            mover, started = (position.side + number) % 2, time.monotonic()
+            move = searchers[mover].choose(position, on_clock(clocks[mover], INCREMENT))[0].line[0]
             clocks[mover] -= time.monotonic() - started
-            if move not in session.legal:
-                return _forfeit(mover, session.moves, "played an illegal move")
+            if move not in position.legal:
+                return _forfeit(mover, position.moves, "played an illegal move")
             if clocks[mover] < 0:
-                return _forfeit(mover, session.moves, "lost on time")
+                return _forfeit(mover, position.moves, "lost on time")
             clocks[mover] += INCREMENT
-            session.play(move)
-        return Played(session.result * (-1) ** number, tuple(map(str, session.moves)))
+            position = position.after(move)
+        return Played(position.result * (-1) ** number, tuple(map(str, position.moves)))
 
     yield play
 

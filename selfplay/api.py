@@ -14,7 +14,8 @@ from selfplay.frontends.runs import Run, Training
 from selfplay.matches.options import PlayerOptions
 from selfplay.matches.players.agent import Agent
 from selfplay.matches.players.spec import PlayerSpec, open_weights
-from selfplay.matches.position import Position, first_position
+from selfplay.matches.position import Position
+from selfplay.matches.state_arrays import first_position
 from selfplay.matches.statistics.means import MeanScore
 from selfplay.matches.statistics.scores import MatchResult
 from selfplay.service.signals import cleaning_up_on_signals

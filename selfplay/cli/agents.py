@@ -141,22 +141,15 @@ def play(
     """Play against a player in the terminal."""
     from selfplay.frontends.terminal import Terminal
     from selfplay.matches.players.spec import parse_player
+    from selfplay.matches.position import set_up
     from selfplay_common.games import load_game
-    from selfplay_common.games.backgammon.cube import Cube, require_cube
-    from selfplay_common.games.backgammon.notation import parse_with_cube
 
     game, piped = load_game(name), input_lines(MAX_LINE)
     player_spec = parse_player(game, player)
     folder = _game_folder(game, save)
-    start, first_cube = None, Cube() if cube else None
-    if cube:
-        require_cube(game)
-    if position is not None and cube:
-        start, first_cube, other_rules = parse_with_cube(position)
-        if other_rules:
-            to_stderr(f"the position has {other_rules}, which is ignored: this is plain money play")
-    elif position is not None:
-        start = game.notation.parse_position(position)
+    start, other_rules = set_up(game, position, cube)
+    if other_rules:
+        to_stderr(f"the position has {other_rules}, which is ignored: this is plain money play")
 
     def ask(prompt: str) -> str | None:
         if not sys.stdin.isatty():
@@ -169,7 +162,7 @@ def play(
         return None
 
     with player_spec.engine(game) as outside:
-        terminal = Terminal(game, player_spec, outside, seat - 1, start, seed, first_cube)
+        terminal = Terminal(game, player_spec, outside, seat - 1, start.state, seed, start.cube)
         try:
             terminal.play(ask)
         finally:

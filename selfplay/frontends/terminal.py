@@ -10,11 +10,10 @@ from rich.theme import Theme
 
 from selfplay.drawing import picture
 from selfplay.frontends.game_folder import GameFolder
-from selfplay.frontends.session import Session
 from selfplay.matches.engines.interface import Engine, MoveRequest, Resignation
 from selfplay.matches.players.cube import DOUBLE_PASS, CubeDecision, CubePlayer
 from selfplay.matches.players.spec import PlayerSpec, parse_player
-from selfplay.records.readers import load_readers
+from selfplay.matches.position import Position
 from selfplay.records.replay import read_move
 from selfplay.search.choice import rank_moves
 from selfplay_common.errors import SelfplayError, printable
@@ -48,8 +47,7 @@ class Terminal:
         cube: Cube | None = None,
     ) -> None:
         self._game, self._player_spec, self._engine, self._seat = game, player_spec, engine, seat
-        self._session, self._readers = Session(game, start, cube=cube), load_readers(game)
-        self._player, self._start = player_spec.player(game), self._session.state
+        self._position, self._player = Position.at(game, start, cube), player_spec.player(game)
         self._cube_player = CubePlayer(game, player_spec, self._player, engine) if cube else None
         self._resigned: int | None = None  # the side that did
         # A player with no opinions of its own leaves hints to the game's heuristic.
@@ -58,8 +56,7 @@ class Terminal:
         self._hint_player = self._hint_spec.player(game) if fallback else self._player
         self._rng = random.Random(seed)
         self._dice: dict[int, float] = {}  # by ply, so that undo brings no new luck
-        # Where the person chose: the ply, and its state and the doubles as they were then.
-        self._choices: list[tuple[int, State, dict[int, bool | None]]] = []
+        self._choices: list[Position] = []  # where the person chose
         self._console = Console(theme=_THEME, highlight=False, markup=False, emoji=False)
 
     def play(self, ask: Callable[[str], str | None]) -> None:
@@ -77,7 +74,7 @@ class Terminal:
                     return
                 case "quit" | "exit" | "q" | "resign":
                     return
-                case "" if self._session.may_double:
+                case "" if "roll" in self._position.cube_actions:
                     self._cube_action("roll")
                 case "help" | "?" | "":
                     self._say(_HELP)
@@ -86,19 +83,19 @@ class Terminal:
                 case "undo" | "u":
                     self._undo()
                 case "moves":
-                    self._say(", ".join(self._cube_actions() or self._names()))
+                    self._say(", ".join(self._position.cube_actions or self._names()))
                 case "board":
                     self._show()
                 case "position":
-                    self._say(self._game.notation.format_position(self._session.state))
-                case word if self._cube_actions():
+                    self._say(str(self._position))
+                case word if self._position.cube_actions:
                     self._cube_action(_CUBE_WORDS.get(word, word))
                 case _:
                     self._move(line.strip())
 
     def save(self, folder: GameFolder) -> None:
         first, second = ("person", self._player_spec.name)[:: 1 - 2 * self._seat]
-        if path := folder.save(self._session, self._start, (first, second), self._result()):
+        if path := folder.save(self._position, (first, second), self._result()):
             self._say(f"The game is saved in {path}.")
 
     def _say(self, line: str, style: str = "") -> None:
@@ -107,116 +104,104 @@ class Terminal:
     def _result(self) -> int | None:
         if self._resigned is not None:
             return self._game.max_score * (2 * self._resigned - 1)
-        return self._session.result
+        return self._position.result
 
     def _names(self) -> list[str]:
-        names = self._session.legal_by_name if self._result() is None else {}
+        names = self._position.legal_by_name if self._result() is None else {}
         return sorted(
             names, key=lambda name: re.sub(r"\d+", lambda number: number[0].zfill(9), name)
         )
 
     def _advance(self) -> None:
         """Play on until the person has a choice to make, or the game is over."""
-        session = self._session
         while self._result() is None:
-            if session.may_double and session.side != self._seat and self._opinion().double:
-                self._say(f"{self._game.sides[session.side]} doubles.", "bold")
-                session.double()
-            if session.is_doubled or (session.may_double and session.side == self._seat):
+            side, actions = self._position.side, self._position.cube_actions
+            if "double" in actions and side != self._seat and self._opinion().double:
+                self._say(f"{self._game.sides[side]} doubles.", "bold")
+                self._position = self._position.after("double")
                 break
-            roll = self._roll()
-            if not session.legal:
+            if actions and side == self._seat:
+                break
+            roll, position = self._roll(), self._position
+            if not position.legal:
                 self._say("The roll ends the game.", "bold")
                 break
-            if session.side == self._seat and session.legal != [PASS]:
+            if position.side == self._seat and position.legal != [PASS]:
                 break
             try:
-                move = session.legal[0] if len(session.legal) == 1 else self._choose()
+                move = position.legal[0] if len(position.legal) == 1 else self._choose()
             except Resignation:
-                self._say(f"{self._game.sides[session.side]} resigns.", "bold")
-                self._resigned = session.side
+                self._say(f"{self._game.sides[position.side]} resigns.", "bold")
+                self._resigned = position.side
                 break
-            name = self._game.notation.format_move(session.state, move)
-            if session.side == self._seat:
+            name = self._game.notation.format_move(position.state, move)
+            if position.side == self._seat:
                 self._say(f"You cannot move{roll}, and pass.")
             else:
                 deed = "must pass" if move == PASS else f"plays {name}"
-                self._say(f"{self._game.sides[session.side]} {deed}{roll}.", "bold")
-            session.play(move)
+                self._say(f"{self._game.sides[position.side]} {deed}{roll}.", "bold")
+            self._position = position.after(move)
         self._show()
 
     def _roll(self) -> str:
-        session = self._session
-        if not (chances := session.simulator.chances(session.state)):
+        if not self._position.rolls:
             return ""
-        draw = self._dice.setdefault(len(session.moves), self._rng.random())
-        weights, states = zip(*chances, strict=True)
-        session.states[-1] = random.Random(draw).choices(states, weights)[0]
+        draw = self._dice.setdefault(self._position.plies, self._rng.random())
+        self._position = self._position.roll(random.Random(draw))
         if self._game.packing:  # the board shows what chance did
             return ""
-        return f" with {self._game.notation.format_position(session.state).split()[-1]}"
+        return f" with {str(self._position).split()[-1]}"
 
     def _choose(self) -> int:
-        session, own = self._session, self._player_spec
+        position, own = self._position, self._player_spec
         if self._rng.random() < own.epsilon or (own.depth < 1 and not self._engine):
-            return self._rng.choice(session.legal)
+            return self._rng.choice(position.legal)
         if self._engine:
             key = self._rng.getrandbits(63)
             return self._engine.choose(
-                MoveRequest(session.state, session.states[0], session.moves, key)
+                MoveRequest(position.state, position.start, position.moves, key)
             )
         ranked = rank_moves(
-            self._game.rules, self._player, session.state, session.past, exact=False
+            self._game.rules, self._player, position.state, position.past, exact=False
         )
         best = [move for move, value in ranked if value == ranked[0][1]]
         return self._rng.choice(best) if own.random_ties else best[0]
 
     def _opinion(self) -> CubeDecision:
         assert self._cube_player
-        return self._cube_player.decide(self._session.state, self._session.cube or Cube())
+        return self._cube_player.decide(self._position.state, self._position.cube or Cube())
 
-    def _cube_actions(self) -> list[str]:
-        """Those that the person must choose from now."""
-        if self._session.is_doubled:
-            return ["take", "pass"]
-        return ["roll", "double"] if self._session.may_double else []
-
-    def _cube_action(self, action: str) -> None:
-        session, actions = self._session, self._cube_actions()
-        if action not in actions:
+    def _cube_action(self, word: str) -> None:
+        position, actions = self._position, self._position.cube_actions
+        if word not in actions:
             self._say(f"Sorry, first type {' or '.join(actions)}.")
             return
-        self._note_choice()
-        if action == "roll":
+        self._choices.append(position)
+        if word == "roll":
             self._say(f"You roll{self._roll().removeprefix(' with')}.")
-        elif action == "double":
+        elif word == "double":
             take = self._opinion().take
-            session.double()
-            session.answer(take)
+            self._position = position.after("double").after("take" if take else "pass")
             deed = "takes" if take else "passes"
             self._say(f"{self._game.sides[1 - self._seat]} {deed}.", "bold")
         else:
-            session.answer(action == "take")
+            self._position = position.after("take" if word == "take" else "pass")
         self._advance()
 
-    def _note_choice(self) -> None:
-        session = self._session
-        self._choices.append((len(session.moves), session.state, dict(session.doubles)))
-
     def _show(self) -> None:
-        session, result = self._session, self._result()
-        legal = session.legal if result is None and not self._cube_actions() else []
-        board = picture(self._game, session.state, legal)
+        position, result = self._position, self._result()
+        legal = position.legal if result is None and not position.cube_actions else []
+        board = picture(self._game, position.state, legal)
         self._console.print("", board, "", sep="\n", soft_wrap=True)
-        if cube := session.cube:
+        if cube := position.cube:
             place = "centred" if cube.owner is None else f"owned by {self._game.sides[cube.owner]}"
             self._say(f"The cube is at {cube.value}, {place}.")
-        if actions := self._cube_actions():
+        if actions := position.cube_actions:
             self._say(f"Type {' or '.join(actions)}.", "legal")
             return
         if result is None and self._game.defines("points_so_far"):
             whose = f" for {self._game.sides[0]}" * (self._game.players - 1)
-            self._say(f"Points{whose}: {session.simulator.points_so_far(session.state):,}")
+            self._say(f"Points{whose}: {position.simulator.points_so_far(position.state):,}")
         if result is None:
             names = self._names()
             more = (
@@ -234,12 +219,12 @@ class Terminal:
         self._say(f"{verdict}. Type undo to go back, or quit.", "bold")
 
     def _move(self, text: str) -> None:
-        session, names = self._session, self._names()
+        position, names = self._position, self._names()
         if not names:
             self._say("The game is over. Type undo to go back, or quit.")
             return
         try:
-            move = read_move(self._game, self._readers, session.state, text)
+            move = read_move(self._game, position.state, text)
         except SelfplayError as error:
             near = get_close_matches(
                 text.lower()[:40], [*names, "hint", "undo", "help", "quit"], 3, 0.5
@@ -251,35 +236,33 @@ class Terminal:
             )
             self._say(f"Sorry, {error} here. {advice}")
             return
-        self._note_choice()
-        session.play(move)
+        self._choices.append(position)
+        self._position = position.after(move)
         self._advance()
 
     def _undo(self) -> None:
         if not self._choices:
             self._say("You have made no move to take back.")
             return
-        ply, state, doubles = self._choices.pop()
-        self._session.take_back(ply)
-        self._session.states[-1], self._session.doubles = state, doubles
-        self._resigned = None
+        self._position, self._resigned = self._choices.pop(), None
         self._show()
 
     def _hint(self) -> None:
-        session = self._session
+        position = self._position
         if self._result() is not None or self._hint_player.depth < 1:
             self._say("There is nothing to advise.")
             return
-        if session.cube and self._cube_actions():
+        if position.cube and position.cube_actions:
             adviser = CubePlayer(self._game, self._hint_spec, self._hint_player)
-            decision, sign = adviser.decide(session.state, session.cube), 1 - 2 * session.is_doubled
+            decision = adviser.decide(position.state, position.cube)
+            sign = -1 if position.move == "double" else 1
             self._say(f"  {sign * decision.no_double:+.3f}  no double")
             self._say(f"  {sign * decision.double_take:+.3f}  double, take")
             self._say(f"  {sign * DOUBLE_PASS:+.3f}  double, pass")
             self._say(f"Best: {decision}.")
             return
-        ranked = rank_moves(self._game.rules, self._hint_player, session.state, session.past)[
+        ranked = rank_moves(self._game.rules, self._hint_player, position.state, position.past)[
             :_HINTS
         ]
         for move, value in ranked:
-            self._say(f"  {value:+.3f}  {self._game.notation.format_move(session.state, move)}")
+            self._say(f"  {value:+.3f}  {self._game.notation.format_move(position.state, move)}")

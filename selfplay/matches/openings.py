@@ -13,6 +13,7 @@ from selfplay.records.readers import load_readers
 from selfplay.records.reading import read_games
 from selfplay_common.compiler.intrinsics import words_of
 from selfplay_common.episodes.arrays import Episodes, join, offsets_of, plain_episodes
+from selfplay_common.episodes.plies import replay_states
 from selfplay_common.errors import SelfplayError
 from selfplay_common.files.limits import RefusedFileError
 from selfplay_common.games.interface import Game
@@ -66,12 +67,8 @@ def _read_book(game: Game, path: Path, warn: Callable[[str], None]) -> Episodes:
 
 
 def _is_over(game: Game, episode: Episodes) -> bool:
-    simulator, state = Simulator(game), game.state_of(episode.starts[0].tolist())
-    for roll, move in zip(episode.rolls.tolist(), episode.moves.tolist(), strict=True):
-        state = simulator.roll(state, roll)
-        if simulator.score(state) is None:
-            state = simulator.play(state, move)
-    return simulator.score(state) is not None
+    *_, last = replay_states(game, episode.starts[0], episode.rolls, episode.moves)
+    return Simulator(game).score(last) is not None
 
 
 def _every_line(game: Game, plies: int) -> list[Line]:

@@ -1,34 +1,51 @@
-"""A position of any game, for programs that play it one move at a time."""
+"""A game in progress: for users' programs, the terminal, the engine protocols and the web page."""
 
 import random
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from itertools import accumulate
-from typing import Any
+from itertools import accumulate, islice
+from typing import Any, Literal
 
 import numpy as np
-import pyarrow as pa
 
-from selfplay.matches.state_arrays import checked_states
-from selfplay_common.compiler.array_types import Words
-from selfplay_common.compiler.intrinsics import words_of
+from selfplay_common.compiler.array_types import Flags, Words
+from selfplay_common.episodes.arrays import Episodes, one_episode
 from selfplay_common.errors import SelfplayError, excerpt
-from selfplay_common.games.backgammon.notation import NoRollError, parse_with_cube
-from selfplay_common.games.interface import Batched, Game, State, Transcribed
+from selfplay_common.games.backgammon.cube import Cube, require_cube
+from selfplay_common.games.backgammon.notation import parse_with_cube
+from selfplay_common.games.interface import PASS, Batched, Game, State, Transcribed
 from selfplay_common.games.tools.simulator import Simulator
 
+CubeAction = Literal["roll", "double", "take", "pass"]  # `roll` declines to double
+Move = int | CubeAction
 
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Position:
     """Get one from `selfplay.new_game`. It never changes: `play` and `roll` return another.
 
-    `str` gives it in the game's notation. Two are equal however they were reached.
+    `str` gives it in the game's notation. Two are equal however they were reached. The members
+    from `game` to `play` are public. The others are the package's own, and number the moves.
     """
 
-    def __init__(
-        self, game: Game, state: State, past: tuple[State, ...] = (), transcript: str = ""
-    ) -> None:
-        self._game, self._state, self._past, self._transcript = game, state, past, transcript
-        self._unrolled = state  # repetitions are counted between turns
+    simulator: Simulator
+    state: State
+    cube: Cube | None = None  # None in a game without one; it is turned when a double is taken
+    previous: "Position | None" = None
+    move: Move | None = None  # that was made in `previous`
+    plies: int = 0  # the moves so far, without the cube actions
+    transcript: str = ""
+    unrolled: State = None  # if this turn's roll has been made, the state before it
+    outcome: int = 0  # of that roll
+
+    @classmethod
+    def at(cls, game: Game, state: State = None, cube: Cube | None = None) -> "Position":
+        """With no moves behind it. By default, the game's usual start."""
+        if cube:
+            require_cube(game)
+        simulator = Simulator(game)
+        return cls(simulator, simulator.initial() if state is None else state, cube)
 
     @property
     def game(self) -> str:
@@ -37,65 +54,164 @@ class Position:
     @property
     def side(self) -> int:
         """Who is to move: 0 for the first side, or 1."""
-        return self._simulator.to_move(self._state)
+        return self.simulator.to_move(self.state)
 
-    @property
+    @cached_property
     def result(self) -> int | None:
         """The first side's points: negative for a loss, 0 for a draw. None until the game ends."""
-        return self._result
+        if self.move == "pass":
+            points: int | None = 1 - 2 * self.side
+        else:
+            reach = self.simulator.reversible_plies(self.afterstate)
+            points = self.simulator.result([*self.earlier_states(reach), self.afterstate])
+        if points is None and self.unrolled is not None:
+            points = self.simulator.score(self.state)
+        return points and points * (self.cube or Cube()).value
 
     @property
     def legal_moves(self) -> list[str]:
         """Empty once the game has a result. A side that cannot move has one move, its pass."""
-        return list(self._moves)
+        return list(self._choices)
 
     @property
     def rolls(self) -> list[tuple[float, "Position"]]:
         """Where chance comes next: the probability of each outcome, and the position it leaves."""
-        chances = self._simulator.chances(self._state) if self.result is None else []
-        rolls = [(chance, Position(self._game, state, self._past)) for chance, state in chances]
-        for _, rolled in rolls:
-            rolled._unrolled = self._state
-        return rolls
+        chances = self.simulator.chances(self.state) if self.result is None else []
+        return [(chance, self._rolled(i, state)) for i, (chance, state) in enumerate(chances)]
 
     def roll(self, rng: random.Random | np.random.Generator | None = None) -> "Position":
         """One of `rolls`, at random; or this position, if chance does not come next."""
-        if not (rolls := self.rolls):
+        if not (chances := self.simulator.chances(self.state)) or self.result is not None:
             return self
-        draw, ends = (rng or random).random(), accumulate(chance for chance, _ in rolls[:-1])
-        return rolls[sum(end <= draw for end in ends)][1]
+        draw, ends = (rng or random).random(), accumulate(chance for chance, _ in chances[:-1])
+        return self.after_roll(sum(end <= draw for end in ends))
 
     def play(self, move: str) -> "Position":
         """After one of `legal_moves`, or a move as game records write it, such as `Nf3`."""
-        number, notation, transcript = move_number(self, move), self._game.notation, ""
-        if self._transcript and isinstance(notation, Transcribed):
-            name = notation.format_move(self._state, number)
-            transcript = notation.append_move(self._transcript, name)
-        past = (*self._past, self._unrolled) if self._game.defines("reversible_plies") else ()
-        return Position(self._game, self._simulator.play(self._state, number), past, transcript)
+        return self.after(self.read_move(move))
+
+    def after(self, move: Move) -> "Position":
+        """After one of `legal` or of `cube_actions`, which is not checked."""
+        state, cube, plies, text = self.state, self.cube, self.plies, self.transcript
+        if isinstance(move, int):
+            if text and isinstance(notation := self._game.notation, Transcribed):
+                text = notation.append_move(text, notation.format_move(state, move))
+            state, plies = self.simulator.play(state, move), plies + 1
+        elif cube and move == "take":
+            cube = cube.taken_by(1 - self.side)
+        return Position(self.simulator, state, cube, self, move, plies, text)
+
+    def after_roll(self, outcome: int) -> "Position":
+        return self._rolled(outcome, self.simulator.roll(self.state, outcome))
+
+    def _rolled(self, outcome: int, state: State) -> "Position":
+        return replace(self, state=state, unrolled=self.state, outcome=outcome, transcript="")
 
     @property
-    def _simulator(self) -> Simulator:
-        """A new one each time, since its buffer of moves is large, and is for one thread."""
-        return Simulator(self._game)
+    def legal(self) -> list[int]:
+        """Also after a rule has drawn the game, since a record or a client may play on."""
+        return self.simulator.legal_moves(self.state)
+
+    @property
+    def legal_by_name(self) -> dict[str, int]:
+        notation, moves = self._game.notation, self.legal
+        if isinstance(notation, Batched):
+            return dict(zip(notation.format_moves(self.state, moves), moves, strict=True))
+        return {notation.format_move(self.state, move): move for move in moves}
+
+    @property
+    def cube_actions(self) -> list[CubeAction]:
+        """If there are any, one of them comes before the roll."""
+        if self.move == "double":
+            return ["take", "pass"]
+        may_double = self.cube and self.move != "roll" and self.cube.may_double(self.state)
+        return ["roll", "double"] if may_double and self.result is None else []
+
+    def read_move(self, text: object) -> int:
+        if not isinstance(text, str):
+            raise SelfplayError(f"a move is a string from legal_moves, not {text!r:.40}")
+        if (move := self._choices.get(text)) is not None:
+            return move
+        if not self._choices:
+            raise SelfplayError(f"{excerpt(text)} comes after the end of the game")
+        from selfplay.records.replay import read_move
+
+        try:
+            return read_move(self._game, self.state, text)
+        except SelfplayError as error:
+            raise SelfplayError(f"{error} in {excerpt(str(self), 100)}") from None
+
+    @property
+    def afterstate(self) -> State:
+        """As the last move left it, before any roll. Repetitions are counted among these."""
+        return self.state if self.unrolled is None else self.unrolled
+
+    @property
+    def ended_by_roll(self) -> bool:
+        return self.unrolled is not None and self.simulator.score(self.state) is not None
+
+    def backwards(self) -> Iterator["Position"]:
+        """This position, and each earlier one back to the start."""
+        position: Position | None = self
+        while position:
+            yield position
+            position = position.previous
+
+    def turns(self) -> list[tuple["Position", int]]:
+        """Each move so far, with the position in which it was chosen."""
+        made = ((one.previous, one.move) for one in self.backwards())
+        return [(before, move) for before, move in made if before and isinstance(move, int)][::-1]
+
+    @property
+    def moves(self) -> list[int]:
+        return [move for _, move in self.turns()]
+
+    @property
+    def start(self) -> State:
+        return [*self.backwards()][-1].afterstate
+
+    def earlier_states(self, most: int | None = None) -> list[State]:
+        """Those that could be repeated, oldest first."""
+        if not self._game.defines("reversible_plies"):
+            return []
+        earlier = islice(self.backwards(), 1, None if most is None else most + 1)
+        return [one.afterstate for one in earlier][::-1]
+
+    @property
+    def past(self) -> Words:
+        """For a search. In a game with no repetitions, only its length is used."""
+        states = self.earlier_states()
+        return self.simulator.fingerprints(states) if states else np.zeros(self.plies, np.int64)
+
+    def episode(self, result: int | None) -> Episodes:
+        plies = [*self.turns(), *[(self, PASS)] * self.ended_by_roll]
+        moves, rolls = [move for _, move in plies], [turn.outcome for turn, _ in plies]
+        return one_episode(self.start, moves, rolls, result)
+
+    def doubled(self) -> Flags:
+        """Before which plies a double came, as a game file takes it.
+
+        A double after the last move reads as passed, so one that was taken there is left out.
+        """
+        flags = np.zeros((1, self.plies + 1), np.bool_)
+        for one in self.backwards():
+            flags[0, one.plies] |= one.move == ("double" if one.plies < self.plies else "pass")
+        return flags
+
+    @property
+    def _game(self) -> Game:
+        return self.simulator.game
 
     @cached_property
-    def _result(self) -> int | None:
-        if self._unrolled is not self._state:
-            return self._simulator.score(self._state)
-        return self._simulator.result([*self._past, self._state])
-
-    @cached_property
-    def _moves(self) -> dict[str, int]:
+    def _choices(self) -> dict[str, int]:
         if self.result is not None:
             return {}
-        if self._simulator.outcomes(self._state):
+        if self.simulator.outcomes(self.state):
             raise SelfplayError("the position needs its roll: call roll() first")
-        moves = self._simulator.legal_moves(self._state)
-        return dict(zip(move_names(self._game, self._state, moves), moves, strict=True))
+        return self.legal_by_name
 
     def __str__(self) -> str:
-        return self._transcript or self._game.notation.format_position(self._state)
+        return self.transcript or self._game.notation.format_position(self.state)
 
     def __repr__(self) -> str:
         return f"<{self.game} position {str(self)!r}>"
@@ -103,106 +219,49 @@ class Position:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Position):
             return NotImplemented
-        return (self.game, self._state) == (other.game, other._state)
+        return (self.game, self.state) == (other.game, other.state)
 
     def __hash__(self) -> int:
-        return hash(self._state)
+        return hash(self.state)
 
     def __deepcopy__(self, _: Any) -> "Position":
         return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """As a flat list, since pickle would recurse once for each move of the game."""
+        names = [field.name for field in fields(self) if field.name != "previous"]
+        return _linked, ([{key: vars(one)[key] for key in names} for one in self.backwards()],)
 
     def _repr_html_(self) -> str:
         from selfplay.drawing import board_html, card_html, lines_html, picture
 
         sides, result, legal = self._game.sides, self.result, []
-        if result is None and self._simulator.outcomes(self._state):
+        if result is None and self.simulator.outcomes(self.state):
             title = f"{sides[self.side]} to roll"
         elif result is None:
-            title, legal = f"{sides[self.side]} to move", list(self._moves.values())
+            title, legal = f"{sides[self.side]} to move", self.legal
         elif self._game.players == 1:
             title = f"{result:,} points"
         else:
             margin = f" by {abs(result)}" if self._game.max_score > 1 else ""
             title = f"{sides[result < 0]} wins{margin}" if result else "a draw"
-        board = board_html(picture(self._game, self._state, legal))
+        board = board_html(picture(self._game, self.state, legal))
         return card_html(f"{self.game}: {title}", board, lines_html([str(self)]))
 
 
-def move_names(game: Game, state: State, moves: list[int]) -> list[str]:
-    if isinstance(game.notation, Batched):
-        return game.notation.format_moves(state, moves)
-    return [game.notation.format_move(state, move) for move in moves]
+def _linked(rows: list[dict[str, Any]]) -> Position | None:
+    position = None
+    for row in reversed(rows):
+        position = Position(previous=position, **row)
+    return position
 
 
-def move_number(position: Position, move: object) -> int:
-    if not isinstance(move, str):
-        raise SelfplayError(f"a move is a string from legal_moves, not {move!r:.40}")
-    if (number := position._moves.get(move)) is not None:
-        return number
-    if not position._moves:
-        raise SelfplayError(f"{excerpt(move)} comes after the end of the game")
-    from selfplay.records.readers import load_readers
-    from selfplay.records.replay import read_move
-
-    try:
-        return read_move(position._game, load_readers(position._game), position._state, move)
-    except SelfplayError as error:
-        raise SelfplayError(f"{error} in {excerpt(str(position), 100)}") from None
-
-
-def states_of(game: Game, position: str | Position) -> tuple[State, ...]:
-    """Its state, after any earlier ones that could be repeated."""
-    if isinstance(position, Position):
-        if position.game != game.name or len(words_of(position._state)) != game.words:
-            raise SelfplayError(f"this position is from {position.game}, not {game.name}")
-        # A user's game gets new classes when its file is edited.
-        return tuple(game.state_of(words_of(one)) for one in (*position._past, position._state))
-    try:
-        return (game.notation.parse_position(position),)
-    except NoRollError:
-        return (parse_with_cube(position)[0],)
-
-
-def state_array(game: Game, positions: Any) -> Words:
-    """From a list of strings, Positions and states, an array, or a column of a table."""
-    if isinstance(positions, str | Position) or not isinstance(positions, Iterable):
-        raise SelfplayError("give a list of positions, even if there is only one")
-    if isinstance(positions, pa.Table | pa.RecordBatch):
-        raise SelfplayError('give one column of the table, such as table["state"]')
-    if isinstance(positions, pa.Array | pa.ChunkedArray):
-        positions = _from_arrow(game, positions)
-    if isinstance(positions, np.ndarray) and positions.ndim > 1:
-        return checked_states(game, positions)
-    given = list(positions)
-    if given and not any(isinstance(one, str | Position) for one in given):
-        return checked_states(game, given)
-    states = np.empty((len(given), game.words), np.int64)
-    for row, one in enumerate(given):
-        try:
-            states[row] = words_of(_state_of(game, one))
-        except SelfplayError as error:
-            raise SelfplayError(f"row {row:,}: {error}") from None
-    return states
-
-
-def _from_arrow(game: Game, column: Any) -> Any:
-    if not pa.types.is_fixed_size_list(column.type) or column.null_count:
-        return column.to_pylist()
-    if (name := column.type.value_field.name) not in (game.name, "item", "element"):
-        raise SelfplayError(f"these positions are from {excerpt(name)}, not {game.name}")
-    whole = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
-    return whole.flatten().to_numpy(zero_copy_only=False).reshape(-1, column.type.list_size)
-
-
-def _state_of(game: Game, given: Any) -> State:
-    if isinstance(given, str | Position):
-        return states_of(game, given)[-1]
-    return game.state_of(checked_states(game, [given])[0].tolist())
-
-
-def first_position(game: Game, given: str | Sequence[int] | None) -> Position:
-    state = Simulator(game).initial() if given is None else _state_of(game, given)
-    if not isinstance(game.notation, Transcribed):
-        return Position(game, state)
-    text = given.strip() if isinstance(given, str) else game.notation.format_position(state)
-    return Position(game, state, transcript=text)
+def set_up(game: Game, text: str | None, with_cube: bool) -> tuple[Position, str]:
+    """A person's first position, and any rules in its text that money play ignores."""
+    if text is None:
+        return Position.at(game, cube=Cube() if with_cube else None), ""
+    if not with_cube:
+        return Position.at(game, game.notation.parse_position(text)), ""
+    require_cube(game)
+    state, cube, other_rules = parse_with_cube(text)
+    return Position.at(game, state, cube), other_rules

@@ -1,24 +1,88 @@
-"""Many states as one array, with a row of 64-bit words for each, and their values."""
+"""Positions as users give them, turned into rows of 64-bit words, and their values."""
 
 import math
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
+from selfplay.matches.position import Position
 from selfplay.search.expectimax import is_draw
 from selfplay.search.interface import Player, Turn
 from selfplay_common.compiler.array_types import Doubles, Words
-from selfplay_common.compiler.intrinsics import load
+from selfplay_common.compiler.intrinsics import load, words_of
 from selfplay_common.compiler.jit import inline, kernel
 from selfplay_common.episodes.search_trace import empty_search_trace
-from selfplay_common.errors import SelfplayError
-from selfplay_common.games.interface import Game, Rules
+from selfplay_common.errors import SelfplayError, excerpt
+from selfplay_common.games.backgammon.notation import NoRollError, parse_with_cube
+from selfplay_common.games.interface import Game, Rules, State, Transcribed
 from selfplay_common.games.tools.simulator import Simulator
 from selfplay_common.values.head import equity, terminal_outputs
 from selfplay_common.values.interface import LearnedValue
 from selfplay_common.values.table import MoveValues
 
 _STATES_AT_ONCE = 1 << 14  # Ctrl-C is heard between calls
+
+
+def states_of(game: Game, position: str | Position) -> tuple[State, ...]:
+    """Its state, after any earlier ones that could be repeated."""
+    if isinstance(position, Position):
+        if position.game != game.name or len(words_of(position.state)) != game.words:
+            raise SelfplayError(f"this position is from {position.game}, not {game.name}")
+        # A user's game gets new classes when its file is edited.
+        return tuple(
+            game.state_of(words_of(one)) for one in (*position.earlier_states(), position.state)
+        )
+    try:
+        return (game.notation.parse_position(position),)
+    except NoRollError:
+        return (parse_with_cube(position)[0],)
+
+
+def state_array(game: Game, positions: Any) -> Words:
+    """From a list of strings, Positions and states, an array, or a column of a table."""
+    if isinstance(positions, str | Position) or not isinstance(positions, Iterable):
+        raise SelfplayError("give a list of positions, even if there is only one")
+    if isinstance(positions, pa.Table | pa.RecordBatch):
+        raise SelfplayError('give one column of the table, such as table["state"]')
+    if isinstance(positions, pa.Array | pa.ChunkedArray):
+        positions = _from_arrow(game, positions)
+    if isinstance(positions, np.ndarray) and positions.ndim > 1:
+        return checked_states(game, positions)
+    given = list(positions)
+    if given and not any(isinstance(one, str | Position) for one in given):
+        return checked_states(game, given)
+    states = np.empty((len(given), game.words), np.int64)
+    for row, one in enumerate(given):
+        try:
+            states[row] = words_of(_state_of(game, one))
+        except SelfplayError as error:
+            raise SelfplayError(f"row {row:,}: {error}") from None
+    return states
+
+
+def _from_arrow(game: Game, column: Any) -> Any:
+    if not pa.types.is_fixed_size_list(column.type) or column.null_count:
+        return column.to_pylist()
+    if (name := column.type.value_field.name) not in (game.name, "item", "element"):
+        raise SelfplayError(f"these positions are from {excerpt(name)}, not {game.name}")
+    whole = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+    return whole.flatten().to_numpy(zero_copy_only=False).reshape(-1, column.type.list_size)
+
+
+def _state_of(game: Game, given: Any) -> State:
+    if isinstance(given, str | Position):
+        return states_of(game, given)[-1]
+    return game.state_of(checked_states(game, [given])[0].tolist())
+
+
+def first_position(game: Game, given: str | Sequence[int] | None) -> Position:
+    state = Simulator(game).initial() if given is None else _state_of(game, given)
+    if not isinstance(game.notation, Transcribed):
+        return Position.at(game, state)
+    text = given.strip() if isinstance(given, str) else game.notation.format_position(state)
+    return Position(Simulator(game), state, transcript=text)
 
 
 def checked_states(game: Game, rows: Any) -> Words:

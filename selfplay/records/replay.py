@@ -15,6 +15,7 @@ from selfplay.records.interface import (
     Readers,
     Record,
 )
+from selfplay.records.readers import load_readers
 from selfplay_common.compiler.array_types import Bytes, Floats, Ints, Words
 from selfplay_common.compiler.intrinsics import load, words_of
 from selfplay_common.compiler.jit import inline, kernel
@@ -187,11 +188,12 @@ def _replay_game(
     return _VALID if moved else _EMPTY
 
 
-def read_move(game: Game, readers: Readers, state: State, text: str) -> int:
+def read_move(game: Game, state: State, text: str) -> int:
     """A move as a person types it: in the game's notation, or as any of its records would."""
     simulator = Simulator(game)
     with suppress(SelfplayError):
         return simulator.parse_move(state, text)
+    readers = load_readers(game)
     move = written = readers.encode_move(text) if readers.encode_move else NO_SUCH_MOVE
     if written != NO_SUCH_MOVE:
         legal = np.array(simulator.legal_moves(state), np.int32)

@@ -11,6 +11,7 @@ from selfplay_common.compiler.array_types import Ints, Words
 from selfplay_common.compiler.intrinsics import load, store
 from selfplay_common.compiler.jit import kernel
 from selfplay_common.episodes.arrays import Episodes
+from selfplay_common.episodes.plies import afterstate, rolled
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games.interface import Game, Rules
 from selfplay_common.games.tools.simulator import Simulator
@@ -96,12 +97,10 @@ def _replay_turns(rules: Rules, episodes: Episodes, states: Words, movers: Ints)
     for g in range(len(episodes.results)):
         state = load(rules.initial(), episodes.starts[g])
         for ply in range(episodes.offsets[g], episodes.offsets[g + 1]):
-            state = rules.roll(state, episodes.rolls[ply]) if rules.outcomes(state) else state
-            store(state, states[ply])
-            movers[ply] = _NO_SIDE
-            if not rules.is_over(state):
-                movers[ply] = rules.to_move(state)
-                state = rules.play(state, episodes.moves[ply])
+            turn = rolled(rules, state, episodes, ply)
+            store(turn, states[ply])
+            movers[ply] = _NO_SIDE if rules.is_over(turn) else rules.to_move(turn)
+            state = afterstate(rules, state, episodes, ply)
 
 
 @kernel
@@ -113,5 +112,4 @@ def _replay_positions(rules: Rules, episodes: Episodes, states: Words, sides: In
             store(state, states[ply + g])
             sides[ply + g] = rules.to_move(state)
             if ply < episodes.offsets[g + 1]:
-                state = rules.roll(state, episodes.rolls[ply]) if rules.outcomes(state) else state
-                state = state if rules.is_over(state) else rules.play(state, episodes.moves[ply])
+                state = afterstate(rules, state, episodes, ply)

@@ -20,6 +20,7 @@ from selfplay_common.compiler.intrinsics import words_of
 from selfplay_common.episodes.arrays import Episodes
 from selfplay_common.episodes.batches import RECORDS, Batch, to_arrow
 from selfplay_common.episodes.parquet import GROUP_GAMES, parquet_writer
+from selfplay_common.episodes.plies import replay_states
 from selfplay_common.episodes.validation import BAD_RESULT, validate_episodes
 from selfplay_common.errors import SelfplayError, printable
 from selfplay_common.games.interface import Game
@@ -125,12 +126,11 @@ class _ParquetFile:
 def _transcript(
     simulator: Simulator, episodes: Episodes, g: int, number: int, players: Players
 ) -> Transcript:
-    one, turns = episodes.between(g, g + 1), []
-    start = state = simulator.game.state_of(one.starts[0].tolist())
-    for move, roll in zip(one.moves.tolist(), one.rolls.tolist(), strict=True):
-        turns.append((simulator.roll(state, roll), move))
-        state = simulator.play(*turns[-1])
+    one = episodes.between(g, g + 1)
+    states = list(replay_states(simulator.game, one.starts[0], one.rolls, one.moves))
+    chosen_in = map(simulator.roll, states, one.rolls.tolist())
+    turns = list(zip(chosen_in, one.moves.tolist(), strict=True))
     result = None if np.isnan(one.results[0]) else int(one.results[0])
-    set_up = None if start == simulator.initial() else start
+    set_up = None if states[0] == simulator.initial() else states[0]
     names = printable(players[0]), printable(players[1])
     return Transcript(simulator, number, names, set_up, turns, result)

@@ -10,8 +10,8 @@ from selfplay.frontends.game_folder import EngineGames, GameFolder
 from selfplay.frontends.protocols.searcher import Searcher
 from selfplay.frontends.protocols.stand_in import PlainSimulator
 from selfplay.frontends.protocols.time_control import MoveLimits, on_clock
-from selfplay.frontends.session import Session
 from selfplay.matches.players.spec import PlayerSpec
+from selfplay.matches.position import Position
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games.interface import PASS, Game
 
@@ -37,8 +37,8 @@ class GtpServer:
         self._games = EngineGames(folder, player_spec.name)
         self._game, self._say, self._size = game, say, math.isqrt(len(game.board.cells))
         self._searcher = Searcher(game, player_spec)
-        self._session = Session(game, PlainSimulator(game).initial())
-        self._undo_points: list[int] = []  # the plies played before each command that made a move
+        self._start = self._position = Position.at(game, PlainSimulator(game).initial())
+        self._undo_points: list[Position] = []  # from before each command that made a move
         self._first_limits = MoveLimits()  # for a move, until `time_left` says otherwise
         self._limits = [self._first_limits] * 2  # for each side's next move
         self._commands: dict[str, tuple[int, Callable[..., object]]] = {  # arguments, and action
@@ -56,7 +56,7 @@ class GtpServer:
             "play": (2, self._play),
             "genmove": (1, self._genmove),
             "undo": (0, self._undo),
-            "showboard": (0, lambda: game.notation.format_position(self._session.state)),
+            "showboard": (0, lambda: game.notation.format_position(self._position.state)),
             "final_score": (0, self._final_score),
             "time_settings": (3, self._time_settings),
             "time_left": (3, self._time_left),
@@ -97,49 +97,48 @@ class GtpServer:
 
     def _clear(self) -> None:
         self._games.close()
-        self._session.take_back(0)
+        self._position = self._start
         self._undo_points.clear()
         self._searcher.new_game()
         self._limits = [self._first_limits] * 2
 
     def _turn_to(self, colour: str) -> bool:
         """Whether it is this side's turn, once a forced pass that went unsaid has been made."""
-        side, session = _side(colour), self._session
-        self._undo_points.append(len(session.moves))
-        if session.side != side and session.legal == [PASS]:
-            session.play(PASS)
-        return session.side == side and bool(session.legal)
+        side = _side(colour)
+        self._undo_points.append(self._position)
+        if self._position.side != side and self._position.legal == [PASS]:
+            self._position = self._position.after(PASS)
+        return self._position.side == side and bool(self._position.legal)
 
     def _play(self, colour: str, vertex: str) -> None:
-        session, its_turn = self._session, self._turn_to(colour)
+        its_turn = self._turn_to(colour)
         if vertex == "pass" and not its_turn:
             return
-        names = session.legal_by_name
+        names = self._position.legal_by_name
         if not its_turn or vertex not in names:
             self._undo()
             raise SelfplayError("illegal move")
-        session.play(names[vertex])
-        self._games.follow(session)
+        self._position = self._position.after(names[vertex])
+        self._games.follow(self._position)
 
     def _genmove(self, colour: str) -> str:
-        session = self._session
         if not self._turn_to(colour):
             return "pass"
-        legal, limits = session.legal, self._limits[session.side]
-        move = legal[0] if len(legal) == 1 else self._searcher.choose(session, limits)[0].line[0]
-        name = self._game.notation.format_move(session.state, move)
-        self._games.follow(session, move)
-        session.play(move)
-        return name
+        position = self._position
+        legal, limits = position.legal, self._limits[position.side]
+        move = legal[0] if len(legal) == 1 else self._searcher.choose(position, limits)[0].line[0]
+        self._games.follow(position, move)
+        self._position = position.after(move)
+        return self._game.notation.format_move(position.state, move)
 
     def _undo(self) -> None:
         if not self._undo_points:
             raise SelfplayError("cannot undo")
-        self._session.take_back(self._undo_points.pop())
-        self._games.take_back(len(self._session.moves))
+        self._position = self._undo_points.pop()
+        self._games.take_back(self._position)
 
     def _final_score(self) -> str:
-        if (score := self._session.simulator.score(self._session.state)) is None:
+        if (score := self._position.simulator.score(self._position.state)) is None:
             raise SelfplayError("cannot score")
         return f"{'B' if score > 0 else 'W'}+{abs(score)}" if score else "0"
 

@@ -13,9 +13,9 @@ import numpy as np
 
 from selfplay.frontends.protocols.stand_in import PlainSimulator
 from selfplay.frontends.protocols.time_control import MoveLimits
-from selfplay.frontends.session import Session
 from selfplay.matches.options import split_options
 from selfplay.matches.players.spec import PlayerSpec
+from selfplay.matches.position import Position
 from selfplay.search.choice import rank_moves
 from selfplay.search.player import MAX_DEPTH, RANDOM, Limits, Player, halt
 from selfplay.search.selective.root import Selective
@@ -86,21 +86,21 @@ class Searcher:
         """Reading a position comes first, since that is the first thing a client asks for."""
         notation = self._game.notation
         notation.parse_position(notation.format_position(PlainSimulator(self._game).initial()))
-        session = Session(self._game)
-        session.play(session.legal[0])
-        session.simulator.result(session.states)
+        position = Position.at(self._game)
+        position = position.after(position.legal[0])
+        position.simulator.result([position.state])
         for selective in [self._player_spec.selective] if self._fixed_search else [False, True]:
             player = self._selective_player() if selective else self._exact
-            rank_moves(self._game.rules, player._replace(depth=1), session.state, session.past)
+            rank_moves(self._game.rules, player._replace(depth=1), position.state, position.past)
         self._exact.search.info["depth"] = 0
         gc.freeze()  # a collection among all the compiler's objects would cost a move its time
 
     def choose(
-        self, session: Session, limits: MoveLimits, among: Sequence[int] = ()
+        self, position: Position, limits: MoveLimits, among: Sequence[int] = ()
     ) -> list[Analysis]:
         """The best `lines` of all moves, or `among` some. Another thread may `halt` it."""
         self.compiled.result()
-        own, legal = self._player_spec, session.legal
+        own, legal = self._player_spec, position.legal
         if own.depth == RANDOM or random.random() < own.epsilon:
             return [Analysis([random.choice(among or legal)])]
         player = self._limited(limits, only_move=len(legal) == 1)
@@ -110,8 +110,8 @@ class Searcher:
         rank = partial(
             rank_moves,
             self._game.rules,
-            state=session.state,
-            past=session.past,
+            state=position.state,
+            past=position.past,
             exact=self.lines > 1 and not selective,
             among=among,
             game=self._game_key,

@@ -21,12 +21,13 @@ from selfplay.frontends.protocols.uci_arguments import (
     read_option,
     read_search_moves,
 )
-from selfplay.frontends.session import Session
 from selfplay.matches.engines.uci import STILL_COMPILING
 from selfplay.matches.players.spec import PlayerSpec
+from selfplay.matches.position import Position
 from selfplay_common.errors import SelfplayError, one_line, printable
 from selfplay_common.games.chess.features import PAWN_VALUE
 from selfplay_common.games.interface import Game, State
+from selfplay_common.games.tools.simulator import Simulator
 
 _COMMANDS = (
     "uci",
@@ -54,8 +55,8 @@ class UciServer:
         self._games = EngineGames(folder, player_spec.name)
         self._game, self._player_spec, self._say = game, player_spec, say
         self._searcher = Searcher(game, player_spec)
-        self._session: Session | None = None
-        self._position: list[str] = []  # the words that gave that session
+        self._position: Position | None = None
+        self._words: list[str] = []  # the words that gave that position
         self._at_start = True
         self._options = dict(DEFAULTS)
         self._after_ponderhit: float | None = None  # the seconds for the move, while it ponders
@@ -102,8 +103,8 @@ class UciServer:
             case ["ucinewgame", *_]:
                 self._searcher.new_game()
             case ["position", *rest]:
-                earlier, self._session, self._at_start = self._session, None, False
-                self._session, self._position = self._read_position(rest, earlier), rest
+                earlier, self._position, self._at_start = self._position, None, False
+                self._position, self._words = self._read_position(rest, earlier), rest
             case ["go", *rest]:
                 self._go(rest)
             case ["stop", *_]:
@@ -132,26 +133,28 @@ class UciServer:
         self._said_ready = True
         self._say("readyok")
 
-    def _new_session(self, start: State = None) -> Session:
+    def _new_position(self, start: State = None) -> Position:
         compiled = self._searcher.compiled.done()
-        return Session(self._game, start, None if compiled else PlainSimulator(self._game))
+        simulator = (Simulator if compiled else PlainSimulator)(self._game)
+        return Position(simulator, simulator.initial() if start is None else start)
 
-    def _read_position(self, words: list[str], earlier: Session | None) -> Session:
+    def _read_position(self, words: list[str], earlier: Position | None) -> Position:
         """A client sends the whole game at each move, and only the new moves need reading."""
         end = words.index("moves") if "moves" in words else len(words)
         if words[:1] not in (["startpos"], ["fen"]):
             raise SelfplayError("position takes startpos, or fen and a FEN")
         fen = " ".join(words[1:end]) if words[0] == "fen" else None
-        session = self._new_session(
+        position = self._new_position(
             None if fen is None else self._game.notation.parse_position(fen)
         )
-        if earlier and self._position[:end] == words[:end]:
-            pairs = zip(self._position[end + 1 :], words[end + 1 :], strict=False)
+        if earlier and self._words[:end] == words[:end]:
+            pairs = zip(self._words[end + 1 :], words[end + 1 :], strict=False)
             same = sum(1 for _ in takewhile(lambda pair: pair[0] == pair[1], pairs))
-            session.states, session.moves = earlier.states[: same + 1], earlier.moves[:same]
-        for text in words[end + 1 + len(session.moves) :]:
-            session.play(session.simulator.parse_move(session.state, text))
-        return session
+            shared = next(one for one in earlier.backwards() if one.plies == same)
+            position = replace(shared, simulator=position.simulator)
+        for text in words[end + 1 + position.plies :]:
+            position = position.after(position.simulator.parse_move(position.state, text))
+        return position
 
     def _stop(self) -> None:
         self._searcher.halt()
@@ -183,14 +186,16 @@ class UciServer:
 
     def _go(self, words: list[str]) -> None:
         self._end_search()
-        session = self._new_session() if self._at_start else self._session
-        if session is None:
+        position = self._new_position() if self._at_start else self._position
+        if position is None:
             self._say("bestmove 0000")
             return
-        limits = read_limits(words, session.side, self._options["Move Overhead"] / 1000, self._warn)
+        limits = read_limits(
+            words, position.side, self._options["Move Overhead"] / 1000, self._warn
+        )
         unlimited = limits == MoveLimits() and not self._searcher.is_limited
         self._endless = unlimited or "infinite" in words or "ponder" in words
-        among = read_search_moves(words, session, self._warn)
+        among = read_search_moves(words, position, self._warn)
         self._after_ponderhit = None
         if unlimited or "infinite" in words:
             limits = MoveLimits(seconds=math.inf)
@@ -199,23 +204,23 @@ class UciServer:
             limits = replace(limits, seconds=math.inf, target_seconds=math.inf)
         self._searcher.halt(halted=False)
         self._released.clear()
-        self._answering = self._threads.submit(self._answer, session, limits, among)
+        self._answering = self._threads.submit(self._answer, position, limits, among)
 
-    def _answer(self, session: Session, limits: MoveLimits, among: list[int]) -> None:
+    def _answer(self, position: Position, limits: MoveLimits, among: list[int]) -> None:
         self._started, name, move = time.monotonic(), "0000", None
-        if session.legal:
+        if position.legal:
             can_search = self._await_compiler(limits)
-            found = (self._search if can_search else self._stand_in)(session, limits, among)
-            move, line = found[0].line[0], self._report(session, found)
+            found = (self._search if can_search else self._stand_in)(position, limits, among)
+            move, line = found[0].line[0], self._report(position, found)
             name = " ponder ".join(line[: 1 + self._options["Ponder"]])
         else:
-            lost = session.simulator.score(session.state)
+            lost = position.simulator.score(position.state)
             self._say(f"info depth 0 score {'mate' if lost else 'cp'} 0")
         if self._endless:
             self._released.wait()
         self._say(f"bestmove {name}")
         if not self._endless:  # analysis is no game
-            self._games.follow(session, move)
+            self._games.follow(position, move)
 
     def _await_compiler(self, limits: MoveLimits) -> bool:
         """Whether the search is compiled. A move does not wait for that while a clock runs."""
@@ -226,38 +231,41 @@ class UciServer:
             self._started = time.monotonic()
         return compiled.done()
 
-    def _stand_in(self, session: Session, limits: MoveLimits, among: list[int]) -> list[Analysis]:
+    def _stand_in(self, position: Position, limits: MoveLimits, among: list[int]) -> list[Analysis]:
         warning = "the search is still compiling, so this move is a quick guess"
         self._warn(warning)
         print(f"selfplay: {warning}", file=sys.stderr)
         seconds = 0 if self._released.is_set() else self._searcher.seconds(limits) / 2
-        simulator, moves = PlainSimulator(self._game), among or session.legal
-        move, value = quick_move(simulator, session.state, moves, seconds)
+        simulator, moves = PlainSimulator(self._game), among or position.legal
+        move, value = quick_move(simulator, position.state, moves, seconds)
         return [Analysis([move], value)]
 
-    def _search(self, session: Session, limits: MoveLimits, among: list[int]) -> list[Analysis]:
-        searching, reported = self._threads.submit(self._searcher.choose, session, limits, among), 0
+    def _search(self, position: Position, limits: MoveLimits, among: list[int]) -> list[Analysis]:
+        searching, reported = (
+            self._threads.submit(self._searcher.choose, position, limits, among),
+            0,
+        )
         while not wait([searching], _REPORT_SECONDS).done:
             if (so_far := self._searcher.analysis()) and so_far[0].depth > reported:
-                self._report(session, so_far)
+                self._report(position, so_far)
                 reported = so_far[0].depth
         return searching.result()
 
-    def _report(self, session: Session, found: list[Analysis]) -> list[str]:
+    def _report(self, position: Position, found: list[Analysis]) -> list[str]:
         """Returns the best line."""
         seconds, lines = time.monotonic() - self._started, []
         for rank, one in enumerate(found, start=1):
-            line = self._new_session(session.state)
+            line = self._new_position(position.state)
             for move in one.line:
                 if move not in line.legal:
                     break
-                line.play(move)
+                line = line.after(move)
             if line.simulator.score(line.state):
-                sign = 1 if line.side != session.side else -1
-                score = f"mate {(len(line.moves) + 1) // 2 * sign}"
+                sign = 1 if line.side != position.side else -1
+                score = f"mate {(line.plies + 1) // 2 * sign}"
             else:
                 score = f"cp {round(100 * self._pawns(one.value))}"
-            lines.append(list(map(self._game.notation.format_move, line.states, line.moves)))
+            lines.append([self._game.notation.format_move(at.state, m) for at, m in line.turns()])
             number = f" multipv {rank}" if self._options["MultiPV"] > 1 else ""
             self._say(
                 f"info depth {one.depth}{number} score {score} nodes {one.nodes} "

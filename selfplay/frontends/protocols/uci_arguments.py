@@ -8,7 +8,7 @@ from itertools import pairwise, takewhile
 
 from selfplay.frontends.protocols.searcher import MAX_THREADS
 from selfplay.frontends.protocols.time_control import MOVE_OVERHEAD, MoveLimits, on_clock
-from selfplay.frontends.session import Session
+from selfplay.matches.position import Position
 from selfplay.search.player import MAX_DEPTH
 from selfplay.search.selective.table import DEFAULT_MEGABYTES, MAX_MEGABYTES
 from selfplay_common.errors import SelfplayError, excerpt, suggestion
@@ -87,11 +87,11 @@ def read_limits(words: list[str], side: int, overhead: float, warn: Warn) -> Mov
     )
 
 
-def read_search_moves(words: list[str], session: Session, warn: Warn) -> list[int]:
+def read_search_moves(words: list[str], position: Position, warn: Warn) -> list[int]:
     """The moves to choose among. An empty list stands for all."""
     if "searchmoves" not in words:
         return []
-    after, legal = words[words.index("searchmoves") + 1 :], session.legal_by_name
+    after, legal = words[words.index("searchmoves") + 1 :], position.legal_by_name
     listed = list(takewhile(lambda word: word not in _KEYWORDS, after))
     if wrong := [name for name in listed if name not in legal]:
         warn(f"searchmoves ignores what is not a legal move: {excerpt(' '.join(wrong))}")

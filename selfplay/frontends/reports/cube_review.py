@@ -11,6 +11,7 @@ from selfplay.records.readers import load_readers
 from selfplay.records.reading import Skip, games_and_skips
 from selfplay.records.sources import Source
 from selfplay_common.episodes.arrays import Episodes
+from selfplay_common.episodes.plies import replay_states
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games.backgammon.board import Position
 from selfplay_common.games.backgammon.cube import Cube
@@ -71,8 +72,8 @@ def recorded_games(
 def _actions(game: Game, episode: Episodes, record: CubeRecord) -> Iterator[RecordedAction]:
     """Every chance to double, and every answer, but none where the cube covers a side's need."""
     simulator, cube, plies = Simulator(game), Cube(), len(episode.moves)
-    state = game.state_of(episode.starts[0].tolist())
-    for ply in range(plies + 1):
+    states = replay_states(game, episode.starts[0], episode.rolls, episode.moves)
+    for ply, state in enumerate(states):
         words = record.actions.get(ply, [])
         may_double = cube.may_double(state) and simulator.score(state) is None
         last = ply == plies
@@ -84,9 +85,6 @@ def _actions(game: Game, episode: Episodes, record: CubeRecord) -> Iterator[Reco
                 yield RecordedAction(ply, state, cube, word)
         if words:
             cube = cube.taken_by(1 - state.side)
-        if not last:
-            rolled = simulator.roll(state, int(episode.rolls[ply]))
-            state = simulator.play(rolled, int(episode.moves[ply]))
 
 
 @dataclass

@@ -2,6 +2,7 @@
 
 import tempfile
 from contextlib import closing
+from functools import reduce
 from pathlib import Path
 from typing import cast
 
@@ -9,47 +10,44 @@ import numpy as np
 
 from selfplay.frontends.reports.cube_review import recorded_games
 from selfplay.frontends.web.any_board import Json, TextBoard
-from selfplay.frontends.web.games import CubeAction, Line, Move, Ply, Replay
+from selfplay.frontends.web.games import begin_turn, last_ply, play
+from selfplay.matches.position import CubeAction, Position
 from selfplay.records.readers import load_readers
 from selfplay.records.reading import Skip, games_and_skips
 from selfplay.records.sources import is_packed
 from selfplay.records.writing import Players, game_file
 from selfplay_common.compiler.intrinsics import words_of
 from selfplay_common.episodes import parquet
-from selfplay_common.episodes.arrays import Episodes, one_episode
+from selfplay_common.episodes.arrays import Episodes
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games.backgammon.cube import Cube, has_cube
-from selfplay_common.games.interface import PASS, Game
+from selfplay_common.games.interface import Game
 
 MAX_GAME_NUMBER = 2000  # reading stops at the game that is asked for
 MAX_PARQUET_VALUES = 1 << 20  # plies and trace nodes, which may pack into very few bytes
 _Doubles = dict[int, list[CubeAction]]  # by the number of moves before them
 
 
-def save(replay: Replay, players: Players, recorded: int | None) -> tuple[str, bytes]:
+def save(position: Position, players: Players, recorded: int | None) -> tuple[str, bytes]:
     """The file's name and content. `recorded` is the result of a game that was resigned."""
-    session, game = replay.session, replay.session.game
-    plies = [ply for ply in replay.plies if isinstance(ply.move, int)]
-    plies += [Ply(move=PASS, roll=replay.roll)] * replay.ended_by_roll
-    result = recorded if session.result is None else session.result
-    if not plies:
+    game = position.simulator.game
+    if not (position.plies or position.ended_by_roll):
         raise SelfplayError("no move has been made yet")
     if abs(recorded or 0) > game.max_score:
         raise SelfplayError(f"no game of {game.name} has that result")
-    moves = [cast(int, ply.move) for ply in plies]
-    episodes = one_episode(replay.start, moves, [ply.roll for ply in plies], result)
+    episodes = position.episode(recorded if position.result is None else position.result)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, game.name + next(iter(load_readers(game).writers), ".parquet"))
         try:
             file = game_file(game, path, episodes)
         except SelfplayError:  # the usual format cannot hold its start
-            if session.cube and (session.doubles or session.cube != Cube()):
+            if position.move in ("double", "pass") or position.cube not in (None, Cube()):
                 raise SelfplayError(
                     "the cube is saved only in games from the usual start"
                 ) from None
             file = game_file(game, path := path.with_suffix(".parquet"))
         with closing(file):
-            file.add(episodes, [players], session.doubled(len(plies)))
+            file.add(episodes, [players], position.doubled())
         return path.name, path.read_bytes()
 
 
@@ -108,27 +106,23 @@ def _doubles(game: Game, path: Path, number: int) -> tuple[_Doubles, str]:
 
 def _as_line(board: TextBoard, episode: Episodes, doubles: _Doubles) -> Json:
     """A game in which nobody doubles is shown without the cube."""
-    simulator, plies, start = board.simulator, [], episode.starts[0].tolist()
-    words = None if tuple(start) == words_of(simulator.initial()) else list(map(str, start))
-    moves, rolls = episode.moves.tolist(), [*episode.rolls.tolist(), None, None]
-    replay = Replay(board.game, Line(words=words, cube=bool(doubles), roll=rolls[0]))
-
-    def play(move: Move, next_roll: int | None) -> None:
-        replay.play(move, next_roll)
-        plies.append(replay.last_ply(board))
-
-    for number, move in enumerate(moves):
-        for action in doubles.get(number, replay.actions[:1]):
-            play(action, rolls[number])
-        if replay.ended_by_roll:
+    simulator, start = board.simulator, board.game.state_of(episode.starts[0].tolist())
+    position = Position.at(board.game, start, Cube() if doubles else None)
+    for roll, move in zip(episode.rolls.tolist(), episode.moves.tolist(), strict=True):
+        position = reduce(play, doubles.get(position.plies, position.cube_actions[:1]), position)
+        position = begin_turn(position, roll)
+        if position.ended_by_roll:
             break
-        state, legal = replay.session.state, replay.session.legal
+        state, legal = position.state, position.legal
         if move not in legal:  # it is stored in another order of its steps
             after = simulator.play(state, move)
             move = next((one for one in legal if simulator.play(state, one) == after), move)
-        play(move, rolls[number + 1])
-    for action in doubles.get(len(moves), ()):
-        play(action, None)
-    result = None if np.isnan(episode.results[0]) else int(episode.results[0])
-    start = {"words": words, "cube": bool(doubles)}
-    return {"start": start, "plies": plies, "roll": replay.roll, "result": result}
+        position = play(position, move)
+    position = begin_turn(reduce(play, doubles.get(len(episode.moves), ()), position), None)
+    words = None if start == simulator.initial() else list(map(str, words_of(start)))
+    return {
+        "start": {"words": words, "cube": bool(doubles)},
+        "plies": [last_ply(one, board) for one in position.backwards() if one.previous][::-1],
+        "roll": position.outcome,
+        "result": None if np.isnan(episode.results[0]) else int(episode.results[0]),
+    }

@@ -11,10 +11,10 @@ from flask import Blueprint, Response, jsonify, request, send_file
 from pydantic import Field
 from werkzeug.exceptions import NotFound, UnsupportedMediaType
 
-from selfplay.frontends.web import files
+from selfplay.frontends.web import files, games
 from selfplay.frontends.web.any_board import Json
 from selfplay.frontends.web.boards import board_for
-from selfplay.frontends.web.games import MAX_TEXT, Line, Replay
+from selfplay.frontends.web.games import MAX_TEXT, Line, Replayer
 from selfplay.frontends.web.sources import Source
 from selfplay.frontends.web.thinking import Strength, Thinker, strengths
 from selfplay.frontends.web.worker import SHARE_WHILE_TRAINING, Worker
@@ -95,7 +95,7 @@ class _Api:
     def __init__(self, sources: Sequence[Source], share: float) -> None:
         self._sources, self._worker, self._thinker = sources, Worker(share), Thinker()
         self._board = cache(lambda source: board_for(source.game))
-        self._last: Replay | None = None  # so that a long game is not replayed for each move
+        self._replayer = Replayer()
         api = self.blueprint = Blueprint("api", __name__)
         api.before_request(guards.require_own_origin)
         api.before_request(partial(guards.require_token, "the page needs the bearer token"))
@@ -155,22 +155,23 @@ class _Api:
     def _answer(self, source: Source, action: _Action, body: bytes) -> Json:
         question, board = _question(body), self._board(source)
         line, strength = question.line, question.strength
-        last, self._last = self._last, None
-        replay = (last and last.continued(source.game, line)) or Replay(source.game, line)
-        self._last = replay
-        if action in ("move", "reply", "values") and not replay.legal:
+        position = self._replayer.replay(source.game, line)
+        if action in ("move", "reply", "values") and not games.offered(position):
             raise SelfplayError("the game is over")
         match action:
-            case "move":
-                replay.play(replay.read(board, question.text))
-            case "reply":
-                replay.play(self._thinker.reply(source, strength, replay))
+            case "view":
+                return games.view(position, board, line)
             case "values":
-                return self._thinker.values(source, strength, replay)
+                return self._thinker.values(source, strength, position)
             case "review":
-                plies = self._thinker.review(source, strength, line, board, question.first)
+                plies = self._thinker.review(source, strength, position, board, question.first)
                 return {"plies": plies}
             case "save":
-                name, data = files.save(replay, question.players, question.result)
+                name, data = files.save(position, question.players, question.result)
                 return {"name": name, "data": data}
-        return replay.view(board)
+            case "move":
+                move = games.read(position, board, question.text)
+            case "reply":
+                move = self._thinker.reply(source, strength, position)
+        position = games.begin_turn(games.play(position, move), None, line.seed)
+        return games.view(position, board, line)

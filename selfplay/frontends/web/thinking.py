@@ -5,15 +5,17 @@ import threading
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Annotated
 
 from pydantic import Field
 
 from selfplay.frontends.web.any_board import Json, TextBoard
-from selfplay.frontends.web.games import Line, Move, Replay, name
+from selfplay.frontends.web.games import name, offered
 from selfplay.frontends.web.sources import Source
 from selfplay.matches.players.cube import DOUBLE_PASS, CubePlayer
 from selfplay.matches.players.spec import PlayerSpec
+from selfplay.matches.position import Move, Position
 from selfplay.search.choice import rank_moves
 from selfplay.search.player import Limits, Player, halt, make_player
 from selfplay_common.config.schedules import Fraction
@@ -78,33 +80,32 @@ class Thinker:
         self._held = dict(list(self._held.items())[-_HELD:])
         return held
 
-    def values(self, source: Source, strength: Strength, replay: Replay) -> Json:
+    def values(self, source: Source, strength: Strength, position: Position) -> Json:
         """It is asked on each of the visitor's turns, so new weights are read while they think."""
         held = self._weights(source, strength.version)
         about = held.weights.about
-        ranked = _rank(held, strength.depth, replay, exact=True)
+        ranked = _rank(held, strength.depth, position, exact=True)
         return {"values": ranked, "version": about.version, "games": about.games}
 
-    def reply(self, source: Source, strength: Strength, replay: Replay) -> Move:
-        held, legal = self._weights(source, strength.version, _REPLY_SECONDS), replay.legal
-        if replay.actions:
-            return _rank(held, strength.depth, replay, exact=False)[0][0]
+    def reply(self, source: Source, strength: Strength, position: Position) -> Move:
+        held, legal = self._weights(source, strength.version, _REPLY_SECONDS), offered(position)
+        if position.cube_actions:
+            return _rank(held, strength.depth, position, exact=False)[0][0]
         if len(legal) == 1 or random.random() < strength.epsilon:
             return random.choice(legal)
-        ranked = _rank(held, strength.depth, replay, exact=False)
+        ranked = _rank(held, strength.depth, position, exact=False)
         return random.choice([move for move, value in ranked if value == ranked[0][1]])
 
     def review(
-        self, source: Source, strength: Strength, line: Line, board: TextBoard, first: int
+        self, source: Source, strength: Strength, last: Position, board: TextBoard, first: int
     ) -> list[Json]:
         """Of the plies from `first` on, as many as there is time for. Values are the mover's."""
         held = self._weights(source, strength.version, _REPLY_SECONDS if first else 0)
-        replay, reviews = Replay(source.game, line, first), list[Json]()
-        deadline = time.monotonic() + _REVIEW_SECONDS
-        for number, ply in enumerate(line.plies[first:], start=first + 1):
-            state, ranked = replay.session.state, _rank(held, strength.depth, replay, exact=True)
-            replay.play(ply.move, line.roll_before(number))
-            (best, highest), value = ranked[0], dict(ranked)[ply.move]
+        deadline, reviews = time.monotonic() + _REVIEW_SECONDS, list[Json]()
+        for position, after in pairwise([*last.backwards()][::-1][first:]):
+            state, ranked = position.state, _rank(held, strength.depth, position, exact=True)
+            best, highest = ranked[0]
+            value = next(value for move, value in ranked if move == after.move)
             reviews.append(
                 {"value": value, "loss": highest - value, "best": name(board, state, best)}
             )
@@ -113,13 +114,13 @@ class Thinker:
         return reviews
 
 
-def _rank(held: _Held, depth: int, replay: Replay, *, exact: bool) -> _Ranked:
+def _rank(held: _Held, depth: int, position: Position, *, exact: bool) -> _Ranked:
     """By the deepest search that ends in time."""
-    game, state, past = replay.session.game, replay.session.state, replay.session.past
+    game, state, past = position.simulator.game, position.state, position.past
 
     def rank(player: Player) -> _Ranked:
-        if replay.actions:
-            return _rank_cube_actions(held.weights, player, replay)
+        if position.cube_actions:
+            return _rank_cube_actions(held.weights, player, position)
         return rank_moves(game.rules, player, state, past, exact=exact)
 
     if not game.defines("outcomes"):
@@ -141,12 +142,12 @@ def _rank(held: _Held, depth: int, replay: Replay, *, exact: bool) -> _Ranked:
     return ranked
 
 
-def _rank_cube_actions(weights: Weights, player: Player, replay: Replay) -> _Ranked:
+def _rank_cube_actions(weights: Weights, player: Player, position: Position) -> _Ranked:
     """Their values are in points for each unit of the cube's present value."""
-    session, spec = replay.session, PlayerSpec("", player.depth, weights=weights)
-    decision = CubePlayer(session.game, spec, player).decide(session.state, session.cube or Cube())
+    game, spec = position.simulator.game, PlayerSpec("", player.depth, weights=weights)
+    decision = CubePlayer(game, spec, player).decide(position.state, position.cube or Cube())
     ranked: _Ranked = [("double", decision.doubled), ("roll", decision.no_double)]
-    if session.is_doubled:
+    if position.move == "double":
         ranked = [("take", -decision.double_take), ("pass", -DOUBLE_PASS)]
-    is_first_right = decision.take if session.is_doubled else decision.double
+    is_first_right = decision.take if position.move == "double" else decision.double
     return ranked if is_first_right else ranked[::-1]

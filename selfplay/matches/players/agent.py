@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from selfplay.matches.engines.perfect import Perfect
 from selfplay.matches.players.cube import DOUBLE_PASS, CubePlayer
 from selfplay.matches.players.spec import PlayerSpec
-from selfplay.matches.position import Position, state_array, states_of
-from selfplay.matches.state_arrays import value_states
+from selfplay.matches.position import Position
+from selfplay.matches.state_arrays import state_array, states_of, value_states
 from selfplay.search.choice import rank_moves
 from selfplay.search.player import RANDOM
 from selfplay_common.compiler.array_types import Doubles, Words

@@ -10,12 +10,12 @@ from selfplay.matches.players.spec import PlayerSpec
 from selfplay.search.cube import CubeSearch, no_double_equities
 from selfplay.search.play import GameBuffers
 from selfplay.search.player import Player
+from selfplay_common.episodes.plies import replay_states
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games.backgammon.board import Position
 from selfplay_common.games.backgammon.cube import Cube, Equities, require_cube
 from selfplay_common.games.backgammon.rules import OPENING
 from selfplay_common.games.interface import Game
-from selfplay_common.games.tools.simulator import Simulator
 
 DOUBLE_PASS = 1.0
 CLOSE = 0.2  # in equity, between the two sides of a decision
@@ -128,9 +128,10 @@ def apply_cube(game: Game, players: Sequence[CubePlayer], buffers: GameBuffers, 
     go through it, each seeing only the position at hand. Nobody doubles during an opening that was
     given, or random.
     """
-    simulator, cube, seat = Simulator(game), Cube(), int(buffers.seats[g])
-    state = game.state_of(buffers.starts[g].tolist())
-    for ply in range(buffers.lengths[g]):
+    cube, seat, plies = Cube(), int(buffers.seats[g]), buffers.lengths[g]
+    rolls, moves = buffers.rolls[g, :plies], buffers.moves[g, :plies]
+    *states, _ = replay_states(game, buffers.starts[g], rolls, moves)
+    for ply, state in enumerate(states):
         mover, other = players[state.side != seat], players[state.side == seat]
         may_double = ply >= buffers.random_plies[g] and cube.may_double(state)
         if may_double and mover.decide(state, cube).double:
@@ -139,6 +140,4 @@ def apply_cube(game: Game, players: Sequence[CubePlayer], buffers: GameBuffers, 
                 buffers.lengths[g], buffers.results[g] = ply, cube.value * (1 - 2 * state.side)
                 return
             cube = cube.taken_by(1 - state.side)
-        rolled = simulator.roll(state, int(buffers.rolls[g, ply]))
-        state = simulator.play(rolled, int(buffers.moves[g, ply]))
     buffers.results[g] *= cube.value

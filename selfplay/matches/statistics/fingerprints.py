@@ -10,6 +10,7 @@ from selfplay_common.compiler.array_types import Words
 from selfplay_common.compiler.intrinsics import load
 from selfplay_common.compiler.jit import inline, kernel
 from selfplay_common.compiler.rng import split
+from selfplay_common.episodes.plies import replay_ply
 from selfplay_common.games.interface import Game, Rules, State
 from selfplay_common.values.inputs.planes import CELL, NEW, cell_source
 
@@ -42,12 +43,9 @@ def _hash_boards(
         state, turns = load(rules.initial(), buffers.starts[g]), 0
         _note_changes(rules, state, 0, cells, source)
         for ply in range(buffers.lengths[g]):
-            turns = split(split(turns, rules.to_move(state)), buffers.rolls[g, ply])
-            if rules.outcomes(state):
-                state = rules.roll(state, buffers.rolls[g, ply])
-            move = buffers.moves[g, ply]
-            if not rules.is_over(state):  # a roll may end a game
-                state = rules.play(state, move)
+            roll, move = buffers.rolls[g, ply], buffers.moves[g, ply]
+            turns = split(split(turns, rules.to_move(state)), roll)
+            state = replay_ply(rules, state, roll, move)
             if not _note_changes(rules, state, ply + 1, cells, source):
                 turns = split(turns, move)  # the board does not show it
         if rules.is_over(state):

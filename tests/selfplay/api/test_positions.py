@@ -1,6 +1,7 @@
 """`new_game`, and a Python function as a player."""
 
 import copy
+import pickle
 import random
 from collections import Counter
 from functools import cache
@@ -40,6 +41,15 @@ def test_a_position_never_changes():
     assert (str(after), after.side, after.game) == ("----X----", 1, "tictactoe")
     assert after == selfplay.new_game("tictactoe", "----X----") == copy.deepcopy(after)
     assert (after.roll(), after.rolls) == (after, [])
+
+
+@pytest.mark.slow
+def test_a_long_game_survives_pickle():
+    position = selfplay.new_game("chess")
+    for move in ["g1f3", "g8f6", "f3g1", "f6g8"] * 300:
+        position = position.after(position.legal_by_name[move])
+    again = pickle.loads(pickle.dumps(position))
+    assert (again, again.moves, again.result) == (position, position.moves, 0)
 
 
 @pytest.mark.parametrize(

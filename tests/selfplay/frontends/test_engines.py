@@ -8,9 +8,9 @@ from selfplay.frontends.protocols.stand_in import PlainSimulator, quick_move
 from selfplay.frontends.protocols.time_control import MoveLimits
 from selfplay.frontends.protocols.uci import UciServer
 from selfplay.frontends.protocols.uci_arguments import read_limits, read_option, read_search_moves
-from selfplay.frontends.session import Session
 from selfplay.matches.match import MatchSetup, play_match
 from selfplay.matches.players.spec import parse_player
+from selfplay.matches.position import Position
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
 from selfplay_common.games.tools.simulator import Simulator
@@ -203,10 +203,10 @@ def test_the_stand_in_takes_a_free_piece_and_leaves_a_guarded_one():
 
 def test_the_arguments_of_go_that_cannot_be_used_are_reported():
     game, warnings = load_game("chess"), []
-    session = Session(game, simulator=PlainSimulator(game))
+    position = Position.at(game, PlainSimulator(game).initial())
     words = ["searchmoves", "e2e5", "e2e4", "depth", "2", "btime", "9", "nodes", "x", "movetime"]
     assert read_limits(words, 0, 0, warnings.append) == MoveLimits(depth=2)
-    assert read_search_moves(words, session, warnings.append) == [session.legal_by_name["e2e4"]]
+    assert read_search_moves(words, position, warnings.append) == [position.legal_by_name["e2e4"]]
     for cause, line in zip(["nodes", "movetime", "wtime", "e2e5"], warnings, strict=True):
         assert cause in line
 

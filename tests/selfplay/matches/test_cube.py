@@ -10,10 +10,10 @@ import pytest
 
 import selfplay
 from selfplay.frontends.reports.cube_review import recorded_games
-from selfplay.frontends.session import Session
 from selfplay.matches.players.agent import Agent
 from selfplay.matches.players.cube import CubeDecision, CubePlayer
 from selfplay.matches.players.spec import PlayerSpec, parse_player
+from selfplay.matches.position import Position
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
 from selfplay_common.games.backgammon import GAME
@@ -180,36 +180,29 @@ def test_analyze_gives_a_cube_decision_where_there_is_no_roll():
     assert "the game is over" in over["error"]
 
 
-def test_a_session_keeps_the_cube():
-    session = Session(GAME, cube=Cube())
+def test_a_position_keeps_the_cube():
+    def turn(position):
+        rolled = position.after_roll(0)
+        assert not rolled.cube_actions
+        return rolled.after(rolled.legal[0])
 
-    def turn():
-        session.states[-1] = session.simulator.roll(session.state, 0)
-        assert not session.may_double
-        session.play(session.legal[0])
-
-    assert not session.may_double
-    turn()
-    session.double()
-    assert (session.is_doubled, session.may_double, session.cube) == (True, False, Cube())
-    session.answer(True)
-    assert (session.may_double, session.cube, session.result) == (False, Cube(2, 0), None)
-    turn()
-    session.double()
-    session.answer(False)
-    assert (session.cube, session.result) == (Cube(2, 0), 2)
-    session.take_back(2)
-    assert (session.may_double, session.result) == (True, None)
-    turn()
-    with pytest.raises(SelfplayError, match="access to the cube"):
-        session.double()
-    session.take_back(1)
-    assert session.cube == Cube(2, 0)
-    session.take_back(0)
-    assert session.cube == Cube()
+    start = Position.at(GAME, cube=Cube())
+    assert not start.cube_actions
+    doubled = turn(start).after("double")
+    assert (doubled.cube_actions, doubled.cube) == (["take", "pass"], Cube())
+    taken = doubled.after("take")
+    assert (taken.cube_actions, taken.cube, taken.result) == ([], Cube(2, 0), None)
+    owner = turn(taken)
+    passed = owner.after("double").after("pass")
+    assert (passed.cube, passed.result, passed.cube_actions) == (Cube(2, 0), 2, [])
+    assert passed.doubled().tolist() == [[False, True, True]]
+    assert (owner.cube_actions, owner.result) == (["roll", "double"], None)
+    assert not owner.after("roll").cube_actions
+    assert not turn(owner).cube_actions
+    assert (taken.cube, start.cube) == (Cube(2, 0), Cube())
     assert not Cube(MAX_CUBE, 0).may_double(parse_with_cube(START)[0])
     with pytest.raises(SelfplayError, match="othello has no doubling cube"):
-        Session(load_game("othello"), cube=Cube())
+        Position.at(load_game("othello"), cube=Cube())
 
 
 @pytest.fixture(scope="module")

@@ -17,7 +17,6 @@ MAX_PERFT_DEPTH = 64
 class Simulator:
     def __init__(self, game: Game) -> None:
         self.game = game
-        self._moves = np.empty(game.max_moves, np.int32)
 
     def initial(self) -> State:
         return _initial(self.game.rules)
@@ -38,6 +37,9 @@ class Simulator:
 
     def fingerprints(self, states: Sequence[State]) -> Words:
         return np.array([_history(self.game.rules, state)[0] for state in states], np.int64)
+
+    def reversible_plies(self, state: State) -> int:
+        return _history(self.game.rules, state)[1]
 
     def result(self, states: Sequence[State]) -> int | None:
         """As `score`, for a game that went through these states: the drawing rules apply."""
@@ -60,8 +62,8 @@ class Simulator:
 
     def legal_moves(self, state: State) -> list[int]:
         """No moves in a finished game; PASS alone for a side that cannot move."""
-        count = _legal_moves(self.game.rules, state, self._moves)
-        moves: list[int] = self._moves[:count].tolist()
+        out = np.empty(self.game.max_moves, np.int32)
+        moves: list[int] = out[: _legal_moves(self.game.rules, state, out)].tolist()
         return moves
 
     def play(self, state: State, move: int) -> State:
