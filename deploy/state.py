@@ -1,13 +1,13 @@
 """The service's own folder, which only its owner can open: its settings, secrets and logs."""
 
-import fcntl
 import json
 import os
 import secrets
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import asdict
 from pathlib import Path
+
+from filelock import FileLock, Timeout
 
 from deploy.settings import Settings
 from selfplay_common.errors import SelfplayError
@@ -68,15 +68,12 @@ class State:
         path.parent.mkdir(mode=0o700, exist_ok=True)
         write_private(path, value)
 
-    @contextmanager
-    def locked(self) -> Iterator[None]:
+    def locked(self) -> AbstractContextManager[object]:
         self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
-        with (self.path / "lock").open("a") as file:
-            try:
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise SelfplayError("another `make up`, `scale` or `down` is at work") from None
-            yield
+        try:
+            return FileLock(self.path / "lock").acquire(timeout=0)
+        except Timeout:
+            raise SelfplayError("another `make up`, `scale` or `down` is at work") from None
 
 
 def write_private(path: Path, text: str) -> None:

@@ -38,7 +38,7 @@ def input_lines(limit: int) -> Iterator[str]:
     from selfplay_common.files.text import decode
 
     rest = ""
-    for piece in decode(iter(lambda: os.read(sys.stdin.fileno(), 65536), b"")):
+    for piece in decode(iter(lambda: os.read(sys.stdin.fileno(), 65536), b""), read_ahead=False):
         *lines, rest = (rest + piece).split("\n")
         yield from lines
         rest = rest[: limit + 1]

@@ -1,70 +1,64 @@
-"""Decoding text as people save it: any Unicode encoding or Latin-1, with any line ends."""
+"""Decoding text as people save it: in any common encoding, with any line ends."""
 
 import codecs
 import io
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 from string import ascii_letters, digits
 
 from selfplay_common.errors import SelfplayError
-from selfplay_common.files.limits import MAX_TEXT, MIB, LimitError
+from selfplay_common.files.limits import MAX_TEXT, MIB, DamageError, LimitError
 
-_MARKS = {  # UTF-32's begins with UTF-16's, so it comes first
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
-# Without a mark, ASCII characters give a wide encoding away: which of each four bytes are zero.
-_ZEROS = {
-    (False, True, True, True): "utf-32-le",
-    (True, True, True, False): "utf-32-be",
-    (False, True, False, True): "utf-16-le",
-    (True, False, True, False): "utf-16-be",
-}
-_SAMPLE = 4096
+# Each further candidate makes chardet's guess at a short text less sure.
+_ENCODINGS = (
+    *("ascii", "utf-8", "utf-8-sig"),
+    *("utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be"),
+    *("cp1250", "cp1251", "cp1252", "koi8-r", "gb18030", "big5", "cp932", "euc-kr"),
+)
+_READ_AHEAD = 1 << 17  # bytes
+# Whole lines of ASCII, which say nothing of the encoding. Zeros are a sign of UTF-16 or UTF-32.
+_ASCII_LINES = re.compile(rb"(?<![^\r\n])(?:[\t -~]*+[\r\n](?!\0))++")
 _CONTROLS = re.compile(r"[\x00-\x08\x0e-\x1f]+")
 # What word processors and web pages leave in text, and the marks of files that were joined.
 _PLAIN = str.maketrans("−–—\u2010\u2011“”", '-----""', "\ufeff\u200b\u200e\u200f\u2060\xad")
 _PLAIN |= dict.fromkeys(map(ord, "\xa0\u2002\u2003\u2009\u202f\u3000"), ord(" "))
 _PLAIN |= {ord(mark) + 0xFEE0: ord(mark) for mark in ascii_letters + digits}  # full-width forms
+_PLAIN[ord("˝")] = ord("½")  # one byte, in two code pages that a few names do not tell apart
 _NOT_ASCII = re.compile(r"[^\x00-\x7f]+")
 _DOS_END = "\x1a"
 
 
-def _as_latin1(error: UnicodeError) -> tuple[str, int]:
-    """Bytes that are not UTF-8 are taken for Windows' superset of Latin-1."""
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+def decode(chunks: Iterable[bytes], *, read_ahead: bool = True) -> Iterator[str]:
+    """The text in pieces, with "\\n" for every line end.
+
+    The encoding is settled where the text stops being ASCII, however late that is. Without
+    `read_ahead`, the chunk at hand must settle it, so that no line waits for the next.
+    """
+    chunks, newlines = iter(chunks), io.IncrementalNewlineDecoder(None, translate=True)
+    before = b""  # the line may have begun in an earlier chunk
+    for chunk in chunks:
+        encoding = None
+        if not chunk.isascii() or b"\0" in chunk:
+            with suppress(DamageError):  # it is raised again, once this chunk has been used
+                while read_ahead and len(chunk) < _READ_AHEAD and (more := next(chunks, b"")):
+                    chunk += more
+            encoding = _detect(_ASCII_LINES.sub(b"", before + chunk))
+        if encoding is None or encoding == "ascii":  # chardet gives None for binary data
+            before = (before + chunk[-80:])[-80:]
+            yield newlines.decode(chunk.decode(errors="replace"))
+        else:
+            rest = codecs.iterdecode(chain([chunk], chunks), encoding, "replace")
+            yield from map(newlines.decode, rest)
+    yield newlines.decode("", final=True)
 
 
-codecs.register_error("selfplay.latin1", _as_latin1)
+def _detect(data: bytes) -> str | None:
+    import chardet  # it is slow to import, and most files never need it
 
-
-def _encoding(head: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if head.startswith(mark):
-            return encoding
-    lanes = [head[lane:_SAMPLE:4] for lane in range(4)]
-    first, second, third, fourth = (2 * lane.count(0) > len(lane) for lane in lanes)
-    return _ZEROS.get((first, second, third, fourth), "utf-8")
-
-
-def decode(chunks: Iterable[bytes]) -> Iterator[str]:
-    """The text in pieces, with "\\n" for every line end. The first chunk tells the encoding."""
-    chunks = iter(chunks)
-    head = next(chunks, b"")
-    encoding = _encoding(head)
-    errors = "selfplay.latin1" if encoding.startswith("utf-8") else "replace"
-    decoder = io.IncrementalNewlineDecoder(
-        codecs.getincrementaldecoder(encoding)(errors), translate=True
-    )
-    for chunk in chain([head], chunks):
-        yield decoder.decode(chunk)
-    yield decoder.decode(b"", final=True)
+    return chardet.detect(data, include_encodings=_ENCODINGS)["encoding"]
 
 
 def read_text(path: Path, limit: int) -> str:

@@ -5,9 +5,8 @@ Nothing here imports numba, so that `selfplay status` answers at once.
 
 import fcntl
 import json
-import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, suppress
 from fnmatch import fnmatch
 from pathlib import Path
 from typing import Any
@@ -97,22 +96,17 @@ class RunFolder:
         except SelfplayError:
             return {}
 
-    @contextmanager
-    def locked(self, holder: str, timeout: float) -> Iterator[None]:
+    def locked(self, holder: str, timeout: float) -> AbstractContextManager[object]:
         """Be the only `holder`. The system frees the lock when its process ends."""
-        self.path.mkdir(parents=True, exist_ok=True)
-        deadline = time.monotonic() + timeout
-        with (self.path / f".{holder}.lock").open("a") as file:
-            while True:
-                with suppress(BlockingIOError):
-                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                    break
-                if time.monotonic() > deadline:
-                    raise SelfplayError(f"another {holder} is using {self.path}")
-                time.sleep(0.05)
-            yield
+        from filelock import FileLock, Timeout  # `selfplay status` need not wait for it
+
+        try:
+            return FileLock(self.path / f".{holder}.lock", thread_local=False).acquire(timeout)
+        except Timeout:
+            raise SelfplayError(f"another {holder} is using {self.path}") from None
 
     def is_locked(self, holder: str) -> bool:
+        """filelock has no way to ask that writes nothing, and lets others ask at once."""
         try:
             with (self.path / f".{holder}.lock").open() as file:
                 fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)

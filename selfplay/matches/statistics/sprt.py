@@ -18,6 +18,7 @@ BOUND = math.log((1 - ERROR_RATE) / ERROR_RATE)
 _PAIR_SCORES = np.linspace(0, 1, 5)
 # Each score starts with this count. The first few pairs then cannot seem to vary less than they do.
 _UNSEEN = 0.25
+_INSIDE = 1 - 1e-12  # of the way to a t at which a chance would be infinite
 
 
 class Sprt:
@@ -25,17 +26,13 @@ class Sprt:
         if not -1000 <= elo0 < elo1 <= 1000:
             raise SelfplayError("the test needs elo0 below elo1, and both within 1,000 of 0")
         self._elos, self._counts = (elo0, elo1), np.full(len(_PAIR_SCORES), _UNSEEN)
-        self._tilts, self._seen, self._llr = [0.0, 0.0], set[tuple[int, ...]](), 0.0
+        self._seen, self._llr = set[tuple[int, ...]](), 0.0
 
     def add(self, score: float) -> bool:
         """Count a pair with this mean score. Returns whether the test is decided."""
         self._counts[round(4 * score)] += 1
-        costs = []
-        for i, elo in enumerate(self._elos):
-            gaps = _PAIR_SCORES - expected_score(elo)
-            self._tilts[i] = _tilt(self._counts, gaps, self._tilts[i])
-            costs.append(float(self._counts @ np.log1p(self._tilts[i] * gaps)))
-        self._llr = costs[0] - costs[1]
+        null, better = (_cost(self._counts, expected_score(elo)) for elo in self._elos)
+        self._llr = null - better
         return abs(self._llr) >= BOUND
 
     def watch(self, scores: Scores) -> int | None:
@@ -61,15 +58,14 @@ class Sprt:
         )
 
 
-def _tilt(counts: NDArray[np.float64], gaps: NDArray[np.float64], guess: float) -> float:
-    """The t for which chances in proportion to counts / (1 + t × gaps) have a mean gap of 0."""
-    low, high = -1 / gaps[-1], -1 / gaps[0]
-    pairs = list(zip(counts.tolist(), gaps.tolist(), strict=True))
-    for _ in range(100):  # Newton's method, kept within a shrinking bracket
-        excess = sum(count * gap / (1 + guess * gap) for count, gap in pairs)
-        if abs(excess) < 1e-6:
-            break
-        low, high = (guess, high) if excess > 0 else (low, guess)
-        guess += excess / sum(count * (gap / (1 + guess * gap)) ** 2 for count, gap in pairs)
-        guess = guess if low < guess < high else (low + high) / 2
-    return guess
+def _cost(counts: NDArray[np.float64], mean: float) -> float:
+    """The log-likelihood that is lost by holding the pairs' scores to this mean.
+
+    Their likeliest chances are then in proportion to counts / (1 + t × gaps), for some t.
+    """
+    from scipy.optimize import brentq  # SciPy is slow to import
+
+    gaps = _PAIR_SCORES - mean
+    low, high = -_INSIDE / gaps[-1], -_INSIDE / gaps[0]
+    t = brentq(lambda t: counts @ (gaps / (1 + t * gaps)), low, high)
+    return float(counts @ np.log1p(t * gaps))

@@ -2,17 +2,19 @@
 
 Left to itself, Ray finds its address by way of a public DNS server, listens on the real interface,
 and probes three cloud metadata services. A private Ray does none of that; a test traces it.
+The patches that see to that must take hold, or Ray is not started. The others may be passed over.
 """
 
 import logging
 import os
+import pkgutil
 import secrets
 import site
 import socket
 import sys
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -41,10 +43,11 @@ _PRIVATE = {
     "RAY_memory_monitor_refresh_ms": "0",  # other programs' memory is no reason to kill a role
     "OPENBLAS_NUM_THREADS": "1",
 }
-# The autoscaler, the dashboard's server, and what forwards the workers' logs.
-_UNUSED_PROCESSES = ("start_monitor", "start_api_server", "start_log_monitor")
+_DASHBOARD = "start_api_server"  # the process that probes the metadata services
+_UNUSED_PROCESSES = (_DASHBOARD, "start_monitor", "start_log_monitor")
 _OBJECT_STORE_BYTES = 100 << 20  # roles exchange only small reports through Ray
 _EXIT_SECONDS = 3
+_KNOWN_GOOD = "2.61.0"
 _REMOVED = (1, 3, 4)  # of NodeDeathInfo.Reason: shut down, preempted, or drained as idle
 
 
@@ -77,6 +80,7 @@ def private_ray(cpus: int, scratch: Path) -> Iterator[None]:
                 include_dashboard=False,
                 object_store_memory=_OBJECT_STORE_BYTES,
             )
+            _require_listening_on_loopback(_processes_using(scratch))
             yield
         finally:
             ours = _processes_using(scratch)
@@ -145,8 +149,8 @@ def _init(ray: Any, **options: Any) -> None:
     # Unless a job is a client's, Ray puts the current folder first on its workers' import path,
     # where a user's redis.py or numpy.py would hide the real one.
     imported_from_here = Path(__file__).parents[3] == Path.cwd()
-    options["job_config"] = ray.job_config.JobConfig(_client_job=not imported_from_here)
     try:
+        options["job_config"] = ray.job_config.JobConfig(_client_job=not imported_from_here)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             ray.init(logging_level=logging.CRITICAL, log_to_driver=False, **options)
@@ -155,39 +159,65 @@ def _init(ray: Any, **options: Any) -> None:
         raise SelfplayError(f"Ray did not start: {cause}") from error
 
 
+def _unsafe_ray(cause: str) -> SelfplayError:
+    version = sys.modules["ray"].__version__
+    return SelfplayError(
+        f"Ray {version} cannot be kept private ({cause}): install ray=={_KNOWN_GOOD}, "
+        "or train with --serial"
+    )
+
+
 @contextmanager
 def _ray_imported(*, loopback: bool) -> Iterator[Any]:
     """Ray reads some settings once, so put them right in case it was imported before."""
     import ray
-    from ray._private import ray_constants, worker
-    from ray._raylet import AuthenticationTokenLoader, Config
 
-    Config.initialize("")
-    AuthenticationTokenLoader.instance().reset_cache()
-    usual = ray_constants.ENABLE_RAY_CLUSTER
-    ray_constants.ENABLE_RAY_CLUSTER = not loopback
-    # Ray's warnings would go to standard output, and spoil the JSON there.
-    show = worker.print_to_stdstream
-    worker.print_to_stdstream = lambda data, *a, **k: show(data | {"is_err": True}, *a, **k)
-    try:
+    with ExitStack() as patches:
+        try:
+            ray._raylet.Config.initialize("")
+            ray._raylet.AuthenticationTokenLoader.instance().reset_cache()
+            _patch(patches, ray._private.ray_constants, "ENABLE_RAY_CLUSTER", not loopback)
+        except (AttributeError, TypeError) as error:
+            raise _unsafe_ray(one_line(error)) from error
+        if loopback and not is_loopback(address := ray.util.get_node_ip_address()):
+            raise _unsafe_ray(f"it would use {address}")
+        with suppress(AttributeError):  # Ray's warnings would spoil the JSON on standard output
+            show = ray._private.worker.print_to_stdstream
+
+            def to_stderr(data: dict[str, Any], *args: Any, **kwargs: Any) -> None:
+                show(data | {"is_err": True}, *args, **kwargs)
+
+            _patch(patches, ray._private.worker, "print_to_stdstream", to_stderr)
         yield ray
-    finally:
-        ray_constants.ENABLE_RAY_CLUSTER, worker.print_to_stdstream = usual, show
 
 
 @contextmanager
 def _no_unused_processes() -> Iterator[None]:
     """Each is a Python that imports Ray, and `ray.init` has no option to leave it out."""
-    from ray._private.node import Node
-
-    usual = {name: getattr(Node, name) for name in _UNUSED_PROCESSES}
-    for name in usual:
-        setattr(Node, name, lambda *_, **__: None)
-    try:
+    with ExitStack() as patches:
+        for name in _UNUSED_PROCESSES:
+            try:
+                node = pkgutil.resolve_name("ray._private.node:Node")
+                _patch(patches, node, name, lambda *_, **__: None)
+            except (ImportError, AttributeError) as error:
+                if name == _DASHBOARD:
+                    raise _unsafe_ray(one_line(error)) from error
         yield
-    finally:
-        for name, start in usual.items():
-            setattr(Node, name, start)
+
+
+def _patch(patches: ExitStack, owner: object, name: str, value: object) -> None:
+    """Raises AttributeError if there is no such name, since setting it would do nothing."""
+    patches.callback(setattr, owner, name, getattr(owner, name))
+    setattr(owner, name, value)
+
+
+def _require_listening_on_loopback(processes: list[psutil.Process]) -> None:
+    for process in processes:
+        with suppress(psutil.Error):
+            for one in process.net_connections("tcp"):
+                host = one.laddr.ip.removeprefix("::ffff:")
+                if one.status == psutil.CONN_LISTEN and not is_loopback(host):
+                    raise _unsafe_ray(f"it listens on {host}")
 
 
 @contextmanager

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from selfplay.records.importing import import_records
+from selfplay.records.reading import read_games
 from selfplay.records.sources import zstd
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
@@ -37,6 +38,24 @@ PDN = """[Event "Club"]
 PDN_GAMES = ["11-15 22-18 15x22 25x18 8-11", "9x18x27 16-11"]
 SAMPLES = [(CHESS, PGN, PGN_GAMES, -1), (CHECKERS, PDN, PDN_GAMES, 1)]
 both = pytest.mark.parametrize(("game", "text", "games", "result"), SAMPLES, ids=["pgn", "pdn"])
+
+
+@pytest.mark.parametrize(
+    ("encoding", "name", "ending", "result"),
+    [
+        ("cp1251", "Соколов, Илья", "{Белые просрочили время} 0-1", np.nan),
+        ("cp1250", "Šťastný, Jiří", "{Bílý prohrál na čas} 0-1", np.nan),
+        ("gbk", "张磊", "{白方超时判负} 0-1", np.nan),
+        ("cp1251", "Соколов, Илья", "{Белые сдались} 0-1", -1),
+        ("cp1252", "Nuñez", "½-½", 0),
+        ("cp1252", "Smith", "½-½", 0),
+    ],
+)
+def test_a_games_end_is_understood_in_a_code_page(tmp_path, encoding, name, ending, result):
+    text = f'[White "{name}"]\r\n\r\n1. e4 c5 2. Nf3 {ending}\r\n'
+    (tmp_path / "club.pgn").write_bytes(text.encode(encoding))
+    [games] = read_games(CHESS, [tmp_path / "club.pgn"], pytest.fail)
+    np.testing.assert_equal(games.results, [result])
 
 
 @both

@@ -79,6 +79,12 @@ def test_a_damaged_file_in_a_folder_is_reported_and_the_rest_kept(tmp_path):
     ]
 
 
+def test_the_games_before_a_cut_are_kept_while_the_encoding_is_sought(read):
+    packed = gzip.compress("# Jörg's games\n".encode("cp1252") + LINES)
+    reading = read(packed[:-8])
+    assert (reading.games[:2], "cut off" in reading.reports[-1]) == (GAMES[:2], True)
+
+
 def test_zstd_may_have_the_longest_window(read):
     packer = zstd.ZstdCompressor(options={zstd.CompressionParameter.window_log: 31})
     packed = packer.compress(LINES) + packer.flush()  # as a stream, so its size is not known
