@@ -1,6 +1,5 @@
 """`make up`, `scale`, `status`, `logs`, `weights` and `down`."""
 
-import os
 import sys
 import time
 from argparse import ArgumentParser
@@ -15,6 +14,7 @@ from deploy.targets import target_of
 from deploy.targets.compose import engine_answers
 from deploy.targets.interface import Target
 from selfplay.service.monitoring.display import describe
+from selfplay.service.network import given_token
 from selfplay_common.errors import SelfplayError, excerpt, one_line
 
 START_SECONDS = 900  # for images to be pulled and kernels compiled
@@ -68,7 +68,7 @@ def _require_same(running: Settings, given: dict[str, Any]) -> None:
 
 def _start(target: Target, before: Settings | None) -> None:
     state, settings = target.state, target.settings
-    if token := os.environ.get(TOKEN, "").strip():
+    if token := given_token():
         state.keep_secret(TOKEN, token)
     print(f"Starting {settings.preset}, ON={settings.on}. A first start compiles.", flush=True)
     state.remember(settings)

@@ -11,7 +11,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from deploy.daemon import Daemon
-from selfplay_common.run.folder import RunFolder, append_line, shorten_log
+from selfplay.service.monitoring.log import RunLog
+from selfplay_common.run.folder import RunFolder, shorten_log
 
 PAUSES = (1, 2, 4, 8, 16, 32)  # seconds before each restart in a row; then it gives up
 RECOVERED_SECONDS = 30  # of learning, after which a failure counts as the first again
@@ -22,19 +23,20 @@ def supervise(
     trainer: Daemon, run: RunFolder, command: Sequence[str], pauses: Sequence[float] = PAUSES
 ) -> None:
     """Return when the trainer has ended and is not to be started again."""
-    learned, failures = _watch(trainer, run), 0
+    learned, failures, log = _watch(trainer, run), 0, RunLog(trainer.log, print)
     if learned is None:  # `make up` reports a start that fails
         return
     while run.last_status().get("state") not in ("finished", "stopped"):
         if failures == len(pauses):
-            _note(trainer, f"{failures} restarts in a row failed: mend the cause, then `make up`")
+            advice = "mend the cause, then `make up`"
+            log.record(f"supervisor: {failures} restarts in a row failed: {advice}")
             return
-        _note(trainer, f"the trainer died: starting it again in {pauses[failures]} s")
+        log.record(f"supervisor: the trainer died: starting it again in {pauses[failures]} s")
         time.sleep(pauses[failures])
         try:
             trainer.start(command, {})
         except OSError as error:
-            _note(trainer, f"the trainer cannot be started: {error}")
+            log.record(f"supervisor: the trainer cannot be started: {error}")
         failures = 0 if (_watch(trainer, run) or 0) >= RECOVERED_SECONDS else failures + 1
 
 
@@ -51,11 +53,6 @@ def _watch(trainer: Daemon, run: RunFolder) -> float | None:
                 shorten_log(log)
         time.sleep(_POLL_SECONDS)
     return learned
-
-
-def _note(trainer: Daemon, message: str) -> None:
-    with suppress(OSError):
-        append_line(trainer.log, f"{time.strftime('%Y-%m-%d %H:%M:%S')} supervisor: {message}")
 
 
 if __name__ == "__main__":

@@ -11,13 +11,6 @@ from selfplay_common.errors import SelfplayError
 if TYPE_CHECKING:
     from selfplay import kit
     from selfplay.api import (
-        Agent,
-        MatchResult,
-        MeanScore,
-        Position,
-        Run,
-        Sweep,
-        Training,
         evaluate,
         history,
         load,
@@ -28,6 +21,12 @@ if TYPE_CHECKING:
         train,
         train_in_background,
     )
+    from selfplay.frontends.runs import Run, Training
+    from selfplay.matches.players.agent import Agent
+    from selfplay.matches.position import Position
+    from selfplay.matches.statistics.means import MeanScore
+    from selfplay.matches.statistics.scores import MatchResult
+    from selfplay.service.sweep.summary import Sweep
 
 __all__ = [
     "Agent",

@@ -29,25 +29,6 @@ from selfplay_common.run.folder import RunFolder
 if TYPE_CHECKING:
     import pyarrow
 
-__all__ = [
-    "Agent",
-    "MatchResult",
-    "MeanScore",
-    "Position",
-    "Run",
-    "Sweep",
-    "Training",
-    "evaluate",
-    "history",
-    "load",
-    "new_game",
-    "read_games",
-    "read_positions",
-    "sweep",
-    "train",
-    "train_in_background",
-]
-
 StrPath = str | os.PathLike[str]
 _Arguments = ParamSpec("_Arguments")
 

@@ -1,6 +1,13 @@
-"""Telling this machine's own addresses from the network's."""
+"""Who can reach a run: anyone on this machine, and others only with its token."""
 
 import ipaddress
+import os
+
+TOKEN_VARIABLE = "SELFPLAY_TOKEN"
+
+
+def given_token() -> str:
+    return os.environ.get(TOKEN_VARIABLE, "").strip()
 
 
 def is_loopback(host: str) -> bool:

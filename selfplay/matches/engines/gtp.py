@@ -3,64 +3,47 @@
 import math
 
 from selfplay.matches.engines import program
-from selfplay.matches.engines.interface import Engine, MoveRequest, Resignation, checked_move
+from selfplay.matches.engines.interface import MoveRequest, ProgramEngine, Resignation
 from selfplay.matches.options import ProgramOptions, split_options
+from selfplay.matches.position import Position
 from selfplay_common.errors import SelfplayError, excerpt
 from selfplay_common.games.interface import PASS, Game
-from selfplay_common.games.tools.simulator import Simulator
 
 COLOURS = ("black", "white")
 
 
-class GtpEngine(Engine):
+class GtpEngine(ProgramEngine):
     def __init__(self, game: Game, argument: str) -> None:
         if game.board is None:
             raise SelfplayError(f"GTP cannot describe {game.name}")
         command, given = split_options(argument, only="timeout")
         self._seconds = ProgramOptions.parse(given).timeout
-        self._game, self._simulator = game, Simulator(game)
-        self._state, self._known = self._simulator.initial(), list[int]()
-        self._resigned = False
-        self._program = program.Program(command)
-        size = math.isqrt(len(game.board.cells))
-        try:
-            self._ask(f"boardsize {size}", program.GREETING_SECONDS)
-            self._ask("clear_board")
-        except BaseException:
-            self.close()
-            raise
+        self._start = self._known = Position.at(game)  # the second is on the engine's board
+        self._resigned, size = False, math.isqrt(len(game.board.cells))
+        super().__init__(game, command, lambda: self._greet(size))
+
+    def _greet(self, size: int) -> None:
+        self._ask(f"boardsize {size}", program.GREETING_SECONDS)
+        self._ask("clear_board")
 
     def choose(self, request: MoveRequest) -> int:
-        if request.start != self._simulator.initial():
+        if request.start != self._start.state:
             raise SelfplayError("a GTP engine plays only games that begin at the usual start")
-        if self._resigned or list(request.moves[: len(self._known)]) != self._known:
+        if self._resigned or list(request.moves[: self._known.plies]) != self._known.moves:
             self._ask("clear_board")
-            self._state, self._known, self._resigned = request.start, [], False
-        for move in request.moves[len(self._known) :]:
-            text = self._game.notation.format_move(self._state, move)
+            self._known, self._resigned = self._start, False
+        for move in request.moves[self._known.plies :]:
+            text = self._game.notation.format_move(self._known.state, move)
             # Some engines need to be told of a forced pass, and others refuse to hear of it.
-            self._ask(f"play {self._colour()} {text}", may_refuse=move == PASS)
-            self._advance(move)
-        answer = self._ask(f"genmove {self._colour()}")
+            self._ask(f"play {COLOURS[self._known.side]} {text}", may_refuse=move == PASS)
+            self._known = self._known.after(move)
+        answer = self._ask(f"genmove {COLOURS[self._known.side]}")
         if answer.lower() == "resign":
             self._resigned = True
             raise Resignation(f"{self._program.name} resigns")
-        move = checked_move(self._game, request.state, answer, self._program)
-        self._advance(move)
+        move = self._checked_move(request.state, answer)
+        self._known = self._known.after(move)
         return move
-
-    def interrupt(self) -> None:
-        self._program.kill()
-
-    def close(self) -> None:
-        self._program.close()
-
-    def _colour(self) -> str:
-        return COLOURS[self._simulator.to_move(self._state)]
-
-    def _advance(self, move: int) -> None:
-        self._state = self._simulator.play(self._state, move)
-        self._known.append(move)
 
     def _ask(self, command: str, seconds: float | None = None, may_refuse: bool = False) -> str:
         self._program.ask(command, seconds=seconds or self._seconds)

@@ -1,7 +1,7 @@
 """A player whose moves come from Python or from another program."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,13 +43,30 @@ class Engine(ABC):
         """Free what the engine holds."""
 
 
-def checked_move(game: Game, state: State, answer: str, program: Program) -> int:
-    try:
-        return Simulator(game).parse_move(state, answer)
-    except SelfplayError:
-        position = game.notation.format_position(state)
-        problem = f"played {excerpt(answer)}, which is illegal in {position}"
-        raise program.failure(problem) from None
+class ProgramEngine(Engine):
+    """An outside program. It is ended if `greet`, which asks it the first questions, fails."""
+
+    def __init__(self, game: Game, command: str, greet: Callable[[], None]) -> None:
+        self._game, self._program = game, Program(command)
+        try:
+            greet()
+        except BaseException:
+            self.close()
+            raise
+
+    def interrupt(self) -> None:
+        self._program.kill()
+
+    def close(self) -> None:
+        self._program.close()
+
+    def _checked_move(self, state: State, answer: str) -> int:
+        try:
+            return Simulator(self._game).parse_move(state, answer)
+        except SelfplayError:
+            position = self._game.notation.format_position(state)
+            problem = f"played {excerpt(answer)}, which is illegal in {position}"
+            raise self._program.failure(problem) from None
 
 
 def finish_game(

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 
 from selfplay.matches.engines import program
-from selfplay.matches.engines.interface import Engine, MoveRequest, checked_move
+from selfplay.matches.engines.interface import MoveRequest, ProgramEngine
 from selfplay.matches.options import ProgramOptions, SearchOptions, split_options
 from selfplay_common.errors import SelfplayError, excerpt, suggestion
 from selfplay_common.games.interface import Game
@@ -19,7 +19,7 @@ class UciOptions(ProgramOptions, SearchOptions):
     pass
 
 
-class UciEngine(Engine):
+class UciEngine(ProgramEngine):
     def __init__(self, game: Game, argument: str) -> None:
         if game.protocol != "uci":
             raise SelfplayError(f"UCI cannot describe {game.name}")
@@ -30,13 +30,8 @@ class UciEngine(Engine):
         limits = limits or {"movetime": DEFAULT_MOVETIME}
         self._go = " ".join(["go", *(f"{key} {amount}" for key, amount in limits.items())])
         self._seconds = options.timeout + limits.get("movetime", 0) / 1000
-        self._game, self._known = game, list[int]()
-        self._program = program.Program(command)
-        try:
-            self._configure(given)
-        except BaseException:
-            self.close()
-            raise
+        self._known: list[int] = []
+        super().__init__(game, command, lambda: self._configure(given))
 
     def _configure(self, given: Mapping[str, str]) -> None:
         declared = {}
@@ -70,15 +65,9 @@ class UciEngine(Engine):
         position = f"position fen {notation.format_position(request.start)}"
         position += f" moves {moves}" if moves else ""
         words = self._await(position, self._go, answer="bestmove", seconds=self._seconds)
-        move = checked_move(self._game, request.state, "".join(words[1:2]), self._program)
+        move = self._checked_move(request.state, "".join(words[1:2]))
         self._known = [*request.moves, move]
         return move
-
-    def interrupt(self) -> None:
-        self._program.kill()
-
-    def close(self) -> None:
-        self._program.close()
 
     def _await(self, *lines: str, answer: str, seconds: float) -> list[str]:
         self._program.ask(*lines, seconds=seconds)

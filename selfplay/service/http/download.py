@@ -2,7 +2,6 @@
 
 import hashlib
 import io
-import os
 import urllib.error
 import urllib.request
 from collections.abc import Callable
@@ -13,13 +12,12 @@ from http.client import HTTPException, HTTPResponse
 from pathlib import Path
 from urllib.parse import quote, unquote, urlsplit
 
-from selfplay.service.network import is_loopback
+from selfplay.service.network import TOKEN_VARIABLE, given_token, is_loopback
 from selfplay_common.errors import SelfplayError, printable
 from selfplay_common.files.atomic import write_whole
 from selfplay_common.run.outputs import check_writable
 from selfplay_common.values.weights import MAX_BYTES, Weights, decode_weights, read_weights
 
-TOKEN_VARIABLE = "SELFPLAY_TOKEN"
 CHECKSUM_HEADER = "X-Checksum-Sha256"
 WARNING_HEADER = "X-Selfplay-Warning"  # percent-encoded
 _TIMEOUT_SECONDS = 30  # of silence
@@ -79,7 +77,7 @@ def download(url: str, version: str, warn: Callable[[str], None] = lambda _: Non
 def _get(url: str, *, direct: bool) -> tuple[bytes, Message]:
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({} if direct else None))
     request = urllib.request.Request(url)
-    if token := os.environ.get(TOKEN_VARIABLE, "").strip():
+    if token := given_token():
         if not (token.isascii() and token.isprintable()):
             raise SelfplayError(f"{TOKEN_VARIABLE} may hold only printable ASCII")
         request.add_unredirected_header("Authorization", f"Bearer {token}")

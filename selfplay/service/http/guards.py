@@ -7,8 +7,7 @@ from flask import current_app, request
 from werkzeug.datastructures import WWWAuthenticate
 from werkzeug.exceptions import Forbidden, Unauthorized
 
-from selfplay.service.http.download import TOKEN_VARIABLE
-from selfplay.service.network import is_loopback
+from selfplay.service.network import TOKEN_VARIABLE, is_loopback
 
 
 def has_token() -> bool:

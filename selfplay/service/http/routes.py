@@ -19,7 +19,8 @@ from werkzeug.exceptions import HTTPException, MethodNotAllowed, NotFound, Servi
 from werkzeug.wsgi import wrap_file
 
 from selfplay.service.http import guards
-from selfplay.service.http.download import CHECKSUM_HEADER, TOKEN_VARIABLE, WARNING_HEADER
+from selfplay.service.http.download import CHECKSUM_HEADER, WARNING_HEADER
+from selfplay.service.network import TOKEN_VARIABLE
 from selfplay_common.errors import SelfplayError, one_line, printable
 from selfplay_common.run.folder import RunFolder
 from selfplay_common.values.weights import Weights

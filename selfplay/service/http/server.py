@@ -1,7 +1,6 @@
 """The HTTP server: waitress in a thread, with limits on its connections."""
 
 import logging
-import os
 import socket
 import threading
 import time
@@ -14,9 +13,8 @@ from prometheus_client import CollectorRegistry
 from waitress import wasyncore
 from waitress.server import create_server
 
-from selfplay.service.http.download import TOKEN_VARIABLE
 from selfplay.service.http.routes import MAX_DOWNLOADS, make_app
-from selfplay.service.network import is_loopback
+from selfplay.service.network import TOKEN_VARIABLE, given_token, is_loopback
 from selfplay_common.errors import SelfplayError, one_line
 from selfplay_common.run.folder import RunFolder
 
@@ -33,7 +31,7 @@ logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # it warns whenever
 class WebServer:
     def __init__(self, host: str, port: int) -> None:
         """Take the port, so that a mistake shows before anything else starts."""
-        self._token = os.environ.get(TOKEN_VARIABLE, "").strip()
+        self._token = given_token()
         if not self._token and not is_loopback(host):
             raise SelfplayError(f"serving weights on {host} needs a token: set {TOKEN_VARIABLE}")
         if not 0 <= port <= 65535:

@@ -1,6 +1,9 @@
 import subprocess
 import sys
+import tempfile
+from pathlib import Path
 
+import psutil
 import pytest
 
 from selfplay.service.runtime import cluster
@@ -53,3 +56,15 @@ def test_a_ray_that_would_leave_loopback_is_not_started(unstartable_ray, monkeyp
     refusal = pytest.raises(SelfplayError, match=r"it would use 192\.0\.2\.1")
     with refusal, cluster.private_ray(1, tmp_path):
         pass
+
+
+@pytest.mark.slow
+def test_a_ray_that_listens_elsewhere_is_ended(monkeypatch):
+    """Loopback is made to count as another address once Ray has been let start."""
+    answers = iter([True])
+    monkeypatch.setattr(cluster, "is_loopback", lambda _: next(answers, False))
+    with tempfile.TemporaryDirectory(dir="/tmp") as scratch:
+        refusal = pytest.raises(SelfplayError, match=r"it listens on 127\.0\.0\.1")
+        with refusal, cluster.private_ray(1, Path(scratch)):
+            pass
+        assert not [one for one in psutil.Process().children() if scratch in str(one.cmdline())]
