@@ -84,7 +84,8 @@ class Position:
         if not (chances := self.simulator.chances(self.state)) or self.result is not None:
             return self
         draw, ends = (rng or random).random(), accumulate(chance for chance, _ in chances[:-1])
-        return self.after_roll(sum(end <= draw for end in ends))
+        outcome = sum(end <= draw for end in ends)
+        return self._rolled(outcome, chances[outcome][1])
 
     def play(self, move: str) -> "Position":
         """After one of `legal_moves`, or a move as game records write it, such as `Nf3`."""
