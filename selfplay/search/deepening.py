@@ -19,7 +19,7 @@ from selfplay.search.tree import (
 from selfplay_common.compiler.array_types import Doubles, Ints, Structs, Words
 from selfplay_common.compiler.interrupts import new_interrupt
 from selfplay_common.compiler.intrinsics import clock
-from selfplay_common.compiler.jit import compiled, inline
+from selfplay_common.compiler.jit import inline, shared
 from selfplay_common.episodes.search_trace import (
     BEST_LINE,
     EXACT,
@@ -88,7 +88,7 @@ def alpha_beta(game: Game, depth: int, limits: Limits, tracing: int) -> AlphaBet
     )
 
 
-@compiled
+@shared
 def _deepen(rules: Rules, player: Player, turn: Turn, count: int, exact: bool) -> None:
     tree, state = player.search, turn.state
     info, order = tree.info[0], tree.move_scores[0]
@@ -169,8 +169,7 @@ def _iterate(
     tree = player.search
     info, root, below = tree.info[0], tree.frames[0], tree.frames[1]
     info.iteration, info.estimates, info.traced = info.iteration + 1, 0, 0
-    # numba would compile a second alphabeta for a literal level, which does not survive its cache.
-    level, best = int(np.int64(1)), -math.inf
+    best = -math.inf
     traced = begin_trace_node(tree, 0)
     player.value.prepare_children(rules, state)
     for i in tree.move_scores[0, :count]:
@@ -179,7 +178,7 @@ def _iterate(
         again = rules.to_move(child) == rules.to_move(state)
         floor = -math.inf if exact else best - _TIE_MARGIN * (1 + abs(best))
         low, high = (floor, math.inf) if again else (-math.inf, -floor)
-        value = alphabeta(rules, player, child, level, depth - 1, low, high)
+        value = alphabeta(rules, player, child, 1, depth - 1, low, high)
         if info.halted:
             return
         tree.root_values[i] = value if again else -value

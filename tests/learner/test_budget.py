@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from selfplay.service.setup.configure import configure
-from selfplay_common.compiler.jit import kernel
+from selfplay_common.compiler import jit
 from selfplay_common.games import load_game
 from selfplay_common.run.roles import Job
 from selfplay_learner.budget import Budget
@@ -19,17 +19,20 @@ def test_the_clock_counts_work_and_not_compiling(monkeypatch):
     """On a clock that moves only when told to, and by 100 seconds while a kernel is compiled."""
     now = [time.monotonic()]
 
-    def slowly(*_):
+    load_or_compile = jit._Kernel._load_or_compile
+
+    def slowly(*arguments):
         now[0] += 100
+        load_or_compile(*arguments)
 
     monkeypatch.setattr("time.monotonic", lambda: now[0])
     monkeypatch.setattr("selfplay_common.compiler.jit._compiling", [])
-    monkeypatch.setattr("selfplay_common.compiler.pipeline.cache.KernelCache.load_overload", slowly)
+    monkeypatch.setattr("selfplay_common.compiler.jit._Kernel._load_or_compile", slowly)
     budget, game = Budget(Job(configure("tictactoe", {}), Path()), None), load_game("tictactoe")
     budget.tick()
     started = now[0]
     now[0] += 2
-    kernel(side_to_move)(game.rules, game.state_type(*[0] * game.words))
+    jit.kernel(side_to_move)(game.rules, game.state_type(*[0] * game.words))
     now[0] += 3
     budget.tick()
     assert (now[0] - started, budget.seconds) == pytest.approx((105, 5))

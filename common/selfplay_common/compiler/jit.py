@@ -3,34 +3,37 @@
 Games and value functions are NamedTuples whose methods numba compiles. An algorithm takes them as
 arguments, so it is written once and specialised for each combination that is used.
 
-    @kernel     called from Python; its first argument is a game's rules; cached on disk
+    @kernel     called from Python; its first argument is a game's rules
+    @shared     called from compiled code; for a search, whose machine code the kernels share
     @compiled   called from compiled code; for recursion and for large functions
     @inline     called from compiled code, at no cost
 
-Python may call the last two as well, and then runs them as plain Python.
+Python may call the last three as well, and then runs them as plain Python.
 One trap: numba cannot always type `:=`.
 """
 
 import functools
 import gc
+import hashlib
 import inspect
 import time
 from collections.abc import Callable
-from contextlib import nullcontext
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 from numba import types
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.errors import NumbaError, UnsupportedBytecodeError
 from numba.core.registry import CPUDispatcher
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import overload_method
 
 from selfplay_common.compiler.pipeline.background import interruptibly
-from selfplay_common.compiler.pipeline.cache import KernelCache
+from selfplay_common.compiler.pipeline.cache import Entry
 from selfplay_common.compiler.pipeline.digests import is_users
-from selfplay_common.compiler.pipeline.linking import PART, WHOLE
+from selfplay_common.compiler.pipeline.linking import load_kernel
+from selfplay_common.compiler.pipeline.passes import KernelPipeline, PartPipeline, SharedPipeline
 from selfplay_common.compiler.user_code.errors import explain
 from selfplay_common.compiler.words import as_words
 from selfplay_common.errors import GameError
@@ -42,9 +45,11 @@ _OPTIONS = {
     "_nrt": False,  # no reference counts, so no allocation: callers pass their buffers in
     "error_model": "numpy",  # no test for zero before each division
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},  # sums vectorise; NaN keeps its meaning
+    "forceinline": False,  # left out, it would be taken from the first caller
+    "no_cfunc_wrapper": True,
 }
-_INNER = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": PART}
-_KERNEL = {**_OPTIONS, "nogil": True, "no_cfunc_wrapper": True, "pipeline_class": WHOLE}
+_INNER = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": PartPipeline}
+_KERNEL = {**_OPTIONS, "nogil": True, "pipeline_class": KernelPipeline}
 INLINE = {**_INNER, "forceinline": True}
 _compiling: list[tuple[float, float]] = []  # when each kernel was begun, and when it was ready
 
@@ -78,20 +83,64 @@ class _Inner(CPUDispatcher):  # type: ignore[misc]
             return as_words(self.py_func(*map(as_words, arguments), **named))
 
     def fold_argument_types(self, arguments: Any, named: Any) -> Any:
-        # numba compiles a version for each constant argument, and for each width of integer. Those
-        # of a recursive function would call one another by names that no kernel exports.
+        # numba would compile a version for each constant argument. It has one for each width of
+        # integer, but those of a recursive function would call names that no kernel exports.
         names, kinds = super().fold_argument_types(arguments, named)
-        return names, tuple(map(_widest, kinds)) if self._recursive else kinds
+        return names, tuple(map(_widest if self._recursive else _variable, kinds))
 
     def get_call_template(self, arguments: Any, named: Any) -> Any:
-        if self._recursive:
-            arguments, named = self.fold_argument_types(arguments, named)[1], {}
-        return super().get_call_template(arguments, named)
+        return super().get_call_template(self.fold_argument_types(arguments, named)[1], {})
+
+
+def _variable(kind: Any) -> Any:
+    is_number = isinstance(kind, types.IntegerLiteral | types.BooleanLiteral)
+    return kind.literal_type if is_number else kind
 
 
 def _widest(kind: Any) -> Any:
     kind = types.unliteral(kind)
     return types.int64 if isinstance(kind, types.Integer) and kind.bitwidth < 64 else kind
+
+
+class _Kernel(CPUDispatcher):  # type: ignore[misc]
+    """A function that Python calls. Its machine code is loaded from disk if it is there."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        flags = {**_KERNEL, "nopython": True}
+        super().__init__(function, {}, flags, flags.pop("pipeline_class"))
+        self._source = hashlib.sha256(Path(inspect.getfile(function)).read_bytes()).hexdigest()
+
+    def compile(self, signature: Any) -> Any:
+        return interruptibly(lambda: self._timed(signature))
+
+    def _timed(self, signature: Any) -> Any:
+        started, collecting = time.monotonic(), gc.isenabled()
+        gc.disable()  # numba makes many objects that last, and scanning them takes 5% of its time
+        try:
+            if signature not in self.overloads:
+                self._load_or_compile(signature)
+            return self.overloads[signature].entry_point
+        finally:
+            if collecting:
+                gc.enable()
+            _compiling.append((started, time.monotonic()))
+
+    def _load_or_compile(self, signature: Any) -> None:
+        entry = Entry(self.py_func, signature, self._source, ".kernel")
+        with entry.locked_unless_stored() as stored, global_compiler_lock:
+            if signature in self.overloads:  # by another thread
+                return
+            if stored:
+                self.add_overload(load_kernel(self.targetctx, *stored))
+                return
+            super().compile(signature)
+            result = self.overloads[signature]
+            if result.library.code.is_portable:
+                entry.write((result.library.code.wholes, result._reduce()))
+
+
+def shared(function: Function) -> Function:
+    return cast(Function, _Inner(function, {**_INNER, "pipeline_class": SharedPipeline}))
 
 
 def compiled(function: Function) -> Function:
@@ -109,7 +158,7 @@ def kernel(function: Function) -> Function:
     def call(rules: Any, *arguments: Any) -> Any:
         game: type = type(rules)
         if (dispatcher := dispatchers.get(game)) is None:
-            dispatcher = dispatchers[game] = _cached(function, game)
+            dispatcher = dispatchers[game] = _Kernel(function)
         try:
             return dispatcher(rules, *arguments)
         except (NumbaError, UnsupportedBytecodeError) as error:
@@ -146,23 +195,3 @@ def seconds_compiling(since: float) -> float:
     for start, end in sorted(one for one in _compiling if one[1] > since):  # threads may overlap
         total, since = total + max(end - max(start, since), 0), max(end, since)
     return total
-
-
-def _cached(function: Callable[..., Any], rules: type) -> Callable[..., Any]:
-    dispatcher = numba.njit(**_KERNEL)(function)
-    cache = dispatcher._cache = KernelCache(function, rules)
-    compile_unlocked = dispatcher.compile
-
-    def compile_once(signature: Any) -> Any:
-        started, collecting = time.monotonic(), gc.isenabled()
-        gc.disable()  # numba makes many objects that last, and scanning them takes 5% of its time
-        try:
-            with nullcontext() if signature in dispatcher.overloads else cache.locked():
-                return compile_unlocked(signature)
-        finally:
-            if collecting:
-                gc.enable()
-            _compiling.append((started, time.monotonic()))
-
-    dispatcher.compile = lambda signature: interruptibly(lambda: compile_once(signature))
-    return cast(Callable[..., Any], dispatcher)

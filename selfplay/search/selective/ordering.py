@@ -13,7 +13,7 @@ from selfplay.search.selective.techniques import CONTINUATIONS, EXCHANGES, uses
 from selfplay.search.tree import HISTORY_SIZE
 from selfplay_common.compiler.array_types import Ints
 from selfplay_common.compiler.intrinsics import unsigned
-from selfplay_common.compiler.jit import compiled, inline
+from selfplay_common.compiler.jit import inline
 from selfplay_common.games.interface import HISTORY_SLOTS, Rules, State
 
 HISTORY = np.dtype(
@@ -44,7 +44,7 @@ def history_of(rules: Rules, tree: Any, state: State, level: int, move: int) -> 
     return int(total)
 
 
-@compiled
+@inline
 def score_moves(rules: Rules, tree: Any, state: State, level: int, moves: Ints) -> None:
     """Fill this level's `move_scores`, for `pick_move`."""
     killer = tree.frames[unsigned(level)].killer
@@ -74,7 +74,7 @@ def move_to_end(moves: Ints, count: int, move: int) -> bool:
     return False
 
 
-@compiled
+@inline
 def reward_cutoff(
     rules: Rules, tree: Any, state: State, level: int, depth: int, move: int, failed: Ints
 ) -> None:

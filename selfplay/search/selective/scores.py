@@ -7,20 +7,20 @@ import math
 
 from selfplay.search.alphabeta import WIN_DISTANCE_BONUS
 from selfplay.search.interface import Player
-from selfplay_common.compiler.jit import compiled, inline
+from selfplay_common.compiler.jit import inline
 from selfplay_common.games.interface import Rules, State
 
 WIN = float(1 << 22)
 _POINT = 128
 
 
-@compiled
+@inline
 def static_score(rules: Rules, player: Player, state: State) -> float:
     """Of an unfinished state, with no search."""
     return min(max(float(player.value.unsquashed_value(rules, state)), -WIN / 2), WIN / 2)
 
 
-@compiled
+@inline
 def result_score(rules: Rules, player: Player, state: State, level: int) -> float:
     """Of a finished game. What its points are worth to the player is noted for `as_value`."""
     points = rules.score(state) * (1 - 2 * rules.to_move(state))

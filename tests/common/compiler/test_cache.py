@@ -18,15 +18,15 @@ def stones(rules, more):
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
-    monkeypatch.setattr(cache, "_folder", lambda _: tmp_path / "kernels")
+    monkeypatch.setattr(cache, "_folder", lambda *_: tmp_path / "kernels")
     return tmp_path / "kernels"
 
 
 def was_loaded(more=1):
     """Call the kernel as a new process would."""
-    dispatcher = jit._cached(stones, type(RULES))
+    dispatcher = jit._Kernel(stones)
     assert dispatcher(RULES, more) == 21 + more
-    return bool(dispatcher.stats.cache_hits)
+    return not dispatcher.stats.cache_misses
 
 
 @pytest.mark.parametrize(
