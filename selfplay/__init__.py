@@ -6,6 +6,7 @@ These names are the whole public API. They load on first use, so that the comman
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from selfplay_common import __version__ as __version__
 from selfplay_common.errors import SelfplayError
 
 if TYPE_CHECKING:

@@ -16,7 +16,7 @@ def check_format(found: object, known: int, subject: str = "it") -> None:
     message = f"{subject} has format {found!r:.40}; this release reads {known}"
     if isinstance(found, int) and found > known:
         raise LaterReleaseError(f"{message}: upgrade selfplay")
-    if found != known:
+    if found not in range(1, known + 1):
         raise SelfplayError(message)
 
 

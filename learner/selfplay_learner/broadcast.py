@@ -56,7 +56,8 @@ class Broadcaster:
         if refresh:
             self._refresh_due = started + REFRESH_SECONDS  # also if the channel is full
             if config.evaluation.actors:
-                self._channel.publish(EXPORTED, version, budget.games, self._past_weights.exported)
+                label = {"version": version, "games": budget.games} | self._past_weights.label
+                self._channel.publish(EXPORTED, weights=self._past_weights.exported, **label)
             self._exported = version
             spent = time.monotonic() - started
             self._refresh_due = started + max(REFRESH_SECONDS, min(spent / REFRESH_SHARE, 10))

@@ -1,14 +1,18 @@
 """How much of a run's budget is spent: in time, in games, or in epochs of its records."""
 
 import sys
-import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
-from selfplay_common.compiler.jit import seconds_compiling
 from selfplay_common.episodes.parquet import EpisodeFile
 from selfplay_common.games import load_game
 from selfplay_common.run.roles import Job, Totals
+from selfplay_common.run.stopwatch import Stopwatch
 from selfplay_common.values.weights import Weights
+
+# A gap between two updates is a stall if it is over a latency plus this many times their work.
+_LATENCY_SECONDS, _CONTENTION = 0.5, 4
 
 
 class Budget:
@@ -24,7 +28,8 @@ class Budget:
         self.replayed: int = (
             saved.get("replayed", 0) if saved.get("records") == self._records else 0
         )
-        self._last_tick: float | None = None
+        self._since_tick: Stopwatch | None = None
+        self._since_idle, self._paused_seconds = Stopwatch(), 0.0
 
     def saved(self) -> dict[str, Any]:
         return {"seconds": self.seconds, "records": self._records, "replayed": self.replayed}
@@ -36,12 +41,30 @@ class Budget:
         self.games += games
         self.replayed += games if replayed else 0
 
-    def tick(self) -> None:
-        """Call after each update. The clock starts at the first, and leaves out compiling."""
-        now = time.monotonic()
-        if self._last_tick is not None:
-            self.seconds += now - self._last_tick - seconds_compiling(self._last_tick)
-        self._last_tick = now
+    def tick(self, played: float) -> None:
+        """Call after each update, with the most seconds that an actor worked for it.
+
+        The clock starts at the first. It leaves out compiling, and a gap that no work explains.
+        """
+        if self._since_tick:
+            gap = max(self._since_tick.seconds - self._paused_seconds, 0)
+            work = played + max(self._since_idle.cpu_seconds - self._paused_seconds, 0)
+            self.seconds += gap if gap <= _LATENCY_SECONDS + _CONTENTION * work else min(work, gap)
+        self._since_tick = self._since_idle = Stopwatch()
+        self._paused_seconds = 0.0
+
+    def idle(self) -> None:
+        """The learner is about to wait, so what it has done until now was no work for an update."""
+        self._since_idle = Stopwatch()
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """For other work in the learner's thread."""
+        pause = Stopwatch()
+        try:
+            yield
+        finally:
+            self._paused_seconds += pause.seconds
 
     @property
     def progress(self) -> float:

@@ -62,7 +62,7 @@ def _remove(paths: list[Path]) -> None:
 def repair_latest(folder: RunFolder, weights: Weights) -> bool:
     """Put the newest weights in `latest`, and return True, unless it has them already."""
     with suppress(SelfplayError):
-        if read_weights(folder.latest).about == weights.about:
+        if read_weights(folder.latest).about == weights.for_play().about:
             return False
     weights.for_play().save(folder.latest)
     return True
@@ -140,8 +140,9 @@ def find(folder: RunFolder, version: str, warn: Callable[[str], None] = lambda _
         raise SelfplayError(f"a version is latest, best or a number, not {excerpt(version)}")
     if int(version) in (versions := folder.versions()):
         return read_weights(folder.checkpoint(int(version))).for_play()
-    if folder.best.exists() and (best := read_weights(folder.best)).about.version == int(version):
-        return best.for_play()
+    for path in filter(Path.exists, (folder.best, folder.latest)):
+        if (weights := read_weights(path)).about.version == int(version):
+            return weights.for_play()
     raise SelfplayError(
         f"version {version} is not kept; these are: {', '.join(map(str, versions))}"
     )

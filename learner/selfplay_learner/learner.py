@@ -47,7 +47,7 @@ class Learner(Role):
     def __init__(self, job: Job, channel: Channel) -> None:
         super().__init__(job, channel)
         self._folder = RunFolder(job.folder)
-        self._lock = ExitStack()
+        self._origin, self._lock = self._folder.origin(), ExitStack()
         # The learner of a killed trainer may take a while to notice and go.
         self._lock.enter_context(self._folder.locked("learner", timeout=90))
         try:
@@ -108,6 +108,7 @@ class Learner(Role):
         return worked
 
     def wait(self) -> None:
+        self.budget.idle()
         if self.budget.finished or not self._broadcaster.published:
             super().wait()
         elif not self._compiled:  # while the actors compile theirs
@@ -143,7 +144,8 @@ class Learner(Role):
         version = self.version
         if self._merger and self._merger.is_due:
             self._healthy = False  # until the update is known to be whole and sane
-            self._make_version(*self._merger.merge(self.report))
+            played = self._merger.seconds
+            self._make_version(*self._merger.merge(self.report), played)
         self._learn(batches)
         return self.version > version or bool(self._merger and entries)
 
@@ -161,7 +163,7 @@ class Learner(Role):
             for recorded, run in groupby(batches, lambda batch: batch.source == RECORDS)
         ]
         squares, updates = zip(*errors, strict=True)
-        self._make_version(sum(squares), sum(updates))
+        self._make_version(sum(squares), sum(updates), max(one.seconds for one in batches))
         for batch in batches:
             self._keep(batch)
 
@@ -183,15 +185,15 @@ class Learner(Role):
         self.report.count("lag", "", lag * episodes.games)
         return replace(batch, episodes=episodes)
 
-    def _make_version(self, squares: float, updates: int) -> None:
-        """Of the weights that have just changed, with these errors."""
+    def _make_version(self, squares: float, updates: int, played: float) -> None:
+        """Of the weights that have just changed, with these errors and an actor's seconds."""
         if self._updater.has_diverged(squares, updates):
             raise self._diverged()
         self._healthy = True
         self.version += 1
-        self.budget.tick()
+        self.budget.tick(played)
         self._collapse.errors.append((squares, updates))
-        self._past_weights.update(self.budget.games, self.budget.spent)
+        self._past_weights.update(self.version, self.budget.games, self.budget.spent)
         self.report.count("td_error_squares", "", squares)
         self.report.count("td_error_updates", "", updates)
 
@@ -222,7 +224,9 @@ class Learner(Role):
                 with suppress(ChannelError):
                     fetch_optimiser(self.channel, self._memory)
             memory[self._optimiser] = self._memory
-        weights = Weights(about, self._past_weights.exported, self.budget.saved(), memory)
+        label = self._past_weights.label
+        training = self.budget.saved() | ({"exported": label} if label else {})
+        weights = Weights(about, self._past_weights.exported, training, memory, origin=self._origin)
         (checkpoints.save_last if last else checkpoints.save)(self._folder, weights)
         self._saved_version = self.version
         if (spent := time.monotonic() - self._saved_time) > 1:  # large weights are saved less often

@@ -63,10 +63,13 @@ class PastWeights:
         begin, end = cycle(progress) if config.has_cycles else (0, math.inf)
         self._cycle_end: float = end
         self.exported = vector.copy() if begin else self._average
+        self.label: dict[str, int] = {}  # of `exported`, while it is from an earlier version
+        if saved and begin:
+            self.label = saved.for_play().about.model_dump(include={"version", "games"})
         names = [f"{LEAGUE}.{number}" for number in range(self._league_size)]
         self.league = [memory[name] for name in names if name in memory]
 
-    def update(self, games: int, progress: float) -> None:
+    def update(self, version: int, games: int, progress: float) -> None:
         """Call after each update, with the games learned and the budgets spent by now."""
         span, fresh = self._span * games, games - self._averaged_at
         if span and fresh * SAMPLES_IN_SPAN >= span:
@@ -75,6 +78,7 @@ class PastWeights:
             self._averaged_at = games
         if progress >= self._cycle_end:
             self.exported, self._cycle_end = self._average.copy(), cycle(progress)[1]
+            self.label = {"version": version, "games": games}
         if self._league_size and _generation(games) > _generation(self._games):
             self.league = [*self.league, self._weights.copy()][-self._league_size :]
         self._games = games

@@ -27,6 +27,7 @@ from selfplay_common.channels.node_memory import (
     ERROR_SQUARES,
     GAMES,
     POSITIONS,
+    SECONDS,
     UPDATES,
     NodeMemory,
 )
@@ -132,7 +133,8 @@ class Aggregator(Role):
         actors = np.flatnonzero(handed_in[:, GAMES] > self._counted[:, GAMES])
         if not len(actors):
             return None
-        counts, self._counted = (handed_in - self._counted)[actors].sum(axis=0), handed_in
+        fresh, self._counted = (handed_in - self._counted)[actors], handed_in
+        counts = fresh.sum(axis=0)
         header = changes.Change(
             producer=self._producer,
             sequence=self._sequence,
@@ -142,6 +144,7 @@ class Aggregator(Role):
             positions=round(counts[POSITIONS]),
             error_squares=counts[ERROR_SQUARES],
             updates=round(counts[UPDATES]),
+            seconds=fresh[:, SECONDS].max(),
         )
         self._sequence += 1
         rows = [spec.numbers(memory.total), spec.numbers(memory.squares)]

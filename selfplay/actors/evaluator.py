@@ -5,23 +5,26 @@ best must show it again on fresh games, since the highest of many noisy scores i
 """
 
 import time
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Generator, Iterator, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from selfplay.matches.match import MatchSetup, play_alone, play_match
+from selfplay.matches.match import MatchSetup, play_in_parts
 from selfplay.matches.players.spec import PlayerSpec
 from selfplay.matches.statistics.evaluations import AGENT, Evaluation, Round
-from selfplay.matches.statistics.means import MeanScore
-from selfplay.matches.statistics.scores import MatchResult
+from selfplay.matches.statistics.means import MeanScore, mean_score
+from selfplay.matches.statistics.scores import MatchResult, summarise
 from selfplay.search.play import empty_buffers, play_games
 from selfplay.search.player import make_player
 from selfplay_common.channels.interface import EXPORTED, Channel
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games.tools.simulator import Simulator
 from selfplay_common.run.roles import Job, Role
+from selfplay_common.run.stopwatch import Stopwatch
 from selfplay_common.values.weights import Description, Weights
+
+ADVANCE_SECONDS = 5.0  # of its share, which it may take at once so that first results come early
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,8 @@ class Evaluator(Role):
         self._version = -1
         settings = self.config.evaluation
         self._due = time.monotonic() + settings.seconds * index / settings.actors
-        self._compiling = 2  # rounds: against the baselines, and then against other weights
+        self._age, self._spent, self._last_cost = Stopwatch(), 0.0, 0.0
+        self._round: Iterator[None] | None = None  # of matches, which is under way
 
     def compile(self) -> None:
         game, value = self.game, self.config.value
@@ -59,43 +63,59 @@ class Evaluator(Role):
             play_games(game.rules, agent, opponent, buffers, 0, 0)
 
     def step(self) -> bool:
-        if time.monotonic() < self._due:
+        """A round begins once the last one's cost is saved up, and rests if it then takes more."""
+        settings, stopwatch = self.config.evaluation, Stopwatch()
+        credit = max(ADVANCE_SECONDS, settings.share * self._age.seconds) - self._spent
+        if self._round is None:
+            if time.monotonic() < self._due or credit < self._last_cost:
+                return False
+            if (weights := self._new_weights()) is None:
+                self._due = time.monotonic() + 0.2
+                return False
+            self._round, self._last_cost = self._evaluate(weights), 0.0
+            self._due = time.monotonic() + settings.seconds
+        elif credit < 0:
             return False
-        started, settings = time.monotonic(), self.config.evaluation
-        if not self._evaluate():
-            self._due = started + 0.2
-            return False
-        # Time spent compiling says nothing of the next round's.
-        spent = 0 if self._compiling else time.monotonic() - started
-        self._compiling = max(self._compiling - 1, 0)
-        self._due = time.monotonic() + max(settings.seconds - spent, spent / settings.share - spent)
+        matches, self._round = self._round, None  # an exception ends it
+        for _ in matches:
+            if stopwatch.seconds > min(credit, 0.5):
+                self._round = matches
+                break
+        self._spent += stopwatch.seconds
+        self._last_cost += stopwatch.seconds
         return True
 
     def wait(self) -> None:
-        time.sleep(min(max(self._due - time.monotonic(), 0.01), 0.1))
+        time.sleep(0.1)
 
     def close(self) -> None:
         """The run's last weights get their matches too."""
-        self._evaluate()
+        self._round = None
+        for _ in self._evaluate(weights) if (weights := self._new_weights()) else ():
+            pass
 
-    def _evaluate(self) -> bool:
+    def _new_weights(self) -> Weights | None:
         vector = np.empty(self.config.value.size(self.game), np.float32)
         label = self.channel.fetch(EXPORTED, vector)
         if label is None or label[0] == self._version or label[1] == 0:
-            return False
+            return None
         version, games = label
         about = Description(
             game=self.game.name, value=self.config.value, version=version, games=games
         )
-        weights, best_weights = Weights(about, vector), self._best
-        opponents = [best_weights.weights] if best_weights else []
+        return Weights(about, vector)
+
+    def _evaluate(self, weights: Weights) -> Iterator[None]:
+        version, games = weights.about.version, weights.about.games
+        opponents, fresh = [self._best.weights] if self._best else [], None
         try:
-            first = self._play_round(weights, [*opponents, *self._older[:1]], 0)
-            fresh = self._play_round(weights, opponents, 1) if self._is_better(first) else None
+            first = yield from self._play_round(weights, [*opponents, *self._older[:1]], 0)
+            if self._is_better(first):
+                fresh = yield from self._play_round(weights, opponents, 1)
         except SelfplayError as error:  # an outside engine failed; the next round starts it afresh
             self.report.warn(f"{error}; this round of matches is lost")
             self.report.count("restarts", "engine")
-            return True
+            return
         crowned = fresh is not None and self._is_better(fresh)
         evaluation = Evaluation(
             version=version,
@@ -114,30 +134,38 @@ class Evaluator(Role):
             self._best = BestWeights(weights, fresh.score)
         if not self._older or games >= 2 * self._older[-1].about.games:
             self._older = [*self._older[-1:], weights]
-        return True
 
-    def _play_round(self, weights: Weights, opponents: list[Weights], attempt: int) -> Round:
+    def _play_round(
+        self, weights: Weights, opponents: list[Weights], attempt: int
+    ) -> Generator[None, None, Round]:
         settings, version = self.config.evaluation, weights.about.version
         seed = int(np.random.default_rng([self.config.seed, version, attempt]).integers(1 << 63))
         setup = MatchSetup(settings.games, seed, random_plies=settings.random_plies)
         agent = PlayerSpec(AGENT, settings.depth, weights=weights)
+        most = self.game.max_score
+
+        def alone(player: PlayerSpec) -> Generator[None, None, MeanScore]:
+            scores = yield from play_in_parts(self.game, (player, player), replace(setup, seat=0))
+            return mean_score(scores, most)
+
+        def against(opponent: PlayerSpec) -> Generator[None, None, MatchResult]:
+            scores = yield from play_in_parts(self.game, (agent, opponent), setup)
+            return summarise(scores, paired=True, max_score=most)
+
+        matches, rivals = {}, {}
+        for name, opponent in self._opponents.items():
+            if self.game.players == 2:
+                matches[name] = yield from against(opponent)
+            elif name not in self._baselines:
+                self._baselines[name] = yield from alone(opponent)
         if self.game.players == 1:
-            self._baselines = self._baselines or {
-                name: play_alone(self.game, one, setup) for name, one in self._opponents.items()
-            }
-            return Round(means={AGENT: play_alone(self.game, agent, setup)} | self._baselines)
-
-        def against(opponent: PlayerSpec) -> MatchResult:
-            return play_match(self.game, (agent, opponent), setup)
-
-        earlier = {one.about.version: one for one in opponents if one.about.version != version}
-        return Round(
-            matches={name: against(opponent) for name, opponent in self._opponents.items()},
-            rivals={
-                number: against(PlayerSpec("earlier", settings.depth, weights=one))
-                for number, one in earlier.items()
-            },
-        )
+            return Round(means={AGENT: (yield from alone(agent))} | self._baselines)
+        for number, one in {one.about.version: one for one in opponents}.items():
+            if number != version:
+                rivals[number] = yield from against(
+                    PlayerSpec("earlier", settings.depth, weights=one)
+                )
+        return Round(matches=matches, rivals=rivals)
 
     def _is_better(self, played: Round) -> bool:
         """Than the best weights, over the baselines and their own match together."""

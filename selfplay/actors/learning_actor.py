@@ -15,6 +15,7 @@ from selfplay_common.channels.node_memory import UNASSIGNED, NodeMemory
 from selfplay_common.channels.shared import SharedMemory
 from selfplay_common.episodes.batches import Batch, encode
 from selfplay_common.run.roles import Job, Role, RoleReport
+from selfplay_common.run.stopwatch import Stopwatch
 from selfplay_learner.copies.local_copy import LocalCopy
 from selfplay_learner.optimisers import optimiser_of
 from selfplay_learner.rules.interface import Errors
@@ -70,13 +71,14 @@ class LearningActor(Role):
             or (progress >= 1 and not self.config.endless)
         ):
             return False
-        most, version = int(orders["batch"]), int(orders["version"])
+        most, version, stopwatch = int(orders["batch"]), int(orders["version"]), Stopwatch()
         batch, errors = play_and_learn(
             self._games, self._updater, most, version, progress, self.report
         )
         if self._updater.has_diverged(*errors):
             raise diverged("on a local copy")
-        slot["learned"] += (batch.episodes.games, len(batch.episodes.moves), *errors)
+        seconds = max(batch.seconds, stopwatch.cpu_seconds)
+        slot["learned"] += (batch.episodes.games, len(batch.episodes.moves), *errors, seconds)
         if self.config.archive.megabytes and np.flatnonzero(memory.slots["pid"])[0] == self._index:
             self._send_to_archive(batch)
         return True

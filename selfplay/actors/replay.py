@@ -21,6 +21,7 @@ from selfplay_common.episodes.search_trace import TWO_LINES
 from selfplay_common.machine import allocate_weights
 from selfplay_common.run.pacing import MAX_BATCH, pacing
 from selfplay_common.run.roles import Job, Role
+from selfplay_common.run.stopwatch import Stopwatch
 from selfplay_learner.rules import tracing
 
 WINDOW_GROUPS = 32  # row groups shuffled together, which bounds the memory
@@ -115,10 +116,12 @@ class ReplayActor(Role):
             return False
         if self._search and not self._search.has_weights(status.version):
             return False
+        stopwatch = Stopwatch()
         episodes = self._epochs.read(self._next, games)
         if self._search:
             episodes = self._search.search(episodes, self._next)
-        self.channel.send(encode(self.game, Batch(episodes, RECORDS, sequence=self._next)))
+        batch = Batch(episodes, RECORDS, sequence=self._next, seconds=stopwatch.cpu_seconds)
+        self.channel.send(encode(self.game, batch))
         self._next += episodes.games
         self._last_progress = time.monotonic()
         return True

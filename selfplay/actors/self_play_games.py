@@ -23,6 +23,7 @@ from selfplay_common.errors import GameError
 from selfplay_common.games.tools.simulator import Simulator
 from selfplay_common.run.pacing import MAX_BATCH
 from selfplay_common.run.roles import Job, RoleReport
+from selfplay_common.run.stopwatch import Stopwatch
 from selfplay_learner.rules import tracing
 
 SLOW_BATCH = 32  # games, where there is a search or an engine, however quick they have been
@@ -74,12 +75,13 @@ class SelfPlayGames:
         slow = self._teachers or isinstance(self._agent.search, AlphaBeta | Selective)
         games = min(most, games_at_once(self._game, SLOW_BATCH if slow else MAX_BATCH))
         games = games if self._serial else min(games, self._games_in_time)
-        started = time.monotonic()
+        started, stopwatch = time.monotonic(), Stopwatch()
         episodes = self._play(games, progress, self._rng, report)
         self._games_in_time = 1 + int(games * self._seconds / (time.monotonic() - started))
         self._played += games
         self._check_endings(episodes, report)
-        return Batch(episodes, SELFPLAY, version, self._producer, self._played - games)
+        seconds = stopwatch.seconds if self._teachers else stopwatch.cpu_seconds
+        return Batch(episodes, SELFPLAY, version, self._producer, self._played - games, seconds)
 
     def _check_endings(self, episodes: Episodes, report: RoleReport) -> None:
         """A user's game whose `is_over` is always true, or never, has nothing to teach."""

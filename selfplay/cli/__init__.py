@@ -6,12 +6,13 @@ import signal
 import sys
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 from typer.core import TyperGroup
 
 from selfplay.cli import agents, games, matches, runs, sweeps
+from selfplay_common import __version__
 from selfplay_common.compiler.pipeline.background import is_compiling
 from selfplay_common.errors import SelfplayError, one_line, printable
 
@@ -68,6 +69,21 @@ app = typer.Typer(
 for _verbs in VERBS.values():
     for _verb, _function in _verbs.items():
         app.command(_verb)(_function)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"selfplay {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the release.")
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

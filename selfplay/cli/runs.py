@@ -12,7 +12,7 @@ from typer import Argument, Exit, Option
 
 import selfplay
 from selfplay.cli.output import INTERRUPTED, AsJson, print_result, to_stderr
-from selfplay.service.monitoring.display import describe, heading
+from selfplay.service.monitoring.display import describe, describe_budget, describe_copy, heading
 from selfplay_common.errors import SelfplayError
 from selfplay_common.files.atomic import write_whole
 from selfplay_common.files.paths import user_path
@@ -108,7 +108,8 @@ def status(
     """Show how a run is going, or how it ended."""
     facts = RunFolder(run).read_status()
     try:
-        lines = _summary(facts) + [facts[key] for key in ("error", "url") if facts[key]]
+        lines = _summary(facts) + describe_budget(facts)
+        lines += [facts[key] for key in ("error", "url") if facts[key]]
         lines += [
             f"  {one['role']:<9} {one['node']} pid {one['pid']}" for one in facts["processes"]
         ]
@@ -126,25 +127,17 @@ def pull(
 ) -> None:
     """Copy a run's weights to one self-describing file, also while it trains."""
     from selfplay.service.http.download import download, pull_weights
-    from selfplay_learner import checkpoints
+    from selfplay.service.monitoring.results import labelled_weights
 
     if run and not url:
-        fetch = partial(checkpoints.find, RunFolder(run), warn=_warn)
-        weights = pull_weights(fetch, version, output)
+        weights = pull_weights(partial(labelled_weights, RunFolder(run), version, _warn), output)
     elif url and not run:
-        weights = pull_weights(partial(download, url, warn=_warn), version, output)
+        weights = pull_weights(partial(download, url, version, _warn), output)
     else:
         raise SelfplayError("give either --run DIR or --from URL")
-    about = weights.about
-    facts = {
-        "file": str(output),
-        "game": about.game,
-        "version": about.version,
-        "games": about.games,
-    }
-    print_result(
-        as_json, facts, f"{output}: {about.game}, version {about.version}, {about.games:,} games"
-    )
+    facts = {"file": str(output)} | weights.about.model_dump(include={"game", "version", "games"})
+    facts |= {"evaluation": weights.evaluation, "origin": weights.origin}
+    print_result(as_json, facts, *describe_copy(facts))
 
 
 def _warn(line: str) -> None:

@@ -4,7 +4,8 @@ Each game follows from the set-up and its own number, so threads and clusters ch
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+import time
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
@@ -22,6 +23,7 @@ from selfplay_common.games.interface import Game
 from selfplay_common.games.tools.simulator import Simulator
 
 _GAMES_AT_ONCE = 2048  # games laid out at a time
+_PART_SECONDS = 0.1
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,20 @@ def play_alone(
     setup = replace(setup, seat=0)
     with open_workers(game, (player_spec, player_spec), setup, threads) as workers:
         return mean_score(play_out(game, workers, setup, watch, salvage=salvage), game.max_score)
+
+
+def play_in_parts(
+    game: Game, player_specs: tuple[PlayerSpec, PlayerSpec], setup: MatchSetup
+) -> Generator[None, None, Scores]:
+    """On one thread. It yields after each moment of play, so that its caller can set the pace."""
+    scores, width = Scores(), 2
+    with open_workers(game, player_specs, setup, 1) as workers:
+        while (done := len(scores.points)) < setup.games:
+            started, numbers = time.monotonic(), range(done, min(done + width, setup.games))
+            scores.extend(play_out(game, workers, setup, numbers=numbers))
+            width *= 4 if time.monotonic() - started < _PART_SECONDS else 1
+            yield
+    return scores
 
 
 def play_out(

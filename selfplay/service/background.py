@@ -1,4 +1,4 @@
-"""The trainer in a process of its own, since Ray and signal handlers belong to a whole process.
+"""The trainer in a process of its own, since signal handlers belong to a whole process.
 
 The parent writes one line of JSON, the arguments of `train`. Anything more, or the end of the pipe,
 stops the run, so that it never outlives its parent. The child answers with lines of JSON.

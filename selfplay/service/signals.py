@@ -42,7 +42,6 @@ class StopRequest:
             self._heard.append(signal.SIGINT)
 
     def listen(self) -> None:
-        """Call again after starting Ray, which takes SIGTERM for itself."""
         if threading.current_thread() is threading.main_thread():
             for number in self._heard:
                 signal.signal(number, self._note)
@@ -87,8 +86,7 @@ def cleaning_up_on_signals() -> Iterator[None]:
         try:
             with stop.abandoning():
                 yield
-        # After SIGHUP, printing fails. Within a call to Ray, Abandoned becomes a SystemError.
-        except (Abandoned, OSError, SystemError):
+        except (Abandoned, OSError):  # after SIGHUP, printing fails
             if stop.signal is None:
                 raise
     if stop.signal == signal.SIGINT:

@@ -28,6 +28,7 @@ from selfplay.service.setup.prepare import (
     choose_folder,
     collapse_of,
     gather_records,
+    record_settings,
     require_usable,
 )
 from selfplay.service.setup.resume import require_room, resume
@@ -118,20 +119,17 @@ def run_configured(
             return monitor.publish("finished")
         if server:
             page = where.page(folder, job.source.load()) if where.page else None
-            stack.enter_context(server.serving(folder, monitor.metrics.registry, page))
+            stack.enter_context(
+                server.serving(folder, monitor.metrics.registry, page, monitor.trouble)
+            )
             monitor.url = server.url
             log.say(f"serving the page at {server.url}/, and /metrics and /weights/latest")
 
         stop = stack.enter_context(stop_requests())
-        settings: dict[str, Any] = {"preset": preset, "config": config.model_dump(mode="json")}
-        if digest := job.source.digest:
-            known = folder.game_digests(digest)
-            settings["game_digests"] = known if known[-1] == digest else [*known, digest]
-        folder.write_settings(settings)
+        record_settings(folder, preset, job)
         try:
             display.show(monitor.publish("starting"))
             with _open_runtime(job, opponents, where, stop) as runtime:
-                stop.listen()
                 _supervise(runtime, monitor, display, stop, callback)
             if monitor.totals.finished and not folder.checkpoint(monitor.totals.version).exists():
                 raise SelfplayError("the last weights were not saved: the same command resumes")
@@ -162,7 +160,7 @@ def _open_runtime(
 ) -> AbstractContextManager[Runtime]:
     if where.serial:
         return nullcontext(SerialRuntime(job, opponents, stop))
-    return distributed_runtime(job, opponents, where.ray, where.redis)
+    return distributed_runtime(job, opponents, where.ray, where.redis, stop)
 
 
 def _supervise(
@@ -176,7 +174,7 @@ def _supervise(
         while not monitor.totals.finished and stop.signal is None:
             monitor.add_report(runtime.advance())
             monitor.poll(runtime)
-            status = monitor.publish("running" if monitor.learning else "starting", runtime)
+            status = monitor.publish(monitor.state, runtime)
             display.show(status)
             if asks_to_stop(callback, status) and not monitor.totals.finished:
                 stop.signal = stop.signal or signal.SIGTERM

@@ -51,8 +51,10 @@ class Trainer:
         return [one for one in self.status().get("processes", ()) if one["role"] == role]
 
     def pid(self, role):
-        self.until(lambda _: self.processes(role))
-        return self.processes(role)[0]["pid"]
+        def pids(status):
+            return [one["pid"] for one in status["processes"] if one["role"] == role]
+
+        return pids(self.until(pids))[0]
 
     def metrics(self):
         return scrape(self.status()["url"])

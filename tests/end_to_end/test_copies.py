@@ -2,6 +2,7 @@
 
 import os
 import signal
+from contextlib import suppress
 
 import pytest
 
@@ -93,7 +94,8 @@ def test_of_three_distant_nodes_one_is_killed_and_another_joins(tmp_path):
             os.kill(pid, signal.SIGSTOP)
         trainer.learns(500_000)
         for pid in frozen:
-            os.kill(pid, signal.SIGCONT)
+            with suppress(ProcessLookupError):  # it may have been replaced by now
+                os.kill(pid, signal.SIGCONT)
         status = trainer.stop()
     assert checkpoints.newest(trainer.folder).about.games == status["games"]
     assert "restarting the learner" not in trainer.output.read_text()

@@ -27,10 +27,12 @@ def test_latest_is_from_the_end_of_a_cycle_also_across_a_resume(tmp_path, averag
             learner = start(tmp_path / folder, games=100, endless=True, **settings)
             play_on(learner, count)
             learner.close()
-        return read_weights(RunFolder(tmp_path / folder).latest).vector.tolist()
+        weights = read_weights(RunFolder(tmp_path / folder).latest)
+        return weights.about.games, weights.about.version, weights.vector.tolist()
 
     settings = {"learner__step_size": [0.5, 0.1], "learner__average": average}
     for folder in "abc":
         (tmp_path / folder).mkdir()
     assert latest("a", 10) == latest("a", 3, 3) == latest("b", 19)
+    assert latest("b")[:2] == (100, 10)
     assert latest("a", 4) == latest("c", 20) != latest("b")

@@ -31,6 +31,7 @@ class Change(Settings):
     positions: _Count = 0
     error_squares: NonNegativeFloat = 0.0
     updates: _Count = 0
+    seconds: NonNegativeFloat = 0.0  # the most that one actor worked for it
 
 
 class Update(Settings):

@@ -27,7 +27,7 @@ _ORDERS = np.dtype(
         ("progress", np.float64),
     ]
 )
-GAMES, POSITIONS, ERROR_SQUARES, UPDATES = COUNTS = range(4)
+GAMES, POSITIONS, ERROR_SQUARES, UPDATES, SECONDS = COUNTS = range(5)
 UNASSIGNED = -1
 # A row for each actor of the run. A copy is known by the row of its owner, who hands it in.
 _SLOT = np.dtype(

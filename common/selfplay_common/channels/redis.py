@@ -23,7 +23,6 @@ _WANTED = 5  # seconds after a fetch from another node for which live weights go
 _MOST_BATCHES = 64
 _MOST_EVALUATIONS = 8
 _LABEL = struct.Struct("<qq")
-_TIMEOUTS = {"socket_timeout": 10, "socket_connect_timeout": 3}
 # These decide the shape of replies, so a URL that was written for another program cannot set them.
 _REPLIES = {"protocol": 2, "decode_responses": False, "legacy_responses": True}
 _PIECE = 1 << 20  # bytes
@@ -40,10 +39,11 @@ class RedisAddress:
     prefix: str = "selfplay"
     shared_weights: str = ""  # the address of their memory, on the learner's node
     node: str = "local"  # of the process that connects
+    timeout: float = 10.0  # seconds of silence
 
     def options(self) -> dict[str, Any]:
         given: dict[str, Any] = redis.connection.parse_url(self.url)  # type: ignore[no-untyped-call]
-        return _TIMEOUTS | given | _REPLIES
+        return {"socket_timeout": self.timeout, "socket_connect_timeout": 3} | given | _REPLIES
 
     def connect(self) -> Any:
         options = self.options()

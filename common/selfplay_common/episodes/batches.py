@@ -1,6 +1,6 @@
 """Episodes as Arrow record batches: the one schema of the stream, the archive and `import`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -41,6 +41,7 @@ class Batch:
     version: int = 0  # of the weights that played the games
     producer: int = 0
     sequence: int = 0  # how many games the producer had sent before these
+    seconds: float = 0.0  # that it worked on them; files do not hold this
 
 
 def schema_for(game: Game) -> pa.Schema:
@@ -127,21 +128,22 @@ def encode(game: Game, batch: Batch) -> bytes:
     table = to_arrow(game, batch)
     sink = pa.BufferOutputStream()
     with pa.ipc.new_stream(sink, table.schema) as writer:
-        writer.write_batch(table)
+        writer.write_batch(table, {"seconds": f"{batch.seconds:.4f}"})
     data: bytes = sink.getvalue().to_pybytes()
     return data
 
 
 def decode(game: Game, data: bytes) -> Batch:
     try:
-        table = pa.ipc.open_stream(data).read_next_batch()
+        table, extra = pa.ipc.open_stream(data).read_next_batch_with_custom_metadata()
+        seconds = float((extra or {}).get(b"seconds", 0))
         check_schema(game, table.schema)
         table.validate(full=True)
-    except (pa.ArrowException, OSError, StopIteration, UnicodeError) as error:
+    except (pa.ArrowException, OSError, StopIteration, ValueError) as error:
         raise SelfplayError("it is not an Arrow record batch") from error
     if not table.num_rows:
         raise SelfplayError("it has no games")
     origin = [table.column(key)[0].as_py() for key in ("source", "version", "producer", "sequence")]
-    if None in origin or origin[0] not in (RECORDS, SELFPLAY):
+    if None in origin or origin[0] not in (RECORDS, SELFPLAY) or not seconds >= 0:
         raise SelfplayError("it does not say where it came from")
-    return Batch(episodes_from_arrow(game, table), *origin)
+    return replace(Batch(episodes_from_arrow(game, table), *origin), seconds=seconds)

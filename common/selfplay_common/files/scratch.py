@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 _PREFIX = "sp-"  # short, for the paths of sockets
+_MAX_SCRATCH_PARENT = 24  # characters, so that Ray's socket paths fit the system's limit
 _MARK = ".selfplay-scratch"
 
 
@@ -38,3 +39,8 @@ def _locked(folder: Path) -> Iterator[None]:
         yield
     finally:
         os.close(descriptor)
+
+
+def scratch_parent() -> Path:
+    usual = tempfile.gettempdir()
+    return Path(usual if len(usual) <= _MAX_SCRATCH_PARENT else "/tmp")

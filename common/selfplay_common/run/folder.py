@@ -4,6 +4,7 @@ Nothing here imports numba, so that `selfplay status` answers at once.
 """
 
 import fcntl
+import hashlib
 import json
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, suppress
@@ -71,6 +72,21 @@ class RunFolder:
 
     def write_settings(self, settings: dict[str, Any]) -> None:
         _write_json(self.settings, settings)
+
+    def identity(self) -> str:
+        """Of the run, wherever its folder is moved. An older folder's follows from its start."""
+        settings = self.read_settings()
+        start = json.dumps([settings.get("config"), next(read_lines(self.history), None)])
+        return str(settings.get("id") or hashlib.sha256(start.encode()).hexdigest()[:32])
+
+    def origin(self) -> dict[str, Any] | None:
+        """What the run's weights say of it. They travel, so the paths in it lose their folders."""
+        if not self.settings.exists():
+            return None
+        stored = self.read_settings()
+        config = _without_folders(stored.get("config"))
+        facts = {"run": self.identity()} | {key: stored.get(key) for key in ("release", "preset")}
+        return facts | {"seed": isinstance(config, dict) and config.get("seed"), "settings": config}
 
     def game_digests(self, present: str) -> list[str]:
         """Of each version of a user's game that the run has trained on, or else `present`."""
@@ -145,6 +161,14 @@ def read_lines(path: Path) -> Iterator[dict[str, Any]]:
             with suppress(ValueError, RecursionError):
                 if isinstance(entry := json.loads(line), dict):
                     yield entry
+
+
+def _without_folders(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {_without_folders(key): _without_folders(one) for key, one in value.items()}
+    if isinstance(value, list):
+        return list(map(_without_folders, value))
+    return value.rstrip("/").rpartition("/")[2] if isinstance(value, str) else value
 
 
 def _write_json(path: Path, content: dict[str, Any]) -> None:

@@ -5,7 +5,7 @@ import io
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any, BinaryIO
 
@@ -24,11 +24,12 @@ from selfplay_common.values.interface import LearnedValue
 from selfplay_common.values.kinds import AnyValueSpec
 from selfplay_common.values.spec import MAX_WEIGHTS
 
-FORMAT = 1
+FORMAT = 2
 MAX_BYTES = 4 * 4 * MAX_WEIGHTS  # of a download
 MAX_FILE_BYTES = (
     80 * 4 * MAX_WEIGHTS
 )  # a checkpoint may hold a league of 64, and a few vectors more
+_OPTIONAL = ("training", "origin", "evaluation")
 
 
 class Description(Settings):
@@ -46,6 +47,8 @@ class Weights:
     training: dict[str, Any] = field(default_factory=dict)
     memory: dict[str, Floats] = field(default_factory=dict)
     layout: Any = field(default=None, repr=False)  # as read, so that a copy needs no game
+    origin: dict[str, Any] | None = field(default=None, repr=False)  # its run, and the settings
+    evaluation: dict[str, Any] | None = None  # of these weights, or the last before them
 
     @property
     def game(self) -> Game:
@@ -68,7 +71,9 @@ class Weights:
         return self.about.value.value(self.game, self.vector)
 
     def for_play(self) -> "Weights":
-        return Weights(self.about, self.vector, layout=self.layout)
+        """In an endless run, `vector` is from an earlier version than its checkpoint."""
+        about = Description.parse(self.about.model_dump() | self.training.get("exported", {}))
+        return replace(self, about=about, training={}, memory={})
 
     def encode(self) -> bytes:
         self._write(buffer := io.BytesIO())
@@ -84,8 +89,7 @@ class Weights:
         if self.layout is None and is_available(self.about.game):
             header["layout"] = self.about.value.layout(self.game)
             vector = self.about.value.for_layout(self.game, vector)
-        if self.training:
-            header["training"] = self.training
+        header |= {key: getattr(self, key) for key in _OPTIONAL if getattr(self, key)}
         tensors = {"weights": vector, **self.memory}
         header["sha256"] = _checksum(header, tensors)
         _write_safetensors(file, tensors, {"selfplay": json.dumps(header)})
@@ -144,13 +148,15 @@ def _checked(header: dict[str, Any], tensors: dict[str, Any]) -> Weights:
     if header.pop("sha256", None) != _checksum(header, tensors):
         raise SelfplayError("it is damaged: its checksum does not match")
     del header["format"]
-    training, layout = header.pop("training", {}), header.pop("layout", None)
+    parts = {key: header.pop(key) for key in (*_OPTIONAL, "layout") if key in header}
+    if not all(isinstance(parts.get(key, {}), dict) for key in _OPTIONAL):
+        raise SelfplayError("it is damaged: its description is not as it should be")
     about = Description.parse(header)
     vector = tensors.pop("weights", np.empty(0))
     if vector.dtype != np.float32 or not np.isfinite(vector).all():
         raise SelfplayError("it is damaged: some weights are not finite 32-bit numbers")
     # Whether they fit their game is checked where they are used, so that a copy needs no game.
-    return Weights(about, np.require(vector, requirements=["W", "A"]), training, tensors, layout)
+    return Weights(about, np.require(vector, requirements=["W", "A"]), memory=tensors, **parts)
 
 
 def read_weights(path: Path) -> Weights:

@@ -33,7 +33,7 @@ class Merger:
         self._rule, self._rounds = MergeRule(self._size), Rounds(len(weights))
         self._total, self._squares = np.zeros((2, self._size), np.float32)
         self.games = self._copies = 0  # of this round so far
-        self._errors = 0.0, 0
+        self._errors, self.seconds = (0.0, 0), 0.0  # the most that an actor worked
         self.sent = weights.copy()  # as the nodes have them
         self.answered: set[int] = set()  # the producers whom the next update is to name
         self._learner = secrets.randbits(62)
@@ -56,6 +56,7 @@ class Merger:
         self._add_share(message, games / change.games / (1 + staleness))
         self.games, self._copies = self.games + games, self._copies + change.copies
         self._errors = self._errors[0] + change.error_squares, self._errors[1] + change.updates
+        self.seconds = max(self.seconds, change.seconds)
         report.count("changes", "damped" if staleness else "fresh")
         report.count("games", SELFPLAY, games)
         report.count("positions", SELFPLAY, change.positions * games // change.games)
@@ -87,7 +88,7 @@ class Merger:
         self._budget.count(games, replayed=False)
         self.answered |= self._rounds.heard
         self._rounds.begin_next(games, copies)
-        self.games, self._copies, self._errors = 0, 0, (0.0, 0)
+        self.games, self._copies, self._errors, self.seconds = 0, 0, (0.0, 0), 0.0
         return errors
 
     def publish_update(self, channel: Channel, base: int, version: int) -> None:

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from selfplay.service.monitoring.history import curve_rows, read_history, strength_titles
+from selfplay.service.monitoring.results import labelled_weights
 from selfplay_common.errors import SelfplayError, printable
 from selfplay_common.games.interface import Game
 from selfplay_common.run.folder import RunFolder
 from selfplay_common.values.weights import Weights, read_weights
-from selfplay_learner import checkpoints
 
 _STATUS = ("state", "games", "seconds", "games_per_second", "progress", "seconds_left")
 _STRENGTH = ("elo", "elo_interval", "mean_score", "mean_score_interval", "best")
@@ -32,7 +32,7 @@ class Source:
 
     def weights(self, version: str, warn: Callable[[str], None] = lambda _: None) -> Weights:
         if self.folder:
-            return checkpoints.find(self.folder, version, warn)
+            return labelled_weights(self.folder, version, warn)
         if version != "latest":
             raise SelfplayError("a weights file has only the version `latest`")
         return read_weights(self.path).for_play()

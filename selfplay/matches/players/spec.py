@@ -8,6 +8,7 @@ from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from selfplay.matches.consent import is_trusted
 from selfplay.matches.engines.interface import Engine
 from selfplay.matches.options import PlayerOptions, split_options
 from selfplay.search.player import (
@@ -22,7 +23,7 @@ from selfplay.search.player import (
 )
 from selfplay_common.errors import SelfplayError, excerpt, suggestion
 from selfplay_common.files.paths import user_path
-from selfplay_common.games import find_game, is_available, load_game
+from selfplay_common.games import find_game, is_available, is_file, load_game
 from selfplay_common.games.interface import Game
 from selfplay_common.run.folder import RunFolder
 from selfplay_common.values.interface import Heuristic
@@ -160,10 +161,15 @@ def load_weights(path: Path) -> Weights:
 
 
 def open_weights(path: Path, game: str | None) -> Weights:
-    """Also load their game. A run's settings may name its file; a weights file never can."""
+    """Also load their game. A run that was trained here may name its file."""
     if game is None and path.is_dir():
-        config = RunFolder(path).read_settings().get("config")
+        config = (folder := RunFolder(path)).read_settings().get("config")
         game = str(config.get("game")) if isinstance(config, dict) else None
+        if game and is_file(game) and not is_trusted(folder, game):
+            raise SelfplayError(
+                f"{path} was not trained here, and its game is the file {excerpt(game, 200)}: "
+                "if you trust that code, name it with --game, or with game= in Python"
+            )
     return _weights_for(load_game(game, afresh=True).name if game else None, path)
 
 

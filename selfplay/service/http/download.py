@@ -12,6 +12,8 @@ from http.client import HTTPException, HTTPResponse
 from pathlib import Path
 from urllib.parse import quote, unquote, urlsplit
 
+import numpy as np
+
 from selfplay.service.network import TOKEN_VARIABLE, given_token, is_loopback
 from selfplay_common.errors import SelfplayError, printable
 from selfplay_common.files.atomic import write_whole
@@ -24,27 +26,26 @@ _TIMEOUT_SECONDS = 30  # of silence
 _BLOCK = 1 << 20
 
 
-def pull_weights(fetch: Callable[[str], Weights], version: str, output: Path) -> Weights:
-    """`fetch` gives the run's weights by version."""
+def pull_weights(fetch: Callable[[], Weights], output: Path) -> Weights:
     check_writable(output, over_weights=True)
-    weights = fetch(version)
-    if output.is_file() and _is_from_another_run(output, weights, fetch):
-        raise SelfplayError(
-            f"{output} holds another run's weights: choose another output, or remove it first"
-        )
+    weights = fetch()
+    if output.is_file() and (owner := _other_owner(output, weights)):
+        raise SelfplayError(f"{output} holds {owner}: choose another output, or remove it first")
     write_whole(output, weights.encode())
     return weights
 
 
-def _is_from_another_run(file: Path, weights: Weights, fetch: Callable[[str], Weights]) -> bool:
-    """Weights do not name their run, so this goes by what the run could have produced."""
+def _other_owner(file: Path, weights: Weights) -> str | None:
     try:
-        old, new = read_weights(file).about, weights.about
+        old = read_weights(file)
     except SelfplayError:
-        return False
-    if (old.game, old.value) != (new.game, new.value):
-        return True
-    return old.games > new.games and old.games > fetch("latest").about.games
+        return None
+    if old.origin and weights.origin:
+        return (
+            None if old.origin.get("run") == weights.origin.get("run") else "another run's weights"
+        )
+    is_same = old.about == weights.about and np.array_equal(old.vector, weights.vector)
+    return None if is_same else "what may be another run's weights"
 
 
 def download(url: str, version: str, warn: Callable[[str], None] = lambda _: None) -> Weights:

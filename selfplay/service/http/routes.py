@@ -20,11 +20,11 @@ from werkzeug.wsgi import wrap_file
 
 from selfplay.service.http import guards
 from selfplay.service.http.download import CHECKSUM_HEADER, WARNING_HEADER
+from selfplay.service.monitoring.results import labelled_weights
 from selfplay.service.network import TOKEN_VARIABLE
 from selfplay_common.errors import SelfplayError, one_line, printable
 from selfplay_common.run.folder import RunFolder
 from selfplay_common.values.weights import Weights
-from selfplay_learner import checkpoints
 
 prometheus_client.disable_created_metrics()  # type: ignore[no-untyped-call]
 MAX_DOWNLOADS = 32
@@ -72,13 +72,13 @@ def make_app(
     folder: RunFolder | None,
     registry: prometheus_client.CollectorRegistry | None,
     page: Blueprint | None,
+    trouble: Callable[[], str | None],
 ) -> Flask:
     app = Flask(__name__, static_folder=None)
     app.config.update({TOKEN_VARIABLE: token, "PROVIDE_AUTOMATIC_OPTIONS": False})
     app.url_map.strict_slashes = False
     app.extensions["downloads"] = threading.Semaphore(MAX_DOWNLOADS), WeightsCache()
     app.register_error_handler(HTTPException, _as_text)
-    app.add_url_rule("/healthz", "health", lambda: Response("ok\n", mimetype="text/plain"))
     if page:
         app.register_blueprint(page)
 
@@ -95,6 +95,12 @@ def make_app(
     def forbid_sniffing(response: Response) -> Response:
         response.headers["X-Content-Type-Options"] = "nosniff"
         return response
+
+    @app.get("/healthz")
+    def health() -> Response:
+        if cause := trouble():
+            raise ServiceUnavailable(cause)
+        return Response("ok\n", mimetype="text/plain")
 
     if registry:
 
@@ -113,7 +119,7 @@ def make_app(
         @app.get("/weights/<path:version>")
         def weights(version: str) -> Response:
             guards.require_token(_NEEDS_TOKEN)
-            return send_weights(partial(checkpoints.find, folder, version.strip("/")), folder.path)
+            return send_weights(partial(labelled_weights, folder, version.strip("/")), folder.path)
 
     return app
 

@@ -4,7 +4,7 @@ import logging
 import socket
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Self
 
@@ -59,11 +59,12 @@ class WebServer:
         folder: RunFolder | None,
         registry: CollectorRegistry | None,
         page: Blueprint | None = None,
+        trouble: Callable[[], str | None] = lambda: None,
     ) -> Iterator[None]:
         """Serve whichever are given: a run's weights, its metrics and the web page."""
         sockets: dict[int, Any] = {}
         server: Any = create_server(
-            make_app(self._token, folder, registry, page),
+            make_app(self._token, folder, registry, page, trouble),
             sockets,
             sockets=[self._socket],
             ident="selfplay",

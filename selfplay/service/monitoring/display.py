@@ -44,27 +44,69 @@ def describe(status: dict[str, Any]) -> list[str]:
     """How the run is going, and its scores."""
     if status["state"] == "starting":
         return ["starting (the first run of a game compiles its kernels)"]
-    parts = [f"{status['games']:,} games", f"{status['games_per_second']:,.0f} games/s"]
+    running = status["state"] == "running"
+    speed = status.get("recent_games_per_second") if running else None
+    speed = status["games_per_second"] if speed is None else speed
+    parts = [f"{status['games']:,} games", *[f"{speed:,.0f} games/s"] * (not status.get("paused"))]
     if status["td_error"] is not None:
         parts.append(f"TD error {status['td_error']:.3f}")
-    if status["state"] == "running" and status["seconds_left"] is not None:
+    if running and status["seconds_left"] is not None:
         parts.append(f"{clock(status['seconds_left'])} left")
-    scores = ", ".join(f"{printable(name)} {score:.2f}" for name, score in status["scores"].items())
     if status.get("elo") is not None:
         parts.append(f"Elo {status['elo']:+.0f}")
     if status.get("mean_score") is not None:
-        low, high = map(points_text, status["mean_score_interval"])
-        parts.append(f"mean score {points_text(status['mean_score'])} ({low} to {high})")
-    lines = [", ".join(parts), *([f"scores against {scores}"] if scores else [])]
-    if status["state"] == "running" and (part := status.get("limited_by")):
+        parts.append(f"mean score {_points(status['mean_score'], *status['mean_score_interval'])}")
+    lines, intervals = [", ".join(parts)], status.get("score_intervals", {})
+    if scores := {name: [one, *intervals.get(name, ())] for name, one in status["scores"].items()}:
+        lines.append(_scores(scores))
+    if running and status.get("paused"):
+        lines.append("paused: it has no actors, and spends no budget")
+    elif running and status.get("trouble"):
+        lines.append(status["trouble"])
+    elif running and (part := status.get("limited_by")):
         advice = "would help" if part == "actors" else "would not help"
         name = "Redis" if part == "redis" else f"the {part}"
         lines.append(f"limited by {name}: more cores {advice}")
     return lines
 
 
+def describe_budget(status: dict[str, Any]) -> list[str]:
+    budget = status.get("budget") or {}
+    sizes = [f"{budget[unit]:,.10g} {unit}" for unit in ("minutes", "games") if budget.get(unit)]
+    then = ", and it goes on without an end" if budget.get("endless") else ""
+    return [f"budget: {' or '.join(sizes)}, {status['progress']:.0%} spent{then}"] * bool(sizes)
+
+
+def describe_copy(facts: dict[str, Any]) -> list[str]:
+    """Of a weights file that has been written."""
+    first = "{file}: {game}, version {version}, {games:,} games".format(**facts)
+    try:
+        version, games, scores = (
+            facts["evaluation"][key] for key in ("version", "games", "scores")
+        )
+        text = f"mean score {_points(*scores['agent'])}" if "agent" in scores else _scores(scores)
+        earlier = f"not evaluated; version {version}, of {games:,} games: "
+    except (KeyError, TypeError, ValueError, AttributeError):
+        return [first, "not evaluated"]
+    return [first, text if version == facts["version"] else earlier + text]
+
+
+def _points(mean: float, low: float, high: float) -> str:
+    return f"{points_text(mean)} ({points_text(low)} to {points_text(high)})"
+
+
+def _scores(scores: dict[str, list[float]]) -> str:
+    """Each with the ends of its interval, if they are known."""
+    texts = (
+        f"{printable(name)} {score:.2f}" + (" ({:.2f} to {:.2f})".format(*ends) if ends else "")
+        for name, (score, *ends) in scores.items()
+    )
+    return f"scores against {', '.join(texts)}"
+
+
 def heading(status: dict[str, Any]) -> str:
-    return f"{status['game']}: {status['state']} at {clock(status['seconds'])}"
+    state = "paused" if status["state"] == "running" and status.get("paused") else status["state"]
+    return f"{status['game']}: {state} at {clock(status['seconds'])}"
 
 
 def status_html(status: dict[str, Any], *more: str) -> str:

@@ -16,7 +16,11 @@ COUNTERS = [
     ("games", "Games learned.", _SOURCES),
     ("positions", "Positions in the games learned.", _SOURCES),
     ("dropped_batches", "Batches that were not learned.", ("reason", REASONS)),
-    ("restarts", "Processes that died and were replaced.", ("role", (*ROLES, "redis", "engine"))),
+    (
+        "restarts",
+        "Processes that died and were replaced.",
+        ("role", (*ROLES, "ray", "redis", "engine")),
+    ),
     ("busy_seconds", "Time that roles spent working, not waiting.", _ROLES),
     ("publish_seconds", "Time that the learner spent publishing weights.", None),
     ("redis_wait_seconds", "Time that roles spent waiting for Redis to answer.", _ROLES),

@@ -3,6 +3,7 @@
 import math
 import os
 import time
+from collections import deque
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import asdict, astuple
@@ -17,13 +18,16 @@ from selfplay.service.monitoring.results import EvaluationResults
 from selfplay.service.runtime.interface import ROLES, Runtime
 from selfplay_common.channels.interface import ChannelError
 from selfplay_common.config.sections import Config
-from selfplay_common.episodes.batches import SELFPLAY
+from selfplay_common.episodes.batches import RECORDS, SELFPLAY
 from selfplay_common.errors import SelfplayError, printable
 from selfplay_common.games import load_game
 from selfplay_common.run.folder import ACTIVE, RunFolder
 from selfplay_common.run.roles import RoleReport, Totals
 
 _WRITE_SECONDS = 1.0
+_RECENT_SECONDS = 10.0
+# Without an update, a run is in trouble after this long: at its start, which compiles, and later.
+_START_SECONDS, _STALL_SECONDS = 600.0, 60.0
 
 
 class Monitor:
@@ -37,7 +41,9 @@ class Monitor:
         self.learning = False
         self._own, self._bottleneck = RoleReport(), Bottleneck()
         self._td_error: float | None = None
-        self._changed = time.monotonic()
+        self._changed = self._excused = time.monotonic()
+        self._paused = False
+        self._recent = deque([(time.monotonic(), 0.0)])  # when, and the games learned by then
         self._written: tuple[float, str] = -math.inf, ""
 
     def add_report(self, reports: Iterable[RoleReport]) -> None:
@@ -53,9 +59,39 @@ class Monitor:
             if updates := counts.get(("td_error_updates", "")):
                 self._td_error = math.sqrt(counts["td_error_squares", ""] / updates)
                 self.metrics.set("td_error", self._td_error)
-                self.learning, self._changed = True, time.monotonic()
+            if learned := sum(counts.get(("games", source), 0) for source in (SELFPLAY, RECORDS)):
+                self._count_games(learned)
             if games := counts.get(("games", SELFPLAY)):
                 self.metrics.set("lag_games", counts["lag", ""] / games)
+
+    def _count_games(self, games: float) -> None:
+        now = self._changed = time.monotonic()
+        if self.learning:
+            self._recent.append((now, self._recent[-1][1] + games))
+        else:
+            self._recent, self.learning = deque([(now, 0.0)]), True
+        while len(self._recent) > 2 and self._recent[1][0] < now - _RECENT_SECONDS:
+            self._recent.popleft()
+
+    def _recent_speed(self) -> float | None:
+        now, (_, games) = time.monotonic(), self._recent[-1]
+        window = max(_RECENT_SECONDS, 3 * self._seconds_an_update)
+        before = [one for one in self._recent if one[0] <= now - window] or [self._recent[0]]
+        return (games - before[-1][1]) / (now - before[-1][0]) if games else None
+
+    @property
+    def _seconds_an_update(self) -> float:
+        return self.totals.seconds / max(self.totals.version, 1)
+
+    def trouble(self) -> str | None:
+        """If the run should be learning, and is not. Any thread may ask."""
+        idle = time.monotonic() - max(self._changed, self._excused)
+        limit = max(
+            _STALL_SECONDS if self.learning else _START_SECONDS, 10 * self._seconds_an_update
+        )
+        if idle <= limit or self.totals.finished:
+            return None
+        return f"stalled: nothing has been learned for {idle:.0f} seconds"
 
     def poll(self, runtime: Runtime) -> None:
         """Take in what is not in reports: the backlog, the evaluations and the processes."""
@@ -70,11 +106,14 @@ class Monitor:
         roles = [process.role for process in runtime.processes()]
         for role in ROLES:
             self.metrics.set("processes", roles.count(role), role)
-        if self.learning and len({process.pid for process in runtime.processes()}) > 1:
+        self._paused = self._config.plays and runtime.wanted_actors() == 0
+        if self._paused:
+            self._excused, self._bottleneck = time.monotonic(), Bottleneck()
+        elif self.learning and len({process.pid for process in runtime.processes()}) > 1:
             self._bottleneck.poll(runtime)
         for part in PARTS:
             self.metrics.set("limited_by", part == self._bottleneck.part, part)
-        self.metrics.set("wanted_actors", runtime.wanted_actors())
+        self.metrics.set("wanted_actors", runtime.wanted_actors() or 0)
         self.metrics.set("weights_version", self.totals.version)
         self.metrics.set("weights_games", self.totals.games)
         self.metrics.set("weights_age_seconds", time.monotonic() - self._changed)
@@ -99,6 +138,10 @@ class Monitor:
         ):
             self.metrics.set(f"{name}_elo", level)
 
+    @property
+    def state(self) -> str:
+        return "running" if self.learning or self._paused else "starting"
+
     def publish(
         self, state: str, runtime: Runtime | None = None, error: str | None = None
     ) -> dict[str, Any]:
@@ -115,6 +158,10 @@ class Monitor:
             "version": totals.version,
             "seconds": round(totals.seconds, 2),
             "games_per_second": totals.games / totals.seconds if totals.seconds else 0.0,
+            "recent_games_per_second": self._recent_speed() if active else None,
+            "budget": self._config.model_dump(include={"minutes", "games", "endless"}),
+            "paused": active and self._paused,
+            "trouble": self.trouble() if active else None,
             "progress": totals.progress,
             "seconds_left": totals.seconds * (1 / totals.progress - 1) if timed else None,
             "td_error": self._td_error,

@@ -5,12 +5,18 @@ import json
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from pydantic import ValidationError
 
 from selfplay.actors.evaluator import BestWeights
-from selfplay.matches.statistics.evaluations import Evaluation, RatingHistory, read_evaluations
+from selfplay.matches.statistics.evaluations import (
+    AGENT,
+    Evaluation,
+    RatingHistory,
+    read_evaluations,
+)
 from selfplay.matches.statistics.ratings import Rating
 from selfplay_common.config.sections import Config
 from selfplay_common.errors import SelfplayError
@@ -18,6 +24,7 @@ from selfplay_common.files.atomic import write_whole
 from selfplay_common.games import find_game
 from selfplay_common.run.folder import FORMAT, RunFolder, append_line
 from selfplay_common.values.weights import Weights, decode_weights, read_weights
+from selfplay_learner import checkpoints
 
 MAX_RESULTS = 4000  # lines of the results file, at which the older ones are thinned
 _NEWEST = 0.25  # the part of those lines that is kept whole
@@ -37,6 +44,19 @@ def read_best_weights(folder: RunFolder, config: Config) -> BestWeights | None:
         if best.training.get("terms") == match_conditions(folder, config):
             return BestWeights(best.for_play(), best.training["score"])
     return None
+
+
+def labelled_weights(folder: RunFolder, version: str, warn: Callable[[str], None]) -> Weights:
+    """For a copy that leaves the run: with its origin, and its scores or the last before it."""
+    weights = checkpoints.find(folder, version, warn)
+    earlier = (one for one, _ in read_evaluations(folder) if one.version <= weights.about.version)
+    evaluation = None
+    if last := max(earlier, key=lambda one: one.version, default=None):
+        played = last.rematch if last.rematch and last.crowned else last  # free of selection's luck
+        results = {AGENT: played.means[AGENT]} if played.means else played.matches
+        scores = {name: [one.score, *one.score_interval] for name, one in results.items()}
+        evaluation = {"version": last.version, "games": last.games, "scores": scores}
+    return replace(weights, origin=weights.origin or folder.origin(), evaluation=evaluation)
 
 
 class EvaluationResults:
@@ -77,7 +97,9 @@ class EvaluationResults:
             facts = {"score": score, "terms": self._conditions}
             if self.best is None and self._folder.best.exists():
                 self._set_best_aside()
-            Weights(best.about, best.vector, facts).save(self._folder.best)
+            Weights(best.about, best.vector, facts, origin=self._folder.origin()).save(
+                self._folder.best
+            )
             self.best = {"version": evaluation.version, "score": score}
         self._lines += 1
         if self._lines > MAX_RESULTS:

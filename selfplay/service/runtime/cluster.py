@@ -3,6 +3,7 @@
 Left to itself, Ray finds its address by way of a public DNS server, listens on the real interface,
 and probes three cloud metadata services. A private Ray does none of that; a test traces it.
 The patches that see to that must take hold, or Ray is not started. The others may be passed over.
+Starting or joining changes the whole process, so only a driver does that.
 """
 
 import logging
@@ -13,8 +14,7 @@ import site
 import socket
 import sys
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -46,19 +46,16 @@ _PRIVATE = {
 _DASHBOARD = "start_api_server"  # the process that probes the metadata services
 _UNUSED_PROCESSES = (_DASHBOARD, "start_monitor", "start_log_monitor")
 _OBJECT_STORE_BYTES = 100 << 20  # roles exchange only small reports through Ray
-_EXIT_SECONDS = 3
+_VITAL = ("raylet", "gcs_server")
 _KNOWN_GOOD = "2.61.0"
 _REMOVED = (1, 3, 4)  # of NodeDeathInfo.Reason: shut down, preempted, or drained as idle
 
 
-@contextmanager
-def private_ray(cpus: int, scratch: Path) -> Iterator[None]:
-    """A Ray on loopback that ends with the block. `scratch` is a folder with a short path."""
-    if _is_running():
-        raise SelfplayError('this program has already started Ray: pass ray="auto" to train on it')
+def private_ray(cpus: int, scratch: Path) -> dict[int, str]:
+    """Start one on loopback. `scratch` has a short path. Returns its processes' names, by id."""
     # An empty cluster file in Ray's home folder is what stops the probes.
     (scratch / "ray_bootstrap_config.yaml").write_text("{}")
-    environment = {
+    os.environ |= {
         **_QUIET,
         **_LOOPBACK_ONLY,
         **_PRIVATE,
@@ -69,43 +66,38 @@ def private_ray(cpus: int, scratch: Path) -> Iterator[None]:
         "RAY_TMPDIR": str(scratch),
         "RAY_AUTH_TOKEN": secrets.token_hex(32),
     }
-    with _environment(environment), _ray_imported(loopback=True) as ray, _no_unused_processes():
-        try:
-            _init(
-                ray,
-                address="local",
-                num_cpus=cpus,
-                num_gpus=0,
-                resources={"TPU": 0},
-                include_dashboard=False,
-                object_store_memory=_OBJECT_STORE_BYTES,
-            )
-            _require_listening_on_loopback(_processes_using(scratch))
-            yield
-        finally:
-            ours = _processes_using(scratch)
-            ray.shutdown()
-            for process in ours:  # Ray's agents would linger for up to a minute
-                with suppress(psutil.Error):
-                    process.kill()
-            psutil.wait_procs(ours, timeout=_EXIT_SECONDS)
+    ray = _import_ray(loopback=True)
+    _leave_out_unused_processes()
+    _init(
+        ray,
+        address="local",
+        num_cpus=cpus,
+        num_gpus=0,
+        resources={"TPU": 0},
+        include_dashboard=False,
+        object_store_memory=_OBJECT_STORE_BYTES,
+    )
+    _require_listening_on_loopback(psutil.Process().children(recursive=True))
+    return {one.pid: one.name() for one in psutil.Process().children() if one.name() in _VITAL}
 
 
-@contextmanager
-def existing_ray(address: str) -> Iterator[None]:
-    """Join the cluster at HOST:PORT, or the one on this machine with `auto`."""
-    if _is_running():
-        yield
-        return
-    environment = _QUIET | ({"RAY_AUTH_MODE": "token"} if _has_token() else {})
-    loopback = is_loopback(address.rpartition(":")[0])
-    with _environment(environment), _ray_imported(loopback=loopback) as ray:
-        try:
-            _init(ray, address=address)
-            _require_token_off_loopback(ray.get_runtime_context().gcs_address.rpartition(":")[0])
-            yield
-        finally:
-            ray.shutdown()
+def existing_ray(address: str, own: dict[str, Any] | None) -> dict[int, str]:
+    """Join the cluster at HOST:PORT, this machine's with `auto`, or the program's `own`."""
+    os.environ |= _QUIET | ({"RAY_AUTH_MODE": "token"} if _has_token() else {})
+    options = own or {"address": address}
+    ray = _import_ray(loopback=is_loopback(options["address"].rpartition(":")[0]))
+    _init(ray, **options)
+    if not own:
+        _require_token_off_loopback(ray.get_runtime_context().gcs_address.rpartition(":")[0])
+    return {}
+
+
+def own_ray() -> dict[str, Any] | None:
+    """If the user's program has started or joined a Ray: how another process joins it."""
+    if "ray" not in sys.modules or not sys.modules["ray"].is_initialized():
+        return None
+    context = sys.modules["ray"].get_runtime_context()
+    return {"address": context.gcs_address, "runtime_env": dict(context.runtime_env)}
 
 
 def check_address(address: str) -> None:
@@ -167,47 +159,33 @@ def _unsafe_ray(cause: str) -> SelfplayError:
     )
 
 
-@contextmanager
-def _ray_imported(*, loopback: bool) -> Iterator[Any]:
-    """Ray reads some settings once, so put them right in case it was imported before."""
+def _import_ray(*, loopback: bool) -> Any:
+    """Ray reads some settings once, so put them right in case a user's game imported it before."""
     import ray
 
-    with ExitStack() as patches:
-        try:
-            ray._raylet.Config.initialize("")
-            ray._raylet.AuthenticationTokenLoader.instance().reset_cache()
-            _patch(patches, ray._private.ray_constants, "ENABLE_RAY_CLUSTER", not loopback)
-        except (AttributeError, TypeError) as error:
-            raise _unsafe_ray(one_line(error)) from error
-        if loopback and not is_loopback(address := ray.util.get_node_ip_address()):
-            raise _unsafe_ray(f"it would use {address}")
-        with suppress(AttributeError):  # Ray's warnings would spoil the JSON on standard output
-            show = ray._private.worker.print_to_stdstream
-
-            def to_stderr(data: dict[str, Any], *args: Any, **kwargs: Any) -> None:
-                show(data | {"is_err": True}, *args, **kwargs)
-
-            _patch(patches, ray._private.worker, "print_to_stdstream", to_stderr)
-        yield ray
+    try:
+        ray._raylet.Config.initialize("")
+        ray._raylet.AuthenticationTokenLoader.instance().reset_cache()
+        _patch(ray._private.ray_constants, "ENABLE_RAY_CLUSTER", not loopback)
+    except (AttributeError, TypeError) as error:
+        raise _unsafe_ray(one_line(error)) from error
+    if loopback and not is_loopback(address := ray.util.get_node_ip_address()):
+        raise _unsafe_ray(f"it would use {address}")
+    return ray
 
 
-@contextmanager
-def _no_unused_processes() -> Iterator[None]:
+def _leave_out_unused_processes() -> None:
     """Each is a Python that imports Ray, and `ray.init` has no option to leave it out."""
-    with ExitStack() as patches:
-        for name in _UNUSED_PROCESSES:
-            try:
-                node = pkgutil.resolve_name("ray._private.node:Node")
-                _patch(patches, node, name, lambda *_, **__: None)
-            except (ImportError, AttributeError) as error:
-                if name == _DASHBOARD:
-                    raise _unsafe_ray(one_line(error)) from error
-        yield
+    for name in _UNUSED_PROCESSES:
+        try:
+            _patch(pkgutil.resolve_name("ray._private.node:Node"), name, lambda *_, **__: None)
+        except (ImportError, AttributeError) as error:
+            if name == _DASHBOARD:
+                raise _unsafe_ray(one_line(error)) from error
 
 
-def _patch(patches: ExitStack, owner: object, name: str, value: object) -> None:
-    """Raises AttributeError if there is no such name, since setting it would do nothing."""
-    patches.callback(setattr, owner, name, getattr(owner, name))
+def _patch(owner: object, name: str, value: object) -> None:
+    getattr(owner, name)  # setting a name that Ray does not have would do nothing
     setattr(owner, name, value)
 
 
@@ -220,34 +198,6 @@ def _require_listening_on_loopback(processes: list[psutil.Process]) -> None:
                     raise _unsafe_ray(f"it listens on {host}")
 
 
-@contextmanager
-def _environment(values: Mapping[str, str]) -> Iterator[None]:
-    before = {name: os.environ.get(name) for name in values}
-    os.environ.update(values)
-    try:
-        yield
-    finally:
-        for name, value in before.items():
-            if value is None:
-                del os.environ[name]
-            else:
-                os.environ[name] = value
-
-
-def _processes_using(scratch: Path) -> list[psutil.Process]:
-    """Our own children that were started with this folder, and their descendants."""
-    found = []
-    for child in psutil.Process().children():
-        with suppress(psutil.Error):
-            if f"{scratch}/ray" in " ".join(child.cmdline()):
-                found += [child, *child.children(recursive=True)]
-    return found
-
-
 def last_line(error: Exception) -> str:
     """Ray's errors hold a whole traceback, which ends with the cause."""
     return str(error).strip().splitlines()[-1]
-
-
-def _is_running() -> bool:
-    return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())

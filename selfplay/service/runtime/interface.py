@@ -24,6 +24,8 @@ from selfplay_learner.learner import Learner
 from selfplay_learner.rules import tracing
 
 ROLES = (Learner.name, SelfPlayActor.name, ReplayActor.name, Evaluator.name, Aggregator.name)
+MAX_FAILURES = 5  # in a row, of a process that does no work in between
+TURN_SECONDS = 0.2
 LAPTOP_CPUS = 16  # a machine with more is used whole, like a cluster
 # How many actors one learner keeps up with: without search, with it, and with a replay buffer too.
 _STREAM_ACTORS, _SEARCHING_STREAM_ACTORS, _REPLAYED_STREAM_ACTORS = 4, 32, 8
@@ -50,16 +52,24 @@ class RoleSpec:
     role: str
     build: Callable[[Channel], Role]
 
-    @property
-    def needs_folder(self) -> bool:
-        return self.role in (Learner.name, ReplayActor.name)
-
 
 @dataclass(frozen=True)
 class Process:
     role: str
     node: str
     pid: int
+
+
+@dataclass(frozen=True)
+class RayState:
+    """What Ray's driver tells the trainer at each turn."""
+
+    node: str  # the trainer's, as Ray calls it
+    on_copies: bool
+    is_set_up: bool
+    wanted_actors: int
+    processes: list[Process]
+    reports: list[RoleReport]
 
 
 @dataclass(frozen=True)
@@ -93,11 +103,13 @@ class Opponents:
                 one.start(load_game(config.game)).close()
 
 
+def learner_spec(job: Job) -> RoleSpec:
+    return RoleSpec(Learner.name, partial(Learner, job))
+
+
 def fixed_role_specs(job: Job, opponents: Opponents) -> list[RoleSpec]:
-    """The learner, then all others but the self-play actors, whose number may change."""
-    specs = [RoleSpec(Learner.name, partial(Learner, job))]
-    if job.records:
-        specs.append(RoleSpec(ReplayActor.name, partial(ReplayActor, job)))
+    """Of the replay actor and the evaluators, whose number never changes."""
+    specs = [RoleSpec(ReplayActor.name, partial(ReplayActor, job))] * bool(job.records)
     for index in range(job.config.evaluation.actors):
         build = partial(
             Evaluator,
@@ -129,7 +141,8 @@ class Runtime(Protocol):
 
     def processes(self) -> list[Process]: ...
 
-    def wanted_actors(self) -> int: ...
+    def wanted_actors(self) -> int | None:
+        """None until it is known."""
 
     def close(self, role: str) -> list[RoleReport]:
         """Have one of this role finish up, and wait for it."""

@@ -9,6 +9,7 @@ from selfplay.matches.statistics.ratings import PlayedMatch
 from selfplay.matches.statistics.scores import Scores
 from selfplay.matches.tournament import MatchPart, round_robin
 from selfplay.service.runtime import cluster
+from selfplay.service.runtime.driver import on_ray
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games import GameSource
 
@@ -28,26 +29,30 @@ def play_tournament(
         yield from matches(lambda parts: (one.play(threads, advance) for one in parts))
         return
     cluster.check_address(ray_address)
-    with cluster.existing_ray(ray_address):
-        import ray  # only now is it safe
+    for played in on_ray(ray_address, 0, partial(_play_on_ray, matches)):
+        advance(played[2].games)
+        yield played
 
-        def play_parts(parts: list[MatchPart]) -> Iterator[Scores]:
-            remote = ray.remote(num_cpus=1)(_play)
-            for call in [remote.remote(part) for part in parts]:
-                try:
-                    outcome = ray.get(call)
-                except ray.exceptions.RayError as error:
-                    raise SelfplayError(
-                        f"a match failed on the cluster: {cluster.last_line(error)}"
-                    ) from error
-                if isinstance(outcome, str):
-                    raise SelfplayError(outcome)
-                advance(len(outcome.points))
-                yield outcome
 
-        if not (cpus := int(ray.cluster_resources().get("CPU", 0))):
-            raise SelfplayError("the Ray cluster has no CPUs to play on")
-        yield from matches(play_parts, cpus)
+def _play_on_ray(matches: Callable[..., Iterator[PlayedMatch]]) -> Iterator[PlayedMatch]:
+    import ray  # only now is it safe
+
+    def play_parts(parts: list[MatchPart]) -> Iterator[Scores]:
+        remote = ray.remote(num_cpus=1)(_play)
+        for call in [remote.remote(part) for part in parts]:
+            try:
+                outcome = ray.get(call)
+            except ray.exceptions.RayError as error:
+                raise SelfplayError(
+                    f"a match failed on the cluster: {cluster.last_line(error)}"
+                ) from error
+            if isinstance(outcome, str):
+                raise SelfplayError(outcome)
+            yield outcome
+
+    if not (cpus := int(ray.cluster_resources().get("CPU", 0))):
+        raise SelfplayError("the Ray cluster has no CPUs to play on")
+    yield from matches(play_parts, cpus)
 
 
 def _play(part: MatchPart) -> Scores | str:

@@ -1,8 +1,10 @@
 """The Redis that a run uses: an embedded one of its own, or an existing one."""
 
 import os
+import signal
 import subprocess
 import time
+from contextlib import suppress
 from pathlib import Path
 from urllib.parse import quote, urlsplit, urlunsplit
 
@@ -30,18 +32,18 @@ class EmbeddedRedis:
         self.url = f"unix://{quote(str(self._socket))}"
         self._start()
 
-    def restart_if_dead(self) -> bool:
-        """Start the server again if it has died, and say whether it had."""
-        if self._process.poll() is None:
-            return False
+    @property
+    def has_died(self) -> bool:
+        return self._process.poll() is not None
+
+    def restart(self) -> None:
         self.close()
         self._start()
-        return True
 
     def close(self) -> None:
-        assert self._process.stdin
-        self._process.stdin.close()
-        self._process.wait()
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(self._process.pid, signal.SIGKILL)
+        self._process.communicate()
 
     def _start(self) -> None:
         options = ["--port", "0", "--unixsocket", str(self._socket), "--unixsocketperm", "700"]

@@ -6,7 +6,9 @@ import time
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
 
+from selfplay.actors.evaluator import Evaluator
 from selfplay.service.runtime.interface import (
+    TURN_SECONDS,
     Opponents,
     Process,
     actor_spec,
@@ -19,8 +21,6 @@ from selfplay_common.channels.interface import Channel
 from selfplay_common.channels.serial import SerialChannel
 from selfplay_common.run.roles import Job, Role, RoleReport
 from selfplay_learner.learner import Learner
-
-_TURN_SECONDS = 0.2
 
 
 class SerialRuntime:
@@ -35,21 +35,24 @@ class SerialRuntime:
             self.channel.set_producers(self._actors)
         specs = fixed_role_specs(job, opponents) + [aggregator_spec(job)] * job.on_copies
         specs += [actor_spec(job, opponents, index) for index in range(self._actors)]
-        self._roles = [spec.build(self.channel) for spec in specs]
+        self._learner = Learner(job, self.channel)
+        self._roles = [self._learner, *(spec.build(self.channel) for spec in specs)]
         with suppress(Abandoned), self._stop.abandoning():
-            for role in self._roles:
-                if isinstance(role, Learner):
-                    role.compile_update()
+            self._learner.compile_update()
 
     def advance(self) -> list[RoleReport]:
-        deadline = time.monotonic() + _TURN_SECONDS
+        deadline = time.monotonic() + TURN_SECONDS
         with suppress(Abandoned):
             while sum(map(self._step, self._roles)) and time.monotonic() < deadline:
                 pass
         return [role.take_report() for role in self._roles]
 
     def _step(self, role: Role) -> bool:
-        with self._until_stopped(role):
+        is_aside = role.name == Evaluator.name
+        with (
+            self._until_stopped(role),
+            self._learner.budget.paused() if is_aside else nullcontext(),
+        ):
             return role.timed_step()
 
     def _until_stopped(self, role: Role) -> AbstractContextManager[None]:

@@ -1,10 +1,8 @@
-"""The one class that Ray runs: a role, worked in short time slices."""
+"""A role in a process of its own, worked in short time slices."""
 
 import os
 import time
-from dataclasses import dataclass, replace
-
-import ray
+from dataclasses import dataclass
 
 from selfplay.service.runtime.interface import Process, RoleSpec
 from selfplay_common.channels.interface import ChannelError
@@ -19,24 +17,19 @@ _RETRY_SECONDS = 0.2
 @dataclass(frozen=True)
 class SliceResult:
     process: Process
-    node_id: str
+    node_id: str  # Ray's
     report: RoleReport
     fatal: str | None = None  # why the run cannot go on
 
 
 class Worker:
-    def __init__(self, spec: RoleSpec, address: RedisAddress, trainer_node: str) -> None:
-        self._node = ray.get_runtime_context().get_node_id()
-        shared_weights = address.shared_weights if self._node == trainer_node else ""
-        self._channel = RedisChannel(
-            replace(address, shared_weights=shared_weights, node=self._node)
-        )
-        self._spec = spec
-        self._process = Process(spec.role, ray.util.get_node_ip_address(), os.getpid())
+    def __init__(self, spec: RoleSpec, address: RedisAddress, node: str) -> None:
+        self._spec, self._channel, self._node = spec, RedisChannel(address), address.node
+        self._process = Process(spec.role, node, os.getpid())
         self._role: Role | None = None
         self._fatal: str | None = None
 
-    def work(self, held: bool) -> SliceResult:
+    def work(self, held: bool = False) -> SliceResult:
         """The first call only sets the role up, so that the trainer soon hears of this process."""
         try:
             if self._fatal:
@@ -44,7 +37,9 @@ class Worker:
             elif self._role is None:
                 self._role = self._spec.build(self._channel)
                 self._role.compile()
-            elif not held:
+            elif held:
+                time.sleep(SLICE_SECONDS / 10)
+            else:
                 _work(self._role)
         except SelfplayError as error:
             self._fatal = str(error)

@@ -7,6 +7,7 @@ from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
+from selfplay.matches.consent import is_trusted, named_code
 from selfplay.service.setup.presets import (
     find_preset,
     is_built_in,
@@ -63,6 +64,8 @@ def configure(
         if saved
         else _new_table(preset, written, options)
     )
+    if resumed:
+        _require_consent(resumed, table, _with_options(_merged(_preset(preset), written), options))
     layers = enumerate((_names(written), _names(options), _names(dict.fromkeys(varied))), 1)
     ranks = {name: rank for rank, names in layers for name in names}
     config = reconcile(Config.parse(table), ranks, warn)
@@ -87,6 +90,16 @@ def _saved_config(folder: RunFolder, preset: str) -> Config:
         )
     moved = {} if is_built_in(preset) else {"game": preset}  # a user's game may move
     return Config.stored(saved.get("config"), **moved)
+
+
+def _require_consent(folder: RunFolder, table: Table, given: Table) -> None:
+    for code, setting in named_code(table).items():
+        if code not in named_code(given) and not is_trusted(folder, code):
+            how = "in place of the preset" if setting == "game" else f"with --set {setting}=…"
+            raise SelfplayError(
+                f"{folder.path} was not trained here, and would run {excerpt(code, 200)}: "
+                f"if you trust that code, name it {how}"
+            )
 
 
 def _new_table(preset: str, written: Table, options: Mapping[str, Any]) -> Table:

@@ -3,17 +3,21 @@
 import hashlib
 import itertools
 import json
+import secrets
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from selfplay.matches.consent import named_code, trust
 from selfplay.records.importing import import_records
+from selfplay_common import __version__
 from selfplay_common.config.sections import Config
 from selfplay_common.errors import LaterReleaseError, SelfplayError
 from selfplay_common.files.paths import user_path
 from selfplay_common.games import load_game
 from selfplay_common.run.folder import RunFolder
 from selfplay_common.run.outputs import is_from_later_release
+from selfplay_common.run.roles import Job
 from selfplay_learner.collapse import HAS_COLLAPSED
 
 RUNS = Path("runs")
@@ -72,6 +76,22 @@ def _require_this_release(folder: RunFolder) -> None:
                 raise LaterReleaseError(
                     f"{path} has the format of a later release: upgrade selfplay to resume the run"
                 )
+
+
+def record_settings(folder: RunFolder, preset: str, job: Job) -> None:
+    config = job.config.model_dump(mode="json")
+    if folder.settings.exists():
+        identity = folder.identity()
+    elif job.serial and not job.config.minutes:  # it repeats bit for bit, and is then the same run
+        identity = hashlib.sha256(json.dumps([config, job.source.digest]).encode()).hexdigest()[:32]
+    else:
+        identity = secrets.token_hex(16)
+    settings = {"id": identity, "release": __version__, "preset": preset, "config": config}
+    if digest := job.source.digest:
+        known = folder.game_digests(digest)
+        settings["game_digests"] = known if known[-1] == digest else [*known, digest]
+    folder.write_settings(settings)
+    trust(folder, named_code(config))
 
 
 def gather_records(folder: RunFolder, config: Config, say: Callable[[str], None]) -> Path | None:

@@ -18,10 +18,12 @@ def resume(job: Job, folder: RunFolder, log: RunLog) -> Weights | None:
         )
     if (saved := checkpoints.newest(folder, log.warn)) is None:
         return None
-    if (saved.about.game, saved.about.value) != (job.source.load().name, job.config.value):
+    identity = folder.identity()
+    ours = job.source.load().name, job.config.value, identity
+    if (saved.about.game, saved.about.value, (saved.origin or {}).get("run", identity)) != ours:
         raise SelfplayError(
             f"version {saved.about.version} in {folder.path} is from another run: "
-            f"its game or value settings are not those of {folder.settings.name}"
+            f"its run, game or value settings are not those of {folder.settings.name}"
         )
     saved.check_fit()
     if job.records and "replayed" not in saved.training:

@@ -4,15 +4,15 @@ Ray Tune would add its own storage and ways to resume, where a run folder has bo
 """
 
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
-from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import Field
 
 from selfplay.service.runtime import cluster
-from selfplay.service.runtime.distributed import scratch_parent
+from selfplay.service.runtime.driver import on_ray
 from selfplay.service.runtime.interface import Opponents
 from selfplay.service.setup.configure import configure, preset_of
 from selfplay.service.setup.prepare import collapse_of, gather_records, require_usable
@@ -20,7 +20,7 @@ from selfplay.service.trainer import Placement, run_configured
 from selfplay_common.config.sections import Config
 from selfplay_common.errors import SelfplayError, one_line
 from selfplay_common.files.atomic import write_whole
-from selfplay_common.files.scratch import scratch_folder
+from selfplay_common.files.scratch import scratch_folder, scratch_parent
 from selfplay_common.games import GameSource, find_game
 from selfplay_common.machine import cpu_count
 from selfplay_common.run.folder import RunFolder
@@ -120,39 +120,31 @@ def train_all(
     if where.serial:
         yield from ((trial, trial.train()) for trial in waiting)
     elif waiting:
-        with ExitStack() as stack:
-            if where.ray:
-                stack.enter_context(cluster.existing_ray(where.ray))
-            else:
-                scratch = stack.enter_context(scratch_folder(scratch_parent()))
-                stack.enter_context(cluster.private_ray(where.on_this_machine, scratch))
-            yield from _train_on_ray(waiting, where.workers or len(waiting))
+        work = partial(_train_on_ray, waiting, where.workers or len(waiting))
+        for number, failure in on_ray(where.ray, where.on_this_machine, work):
+            yield waiting[number], failure
 
 
-def _train_on_ray(waiting: list[Trial], workers: int) -> Iterator[Outcome]:
+def _train_on_ray(trials: list[Trial], workers: int) -> Iterator[tuple[int, str | None]]:
     import ray  # only now is it safe
 
     if not ray.cluster_resources().get("CPU"):
         raise SelfplayError("the Ray cluster has no CPUs to train on")
     task, here = ray.remote(num_cpus=1)(_train), ray.get_runtime_context().get_node_id()
     has_others = len([node for node in ray.nodes() if node["Alive"]]) > 1
-    running: dict[Any, Trial] = {}
-    try:
-        while waiting or running:
-            while waiting and len(running) < workers:
-                trial = waiting.pop(0)
-                running[task.remote(trial, here, _read(trial.path) if has_others else {})] = trial
-            for call in ray.wait(list(running), timeout=0.2)[0]:
-                trial = running.pop(call)
-                try:
-                    failure, files = ray.get(call)
-                except ray.exceptions.RayError as error:
-                    failure, files = cluster.last_line(error), {}
-                _write(trial.path, files)
-                yield trial, failure
-    finally:
-        for call in running:  # the program's own Ray may outlive the sweep
-            ray.cancel(call, force=True)
+    waiting, running = list(enumerate(trials)), dict[Any, int]()
+    while waiting or running:
+        while waiting and len(running) < workers:
+            number, trial = waiting.pop(0)
+            running[task.remote(trial, here, _read(trial.path) if has_others else {})] = number
+        for call in ray.wait(list(running))[0]:
+            number = running.pop(call)
+            try:
+                failure, files = ray.get(call)
+            except ray.exceptions.RayError as error:
+                failure, files = cluster.last_line(error), {}
+            _write(trials[number].path, files)
+            yield number, failure
 
 
 def _train(trial: Trial, home: str, files: Files) -> tuple[str | None, Files]:

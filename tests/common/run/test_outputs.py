@@ -81,11 +81,13 @@ def test_every_verb_checks_its_output(verb, output):
 
 @pytest.mark.slow
 def test_pull_replaces_its_own_runs_weights_and_no_others():
+    assert "may be another run's" in refusal(
+        "pull", "--run", "run", "--version", "0", "-o", "weights"
+    )
+    assert cli_json("pull", "--run", "run", "-o", "weights")["version"] == 4  # the very same ones
     assert cli_json("pull", "--run", "run", "--version", "0", "-o", "weights")["version"] == 0
     assert cli_json("pull", "--run", "run", "-o", "weights")["version"] == 4
     shutil.copy(FORMATS / "weights_v1_chess.safetensors", "chess")
     assert "another run's weights" in refusal("pull", "--run", "run", "-o", "chess")
-    for path in [*Path("run").glob("*.safetensors"), Path("run/checkpoints/000000004.safetensors")]:
-        path.unlink()  # as if the run had been started afresh
-    Path("run/status.json").unlink()
-    assert "another run's weights" in refusal("pull", "--run", "run", "-o", "weights")
+    shutil.copytree(FORMATS / "run_v1_with_history", "other")
+    assert "another run's weights" in refusal("pull", "--run", "other", "-o", "weights")

@@ -38,7 +38,7 @@ def test_a_changed_byte_is_noticed_or_changes_nothing(at, flip):
         (b"", "not a weights file"),
         (FILE[:-1], "damaged"),
         (safetensors.numpy.save({"weights": VECTOR}), "not one of selfplay's"),
-        (FILE.replace(b'format\\": 1', b'format\\": 7'), "format 7"),
+        (FILE.replace(b'format\\": 2', b'format\\": 7'), "format 7"),
         (Weights(ABOUT, VECTOR * np.float32("nan")).encode(), "not finite"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

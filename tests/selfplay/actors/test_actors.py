@@ -5,7 +5,7 @@ import pytest
 
 from selfplay.actors import replay
 from selfplay.actors.replay import Epochs
-from selfplay.service.runtime.interface import Opponents, actor_spec, fixed_role_specs
+from selfplay.service.runtime.interface import Opponents, actor_spec, fixed_role_specs, learner_spec
 from selfplay.service.setup.configure import configure
 from selfplay_common.channels.interface import LEAGUE
 from selfplay_common.channels.serial import SerialChannel
@@ -30,7 +30,7 @@ def roles(folder, settings, actors=1, records=None):
         SerialChannel(),
     )
     channel.set_producers(actors)
-    specs = fixed_role_specs(job, opponents) + [
+    specs = [learner_spec(job), *fixed_role_specs(job, opponents)] + [
         actor_spec(job, opponents, i) for i in range(actors)
     ]
     return [spec.build(channel) for spec in specs]

@@ -9,6 +9,7 @@ from selfplay.service.runtime.interface import (
     actor_spec,
     aggregator_spec,
     fixed_role_specs,
+    learner_spec,
     needs_copies,
 )
 from selfplay.service.setup.configure import configure
@@ -37,7 +38,7 @@ def train(folder, settings, preset="tictactoe", **options):
 def roles(folder, actors, copies, *, serial=True, settings=QUIET):
     config = configure("tictactoe", settings | {"learner.copies": copies})
     job, opponents = Job(config, folder, None, serial, True), Opponents.load(config)
-    specs = [*fixed_role_specs(job, opponents), aggregator_spec(job)]
+    specs = [learner_spec(job), *fixed_role_specs(job, opponents), aggregator_spec(job)]
     specs += [actor_spec(job, opponents, index) for index in range(actors)]
     (channel := SerialChannel()).set_producers(actors)
     return [spec.build(channel) for spec in specs]

@@ -135,5 +135,5 @@ def test_help_lists_every_verb_once_under_its_purpose():
     sections = cli("--help").stdout.split("\n\n")
     (measuring,) = (one for one in sections if one.startswith("Measure strength:"))
     assert re.findall(r"^  (\S+)", measuring, re.M) == ["eval", "tournament"]
-    listed = re.findall(r"^  ([a-z-]+)  ", "\n".join(sections), re.M)
+    listed = re.findall(r"^  ([a-z][a-z-]+)  ", "\n".join(sections), re.M)
     assert sorted(listed) == sorted(command.name for command in app.registered_commands)

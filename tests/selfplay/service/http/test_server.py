@@ -2,6 +2,7 @@ import hashlib
 import http.client
 import json
 from contextlib import contextmanager
+from dataclasses import replace
 
 import pytest
 
@@ -11,6 +12,7 @@ from selfplay.service.http.server import WebServer
 from selfplay.service.monitoring.metrics import Metrics
 from selfplay_common.errors import SelfplayError
 from selfplay_common.run.folder import RunFolder
+from selfplay_common.values.weights import decode_weights
 
 
 @contextmanager
@@ -32,7 +34,8 @@ def ask(server, path, method="GET", **headers):
 def test_weights_come_whole_with_a_checksum_and_an_etag(tictactoe_run):
     with serving(tictactoe_run) as server:
         status, headers, body = ask(server, "/weights/latest")
-        assert (status, body) == (200, (tictactoe_run.path / "latest.safetensors").read_bytes())
+        unscored = replace(decode_weights(body), evaluation=None).encode()
+        assert (status, unscored) == (200, (tictactoe_run.path / "latest.safetensors").read_bytes())
         assert headers["X-Checksum-Sha256"] == hashlib.sha256(body).hexdigest()
         assert ask(server, "/weights/latest", If_None_Match=headers["ETag"])[::2] == (304, b"")
         assert ask(server, "/weights/0", If_None_Match=headers["ETag"])[0] == 200

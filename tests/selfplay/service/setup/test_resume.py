@@ -128,7 +128,7 @@ def test_another_runs_checkpoint_is_refused(run):
 @pytest.mark.parametrize("name", ["newest", "oldest", "latest", "best", "status", "settings"])
 def test_a_later_releases_file_stops_the_run_and_is_left_alone(run, name):
     path = {"newest": newest(run), "oldest": run.checkpoint(0)}.get(name) or getattr(run, name)
-    path.write_bytes(re.sub(rb'(format\\?": )1', rb"\g<1>9", path.read_bytes(), count=1))
+    path.write_bytes(re.sub(rb'(format\\?": )[12]', rb"\g<1>9", path.read_bytes(), count=1))
     before = contents(run)
     with pytest.raises(SelfplayError, match="upgrade selfplay"):
         train(run, 300)

@@ -1,8 +1,7 @@
-"""The roles as Ray actors: placed, kept busy, and replaced when they die."""
+"""The roles that are Ray actors: placed, kept busy, and replaced when they die or freeze."""
 
 import time
-from collections.abc import Callable, Container
-from contextlib import suppress
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,36 +9,49 @@ import ray
 from ray.exceptions import RayError, RayTaskError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
+from selfplay.actors.evaluator import Evaluator
 from selfplay.actors.replay import ReplayActor
 from selfplay.actors.self_play import SelfPlayActor
-from selfplay.service.runtime.cluster import departed_nodes, last_line
+from selfplay.service.runtime.child import SILENCE_SECONDS, Patience
+from selfplay.service.runtime.cluster import departed_nodes, last_line, node_addresses
 from selfplay.service.runtime.interface import (
     LAPTOP_CPUS,
+    MAX_FAILURES,
+    TURN_SECONDS,
     Opponents,
     Process,
+    RayState,
     RoleSpec,
     actor_spec,
     aggregator_spec,
     fixed_role_specs,
     needs_copies,
 )
+from selfplay.service.runtime.redis_server import is_local
 from selfplay.service.runtime.scaling import requested_actors
 from selfplay.service.runtime.worker import SliceResult, Worker
-from selfplay_common.channels.interface import Channel, ChannelError
-from selfplay_common.channels.redis import RedisAddress, RedisChannel
+from selfplay_common.channels.redis import RedisAddress
 from selfplay_common.config.sections import MAX_ACTORS
 from selfplay_common.errors import SelfplayError
 from selfplay_common.machine import cpu_count
 from selfplay_common.run.roles import Job, RoleReport
-from selfplay_learner.learner import Learner
 
 CALLS_IN_FLIGHT = 2  # so that a worker never waits for the trainer between time slices
-MAX_FAILURES = 5  # in a row, of a worker that does no work in between
-CLOSE_SECONDS = 120
-_TURN_SECONDS = 0.2
 _SCALING_SECONDS = 2.0
 _NO_ACTOR_WARNING_SECONDS = 30.0
 _LOST_NODE_SECONDS = 900.0  # for which a lost node's actors are still wanted, so that alerts fire
+
+
+class RayWorker(Worker):
+    def __init__(self, spec: RoleSpec, address: RedisAddress, trainer_node: str) -> None:
+        node = ray.get_runtime_context().get_node_id()
+        shared_weights = address.shared_weights if node == trainer_node else ""
+        address = replace(address, shared_weights=shared_weights, node=node)
+        super().__init__(spec, address, ray.util.get_node_ip_address())
+
+    @ray.method(concurrency_group="ping")  # type: ignore[untyped-decorator]
+    def ping(self) -> None:
+        """Another thread answers it, however long a slice takes."""
 
 
 @dataclass
@@ -52,31 +64,31 @@ class _RayActor:
     pinned_to: str | None = None  # the node on which it must run
     slices: int = 0  # of this process
     failures: int = 0
+    ping: Any = None
+    patience: Patience = field(default_factory=Patience)
+    has_answered: bool = False
+    start_seconds: float = 2 * SILENCE_SECONDS  # for that
 
 
-class RayRuntime:
+class RayRoles:
     def __init__(
-        self,
-        job: Job,
-        opponents: Opponents,
-        address: RedisAddress,
-        check_redis: Callable[[RoleReport], None],
-        *,
-        private: bool,
+        self, job: Job, opponents: Opponents, address: RedisAddress, *, private: bool
     ) -> None:
+        if len(node_addresses()) > 1 and is_local(address.url):
+            raise SelfplayError("the cluster has other nodes: give --redis an address they reach")
+        job.source.load()
         self._private = private  # Ray's CPUs are then only a default, and no limit to the actors
-        self.channel: Channel = RedisChannel(address)
-        self._job, self._opponents = job, opponents
-        self._address, self._check_redis = address, check_redis
+        self._job, self._opponents, self._address = job, opponents, address
         self._trainer_node = ray.get_runtime_context().get_node_id()
-        self._remote = ray.remote(Worker)
+        self._trainer_address = ray.util.get_node_ip_address()
+        self._remote = ray.remote(concurrency_groups={"ping": 1})(RayWorker)
         self._start_roles()
 
     def _start_roles(self) -> None:
-        self._job = replace(self._job, on_copies=self._needs_copies())
+        self._job = replace(self._job, on_copies=self._job.on_copies or self._needs_copies())
         here, self._all_set_up = self._trainer_node, False
         self._fixed = [
-            self._start(_RayActor(spec, pinned_to=here if spec.needs_folder else None))
+            self._start(_RayActor(spec, pinned_to=here if spec.role == ReplayActor.name else None))
             for spec in fixed_role_specs(self._job, self._opponents)
         ]
         self._actors: dict[int, _RayActor] = {}
@@ -85,57 +97,55 @@ class RayRuntime:
         self._had_actors = self._surplus_due = time.monotonic()
         self._lost_nodes: set[str] = set()
 
-    def advance(self) -> list[RoleReport]:
-        own = RoleReport()
-        reports = [own]
-        self._check_redis(own)
+    def advance(self) -> RayState:
+        reports = [own := RoleReport()]
         if time.monotonic() >= self._scaling_due:
             if not self._job.on_copies and self._needs_copies():
                 own.warn("one learner cannot keep up with so many actors: they now learn on copies")
-                reports += self.close(Learner.name)
-                self.stop()
+                for actor in self._ray_actors():
+                    ray.kill(actor.handle)
                 self._start_roles()
             self._scale_actors(own)
+            for actor in self._ray_actors():
+                if self._is_frozen(actor):
+                    reports.append(self._replace_frozen(actor))
         if self._job.on_copies:
             self._scale_aggregators()
-        time.sleep(_TURN_SECONDS)
         actors = self._ray_actors()
-        calls = [call for actor in actors for call in actor.calls]
-        ready = set(ray.wait(calls, num_returns=len(calls), timeout=0)[0])
+        ready = _ready([call for actor in actors for call in actor.calls])
         for actor in actors:
             while actor.calls[0] in ready:
                 reports.append(self._receive(actor, actor.calls.pop(0)))
                 if len(actor.calls) < CALLS_IN_FLIGHT:  # unless it was replaced
                     actor.calls.append(self._work(actor))
         self._all_set_up |= all(actor.process for actor in self._fixed)
-        producers = sum(actor.process is not None for actor in self._actors.values())
-        with suppress(ChannelError):
-            self.channel.set_producers(max(producers, 1))
-        return reports
+        return self._state(reports)
 
-    def processes(self) -> list[Process]:
-        return [actor.process for actor in self._ray_actors() if actor.process]
+    def close_evaluator(self) -> Iterator[RayState]:
+        """Have one finish up, and wait for it."""
+        for actor in [one for one in self._fixed if one.spec.role == Evaluator.name][:1]:
+            calls, report = [*actor.calls, actor.handle.close.remote()], RoleReport()
+            while calls[-1] not in _ready(calls[-1:], TURN_SECONDS) and not self._is_frozen(actor):
+                pass
+            try:
+                slices = ray.get(calls, timeout=TURN_SECONDS)
+            except RayError:
+                report.warn("the evaluator was lost before it could finish")
+                slices = []
+            if slices and slices[-1].fatal:
+                raise SelfplayError(slices[-1].fatal)
+            yield self._state([report, *(result.report for result in slices)])
 
-    def wanted_actors(self) -> int:
-        return len(self._actors)
-
-    def close(self, role: str) -> list[RoleReport]:
-        actor = next((each for each in self._fixed if each.spec.role == role), None)
-        if actor is None:
-            return []
-        try:
-            slices = ray.get([*actor.calls, actor.handle.close.remote()], timeout=CLOSE_SECONDS)
-        except RayError:
-            report = RoleReport()
-            report.warn(f"the {role} was lost before it could finish")
-            return [report]
-        if slices[-1].fatal:
-            raise SelfplayError(slices[-1].fatal)
-        return [result.report for result in slices]
-
-    def stop(self) -> None:
-        for actor in self._ray_actors():
-            ray.kill(actor.handle)
+    def _state(self, reports: list[RoleReport]) -> RayState:
+        processes = [actor.process for actor in self._ray_actors() if actor.process]
+        return RayState(
+            node=self._trainer_address,
+            on_copies=self._job.on_copies,
+            is_set_up=self._all_set_up and bool(processes),
+            wanted_actors=len(self._actors),
+            processes=processes,
+            reports=reports,
+        )
 
     def _room_for_actors(self) -> int:
         """Unless their number is set, one for each CPU of the cluster."""
@@ -210,7 +220,23 @@ class RayRuntime:
         )
         actor.calls = [self._work(actor) for _ in range(CALLS_IN_FLIGHT)]
         actor.process, actor.node_id, actor.slices = None, None, 0
+        actor.ping, actor.has_answered = actor.handle.ping.remote(), False
+        actor.patience = Patience(actor.start_seconds)
         return actor
+
+    def _is_frozen(self, actor: _RayActor) -> bool:
+        if alive := bool(_ready([actor.ping])):
+            actor.ping, actor.has_answered = actor.handle.ping.remote(), True
+            actor.patience = Patience()
+        return actor.patience.has_run_out(alive=alive)
+
+    def _replace_frozen(self, actor: _RayActor) -> RoleReport:
+        if actor.has_answered:
+            return self._replace(actor, "its process or its node was frozen")
+        ray.kill(actor.handle)  # it may only be waiting for a CPU, or be slow to start
+        actor.start_seconds *= 2
+        self._start(actor)
+        return RoleReport()
 
     def _work(self, actor: _RayActor) -> Any:
         """No games are sent, so the budget's clock stands, until the evaluators have compiled."""
@@ -221,7 +247,10 @@ class RayRuntime:
         try:
             result: SliceResult = ray.get(call)
         except RayError as error:
-            return self._replace(actor, error)
+            is_own = isinstance(error, RayTaskError) or getattr(error, "actor_init_failed", False)
+            return self._replace(
+                actor, last_line(error) if is_own else "its process or its node died"
+            )
         if result.fatal:
             raise SelfplayError(result.fatal)
         actor.process, actor.node_id = result.process, result.node_id
@@ -230,18 +259,21 @@ class RayRuntime:
             actor.failures = 0
         return result.report
 
-    def _replace(self, actor: _RayActor, error: RayError) -> RoleReport:
+    def _replace(self, actor: _RayActor, cause: str) -> RoleReport:
         if departed_nodes().get(actor.node_id or actor.pinned_to or ""):  # on purpose: no failure
             self._start(actor)
             return RoleReport()
-        role, last = actor.spec.role, last_line(error)
-        cause = last if isinstance(error, RayTaskError) else "its process or its node died"
+        role = actor.spec.role
         actor.failures += 1
         if actor.failures >= MAX_FAILURES:
-            raise SelfplayError(f"the {role} failed {MAX_FAILURES} times in a row: {last}")
+            raise SelfplayError(f"the {role} failed {MAX_FAILURES} times in a row: {cause}")
         ray.kill(actor.handle)
         self._start(actor)
         report = RoleReport()
         report.count("restarts", role)
         report.warn(f"restarting the {role}: {cause}")
         return report
+
+
+def _ready(calls: list[Any], seconds: float = 0) -> set[Any]:
+    return set(ray.wait(calls, num_returns=len(calls), timeout=seconds)[0]) if calls else set()

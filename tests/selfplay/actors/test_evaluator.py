@@ -1,0 +1,42 @@
+"""The evaluator keeps to its share of the time, however slow its matches are."""
+
+import json
+import time
+
+import pytest
+
+from selfplay.actors import evaluator
+from selfplay.matches import match
+from selfplay.service.runtime.interface import Opponents
+from selfplay.service.setup.configure import configure
+from selfplay_common.channels.interface import EXPORTED
+from selfplay_common.channels.serial import SerialChannel
+from selfplay_common.run.roles import Job
+from selfplay_learner.past_weights import first_weights
+
+
+def started(folder):
+    config = configure("tictactoe", {"evaluation.games": 20, "evaluation.share": 0.1})
+    job, channel = Job(config, folder), SerialChannel()
+    channel.publish(EXPORTED, 1, 10, first_weights(config))
+    return evaluator.Evaluator(job, channel, 0, Opponents.load(config).evaluation)
+
+
+def test_a_slow_first_round_is_spread_out_and_gives_the_same_results(tmp_path, monkeypatch):
+    (unhurried := started(tmp_path)).close()
+    now, busy, play_out = [time.monotonic()], [0.0], match.play_out
+
+    def slowly(*arguments, numbers):
+        """Each game takes a second."""
+        now[0] += len(numbers)
+        busy[0] += len(numbers)
+        return play_out(*arguments, numbers=numbers)
+
+    monkeypatch.setattr("time.monotonic", lambda: now[0])
+    monkeypatch.setattr(match, "play_out", slowly)
+    role, began = started(tmp_path), now[0]
+    while not (results := role.channel.collect()):
+        now[0] += not role.step()
+        assert busy[0] <= max(evaluator.ADVANCE_SECONDS, 0.1 * (now[0] - began)) + 2
+    assert (busy[0], now[0] - began) == (80, pytest.approx(800, rel=0.05))
+    assert json.loads(results[0][0]) == json.loads(unhurried.channel.collect()[0][0])
