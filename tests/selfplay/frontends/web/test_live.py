@@ -1,6 +1,7 @@
-"""Chromium plays against runs that are training."""
+"""Chromium plays whole games, against finished runs and against those that are training."""
 
 import random
+from contextlib import contextmanager
 
 import pytest
 
@@ -8,6 +9,7 @@ from selfplay.records.reading import read_games
 from selfplay_common.games import game_names, load_game
 from selfplay_common.values.weights import read_weights
 from tests.end_to_end.service import ENDLESS, training
+from tests.selfplay.frontends.web.support import serving
 
 pytestmark = pytest.mark.slow
 VERDICTS = {"You win": 1, "Drawn": 0, "The agent wins": -1}
@@ -24,11 +26,29 @@ def play_to_the_end(visitor):
     return VERDICTS[verdict] * int(points or 1)
 
 
-@pytest.mark.parametrize("name", game_names())
-def test_a_whole_game_by_clicks(visitor, tmp_path, name):
+@contextmanager
+def page_while_training(name, folder):
     options = "--serial", "--set", "evaluation.actors=0", *ENDLESS
-    with training(tmp_path / "run", *options, preset=name) as trainer:
-        url = trainer.learns(0)["url"]
+    with training(folder, *options, preset=name) as trainer:
+        yield trainer.learns(0)["url"]
+
+
+@contextmanager
+def page_after_training(run):
+    with serving(run) as server:
+        yield server.url
+
+
+@pytest.mark.parametrize(
+    ("name", "live"), [*((name, False) for name in game_names()), ("othello", True)]
+)
+def test_a_whole_game_by_clicks(visitor, short_run, tmp_path, name, live):
+    page = (
+        page_while_training(name, tmp_path / "run")
+        if live
+        else page_after_training(short_run(name))
+    )
+    with page as url:
         visitor.open(url)
         visitor.until(lambda: visitor.all("#moves .value"))
         if name == "backgammon":
