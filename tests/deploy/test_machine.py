@@ -143,6 +143,7 @@ def test_on_ray_it_uses_the_cluster_and_redis_that_it_is_given_and_leaves_them_r
 
 
 def test_off_loopback_it_makes_secrets_once_and_shows_them_nowhere(service):
+    program("prometheus")
     service.fallback("grafana", GRAFANA)
     with namespace() as name:
         service.prefix = inside(name)
@@ -155,7 +156,7 @@ def test_off_loopback_it_makes_secrets_once_and_shows_them_nowhere(service):
         succeeds(*pull, env=service.environment | {"SELFPLAY_TOKEN": secrets["weights-token"]})
 
         shown += command_lines(family(service)) + service.make("logs") + service.make("status")
-        assert "--web.listen-address=127.0.0.1:" in shown or "Prometheus  not installed" in shown
+        assert "--web.listen-address=127.0.0.1:" in shown
         grafana = json.loads((service.bin / "grafana.json").read_text())
         assert grafana["GF_SECURITY_ADMIN_PASSWORD"] == secrets["grafana-password"]
 

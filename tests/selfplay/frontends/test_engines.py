@@ -17,6 +17,7 @@ from selfplay_common.games.tools.simulator import Simulator
 from tests.support import cli, command, oracle, random_episodes, refusal, turns
 
 QUEENS = "k7/1pqqqq2/1qqq1qq1/8/8/1QQ1QQQ1/2QQQQP1/7K w - - 0 1"  # their captures go on for minutes
+GUESS = "this move is a quick guess"
 
 
 @pytest.fixture(scope="module")
@@ -26,12 +27,24 @@ def chess():
 
 
 @pytest.fixture(scope="module")
-def engine(chess):
-    with chess.engine.SimpleEngine.popen_uci(
-        command("engine", "chess", "heuristic"), timeout=300
-    ) as one:
+def engine_and_errors(chess, tmp_path_factory):
+    errors = tmp_path_factory.mktemp("engine") / "errors.txt"
+    with (
+        errors.open("w") as file,
+        chess.engine.SimpleEngine.popen_uci(
+            command("engine", "chess", "heuristic"), timeout=300, stderr=file
+        ) as one,
+    ):
         one.analyse(chess.Board(), chess.engine.Limit(depth=1))  # it waits for the compiler
-        yield one
+        yield one, errors
+
+
+@pytest.fixture
+def engine(engine_and_errors):
+    """All its moves come from the search, and none from the stand-in."""
+    one, errors = engine_and_errors
+    yield one
+    assert GUESS not in errors.read_text()
 
 
 @pytest.mark.slow
@@ -171,16 +184,25 @@ def test_a_decided_move_does_not_use_its_share_of_a_year(chess, engine, fen, mov
 
 
 @pytest.mark.slow
-def test_a_first_start_answers_a_client_that_waits_ten_seconds(chess, tmp_path):
+def test_a_first_start_guesses_for_a_client_in_a_hurry_and_then_searches(chess, tmp_path, capfd):
     cold = {**os.environ, "SELFPLAY_CACHE": str(tmp_path)}
     with chess.engine.SimpleEngine.popen_uci(
-        command("engine", "chess", "heuristic"), env=cold, timeout=60
+        command("engine", "chess", "heuristic"), env=cold, timeout=60, stderr=None
     ) as first:
         board, first.timeout = chess.Board(), 10
-        for _ in range(4):
-            board.push(first.play(board, chess.engine.Limit(time=2)).move)
+
+        def nodes_for_a_move():
+            played = first.play(board, chess.engine.Limit(time=2), info=chess.engine.INFO_BASIC)
+            board.push(played.move)
+            return played.info["nodes"]
+
+        guesses = [nodes_for_a_move() for _ in range(4)].count(0)
+        first.timeout = 300
+        first.analyse(board, chess.engine.Limit(depth=1))  # it waits for the compiler
+        assert nodes_for_a_move() > 0
         first.quit()
-        assert (len(board.move_stack), first.returncode.result()) == (4, 0)
+        assert (len(board.move_stack), first.returncode.result()) == (5, 0)
+    assert capfd.readouterr().err.count(GUESS) == guesses
 
 
 @pytest.mark.slow
@@ -233,6 +255,7 @@ def test_bad_uci_commands_get_a_line_and_the_engine_goes_on():
     ).stdout.splitlines()
     assert said[:2] == ["info string 'e2e5' is not a legal move", "bestmove 0000"]
     assert said[-1] == "bestmove f1f8"
+    assert said[-2].startswith("info depth 2 ")  # so it was searched, and not guessed
 
 
 def test_a_gtp_conversation():
@@ -281,11 +304,13 @@ def test_a_new_game_forgets_the_time_left_in_the_last():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("name", "protocol"), [("othello", "gtp"), ("chess", "uci")])
-def test_our_client_plays_our_engine(name, protocol):
-    game = load_game(name)
-    outside = f"{protocol}:{shlex.join(command('engine', name, 'heuristic:depth=3'))}"
+def test_our_client_plays_our_engine(name, protocol, tmp_path):
+    game, errors = load_game(name), tmp_path / "errors.txt"
+    engine = command("engine", name, "heuristic:depth=3")
+    outside = f"{protocol}:" + shlex.join(["sh", "-c", 'exec "$@" 2>>"$0"', str(errors), *engine])
     players = parse_player(game, outside), parse_player(game, "random")
     assert play_match(game, players, MatchSetup(10, random_plies=2)).score > 0.85
+    assert GUESS not in errors.read_text()  # guesses would beat random play too
 
 
 def test_a_game_with_no_protocol_is_refused():
