@@ -24,19 +24,20 @@ test-slow: $(VENV)/.dev ## Run the slower tests: clusters, deployment, installin
 	$(BIN)/python -m pytest -n 3 --dist worksteal -m slow $(ARGS)
 
 test-faults: $(VENV)/.dev ## Run the long scenarios in which processes are killed
-	$(BIN)/python -m pytest -m faults $(ARGS)
+	$(BIN)/python -m pytest -n 3 --dist worksteal -m faults $(ARGS)
 
 test-manual: $(VENV)/.dev ## Run the examples in the README and the docs, from an installed wheel
 	$(BIN)/python -m pytest -m manual $(ARGS)
 
 # The tests that lean most on libraries: formats, channels, HTTP, the command line and whole runs.
-test-lowest: export SELFPLAY_CACHE := $(abspath $(LOWEST))/kernels
+# The first group loads the kernels that other tests compiled. The second compiles its own.
 test-lowest: lowest ## Run the core tests with the lowest allowed version of each dependency
 	$(LOWEST)/bin/python -m pytest -n 3 --dist worksteal $(ARGS) \
 		tests/common/channels tests/common/episodes tests/common/files tests/common/run \
 		tests/formats tests/selfplay/cli tests/selfplay/service \
 		tests/selfplay/records/test_reading.py tests/end_to_end/test_local_run.py
-	$(LOWEST)/bin/python -m pytest -n 3 --dist worksteal -m '' $(ARGS) \
+	SELFPLAY_CACHE=$(abspath $(LOWEST))/kernels \
+		$(LOWEST)/bin/python -m pytest -n 3 --dist worksteal -m '' $(ARGS) \
 		tests/selfplay/frontends/test_report.py tests/selfplay/service/runtime/test_redis_server.py \
 		tests/end_to_end/test_local_run.py::test_a_live_run_shows_itself_and_ctrl_c_saves_it
 
@@ -76,7 +77,7 @@ $(VENV)/.dev: $(VENV)/.runtime
 $(LOWEST)/.installed: pyproject.toml constraints.txt .ci/lowest.py | $(BIN)/python
 	$(BIN)/python -m venv --clear $(LOWEST)
 	$(BIN)/python .ci/lowest.py > $(LOWEST)/constraints.txt
-	grep -E '^(hypothesis|pytest)' constraints.txt >> $(LOWEST)/constraints.txt
+	grep -E '^(hypothesis|llvmlite|pytest)' constraints.txt >> $(LOWEST)/constraints.txt
 	$(LOWEST)/bin/python -m pip install --quiet --disable-pip-version-check \
 		-c $(LOWEST)/constraints.txt -e . hypothesis pytest pytest-xdist
 	@touch $@

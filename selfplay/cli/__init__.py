@@ -2,7 +2,6 @@
 
 import gc
 import os
-import signal
 import sys
 import warnings
 from collections.abc import Callable
@@ -102,6 +101,5 @@ def main() -> None:
     if is_compiling():  # for a command that was ended early
         sys.stdout.flush()
         os._exit(code or 0)
-    if code == 128 + signal.SIGINT:
-        gc.freeze()  # at exit, collecting numba's objects would take a third of a second
+    gc.freeze()  # at exit, collecting numba's objects would take a third of a second
     sys.exit(code)

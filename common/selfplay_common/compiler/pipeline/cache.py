@@ -22,6 +22,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
 from numba import types
 from numba.core.registry import cpu_target
@@ -109,8 +110,8 @@ _class_digest = functools.cache(exact_digest)
 @functools.cache
 def _folder(users_class: type | None, games: frozenset[str]) -> Path:
     """Named for all that code can contain which is compiled for this class, or for these games."""
-    versions = sys.implementation.cache_tag, numba.__version__, numba.config.BOUNDSCHECK
-    facts = versions, _class_digest(users_class), _sources_digest(games)
+    versions = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__
+    facts = versions, numba.config.BOUNDSCHECK, _class_digest(users_class), _sources_digest(games)
     name = users_class.__name__ if users_class else "+".join(sorted(games)) or "any"
     folder = _root() / f"{name}-{hashlib.sha256(repr(facts).encode()).hexdigest()[:16]}"
     with suppress(OSError):
