@@ -7,7 +7,7 @@ import numpy as np
 
 from selfplay.search.interface import Exploration, Turn
 from selfplay.search.player import OUTSIDE, RANDOM, Player
-from selfplay_common.compiler.array_types import Words
+from selfplay_common.compiler.array_types import Doubles, Words
 from selfplay_common.compiler.jit import compiled, inline, kernel
 from selfplay_common.compiler.rng import below, split, uniform
 from selfplay_common.episodes.search_trace import empty_search_trace
@@ -24,25 +24,25 @@ def _explores(exploration: Exploration, ply: int, key: int) -> bool:
 
 
 @inline
-def _best(player: Player, count: int, key: int) -> int:
+def _best(move_values: Doubles, count: int, random_ties: bool, key: int) -> int:
     """The index of the highest value; of equal ones, the first or any with equal chance."""
     best, ties = 0, 1
     for i in range(1, count):
-        if player.move_values[i] == player.move_values[best] and player.exploration.random_ties:
+        if move_values[i] == move_values[best] and random_ties:
             ties += 1
             best = i if below(split(key, i), ties) == 0 else best
-        elif player.move_values[i] > player.move_values[best]:
+        elif move_values[i] > move_values[best]:
             best, ties = i, 1
     return best
 
 
 @inline
-def _softmax(player: Player, count: int, key: int) -> int:
+def _softmax(move_values: Doubles, count: int, temperature: float, key: int) -> int:
     """Sample by the Gumbel-max rule, which needs no sum."""
     chosen, highest = 0, -math.inf
     for i in range(count):
         gumbel = -math.log(-math.log(uniform(split(key, i))))
-        draw = player.move_values[i] + player.exploration.temperature * gumbel
+        draw = move_values[i] + temperature * gumbel
         if draw > highest:
             chosen, highest = i, draw
     return chosen
@@ -67,13 +67,15 @@ def choose(
     if player.depth == OUTSIDE:
         return ASK_OUTSIDE, False, 0
     traced = player.search.value_moves(rules, player, turn, count, temperature > 0 or noise > 0)
+    values = player.move_values
     if noise > 0:
         for i in range(count):
             amount = noise * uniform(split(split(key, _NOISE), i))
-            player.move_values[i] = player.value.with_noise(player.move_values[i], amount)
-    best = _best(player, count, split(key, _TIES))
-    chosen = _softmax(player, count, split(key, _SOFTMAX)) if temperature > 0 else best
-    return moves[chosen], player.move_values[chosen] < player.move_values[best], traced
+            values[i] = player.value.with_noise(values[i], amount)
+    chosen = best = _best(values, count, player.exploration.random_ties, split(key, _TIES))
+    if temperature > 0:
+        chosen = _softmax(values, count, temperature, split(key, _SOFTMAX))
+    return moves[chosen], values[chosen] < values[best], traced
 
 
 @kernel

@@ -25,8 +25,7 @@ import numpy as np
 from numba import types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.errors import NumbaError, UnsupportedBytecodeError
-from numba.core.registry import CPUDispatcher
-from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.core.registry import CPUDispatcher, cpu_target
 from numba.extending import overload_method
 
 from selfplay_common.compiler.pipeline.background import interruptibly
@@ -57,15 +56,15 @@ _compiling: list[tuple[float, float]] = []  # when each kernel was begun, and wh
 types.BaseNamedTuple.__bool__ = lambda _: True
 
 
-class _FieldsFirst(AttributeTemplate):  # type: ignore[misc]
-    """A state's field may have the name of a method, such as `score`."""
+def _find_attribute(kind: Any, name: str) -> Any:
+    """A field is found before any method. A state's may have the name of one, such as `score`."""
+    if isinstance(kind, types.BaseNamedTuple) and name in kind.fields:
+        return {"template": None, "return_type": kind[kind.fields.index(name)]}
+    return _find_any_attribute(kind, name)
 
-    def generic_resolve(self, kind: Any, name: str) -> Any:
-        return kind[kind.fields.index(name)] if name in kind.fields else None
 
-
-for _kind in (types.NamedTuple, types.NamedUniTuple):
-    infer_getattr(type("Fields", (_FieldsFirst,), {"key": _kind}))
+_find_any_attribute = cpu_target.typing_context.find_matching_getattr_template
+cpu_target.typing_context.find_matching_getattr_template = _find_attribute
 
 
 class _Inner(CPUDispatcher):  # type: ignore[misc]

@@ -1,7 +1,12 @@
 """The cache of kernels is used when it is sound, and rebuilt when it is not."""
 
+import fcntl
 import os
+import shutil
+import subprocess
+import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -56,6 +61,56 @@ def test_a_kernel_under_the_name_of_another_is_not_used(folder):
 def test_a_cache_that_cannot_be_written_stops_nothing(folder):
     folder.write_text("not a folder")
     assert not was_loaded()
+
+
+def test_loading_does_not_wait_for_a_process_that_holds_the_lock(folder):
+    was_loaded()
+    (path,) = folder.glob("stones-*.lock")
+    with ThreadPoolExecutor() as pool, path.open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        assert pool.submit(was_loaded).result(timeout=120)
+
+
+@pytest.fixture
+def copy(tmp_path):
+    """Runs a script on a copy of the source. Returns what it prints, and the files it compiles."""
+    for package in cache.package_folders():
+        shutil.copytree(package, tmp_path / package.name)
+
+    def run(script):
+        before = set(tmp_path.glob("cache/*/*"))
+        environment = os.environ | {"PYTHONPATH": "", "SELFPLAY_CACHE": str(tmp_path / "cache")}
+        options = {"cwd": tmp_path, "env": environment, "text": True}
+        printed = subprocess.check_output([sys.executable, "-B", "-c", script], **options)
+        new = set(tmp_path.glob("cache/*/*")) - before
+        return printed, {(path.parent.name.split("-")[0], path.name.split("-")[0]) for path in new}
+
+    return run
+
+
+@pytest.mark.slow
+def test_an_edit_to_a_game_compiles_that_game_again_and_no_other(copy, tmp_path):
+    script = (
+        "from selfplay_common.games import load_game\n"
+        "from selfplay_common.games.tools.simulator import Simulator\n"
+        "print([Simulator(load_game(name)).initial()[0] for name in ('nim', 'tictactoe')])"
+    )
+    assert copy(script)[0] == "[21, 0]\n"
+    source = tmp_path / "selfplay_common/games/tictactoe.py"
+    source.write_text(source.read_text().replace("Marks(0, 0)", "Marks(4, 0)"))
+    printed, compiled = copy(script)
+    assert (printed, {game for game, _ in compiled}) == ("[21, 4]\n", {"tictactoe"})
+
+
+@pytest.mark.slow
+def test_a_new_pair_of_players_uses_the_search_that_another_process_compiled(copy):
+    script = "import selfplay\nprint(selfplay.evaluate('nim', {}, games=20).score)"
+    printed, compiled = copy(script.format("'heuristic:depth=21', 'random', seat=1"))
+    assert (printed, ("nim", "_deepen") in compiled) == ("1.0\n", True)
+    for _ in ("compiled", "loaded"):
+        printed, compiled = copy(script.format("'random', 'heuristic:depth=21', seat=2"))
+        assert printed == "0.0\n"
+        assert compiled <= {("nim", "play_games")}
 
 
 def test_old_and_surplus_kernels_go_and_other_files_stay(tmp_path, monkeypatch):

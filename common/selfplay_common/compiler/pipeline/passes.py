@@ -6,7 +6,7 @@ from numba.core.compiler import Compiler, compile_result
 from numba.core.environment import Environment
 from numba.core.funcdesc import default_mangler
 from numba.core.targetconfig import ConfigStack
-from numba.core.typed_passes import InlineOverloads, NopythonRewrites
+from numba.core.typed_passes import InlineOverloads, IRLegalization, NopythonRewrites
 
 from selfplay_common.compiler.pipeline.cache import Entry
 from selfplay_common.compiler.pipeline.digests import is_users
@@ -19,7 +19,8 @@ from selfplay_common.compiler.pipeline.linking import (
 )
 from selfplay_common.compiler.user_code.checks import add_checks
 
-_UNUSED = NopythonRewrites, InlineOverloads  # for whole-array arithmetic; LLVM does the inlining
+# Our own code has no whole-array arithmetic to fuse, leaves inlining to LLVM, and frees nothing.
+_UNUSED = NopythonRewrites, InlineOverloads, IRLegalization
 
 
 def _symbol(name: str, arguments: Any, *, abi_tags: Any = (), uid: int | None = None) -> Any:
