@@ -3,11 +3,14 @@
 import json
 import math
 import shutil
+import statistics
 from pathlib import Path
 from typing import Any
 
 from benchmarks import harness
 from benchmarks.harness import RUNS, selfplay, show, with_interval
+from selfplay import train
+from selfplay.matches.statistics.scores import student_t
 from selfplay.service.runtime.interface import Opponents
 from selfplay.service.runtime.serial import SerialRuntime
 from selfplay.service.setup.configure import configure
@@ -35,6 +38,19 @@ LARGE = (  # 6 × 10 × 3¹³ weights
     "play.opponents={self=0.8, league=0.2}",
 )
 LARGE_GAMES = 100_000, 200_000
+RESUMED_SEEDS = 4
+RESUMED = {
+    "temporal coherence": (
+        "othello",
+        60_000,
+        {"learner.coherence": 2.7, "learner.step_size": 0.01},
+    ),
+    "Adam": (
+        "othello-perceptron",
+        20_000,
+        {"learner.replay": 100_000, "learner.step_size": [0.003, 0.0001], "learner.reuse": 2},
+    ),
+}
 SEED = ("--seed", 1)  # the settings were chosen on seed 0
 
 
@@ -212,7 +228,42 @@ def large() -> None:
     shutil.rmtree(folder)
 
 
+def _stopped(folder: Path, preset: str, games: int, stops: int, **options: Any) -> Path:
+    """A run on four copies in one process, that is stopped that many times on its way."""
+    shutil.rmtree(folder, ignore_errors=True)
+    for part in range(1, stops + 2):
+        until = games * part / (stops + 1)
+        train(
+            preset,
+            run=folder,
+            games=games,
+            serial=True,
+            quiet=True,
+            callback=lambda status, until=until: status["games"] >= until,
+            **options,
+        )
+    return folder
+
+
+def resumed() -> None:
+    """Runs on copies that were stopped twice, against runs that were not."""
+    for name, (preset, games, settings) in RESUMED.items():
+        settings = settings | {"learner.copies": 4, "evaluation.actors": 0}
+        scores = []
+        for seed in range(1, RESUMED_SEEDS + 1):
+            pair = (
+                _stopped(
+                    RUNS / f"resumed-{stops}", preset, games, stops, seed=seed, settings=settings
+                )
+                for stops in (2, 0)
+            )
+            scores.append(match("othello", *pair)["score"])
+        margin = student_t(len(scores) - 1) * statistics.stdev(scores) / math.sqrt(len(scores))
+        each = ", ".join(f"{score:.3f}" for score in scores)
+        show(f"{name}: stopped twice", f"{statistics.mean(scores):.3f} ± {margin:.3f} ({each})")
+
+
 if __name__ == "__main__":
     RUNS.mkdir(parents=True, exist_ok=True)
     comparisons = othello, connect4, backgammon, simulated
-    harness.main(*comparisons, projection, endless, nodes, large, curve)
+    harness.main(*comparisons, projection, endless, resumed, nodes, large, curve)

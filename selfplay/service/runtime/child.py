@@ -76,14 +76,17 @@ class Parent:
 class Child:
     """It leads a session of its own, so Ctrl-C is for the parent to answer."""
 
-    def __init__(self, work: Callable[[Parent], None], environment: Mapping[str, str]) -> None:
+    def __init__(
+        self, work: Callable[[Parent], None], environment: Mapping[str, str], *, quiet: bool = False
+    ) -> None:
         self._connection, theirs = Pipe()
         path = {"PYTHONPATH": os.pathsep.join(str(one) for one in sys.path if one)}
         with theirs:
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-c", _PROGRAM, str(theirs.fileno())],
                 stdin=subprocess.DEVNULL,
-                stdout=2,  # standard output may be for JSON
+                stdout=subprocess.DEVNULL if quiet else 2,  # standard output may be for JSON
+                stderr=subprocess.STDOUT,
                 pass_fds=[theirs.fileno()],
                 env={**os.environ, **environment, **path},
                 start_new_session=True,

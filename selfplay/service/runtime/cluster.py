@@ -46,13 +46,12 @@ _PRIVATE = {
 _DASHBOARD = "start_api_server"  # the process that probes the metadata services
 _UNUSED_PROCESSES = (_DASHBOARD, "start_monitor", "start_log_monitor")
 _OBJECT_STORE_BYTES = 100 << 20  # roles exchange only small reports through Ray
-_VITAL = ("raylet", "gcs_server")
 _KNOWN_GOOD = "2.61.0"
 _REMOVED = (1, 3, 4)  # of NodeDeathInfo.Reason: shut down, preempted, or drained as idle
 
 
-def private_ray(cpus: int, scratch: Path) -> dict[int, str]:
-    """Start one on loopback. `scratch` has a short path. Returns its processes' names, by id."""
+def private_ray(cpus: int, scratch: Path) -> None:
+    """Start one on loopback. `scratch` has a short path."""
     # An empty cluster file in Ray's home folder is what stops the probes.
     (scratch / "ray_bootstrap_config.yaml").write_text("{}")
     os.environ |= {
@@ -78,10 +77,9 @@ def private_ray(cpus: int, scratch: Path) -> dict[int, str]:
         object_store_memory=_OBJECT_STORE_BYTES,
     )
     _require_listening_on_loopback(psutil.Process().children(recursive=True))
-    return {one.pid: one.name() for one in psutil.Process().children() if one.name() in _VITAL}
 
 
-def existing_ray(address: str, own: dict[str, Any] | None) -> dict[int, str]:
+def existing_ray(address: str, own: dict[str, Any] | None) -> None:
     """Join the cluster at HOST:PORT, this machine's with `auto`, or the program's `own`."""
     os.environ |= _QUIET | ({"RAY_AUTH_MODE": "token"} if _has_token() else {})
     options = own or {"address": address}
@@ -89,7 +87,6 @@ def existing_ray(address: str, own: dict[str, Any] | None) -> dict[int, str]:
     _init(ray, **options)
     if not own:
         _require_token_off_loopback(ray.get_runtime_context().gcs_address.rpartition(":")[0])
-    return {}
 
 
 def own_ray() -> dict[str, Any] | None:

@@ -8,10 +8,11 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from contextlib import ExitStack, closing, suppress
 from functools import partial
 from typing import Any, TypeVar
+
+import psutil
 
 from selfplay.service.runtime import cluster
 from selfplay.service.runtime.child import Child, LostError, Parent, Patience, Watch, end_with
@@ -20,12 +21,8 @@ from selfplay_common.files.scratch import scratch_folder, scratch_parent
 
 Item = TypeVar("Item")
 _START_SECONDS = 120.0
-_PULSE_SECONDS = 1.0
-
-
-@dataclass(frozen=True)
-class _Pulse:
-    processes: dict[int, str]  # a private Ray's own, with their names
+_PULSE, _PULSE_SECONDS = "pulse", 1.0
+_VITAL = ("raylet", "gcs_server")  # a private Ray's own processes
 
 
 class Driver(Child):
@@ -37,21 +34,25 @@ class Driver(Child):
             connect: Any = partial(cluster.private_ray, cpus, scratch)
         else:
             connect = partial(cluster.existing_ray, address, cluster.own_ray())
-        super().__init__(partial(_drive, connect, work), {})
-        self._patience, self._parts = Patience(_START_SECONDS), list[Watch]()
-        self.has_started = False
+        # A private Ray has pages to say of each fault, for which the trainer has one line.
+        super().__init__(partial(_drive, connect, work), {}, quiet=address is None)
+        self._patience, self._parts = Patience(_START_SECONDS), dict[int, Watch]()
+        self._pulses = 0
 
     def receive(self) -> Iterator[Any]:
+        if self._pulses < 2:  # until it is sure to have started them
+            with suppress(psutil.Error):
+                for one in psutil.Process(self.pid).children():
+                    if one.name() in _VITAL:
+                        self._parts.setdefault(one.pid, Watch(one.pid, f"its {one.name()}"))
         alive = False
         for message in super().receive():
-            if not isinstance(message, _Pulse):
+            if message == _PULSE:
+                alive, self._patience = True, Patience()
+                self._pulses += 1
+            else:
                 yield message
-                continue
-            if not self.has_started:
-                self._parts = [Watch(pid, f"its {name}") for pid, name in message.processes.items()]
-                self._patience, self.has_started = Patience(), True
-            alive = True
-        for part in () if self.is_done else self._parts:
+        for part in () if self.is_done else self._parts.values():
             part.check()
         if self._patience.has_run_out(alive=alive):
             raise LostError("it does not answer")
@@ -80,12 +81,12 @@ def _send_each(work: Callable[[], Iterable[object]], parent: Parent) -> None:
 def _drive(connect: Any, work: Callable[[Parent], None], parent: Parent) -> None:
     def pulse() -> None:
         while node not in cluster.departed_nodes():
-            parent.send(_Pulse(processes))
+            parent.send(_PULSE)
             time.sleep(_PULSE_SECONDS)
         parent.send(LostError("this machine's node has left the cluster"))
 
     threading.Thread(target=end_with, args=[parent], daemon=True).start()
-    processes = connect()
+    connect()
     node = sys.modules["ray"].get_runtime_context().get_node_id()
     threading.Thread(target=pulse, daemon=True).start()
     work(parent)

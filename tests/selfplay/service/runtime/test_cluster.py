@@ -12,6 +12,7 @@ from selfplay.service.runtime.child import Child, LostError
 from selfplay.service.runtime.driver import on_ray
 from selfplay_common.errors import SelfplayError
 from selfplay_common.files.scratch import scratch_folder, scratch_parent
+from tests.end_to_end.ray_nodes import cluster_environment, ray_node
 from tests.support import eventually
 
 
@@ -25,8 +26,11 @@ def warn_the_driver():
 
 
 @pytest.mark.slow
-def test_rays_warnings_stay_out_of_standard_output(capfd):
-    assert list(on_ray(None, 1, warn_the_driver)) == ["warned"]
+def test_a_clusters_warnings_stay_out_of_standard_output(capfd, monkeypatch):
+    for name, value in (shared := cluster_environment()).items():
+        monkeypatch.setenv(name, value)
+    with ray_node(shared, 1) as address:
+        assert list(on_ray(address, 0, warn_the_driver)) == ["warned"]
     out, err = capfd.readouterr()
     assert (out, "beware" in err) == ("", True)
 
@@ -96,6 +100,7 @@ def test_a_ray_that_listens_elsewhere_is_ended():
 
 
 def kill_and_wait(name):
+    time.sleep(1)
     next(one for one in psutil.Process().children() if one.name() == name).kill()
     yield time.sleep(600)
 
