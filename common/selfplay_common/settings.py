@@ -1,6 +1,8 @@
 """The base of every table of settings, and its errors as one line."""
 
 import os
+import re
+import tomllib
 from collections.abc import Iterator
 from pathlib import PurePath
 from typing import Any, Self, get_args
@@ -8,6 +10,32 @@ from typing import Any, Self, get_args
 from pydantic import BaseModel, ConfigDict, ValidationError, field_validator, model_validator
 
 from selfplay_common.errors import SelfplayError, excerpt, suggestion
+
+MAX_NESTING = 16
+_KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
+# tomllib's time and memory grow with the square of a dotted key's parts.
+_LONG_KEY = re.compile(rf"(?<![\w\\-])(?:{_KEY_PART}[ \t]*+\.[ \t]*+){{{4 * MAX_NESTING}}}")
+_TOO_DEEP = f"settings may be nested at most {MAX_NESTING} deep"
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    """Raises ValueError if it is not TOML."""
+    if _LONG_KEY.search(text):
+        raise SelfplayError(_TOO_DEEP)
+    try:
+        table = tomllib.loads(text)
+    except RecursionError:
+        raise SelfplayError(_TOO_DEEP) from None
+    require_shallow(table)
+    return table
+
+
+def require_shallow(value: Any, depth: int = 0) -> None:
+    if depth > MAX_NESTING:
+        raise SelfplayError(_TOO_DEEP)
+    if isinstance(value, dict | list | tuple):
+        for part in value.values() if isinstance(value, dict) else value:
+            require_shallow(part, depth + 1)
 
 
 class _UnknownKeyError(ValueError):
@@ -64,6 +92,7 @@ class Settings(BaseModel):
 
     @classmethod
     def parse(cls, table: Any) -> Self:
+        require_shallow(table)
         try:
             return cls.model_validate(table)
         except ValidationError as error:

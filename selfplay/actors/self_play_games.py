@@ -28,6 +28,7 @@ from selfplay_learner.rules import tracing
 
 SLOW_BATCH = 32  # games, where there is a search or an engine, however quick they have been
 _ENOUGH_TO_END = 50  # games, of which at least one should have ended
+_MANY_CUT_OFF = 0.1  # of the games
 
 
 class SelfPlayGames:
@@ -44,7 +45,7 @@ class SelfPlayGames:
         self._start = Simulator(self._game).initial()
         self._rng: np.random.Generator | None = None
         self._producer = self._played = 0
-        self._games_in_time, self._any_ended = 1, False
+        self._games_in_time, self._cut_off, self._has_warned = 1, 0, False
 
     def use(self, weights: Floats, league: Floats) -> None:
         """Play with these vectors, whatever they hold at the time."""
@@ -87,13 +88,20 @@ class SelfPlayGames:
         """A user's game whose `is_over` is always true, or never, has nothing to teach."""
         if not len(episodes.moves) and Simulator(self._game).score(self._start) is not None:
             raise GameError("the game is over before its first move: check `is_over`")
-        self._any_ended |= not np.isnan(episodes.results).all()
-        has_rewards = self._any_ended or self._config.value.adds_points(self._game)
-        if not has_rewards and self._played >= _ENOUGH_TO_END:
+        most = self._game.max_plies
+        cut_off = int(np.isnan(episodes.results[np.diff(episodes.offsets) == most]).sum())
+        report.count("cut_off_games", "", cut_off)
+        self._cut_off += cut_off
+        if self._played < _ENOUGH_TO_END:
+            return
+        if self._cut_off == self._played and not self._config.value.adds_points(self._game):
             report.warn(
-                f"no game has ended within max_plies ({self._game.max_plies}), so there is no "
+                f"no game has ended within max_plies ({most}), so there is no "
                 "result to learn from: check `is_over`, or raise max_plies"
             )
+        elif self._cut_off > _MANY_CUT_OFF * self._played and not self._has_warned:
+            self._has_warned = True
+            report.warn(f"many games are cut off at max_plies ({most:,}), and teach no result")
 
     def _play(
         self, games: int, progress: float, rng: np.random.Generator, report: RoleReport

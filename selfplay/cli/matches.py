@@ -153,6 +153,7 @@ def tournament(
     """Play a round robin, and fit Elo ratings to all of it."""
     from selfplay.matches.players.spec import parse_player
     from selfplay.matches.run_match import MatchOptions
+    from selfplay.matches.statistics.scores import describe_cut_off
     from selfplay.service.runtime.parallel_matches import play_tournament
     from selfplay.service.setup.configure import preset_config
     from selfplay_common.games import find_game
@@ -188,6 +189,8 @@ def tournament(
         finally:  # an engine's failure, or a signal, loses no match that was finished
             if played:
                 _print_standings(played, matches - len(played), as_json)
+            if cut_off := sum(result.cut_off for *_, result in played):
+                to_stderr(describe_cut_off(game, cut_off, games * len(played)))
 
 
 def _print_standings(played: "list[PlayedMatch]", unfinished: int, as_json: bool) -> None:

@@ -6,7 +6,6 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
 
-import numpy as np
 from pydantic import Field
 
 from selfplay.matches.engines.function import FunctionEngine, PlayerFunction
@@ -15,7 +14,7 @@ from selfplay.matches.openings import read_openings
 from selfplay.matches.options import split_options
 from selfplay.matches.players.spec import PlayerSpec, parse_player
 from selfplay.matches.statistics.means import MeanScore
-from selfplay.matches.statistics.scores import MatchResult, Scores
+from selfplay.matches.statistics.scores import MatchResult, Scores, describe_cut_off
 from selfplay.matches.statistics.sprt import Sprt
 from selfplay.records.writing import game_file
 from selfplay.search.play import GameBuffers
@@ -101,8 +100,6 @@ def run_match(
         check_writable(options.save, [Path(name), options.openings, *files])
     saved = game_file(game, options.save, setup.openings) if options.save else None
 
-    cut_off: list[int] = []
-
     def save(buffers: GameBuffers) -> None:
         if saved:
             names = [labels[::-1] if seat else labels for seat in buffers.seats]
@@ -112,15 +109,16 @@ def run_match(
         last = test.watch(Scores.of(game, buffers)) if test else None
         buffers = buffers.between(0, last or len(buffers.results))
         save(buffers)
-        cut_off.append(int(np.isnan(buffers.results[buffers.lengths == game.max_plies]).sum()))
         advance(len(buffers.results))
         return last
 
+    result: MatchResult | MeanScore
     try:
         with closing(saved) if saved else nullcontext():
             if second is None:
-                return game, play_alone(game, own, setup, options.thread_count, watch, save)
-            result = play_match(game, players, setup, options.thread_count, watch, save)
+                result = play_alone(game, own, setup, options.thread_count, watch, save)
+            else:
+                result = play_match(game, players, setup, options.thread_count, watch, save)
     except BaseException as error:
         if saved and saved.games:
             kept = f"finished games saved in {options.save}: {saved.games:,}"
@@ -129,6 +127,6 @@ def run_match(
             with suppress(OSError):  # after SIGHUP there is no terminal
                 warn(kept)
         raise
-    if sum(cut_off) > result.games / 2:
-        warn(f"{sum(cut_off):,} games were cut off at {game.max_plies:,} plies, and count as draws")
-    return game, result.model_copy(update={"sprt": test and test.result})
+    if result.cut_off:
+        warn(describe_cut_off(game, result.cut_off, result.games))
+    return game, result.model_copy(update={"sprt": test.result}) if test else result

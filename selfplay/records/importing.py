@@ -26,6 +26,7 @@ class ImportSummary:
     skipped: int = 0
     empty: int = 0  # entries with no move, such as a result alone; not among `skipped`
     unfinished: int = 0  # among `games`
+    files_left_out: int = 0  # in a folder or an archive, as no records
 
 
 def import_records(
@@ -38,6 +39,7 @@ def import_records(
         for episodes in games_and_skips(game, paths):
             if isinstance(episodes, Skip):
                 counts["empty" if episodes.cause == NO_MOVES else "skipped"] += episodes.games
+                counts["files_left_out"] += not episodes.games
                 warn(str(episodes))
                 continue
             yield to_arrow(game, Batch(episodes, RECORDS, sequence=counts["games"]))

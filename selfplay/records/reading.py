@@ -24,6 +24,7 @@ _OTHER_ARCHIVES = {
     "RAR": rb"Rar!\x1a",
     "tar": rb"(?s).{257}ustar",
 }
+_PROSE = re.compile(r"readme(\.\w+)?|.*\.md", re.IGNORECASE)  # its examples could read as games
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Skip:
     cause: str
     number: int = 0  # of the game in its file; 0 for the file as a whole
     line: int = 0
-    games: int = 1
+    games: int = 1  # 0 for a file that is left out, as no record
 
     def __str__(self) -> str:
         game = f"game {self.number}" + (f" (line {self.line})" if self.line else "")
@@ -69,11 +70,12 @@ def games_and_skips(
         items = _read_path(game, readers, path)
         # Reports wait for a good game, so that a useless file gets one line and not thousands.
         held: list[Skip] = []
+        false_starts = 0
         for item in items:
             if isinstance(item, Episodes):
                 break
             held.append(item)
-            if len(held) == MAX_FALSE_STARTS:
+            if (false_starts := false_starts + bool(item.games)) == MAX_FALSE_STARTS:
                 raise _no_games(game, readers, path, held)
         else:
             raise _no_games(game, readers, path, held)
@@ -83,7 +85,7 @@ def games_and_skips(
 
 
 def _no_games(game: Game, readers: Readers, path: Path, skips: list[Skip]) -> SelfplayError:
-    if not skips:
+    if not (skips := [one for one in skips if one.games]):
         names = ", ".join([*(each.name for each in readers.formats), "Parquet"])
         cause = f"found no {game.name} games in a known format ({names})"
     else:
@@ -104,6 +106,9 @@ def _read_path(game: Game, readers: Readers, path: Path) -> Iterator[Episodes | 
                 name = source.label
                 if source.label == str(path) and not source.head and not source.damage:
                     yield Skip(source.label, "the file is empty")
+                if name != str(path) and _PROSE.fullmatch(name.rpartition("/")[2]):
+                    yield Skip(name, "left out, as a text for people", games=0)
+                    continue
                 for item in _read_source(game, readers, source):
                     if isinstance(item, Skip) or item.games:
                         yield item
@@ -121,6 +126,10 @@ def _read_source(game: Game, readers: Readers, source: Source) -> Iterator[Episo
         yield from _read_records(game, readers, source.label, known.read(source))
     elif source.damage:
         yield Skip(source.label, str(source.damage))
+    else:
+        yield Skip(
+            source.label, f"left out: it holds no {game.name} games in a known format", games=0
+        )
 
 
 def _read_records(

@@ -42,8 +42,8 @@ _FAILURES = (
     *(zlib.error, zstd.ZstdError, zipfile.BadZipFile),
 )
 _ENCRYPTED = 1
-# These can hold a line that reads as a game: an example, or a process id.
-_NEVER_RECORDS = re.compile(r"\..*|__MACOSX|readme(\.\w+)?|(.*\.)?(md|lock|pid)", re.IGNORECASE)
+# What systems and programs leave in a folder. A process id could read as a game.
+_NEVER_RECORDS = re.compile(r"\..*|__MACOSX|(.*\.)?(lock|pid)", re.IGNORECASE)
 
 
 @dataclass
@@ -170,7 +170,8 @@ def walk(path: Path) -> Iterator[Path]:
             if not _NEVER_RECORDS.fullmatch(name) and Path(folder, name).resolve() not in seen
         )
         files = (Path(folder, name) for name in sorted(names) if not _NEVER_RECORDS.fullmatch(name))
-        yield from filter(os.path.isfile, files)  # a pipe would never end
+        # A pipe would never end. Opening a broken link will say what it is.
+        yield from (one for one in files if os.path.isfile(one) or not os.path.exists(one))  # noqa: PTH110, PTH113
     yield from (Path(error.filename) for error in unreadable)  # opening them will say why
 
 

@@ -17,7 +17,7 @@ from selfplay_common.files.atomic import write_whole
 
 FORMAT = 1
 ACTIVE = ("starting", "running")
-_NUMBERED = ("records-*.parquet", "former-best-*.safetensors", ".*.lock")
+_NUMBERED = ("records-*.parquet", "records-*.json", "former-best-*.safetensors", ".*.lock")
 MAX_LOG_BYTES = 4_000_000
 
 
@@ -81,9 +81,12 @@ class RunFolder:
 
     def origin(self) -> dict[str, Any] | None:
         """What the run's weights say of it. They travel, so the paths in it lose their folders."""
+        from selfplay_common.settings import require_shallow  # pydantic takes a while to import
+
         if not self.settings.exists():
             return None
         stored = self.read_settings()
+        require_shallow(stored)
         config = _without_folders(stored.get("config"))
         facts = {"run": self.identity()} | {key: stored.get(key) for key in ("release", "preset")}
         return facts | {"seed": isinstance(config, dict) and config.get("seed"), "settings": config}

@@ -1,12 +1,12 @@
 """Ratings of groups of players, such as the runs of one setting on several seeds.
 
-A group's rating is the mean of its players'. Its uncertainty comes from the luck of the games,
-which the fit tells, and from the luck of the seeds, which is the rest of the players' spread.
+A group's rating is the mean of its players'. Its interval is one for comparing: two groups differ
+just where their intervals do not overlap.
 """
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import combinations
+from itertools import permutations
 from typing import Self
 
 import numpy as np
@@ -20,9 +20,9 @@ Groups = Sequence[Sequence[str]]  # the names of the players in each
 
 class GroupRatings:
     def __init__(
-        self, names: list[str], elos: Doubles, covariance: Doubles, groups: Groups
+        self, names: list[str], elos: Doubles, covariance: Doubles, groups: Groups, *, centred: bool
     ) -> None:
-        self._elos, self._covariance = elos, covariance
+        self._elos, self._covariance, self._centred = elos, covariance, centred
         self._members = [[names.index(name) for name in group] for group in groups]
         self.players = dict(zip(names, elos.tolist(), strict=True))
 
@@ -31,44 +31,44 @@ class GroupRatings:
         """The mean of all the players is rated 0."""
         names, elos, covariance = fit_with_covariance(played, {})
         centring = np.eye(len(names)) - 1 / len(names)
-        return cls(names, centring @ elos, centring @ covariance @ centring, groups)
+        return cls(names, centring @ elos, centring @ covariance @ centring, groups, centred=True)
 
     @classmethod
     def of_means(cls, means: Mapping[str, MeanScore], groups: Groups) -> Self:
         """In a game for one, the mean scores stand for the ratings."""
         scores = np.array([one.score for one in means.values()])
         widths = np.array([np.ptp(one.score_interval) for one in means.values()])
-        return cls(list(means), scores, np.diag((widths / 2 / Z) ** 2), groups)
+        return cls(list(means), scores, np.diag((widths / 2 / Z) ** 2), groups, centred=False)
 
     def rating(self, group: int) -> Rating:
-        elo, margin = self._estimate({group: 1}, LEVEL)
+        """A few seeds say little of their own spread, so it is pooled over the groups.
+
+        A group's own counts if it is larger. No margin is below that of the games' luck alone.
+        """
+        members, everyone = self._members[group], list(range(len(self._elos)))
+        # With one seed, the spread of all the players stands in. It includes that of their groups.
+        samples = self._members if len(members) > 1 else [everyone]
+        freedom = sum(len(sample) - 1 for sample in samples)
+        pooled = sum(len(one) * self._elos[one].var() for one in samples) / freedom
+        own = members if len(members) > 1 else everyone
+        spread = self._size(freedom) * math.sqrt(max(pooled, self._elos[own].var(ddof=1)))
+        least = self._size(math.inf) * math.sqrt(self._spread_by_games(own))
+        elo, margin = (
+            float(self._elos[members].mean()),
+            max(spread, least) / math.sqrt(len(members)),
+        )
         return Rating(elo, elo - margin, elo + margin)
 
     def differing(self) -> set[tuple[int, int]]:
         """Pairs of groups, the better first. If all are equal, one set in twenty is not empty."""
-        pairs = list(combinations(range(len(self._members)), 2))
-        found = set()
-        for first, second in pairs:
-            lead, margin = self._estimate({first: 1, second: -1}, LEVEL / len(pairs))  # Bonferroni
-            if abs(lead) > margin:
-                found.add((first, second) if lead > 0 else (second, first))
-        return found
+        ratings = enumerate(map(self.rating, range(len(self._members))))
+        return {(i, j) for (i, one), (j, other) in permutations(ratings, 2) if one.low > other.high}
 
-    def _estimate(self, signs: dict[int, int], level: float) -> tuple[float, float]:
-        """A sum of groups' ratings, and the margin of its interval, as in Welch's test."""
-        weights: Doubles = np.zeros(len(self._elos))
-        for group, sign in signs.items():
-            weights[self._members[group]] = sign / len(self._members[group])
-        variance, unsteadiness = weights @ self._covariance @ weights, 0.0
-        for group in signs:
-            members = self._members[group]
-            # One player has no spread. That of all, which includes their groups', is no smaller.
-            sample = members if len(members) > 1 else list(range(len(self._elos)))
-            spread, of_games = self._elos[sample].var(ddof=1), self._spread_by_games(sample)
-            variance += max(spread - of_games, 0) / len(members)
-            unsteadiness += (spread / len(members)) ** 2 / (len(sample) - 1)
-        freedom = float(variance**2 / unsteadiness) if unsteadiness else math.inf
-        return float(weights @ self._elos), student_t(freedom, level) * math.sqrt(variance)
+    def _size(self, freedom: float) -> float:
+        """Two margins together are that of a difference, at Bonferroni's level for all pairs."""
+        pairs = max(math.comb(len(self._members), 2), 1)
+        size = student_t(freedom, LEVEL / pairs) / math.sqrt(2)
+        return size if self._centred else max(size, student_t(freedom))
 
     def _spread_by_games(self, players: list[int]) -> float:
         """The variance that their ratings would show if they were equally strong."""

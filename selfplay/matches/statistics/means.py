@@ -23,6 +23,7 @@ class MeanScore(Settings):
     median: float
     highest: int
     distinct_games: int  # a mirror image or a rotation of a game counts as a repeat
+    cut_off: int = 0
 
     def _repr_html_(self) -> str:
         from selfplay.drawing import card_html, lines_html
@@ -39,7 +40,7 @@ def describe_spread(result: MeanScore) -> str:
     return (
         f"lowest {result.lowest:,}, median {points_text(result.median)} and highest "
         f"{result.highest:,} in {result.games:,} games, {result.distinct_games:,} of them distinct"
-    )
+    ) + f" and {result.cut_off:,} cut off" * bool(result.cut_off)
 
 
 def _student_margin(points: NDArray[np.float64]) -> float:
@@ -64,4 +65,5 @@ def mean_score(played: Scores, max_score: int) -> MeanScore:
         median=float(np.median(points)),
         highest=highest,
         distinct_games=len(set(played.fingerprints)),
+        cut_off=played.cut_off,
     )

@@ -38,17 +38,20 @@ class Scores:
 
     points: MutableSequence[float] = field(default_factory=lambda: array("f"))
     fingerprints: MutableSequence[int] = field(default_factory=lambda: array("q"))
+    cut_off: int = 0  # of the games, at the game's `max_plies`
 
     @classmethod
     def of(cls, game: Game, buffers: GameBuffers) -> "Scores":
         points = np.nan_to_num(buffers.results) * (1 - 2.0 * buffers.seats)
         for g in np.flatnonzero(np.isnan(buffers.results)) if game.players == 1 else ():
             points[g] = Simulator(game).points_so_far(game.state_of(buffers.states[g].tolist()))
-        return cls(points.tolist(), fingerprints(game, buffers).tolist())
+        cut_off = int(np.isnan(buffers.results[buffers.lengths == game.max_plies]).sum())
+        return cls(points.tolist(), fingerprints(game, buffers).tolist(), cut_off)
 
     def extend(self, more: "Scores") -> None:
         self.points.extend(more.points)
         self.fingerprints.extend(more.fingerprints)
+        self.cut_off += more.cut_off
 
 
 class SprtResult(Settings):
@@ -81,6 +84,8 @@ class MatchResult(Settings):
     ppg: float  # points a game
     ppg_interval: tuple[float, float]
     points: dict[int, int]  # how many games ended with each number of points
+    cut_off: int = 0
+    """Of the draws: the games that had not ended at the game's `max_plies`."""
     effective_games: float | None = None
     """How many independent games, each won or lost, would say as much about the score."""
     sprt: SprtResult | None = None
@@ -111,6 +116,14 @@ def describe_games(result: MatchResult) -> str:
     return (
         f"{result.wins:,} wins, {result.draws:,} draws and {result.losses:,} losses "
         f"in {result.games:,} games, {result.distinct_games:,} of them distinct"
+    ) + f"; {result.cut_off:,} of the draws were cut off" * bool(result.cut_off)
+
+
+def describe_cut_off(game: Game, cut_off: int, games: int) -> str:
+    counted = "count as draws" if game.players == 2 else "count with their points so far"
+    return (
+        f"{cut_off:,} of {games:,} games were cut off at max_plies ({game.max_plies:,}), "
+        f"and {counted}"
     )
 
 
@@ -196,5 +209,6 @@ def summarise(played: Scores, paired: bool, max_score: float = math.inf) -> Matc
         ppg=_mean(ends),
         ppg_interval=(max(least, -max_score), min(most, max_score)),
         points={int(end): ends[end] for end in sorted(ends)},
+        cut_off=played.cut_off,
         effective_games=_effective_games(scores, independent),
     )

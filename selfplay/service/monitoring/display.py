@@ -59,6 +59,8 @@ def describe(status: dict[str, Any]) -> list[str]:
     lines, intervals = [", ".join(parts)], status.get("score_intervals", {})
     if scores := {name: [one, *intervals.get(name, ())] for name, one in status["scores"].items()}:
         lines.append(_scores(scores))
+    if status.get("cut_off"):
+        lines.append(f"{status['cut_off']:,} of the games behind these scores were cut off")
     if running and status.get("paused"):
         lines.append("paused: it has no actors, and spends no budget")
     elif running and status.get("trouble"):

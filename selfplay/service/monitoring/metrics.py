@@ -15,6 +15,7 @@ _OPPONENTS = ("opponent", ())
 COUNTERS = [
     ("games", "Games learned.", _SOURCES),
     ("positions", "Positions in the games learned.", _SOURCES),
+    ("cut_off_games", "Self-play games that had not ended at the limit of plies.", None),
     ("dropped_batches", "Batches that were not learned.", ("reason", REASONS)),
     (
         "restarts",

@@ -169,6 +169,7 @@ class Monitor:
             "score_intervals": {
                 name: list(match.score_interval) for name, match in matches.items()
             },
+            "cut_off": sum(one.cut_off for one in ([mean] if mean else matches.values())),
             "mean_score": mean and mean.score,
             "mean_score_interval": mean and list(mean.score_interval),
             "elo": rating and rating.elo,

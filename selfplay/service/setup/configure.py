@@ -1,7 +1,6 @@
 """From a preset or a TOML file, a saved run and the user's options, to the run's settings."""
 
 import os
-import tomllib
 from collections.abc import Callable, Collection, Iterator, Mapping
 from copy import deepcopy
 from pathlib import Path
@@ -23,6 +22,7 @@ from selfplay_common.files.paths import user_path
 from selfplay_common.files.text import read_text
 from selfplay_common.games import find_game, load_game
 from selfplay_common.run.folder import RunFolder
+from selfplay_common.settings import parse_toml, require_shallow
 from selfplay_common.values.spec import ValueSpec
 from selfplay_common.values.weights import read_weights
 from selfplay_learner.choices import reconcile, require_effect
@@ -40,8 +40,8 @@ def parse_assignment(text: str) -> tuple[str, Any]:
     if not equals or not key.strip():
         raise SelfplayError(f"--set takes KEY=VALUE, not {excerpt(text)}")
     try:
-        return key.strip(), tomllib.loads(f"value = {value}")["value"]
-    except (ValueError, RecursionError):
+        return key.strip(), parse_toml(f"value = {value}")["value"]
+    except ValueError:
         return key.strip(), value.strip()
 
 
@@ -56,6 +56,7 @@ def configure(
 
     Among the options, those that a sweep has `varied` come last.
     """
+    require_shallow(dict(options))
     resumed = folder if folder and folder.settings.exists() else None
     preset, written = _read_source(source, resumes=bool(resumed))
     saved = _saved_config(resumed, preset) if resumed else None
@@ -139,8 +140,8 @@ def _read_source(source: str, *, resumes: bool, afresh: bool = True) -> tuple[st
     if is_preset(source) or not is_settings:
         return find_preset(stored_preset(source) if resumes else source, afresh=afresh), {}
     try:
-        table = tomllib.loads(read_text(Path(source), MAX_FILE_BYTES))
-    except (ValueError, RecursionError) as error:
+        table = parse_toml(read_text(Path(source), MAX_FILE_BYTES))
+    except ValueError as error:
         raise SelfplayError(f"{source} is not TOML: {error}") from None
     if not isinstance(preset := table.pop("preset", table.get("game")), str):
         raise SelfplayError(f'{source} must say what it builds on, as in: game = "othello"')
@@ -168,7 +169,7 @@ def _openings_in(folder: Path, given: str, game: str) -> str:
 
 def _preset(name: str) -> Table:
     try:
-        table = tomllib.loads(preset_text(name))
+        table = parse_toml(preset_text(name))
     except ValueError as error:
         raise SelfplayError(f"the preset in {name} is not TOML: {error}") from None
     return _merged(_preset(table.pop("preset")), table) if "preset" in table else table

@@ -3,6 +3,7 @@
 import hashlib
 import itertools
 import json
+import os
 import secrets
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -10,9 +11,11 @@ from pathlib import Path
 
 from selfplay.matches.consent import named_code, trust
 from selfplay.records.importing import import_records
+from selfplay.records.sources import walk
 from selfplay_common import __version__
 from selfplay_common.config.sections import Config
 from selfplay_common.errors import LaterReleaseError, SelfplayError
+from selfplay_common.files.atomic import write_whole
 from selfplay_common.files.paths import user_path
 from selfplay_common.games import load_game
 from selfplay_common.run.folder import RunFolder
@@ -21,6 +24,7 @@ from selfplay_common.run.roles import Job
 from selfplay_learner.collapse import HAS_COLLAPSED
 
 RUNS = Path("runs")
+_NAMED = 20  # files, in one warning
 
 
 def choose_folder(given: Path | None, source: str) -> RunFolder:
@@ -100,8 +104,25 @@ def gather_records(folder: RunFolder, config: Config, say: Callable[[str], None]
         return None
     names = json.dumps(config.records.files).encode()
     path = folder.path / f"records-{hashlib.sha256(names).hexdigest()[:12]}.parquet"
+    files, listing = [Path(file) for file in config.records.files], path.with_suffix(".json")
+    present = {str(one): one.stat() for file in files for one in walk(file) if os.path.isfile(one)}  # noqa: PTH113
+    sizes = {name: facts.st_size for name, facts in present.items()}
     if not path.exists():
-        files = [Path(file) for file in config.records.files]
         summary = import_records(load_game(config.game), files, path, say)
-        say(f"read {summary.games:,} recorded games, and skipped {summary.skipped:,}")
+        write_whole(listing, json.dumps(sizes).encode())
+        left_out = f"; files left out: {summary.files_left_out:,}" * bool(summary.files_left_out)
+        say(f"read {summary.games:,} recorded games, and skipped {summary.skipped:,}{left_out}")
+        return path
+    try:
+        read = dict(json.loads(listing.read_bytes()))
+    except (OSError, ValueError, TypeError):  # an older run has none
+        read = {
+            name: sizes[name] for name in sizes if present[name].st_ctime <= path.stat().st_mtime
+        }
+    if unread := [name for name in sizes if sizes[name] != read.get(name)]:
+        named = ", ".join(unread[:_NAMED]) + ", …" * (len(unread) > _NAMED)
+        say(
+            f"warning: {len(unread):,} files came or changed after the run read its records, and "
+            f"what is new is left out: {named}. Name them alone with --records to learn them"
+        )
     return path

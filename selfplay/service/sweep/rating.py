@@ -1,7 +1,7 @@
 """Rating the finished runs of a sweep together, by a round robin."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import astuple, replace
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,8 @@ from selfplay.matches.match import MatchSetup, play_alone
 from selfplay.matches.players.spec import PlayerSpec, load_weights
 from selfplay.matches.statistics.groups import GroupRatings
 from selfplay.matches.statistics.means import MeanScore
+from selfplay.matches.statistics.ratings import PlayedMatch
+from selfplay.matches.statistics.scores import MatchResult, describe_cut_off
 from selfplay.service.runtime.parallel_matches import play_tournament
 from selfplay.service.sweep.grid import Combination
 from selfplay.service.sweep.summary import RatedSettings, label
@@ -21,7 +23,10 @@ LEAST_RANDOM_PLIES = 2  # in a game without chance, which would otherwise repeat
 
 
 def rate(
-    grid: Sequence[Combination], failures: Mapping[Path, str], where: Workers
+    grid: Sequence[Combination],
+    failures: Mapping[Path, str],
+    where: Workers,
+    say: Callable[[str], None],
 ) -> list[RatedSettings]:
     """A combination with a failed run is not rated: its other runs are only the lucky ones."""
 
@@ -48,7 +53,13 @@ def rate(
     if len(players) == 1:
         only = [(one.score, *one.score_interval) for one in alone.values()] or [(0.0, 0.0, 0.0)]
         return [replace(sound[0], **measured(*only[0])), *failed]
-    groups = GroupRatings.of_means(alone, names) if alone else _play(players, names, where)
+    played = [] if alone else _play(players, where)
+    results: list[MeanScore | MatchResult] = [*alone.values(), *(one[2] for one in played)]
+    if cut_off := sum(one.cut_off for one in results):
+        say(describe_cut_off(players[0].game.load(), cut_off, sum(one.games for one in results)))
+    groups = (
+        GroupRatings.of_means(alone, names) if alone else GroupRatings.of_matches(played, names)
+    )
     ratings, differing = [groups.rating(one) for one in range(len(sound))], groups.differing()
     order = sorted(range(len(sound)), key=lambda one: -ratings[one].elo)
     return [
@@ -75,7 +86,7 @@ def _play_alone(trials: Sequence[Trial], where: Workers) -> dict[str, MeanScore]
     }
 
 
-def _play(trials: Sequence[Trial], groups: list[list[str]], where: Workers) -> GroupRatings:
+def _play(trials: Sequence[Trial], where: Workers) -> list[PlayedMatch]:
     source, asked = trials[0].game, [one.config.evaluation for one in trials]
     plies = [0 if source.load().defines("outcomes") else LEAST_RANDOM_PLIES]
     plies += [one.random_plies for one in asked]
@@ -90,4 +101,4 @@ def _play(trials: Sequence[Trial], groups: list[list[str]], where: Workers) -> G
         lambda _: None,
         same_openings=False,
     )
-    return GroupRatings.of_matches(played, groups)
+    return list(played)

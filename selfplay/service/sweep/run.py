@@ -53,7 +53,7 @@ def run_sweep(
                 name = f"{labels[trial.path]}, {trial.path.name}"
                 say(f"{number} of {len(trials)}: {name}: {failure or 'finished'}")
         say("playing the runs against each other")
-        return Sweep(folder, folder / REPORT, rate(grid, failures, where))
+        return Sweep(folder, folder / REPORT, rate(grid, failures, where, say))
 
 
 def _choose_folder(given: Path | None, source: str) -> Path:

@@ -1,6 +1,7 @@
 import gzip
 import os
 import random
+import re
 import subprocess
 import sys
 import tracemalloc
@@ -61,7 +62,9 @@ def test_folders_and_archives_give_their_records_in_order_and_nothing_else(tmp_p
     (folder / "b/loop").symlink_to(folder)
     os.mkfifo(folder / "pipe")
     for reading in (read_paths(OTHELLO, folder), read(zipped(members))):
-        assert (reading.games, reading.reports) == ([WIPEOUT, OPENING], [])
+        assert reading.games == [WIPEOUT, OPENING]
+        named = [re.search(r"([^/]+): left out", line)[1] for line in reading.reports]
+        assert sorted(named) == sorted(NOT_RECORDS.keys() - {".hidden", "__MACOSX/a"})
 
 
 def test_a_folder_without_games_is_refused(tmp_path):

@@ -75,3 +75,20 @@ def test_a_settings_file_may_name_a_folder_that_starts_with_a_tilde(tmp_path):
     (tmp_path / "my.toml").write_text('game = "nim"\nrecords.files = ["~no-such-user/games"]\n')
     config = configure(str(tmp_path / "my.toml"), {})
     assert config.records.files == [str(tmp_path / "~no-such-user/games")]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a." * 20_000 + "a = 1",
+        "[" + '"a" . ' * 2000 + "b]",
+        "a = " + "[" * 200 + "]" * 200,
+        "a = " + "[" * 20_000 + "]" * 20_000,
+        "a = " + "{a.a.a.a.a.a.a.a = " * 100 + "1" + "}" * 100,
+    ],
+    ids=["key", "header", "lists", "more lists", "tables"],
+)
+def test_settings_that_nest_without_end_get_one_line(tmp_path, text):
+    (tmp_path / "my.toml").write_text(f'game = "nim"\n{text}\n')
+    with pytest.raises(SelfplayError, match="nested at most"):
+        configure(str(tmp_path / "my.toml"), {})
