@@ -119,8 +119,10 @@ class Learner(Role):
     def compile_update(self) -> None:
         """It changes nothing, so unlike a step it may be cut short."""
         validate_episodes(self.game, no_episodes(self.game), thorough=False)
-        for recorded in [False] * (not self._merger) + [True] * bool(self.job.records):
-            self._updater.learn(no_episodes(self.game), 0.0, recorded=recorded)
+        if not self._merger:
+            self._updater.learn(no_episodes(self.game), 0.0)
+        if self.job.records:
+            self._updater.learn(no_episodes(self.game), 0.0, recorded=True)
         self._compiled = True
 
     def close(self) -> None:
@@ -135,12 +137,12 @@ class Learner(Role):
             with self._counting_drops():
                 if self._merger and is_change(entry):
                     self._merger.add(entry, self._broadcaster.published, self.report)
-                elif (
-                    batch := self._batch_filter.decode(entry)
-                ).source == RECORDS or not self._merger:
-                    batches.append(batch)
-                else:  # an actor has learned these games, and sends them for the archive
+                    continue
+                batch = self._batch_filter.decode(entry)
+                if self._merger and batch.source == SELFPLAY:  # learned, and sent for the archive
                     self._keep(batch)
+                else:
+                    batches.append(batch)
         version = self.version
         if self._merger and self._merger.is_due:
             self._healthy = False  # until the update is known to be whole and sane

@@ -179,6 +179,8 @@ def main() -> None:
         parent.send(_DONE)
     except SelfplayError as error:
         parent.send(SelfplayError(str(error)))
+    except LostError as lost:
+        parent.send(lost)
     except Exception as error:
         parent.send(LostError(f"{type(error).__name__}: {one_line(error)}"))
     end_with(parent)

@@ -12,7 +12,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 from selfplay.actors.evaluator import Evaluator
 from selfplay.actors.replay import ReplayActor
 from selfplay.actors.self_play import SelfPlayActor
-from selfplay.service.runtime.child import SILENCE_SECONDS, Patience
+from selfplay.service.runtime.child import SILENCE_SECONDS, LostError, Patience
 from selfplay.service.runtime.cluster import departed_nodes, last_line, node_addresses
 from selfplay.service.runtime.interface import (
     LAPTOP_CPUS,
@@ -38,6 +38,7 @@ from selfplay_common.run.roles import Job, RoleReport
 
 CALLS_IN_FLIGHT = 2  # so that a worker never waits for the trainer between time slices
 _SCALING_SECONDS = 2.0
+_START_SECONDS = 2 * SILENCE_SECONDS
 _NO_ACTOR_WARNING_SECONDS = 30.0
 _LOST_NODE_SECONDS = 900.0  # for which a lost node's actors are still wanted, so that alerts fire
 
@@ -67,7 +68,7 @@ class _RayActor:
     ping: Any = None
     patience: Patience = field(default_factory=Patience)
     has_answered: bool = False
-    start_seconds: float = 2 * SILENCE_SECONDS  # for that
+    start_seconds: float = _START_SECONDS  # for that
 
 
 class RayRoles:
@@ -205,10 +206,12 @@ class RayRoles:
     def _ray_actors(self) -> list[_RayActor]:
         return [*self._fixed, *self._actors.values(), *self._aggregators.values()]
 
+    def _holds_cpu(self, actor: _RayActor) -> bool:
+        """That spreads self-play actors evenly. The other roles mostly wait."""
+        return actor.spec.role == SelfPlayActor.name and not self._private
+
     def _start(self, actor: _RayActor) -> _RayActor:
-        # An actor holds a CPU, which spreads actors evenly. The other roles mostly wait.
-        holds_cpu = actor.spec.role == SelfPlayActor.name and not self._private
-        options: dict[str, Any] = {"num_cpus": int(holds_cpu)}
+        options: dict[str, Any] = {"num_cpus": int(self._holds_cpu(actor))}
         if actor.pinned_to:
             options["scheduling_strategy"] = NodeAffinitySchedulingStrategy(
                 actor.pinned_to, soft=False
@@ -227,12 +230,14 @@ class RayRoles:
     def _is_frozen(self, actor: _RayActor) -> bool:
         if alive := bool(_ready([actor.ping])):
             actor.ping, actor.has_answered = actor.handle.ping.remote(), True
-            actor.patience = Patience()
+            actor.patience, actor.start_seconds = Patience(), _START_SECONDS
         return actor.patience.has_run_out(alive=alive)
 
     def _replace_frozen(self, actor: _RayActor) -> RoleReport:
         if actor.has_answered:
             return self._replace(actor, "its process or its node was frozen")
+        if actor.start_seconds > _START_SECONDS and not self._holds_cpu(actor):
+            raise LostError("it starts no actors")
         ray.kill(actor.handle)  # it may only be waiting for a CPU, or be slow to start
         actor.start_seconds *= 2
         self._start(actor)
