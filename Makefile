@@ -1,7 +1,8 @@
-# `make train` and `make test` need only Python 3.11+ and make. Options go in ARGS.
+# `make train` and `make test` need only Python 3.11 to 3.14 and make. Options go in ARGS.
 PYTHON ?= python3
 VENV ?= .venv
 PRESET ?= othello
+include deploy/variables.mk
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 LOWEST := $(VENV)/lowest
@@ -13,7 +14,7 @@ help: ## List these targets
 	@grep -hE '^[a-z-]+:.*## ' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 14
 
 train: $(VENV)/.runtime ## Train PRESET on this machine, e.g. ARGS="--minutes 1"
-	@$(BIN)/selfplay train $(PRESET) $(ARGS)
+	@$(BIN)/selfplay train $(call quoted,$(PRESET)) $(ARGS)
 
 # The workers share one cache of compiled kernels. They often wait, for Ray or for a kernel that
 # another is compiling, so three suit even two cores.
@@ -62,8 +63,8 @@ clean: ## Remove the virtual environment; runs are kept
 	rm -rf $(VENV)
 
 $(BIN)/python:
-	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("selfplay needs Python 3.11 or later: name one, as in make train PYTHON=python3.12")'
-	$(PYTHON) -m venv $(VENV) || { rm -f $@; exit 1; }
+	$(call refuse,$(shell $(call quoted,$(PYTHON)) deploy/supported.py))
+	$(call quoted,$(PYTHON)) -m venv $(VENV) || { rm -f $@; exit 1; }
 
 $(VENV)/.runtime: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing selfplay in $(VENV), which takes about a minute." >&2

@@ -13,16 +13,30 @@ from deploy.state import TOKEN, State
 from deploy.targets import target_of
 from deploy.targets.compose import engine_answers
 from deploy.targets.interface import Target
-from selfplay.service.monitoring.display import describe
+from selfplay.service.monitoring.display import describe, describe_budget, describe_copy
 from selfplay.service.network import given_token
 from selfplay_common.errors import SelfplayError, excerpt, one_line
 
 START_SECONDS = 900  # for images to be pulled and kernels compiled
 BLOCKED_SECONDS = 120  # for a cluster to find room
+_PAUSE_SECONDS = 20  # for the trainer to say that it has paused
 _POLL_SECONDS = 1.0
-_NUMBERS = {"port": 65535, "workers": 4096}  # and the most of each
-_TEXTS = ("on", "preset", "args", "run", "host", "ray", "redis", "image")
+_NUMBERS = {"port": (0, 65535), "workers": (0, 4096), "cpus": (1, 1024)}  # and their ranges
+_TEXTS = (
+    "on",
+    "preset",
+    "args",
+    "run",
+    "host",
+    "ray",
+    "redis",
+    "image",
+    "namespace",
+    "pull_secret",
+)
 _AUTO = "auto"
+# Advice from the `selfplay` command, and the same for make.
+_ADVICE = {"folder with --run": "folder with RUN=", "another output": "another output with OUT="}
 _INTERRUPTED = 130
 
 
@@ -55,14 +69,14 @@ def _check(target: Target, given: dict[str, Any]) -> None:
     if strays := given.keys() - target.takes - {"on", "preset", "args", "workers"}:
         raise SelfplayError(f"{min(strays).upper()} does not apply to ON={target.settings.on}")
     target.settings.check()
-    if given.get("workers") is not None:
+    if given.get("workers") is not None or given.get("cpus"):
         target.check_workers()
 
 
 def _require_same(running: Settings, given: dict[str, Any]) -> None:
     for name, value in given.items():
         if name != "workers" and value != getattr(running, name):
-            now = f"{name.upper()}={getattr(running, name)}"
+            now = f"{name.upper()}={_AUTO if (was := getattr(running, name)) is None else was}"
             raise SelfplayError(f"the service is up with {now}: `make down` first")
 
 
@@ -125,22 +139,29 @@ def scale(state: State, given: dict[str, Any]) -> None:
         target.scale()
         state.remember(target.settings)
     workers = _AUTO if given["workers"] is None else given["workers"]
-    print(f"Scaling to WORKERS={workers}. `make status` shows the actors at work.")
+    print(f"Scaling to WORKERS={workers}. `make status` shows the actors at work.", flush=True)
+    deadline = time.monotonic() + _PAUSE_SECONDS
+    while workers == 0 and time.monotonic() < deadline and target.status().get("paused") is False:
+        time.sleep(_POLL_SECONDS)
 
 
 def status(state: State) -> None:
     target = _started(state)
     settings, facts, is_up = target.settings, target.status(), target.is_up()
-    condition = facts.get("state", "starting" if is_up else "stopped")
+    obstacles = target.obstacles() if is_up else []
+    unseen = "cannot start" if obstacles else "starting" if is_up else "stopped"
+    condition = facts.get("state", unseen)
+    if condition == "running" and facts.get("paused"):
+        condition = "paused"
     print(f"{settings.preset}, ON={settings.on}: {condition}")
-    for line in [*describe(facts), facts["error"]] if facts else []:
+    for line in [*describe(facts), *describe_budget(facts), facts["error"]] if facts else []:
         if line:
             print(f"  {line}")
     if not is_up:
         print("`make up` resumes it.")
         return
-    for obstacle in target.obstacles():
-        print(f"  {obstacle}")
+    for obstacle in obstacles:
+        print(f"  {_for_make(obstacle)}")
     print(f"{'Actors':<11} {_count(facts, 'actor')}")
     for title, line in target.addresses().items():
         print(f"{title:<11} {line}")
@@ -151,11 +172,14 @@ def logs(state: State, follow: bool) -> None:
 
 
 def weights(state: State, version: str, out: str | None) -> None:
+    from selfplay.service.http.download import pull_weights  # slow, for it imports numba
+
     target = _started(state)
     usual = state.path.parent / f"{Path(target.settings.preset).stem}-{version}.safetensors"
     output = Path(out).expanduser() if out else usual
-    target.pull(version, output)
-    print(output)
+    pulled = pull_weights(lambda: target.weights(version), output)
+    facts = {"file": output, "evaluation": pulled.evaluation} | pulled.about.model_dump()
+    print(*describe_copy(facts), sep="\n")
 
 
 def down(state: State) -> None:
@@ -177,17 +201,24 @@ def _started(state: State) -> Target:
 def _given(options: dict[str, Any]) -> dict[str, Any]:
     given = {name: value for name, value in options.items() if value is not None}
     for name in given.keys() & _NUMBERS:
-        text, most = given[name], _NUMBERS[name]
-        if (name, text) == ("workers", _AUTO):
+        text, (least, most) = given[name], _NUMBERS[name]
+        if text == _AUTO and name != "port":
             given[name] = None
             continue
-        if not text.isdecimal() or len(text) > 9 or int(text) > most:
-            raise SelfplayError(f"{name.upper()} is a number from 0 to {most}, not {excerpt(text)}")
+        if not text.isdecimal() or len(text) > 9 or not least <= int(text) <= most:
+            allowed = f"a number from {least} to {most}"
+            raise SelfplayError(f"{name.upper()} is {allowed}, not {excerpt(text)}")
         given[name] = int(text)
-    for name in given.keys() & {"on", "preset", "host"}:
+    for name in given.keys() & {"on", "preset", "host", "namespace"}:
         if not given[name]:  # an empty host would mean every interface
             raise SelfplayError(f"{name.upper()} is empty")
     return given
+
+
+def _for_make(message: str) -> str:
+    for theirs, ours in _ADVICE.items():
+        message = message.replace(theirs, ours)
+    return message
 
 
 def _parser() -> ArgumentParser:
@@ -214,7 +245,7 @@ def main() -> None:
     try:
         verb(state, **({"given": _given(options)} if verb in (up, scale) else options))
     except (SelfplayError, OSError) as error:
-        sys.exit(f"selfplay: {one_line(error)}")
+        sys.exit(f"selfplay: {_for_make(one_line(error))}")
     except KeyboardInterrupt:
         sys.exit(_INTERRUPTED)
 

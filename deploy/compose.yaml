@@ -33,9 +33,11 @@ services:
     command: [selfplay-node, head]
     environment:
       PRESET: ${PRESET:?}
+      RUN: ${RUN:?}
       ARGS: ${ARGS:-}
       NEW_RUN_ARGS: ${NEW_RUN_ARGS:-}
       REDIS: redis
+      SELFPLAY_ACTORS_FILE: /tmp/actors
       RAY_AUTH_TOKEN: ${RAY_AUTH_TOKEN:?}
       SELFPLAY_REDIS_PASSWORD: ${SELFPLAY_REDIS_PASSWORD:?}
       SELFPLAY_TOKEN: ${SELFPLAY_TOKEN:?}
@@ -57,6 +59,7 @@ services:
     command: [selfplay-node, worker]
     environment:
       HEAD: head
+      CPUS: ${CPUS:-1}
       RAY_AUTH_TOKEN: ${RAY_AUTH_TOKEN:?}
     volumes: ["kernels:/cache"]
     deploy:

@@ -29,7 +29,10 @@ class Settings:
     ray: str = ""
     redis: str = ""
     workers: int | None = None  # None: the target's own default
+    cpus: int | None = None  # of each worker in a container; None: one actor, on a part of a CPU
     image: str = ""
+    namespace: str = "selfplay"
+    pull_secret: str = ""
     # Found when the service starts.
     ports: dict[str, int] = field(default_factory=dict)
     context: str = ""  # kubectl's

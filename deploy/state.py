@@ -13,7 +13,7 @@ from deploy.settings import Settings
 from selfplay_common.errors import SelfplayError
 from selfplay_common.files.atomic import write_whole
 
-FORMAT = 2
+FORMAT = 3
 TOKEN = "SELFPLAY_TOKEN"
 GRAFANA_PASSWORD = "GF_SECURITY_ADMIN_PASSWORD"
 # By the variable in which a program is given each.
@@ -33,7 +33,7 @@ class State:
     def recall(self) -> Settings | None:
         try:
             saved = dict(json.loads(self._settings.read_bytes()))
-            if (version := saved.pop("format", None)) not in (1, FORMAT):
+            if (version := saved.pop("format", None)) not in (1, 2, FORMAT):
                 raise SelfplayError(
                     f"{self._settings} has format {version!r}; this release reads {FORMAT}"
                 )

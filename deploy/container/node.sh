@@ -1,12 +1,27 @@
 #!/bin/bash
 # A Ray node in a container.
-#   selfplay-node head     Ray's head and the trainer. Reads PRESET, ARGS, NEW_RUN_ARGS, REDIS.
+#   selfplay-node head     Ray's head and the trainer. Reads PRESET, RUN, ARGS, NEW_RUN_ARGS, REDIS.
 #   selfplay-node worker   Room for CPUS actors. Reads HEAD.
 # HEAD and REDIS are host names or addresses.
 set -euo pipefail
 : "${RAY_AUTH_TOKEN:?must be set}"
 RAYLET_PORT=6380
 START_SECONDS=300
+
+# A container's first process gets only the signals that it traps, and bash puts off a trap until
+# the command in the foreground ends. So whatever takes long runs as a child, which is passed SIGTERM.
+child=
+as_child() {
+    "$@" &
+    child=$!
+    wait "$child"
+}
+stop() {
+    local status=0
+    if kill "$child" 2>/dev/null; then wait "$child" || status=$?; fi
+    exit $((status == 128 + 15 ? 0 : status))
+}
+trap stop TERM INT
 
 # IPv4 if there is one, and never an address that is good on one link only.
 own_address() {
@@ -47,19 +62,20 @@ export MALLOC_TOP_PAD_=16777216 # as KEEP_HEAP in common/selfplay_common/machine
 case ${1:-} in
 head)
     # Kubernetes starts everything at once.
-    until listens "$REDIS" 6379; do
+    until as_child listens "$REDIS" 6379; do
         echo "waiting for Redis at $REDIS"
-        sleep 2
+        as_child sleep 2
     done
     # No actor runs here, which leaves the container's CPUs to the learner.
-    ray start --head --port=6379 --num-cpus=0 --include-dashboard=false "${node[@]}"
-    run=$PWD/$PRESET
+    as_child ray start --head --port=6379 --num-cpus=0 --include-dashboard=false "${node[@]}"
+    run=$PWD/${RUN:-$PRESET}
     [[ -e $run/run.json ]] || ARGS="${NEW_RUN_ARGS:-} ${ARGS:-}"
     eval "set -- ${ARGS:-}"
     if [[ $ip == *:* ]]; then everywhere=::; else everywhere=0.0.0.0; fi
-    # The trainer takes this process's place, so it gets SIGTERM and saves while Ray is still up.
-    exec selfplay train "$PRESET" --run="$run" --host="$everywhere" --port=8000 --set=endless=true \
-        --ray="$(with_port "$ip" 6379)" --redis="redis://$(with_port "$REDIS" 6379)" "$@"
+    # Only the trainer is passed SIGTERM, so it saves while Ray is still up.
+    as_child selfplay train "$PRESET" --run="$run" --host="$everywhere" --port=8000 \
+        --set=endless=true --ray="$(with_port "$ip" 6379)" \
+        --redis="redis://$(with_port "$REDIS" 6379)" "$@"
     ;;
 worker)
     # Ray would wait for the actors to finish, which they never do, until the container is killed.

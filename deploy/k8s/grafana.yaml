@@ -11,11 +11,16 @@ spec:
       labels: {app: grafana}
     spec:
       automountServiceAccountToken: false
-      securityContext: {runAsNonRoot: true, runAsUser: 472, fsGroup: 472}
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 472
+        fsGroup: 472
+        seccompProfile: {type: RuntimeDefault}
       containers:
         - name: grafana
           image: grafana/grafana:13.2.4
           securityContext: {allowPrivilegeEscalation: false, capabilities: {drop: [ALL]}}
+          terminationMessagePolicy: FallbackToLogsOnError
           ports:
             - containerPort: 3000
           env:

@@ -11,11 +11,16 @@ spec:
       labels: {app: prometheus}
     spec:
       automountServiceAccountToken: false
-      securityContext: {runAsNonRoot: true, runAsUser: 65534, fsGroup: 65534}
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 65534
+        fsGroup: 65534
+        seccompProfile: {type: RuntimeDefault}
       containers:
         - name: prometheus
           image: prom/prometheus:v3.13.4
           securityContext: {allowPrivilegeEscalation: false, capabilities: {drop: [ALL]}}
+          terminationMessagePolicy: FallbackToLogsOnError
           ports:
             - containerPort: 9090
           resources:

@@ -16,13 +16,18 @@ spec:
         labels: {app: head}
       spec:
         automountServiceAccountToken: false
-        securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001}
+        securityContext:
+          runAsNonRoot: true
+          runAsUser: 10001
+          fsGroup: 10001
+          seccompProfile: {type: RuntimeDefault}
         terminationGracePeriodSeconds: 150
         containers:
           - name: head
             image: selfplay
             command: [selfplay-node, head]
             securityContext: {allowPrivilegeEscalation: false, capabilities: {drop: [ALL]}}
+            terminationMessagePolicy: FallbackToLogsOnError
             envFrom:
               - configMapRef: {name: run}
             env:
@@ -31,6 +36,8 @@ spec:
                   fieldRef: {fieldPath: status.podIP}
               - name: REDIS
                 value: redis
+              - name: SELFPLAY_ACTORS_FILE
+                value: /etc/selfplay/actors
               - name: SELFPLAY_REDIS_PASSWORD
                 valueFrom:
                   secretKeyRef: {name: secrets, key: SELFPLAY_REDIS_PASSWORD}
@@ -47,16 +54,20 @@ spec:
             startupProbe:
               httpGet: {path: /healthz, port: 8000}
               failureThreshold: 60
+            # A stalled head must stay within reach of Prometheus, and of the workers that it lacks.
             readinessProbe:
-              httpGet: {path: /healthz, port: 8000}
-              timeoutSeconds: 5
+              tcpSocket: {port: 8000}
+            # It fails when nothing is being learned. Five minutes leave time for new nodes to come.
             livenessProbe:
               httpGet: {path: /healthz, port: 8000}
               timeoutSeconds: 5
-              failureThreshold: 6
+              failureThreshold: 30
             volumeMounts:
               - {name: runs, mountPath: /runs}
+              - {name: actors, mountPath: /etc/selfplay}
         volumes:
+          - name: actors
+            configMap: {name: actors}
           - name: runs
             persistentVolumeClaim: {claimName: runs}
   workerGroupSpecs:
@@ -70,12 +81,17 @@ spec:
           labels: {app: worker}
         spec:
           automountServiceAccountToken: false
-          securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001}
+          securityContext:
+            runAsNonRoot: true
+            runAsUser: 10001
+            fsGroup: 10001
+            seccompProfile: {type: RuntimeDefault}
           containers:
             - name: worker
               image: selfplay
               command: [selfplay-node, worker]
               securityContext: {allowPrivilegeEscalation: false, capabilities: {drop: [ALL]}}
+              terminationMessagePolicy: FallbackToLogsOnError
               env:
                 - name: NODE_IP
                   valueFrom:
@@ -102,6 +118,15 @@ metadata:
   name: run
 data:
   PRESET: othello
+---
+# 0 tells the trainer that it has no workers on purpose, and so is paused.
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: actors
+  labels: {app: actors}
+data:
+  actors: auto
 ---
 apiVersion: v1
 kind: Service

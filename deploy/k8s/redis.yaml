@@ -11,11 +11,16 @@ spec:
       labels: {app: redis}
     spec:
       automountServiceAccountToken: false
-      securityContext: {runAsNonRoot: true, runAsUser: 999, fsGroup: 999}
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 999
+        fsGroup: 999
+        seccompProfile: {type: RuntimeDefault}
       containers:
         - name: redis
           image: valkey/valkey:9.1.3-alpine
           securityContext: {allowPrivilegeEscalation: false, capabilities: {drop: [ALL]}}
+          terminationMessagePolicy: FallbackToLogsOnError
           ports:
             - containerPort: 6379
           command: [sh, /scripts/redis.sh]

@@ -1,17 +1,21 @@
 """What `make up` and its companions need of a place."""
 
 import subprocess
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from deploy.settings import Settings
 from deploy.state import GRAFANA_PASSWORD, TOKEN, State
 from selfplay_common.errors import SelfplayError, printable
 
+if TYPE_CHECKING:  # it imports numba, for which `make status` should not wait
+    from selfplay_common.values.weights import Weights
+
 LOG_LINES = 50
 SEE_LOG = "the trainer ended; its log is above"
+_ERROR = "selfplay: "
 
 
 class Target(ABC):
@@ -59,7 +63,8 @@ class Target(ABC):
     def show_log(self, *, follow: bool = False) -> None: ...
 
     @abstractmethod
-    def pull(self, version: str, output: Path) -> None: ...
+    def weights(self, version: str) -> "Weights":
+        """Whole and checked, whether the service is up or not."""
 
     @abstractmethod
     def stop(self) -> None:
@@ -79,18 +84,29 @@ class Target(ABC):
         }
 
 
+def own_error(output: str) -> str | None:
+    """The last line with which the `selfplay` command ended, among other output."""
+    lines = [line for line in output.splitlines() if line.startswith(_ERROR)]
+    return lines[-1].removeprefix(_ERROR) if lines else None
+
+
 def call(
-    command: Sequence[str], environment: Mapping[str, str] | None = None, *, show: bool = False
+    command: Sequence[str],
+    environment: Mapping[str, str] | None = None,
+    *,
+    show: bool = False,
+    given: bytes = b"",
 ) -> bytes:
     """Run a program and return its output, or with `show` let the user see it."""
     try:
-        done = subprocess.run(
-            command, env=environment, stdin=subprocess.DEVNULL, capture_output=not show
-        )
+        done = subprocess.run(command, env=environment, input=given, capture_output=not show)
     except FileNotFoundError:
         raise SelfplayError(f"{command[0]} is not installed") from None
+    said = (done.stderr or b"").decode(errors="replace").strip()
     if done.returncode:
-        said = (done.stderr or b"").decode(errors="replace").strip().splitlines()
-        cause = said[0].removeprefix("selfplay: ") if said else f"{command[0]} failed; see above"
+        cause = own_error(said) or said.partition("\n")[0] or f"{command[0]} failed; see above"
         raise SelfplayError(printable(cause))
+    for line in said.splitlines():
+        if line.startswith("warning: "):
+            print(printable(line), file=sys.stderr)
     return done.stdout or b""

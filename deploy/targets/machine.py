@@ -7,8 +7,9 @@ import sys
 import time
 from contextlib import suppress
 from dataclasses import replace
+from glob import glob
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from deploy import FILES
 from deploy.daemon import Daemon
@@ -21,9 +22,14 @@ from selfplay_common.errors import SelfplayError
 from selfplay_common.files.atomic import write_whole
 from selfplay_common.run.folder import ACTIVE, RunFolder
 
+if TYPE_CHECKING:
+    from selfplay_common.values.weights import Weights
+
 SELFPLAY = [sys.executable, "-m", "selfplay"]
 _SUPERVISE = [sys.executable, "-m", "deploy.supervisor"]
 _LISTEN_SECONDS = 60
+_DOWNLOADS = {"prometheus": "prometheus.io/download", "grafana": "grafana.com/grafana/download"}
+_PACKAGED_PLUGINS = Path("/var/lib/grafana/plugins-bundled")  # where .deb and .rpm files put them
 
 
 class Machine(Target):
@@ -79,19 +85,23 @@ class Machine(Target):
         lines = self._urls(token=self._is_exposed)
         for name in ("prometheus", "grafana"):
             if not (daemon := self._daemons[name]).process():
-                absent = "not installed here, so not started"
+                absent = f"not installed: get it from {_DOWNLOADS[name]}, then `make up`"
                 lines[name.title()] = (
                     f"not running: see {daemon.log}" if _installed(name) else absent
                 )
+                lines[name.title()] += ". The page has the curves" * (name == "grafana")
         return lines | {"Run folder": str(self._folder.path)}
 
     def show_log(self, *, follow: bool = False) -> None:
         options = ["-n", str(LOG_LINES), *(["-f"] if follow else [])]
         call(["tail", *options, str(self._trainer.log)], show=True)
 
-    def pull(self, version: str, output: Path) -> None:
-        options = [f"--run={self._folder.path}", f"--version={version}", f"--output={output}"]
-        call([*SELFPLAY, "pull", *options])
+    def weights(self, version: str) -> "Weights":
+        from selfplay.service.monitoring.results import labelled_weights  # it imports numba
+
+        return labelled_weights(
+            self._folder, version, lambda line: print(f"warning: {line}", file=sys.stderr)
+        )
 
     def stop(self) -> None:
         self._supervisor.stop(descendants=False)
@@ -160,6 +170,9 @@ class Machine(Target):
             "DASHBOARDS": str(FILES / "grafana/dashboards"),
             "PROMETHEUS_URL": f"http://{self.settings.address('prometheus')}",
         }
+        # A package's `grafana` is a wrapper, which would add the paths of the system's service.
+        program = shutil.which("grafana", path=home / "bin") or program
+        environment |= prometheus_plugin(home)
         self._daemons["grafana"].start([program, "server", *options], environment)
 
     def _await_listening(self, name: str) -> None:
@@ -182,6 +195,17 @@ class RayMachine(Machine):
                 "ON=ray needs a Redis that all nodes reach: REDIS=redis://HOST:PORT"
             )
         return replace(super().prepared(), ray=self.settings.ray or "auto")
+
+
+def prometheus_plugin(home: Path) -> dict[str, str]:
+    """Grafana's settings for finding its Prometheus data source, a plugin since Grafana 13.2."""
+    for folder in (home / "data/plugins-bundled", _PACKAGED_PLUGINS):
+        if glob("*prometheus*/plugin.json", root_dir=folder):  # noqa: PTH207 (it never raises)
+            return {"GF_PATHS_BUNDLED_PLUGINS": str(folder)}
+    if (home / "public/app/plugins/datasource/prometheus/plugin.json").exists():
+        return {}
+    print("This Grafana has no Prometheus plugin, so it will download its plugins.", flush=True)
+    return {"GF_PLUGINS_PREINSTALL_DISABLED": "false"}
 
 
 def _installed(program: str) -> str | None:

@@ -20,6 +20,21 @@ tests:
         eval_time: 30m
         exp_samples: []
 
+  - name: a pause is no fault, whatever the gauges were left at, nor is the wait for workers after it
+    interval: 15s
+    input_series:
+      - {series: selfplay_paused, values: 0x39 1x59 0x20}
+      - {series: selfplay_weights_age_seconds, values: 0x39 0+15x67 0x12}
+      - {series: 'selfplay_processes{role="actor"}', values: 4x39 0x67 4x12}
+      - {series: selfplay_wanted_actors, values: 4x39 1x59 4x20}
+      - {series: selfplay_lag_games, values: 500x38 3000x68 500x12}
+      - {series: selfplay_lag_budget_games, values: 1000x120}
+      - {series: selfplay_td_error, values: 0.3x38 1x68 0.3x12}
+    promql_expr_test:
+      - expr: count_over_time(ALERTS{alertstate="firing"}[30m])
+        eval_time: 30m
+        exp_samples: []
+
   - name: the trainer stops answering
     interval: 15s
     input_series:
@@ -34,6 +49,7 @@ tests:
     interval: 15s
     input_series:
       - {series: selfplay_weights_age_seconds, values: 0x40 0+15x40}
+      - {series: selfplay_paused, values: 0x80}
     promql_expr_test:
       - {expr: *firing, eval_time: 12m, exp_samples: []}
       - expr: *firing

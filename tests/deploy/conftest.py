@@ -20,7 +20,7 @@ def service(tmp_path):
 @pytest.fixture(scope="session")
 def composed(tmp_path_factory):
     """compose.yaml's services, with the variables that `make up` gave to Docker put in."""
-    service = started(tmp_path_factory.mktemp("compose"), "compose")
+    service = started(tmp_path_factory.mktemp("compose"))
     given = next(call["env"] for call in calls(service) if "up" in call["argv"])
     given["COMPOSE_PROJECT_NAME"] = "selfplay"
     text = json.dumps(COMPOSE["services"])

@@ -8,9 +8,11 @@ import sys
 import urllib.request
 from pathlib import Path
 
+import psutil
 import yaml
 
 from deploy import FILES
+from tests.end_to_end.service import alive
 from tests.support import missing, program
 
 ROOT = FILES.parent
@@ -19,7 +21,7 @@ BIN = Path(sys.executable).parent
 
 
 class Service:
-    """A service of its own in a folder. `docker` and `kubectl` are never the real ones."""
+    """A service of its own in a folder. The user's own `docker` and `kubectl` are hidden."""
 
     def __init__(self, folder):
         self.folder, self.state, self.bin = folder, folder / "state", folder / "bin"
@@ -58,6 +60,19 @@ class Service:
         return {path.stem: json.loads(path.read_text())["pid"] for path in self.state.glob("*.pid")}
 
 
+def family(service):
+    parents = [psutil.Process(pid) for pid in service.pids().values()]
+    return parents + [child for parent in parents for child in parent.children(recursive=True)]
+
+
+def survivors(processes):
+    return [each for each in processes if alive(each)]
+
+
+def command_lines(processes):
+    return " ".join(word for each in survivors(processes) for word in each.cmdline())
+
+
 def script(path, text):
     path.write_text(f"{text}\n")
     path.chmod(0o755)
@@ -86,6 +101,7 @@ def address(output, title):
     return re.search(rf"^{title} +(http://[^\s,]+)", output, re.MULTILINE)[1]
 
 
-def get(url):
-    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=10) as page:
+def get(url, headers=()):
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with opener.open(urllib.request.Request(url, headers=dict(headers)), timeout=10) as page:
         return page.read()

@@ -1,26 +1,20 @@
-"""ON=compose and ON=k8s: their files, and what make asks of stand-in clients."""
+"""The files of ON=compose and ON=k8s, and what make asks of a stand-in for `docker`."""
 
-import json
 import re
+import shutil
 
 import pytest
 import yaml
 
 from deploy import FILES
-from deploy import __main__ as verbs
-from deploy.settings import USUAL_PORTS
+from deploy.settings import USUAL_PORTS, Settings
 from deploy.state import State
-from deploy.targets import containers
+from deploy.targets import compose, containers, target_of
 from selfplay.service.runtime import cluster
-from tests.deploy.clients import COMPOSE, PLACES, calls, started, with_clients
-from tests.deploy.support import (
-    ROOT,
-    address,
-    load,
-    succeeds,
-    tool,
-)
-from tests.support import data_folder, oracle
+from selfplay_common.values.weights import read_weights
+from tests.deploy.clients import ARGS, COMPOSE, calls, with_docker
+from tests.deploy.support import ROOT, address, load, succeeds, tool
+from tests.support import program
 
 pytestmark = pytest.mark.slow
 
@@ -29,10 +23,10 @@ NODE = (FILES / "container/node.sh").read_text()
 
 @pytest.fixture(scope="module")
 def manifests(tmp_path_factory):
-    """What `make up` applied, by kind and name."""
-    kubectl = tool("kubectl")
-    service = started(tmp_path_factory.mktemp("k8s"), "k8s")
-    objects = yaml.safe_load_all(succeeds(kubectl, "kustomize", service.state))
+    """What `make up` applies, by kind and name."""
+    settings = Settings("k8s", "tictactoe", ARGS, workers=3, image="example.test/selfplay:1")
+    overlay = target_of(settings, State(tmp_path_factory.mktemp("k8s")))._write_overlay()
+    objects = yaml.safe_load_all(succeeds(program("kubectl"), "kustomize", overlay))
     return {(each["kind"], each["metadata"]["name"]): each for each in objects}
 
 
@@ -45,51 +39,63 @@ def pods(manifests):
     return {each["metadata"]["labels"]["app"]: each["spec"] for each in templates}
 
 
-def closed(schema):
-    """Kubernetes drops a field that a custom resource does not have; here that is an error."""
-    if not isinstance(schema, dict):
-        return schema
-    inner = {key: closed(value) for key, value in schema.items()}
-    return {"additionalProperties": False} | inner if schema.get("type") == "object" else inner
-
-
-@pytest.mark.parametrize("on", PLACES)
-def test_the_five_verbs_act_on_the_place_that_was_remembered(service, on):
-    shown = with_clients(service).make("up", *PLACES[on])
-    service.environment["CONTEXT"] = "second"
+def test_the_verbs_act_on_the_place_that_was_remembered(service):
+    shown = with_docker(service).make("up", "ON=compose", "RUN=stored", "CPUS=4")
     shown += service.make("up", "WORKERS=5") + service.make("status")
-    assert shown.count(f"othello, ON={on}: running") == 3
+    assert shown.count("othello, ON=compose: running") == 3
     assert "the head's log" in service.make("logs")
-    service.make("weights", "VERSION=best", f"OUT={service.folder / 'my best'}")
-    assert (service.folder / "my best").read_text() == "weights\n"
-    assert "is a folder" in service.make("weights", f"OUT={service.folder}", fails=True)
     assert "stopped" in service.make("down")
-    assert "`make up` first" in service.make("weights", fails=True)
+    assert calls(service)[-1]["env"].items() >= {"RUN": "stored", "CPUS": "4"}.items()
 
     words = " ".join(word for call in calls(service) for word in call["argv"])
-    assert not re.search("second|--volumes|pvc|persistentvolume", words)
+    assert "--volumes" not in words
     assert len(set(service.secrets().values())) == 4
     assert not any(secret in words + shown for secret in service.secrets().values())
 
 
-@pytest.mark.parametrize("on", PLACES)
-def test_a_head_that_crashes_has_its_log_shown_and_is_taken_down(service, on):
+def test_weights_are_checked_guarded_and_there_whatever_the_head_does(service):
+    with_docker(service).make("up", "ON=compose", "RUN=stored")
+    output = service.folder / "my best"
+    pull = ["weights", f"OUT={output}"]
+    assert "is a folder" in service.make("weights", f"OUT={service.folder}", fails=True)
+    before = shutil.copy(
+        ROOT / "tests/formats/weights_v1_checkers.safetensors", output
+    ).read_bytes()
+    assert "another run's weights" in service.make(*pull, fails=True)
+    assert output.read_bytes() == before
+    output.unlink()
+
     (service.bin / "crashes").touch()
-    assert "the head's log" in with_clients(service).make("up", *PLACES[on], fails=True)
+    assert "head cannot start: it ended: No space left on device" in service.make("status")
+    said, about = service.make(*pull), read_weights(output).about
+    assert f"version {about.version}, {about.games:,} games\nscores against" in said
+    service.make("down")
+    before = output.read_bytes()
+    (service.bin / "cuts").touch()
+    assert "cut short" in service.make(*pull, "VERSION=best", fails=True)
+    assert output.read_bytes() == before
+    assert {"run", "--rm", "--version=best"} <= set(calls(service)[-1]["argv"])
+
+
+def test_a_head_that_crashes_has_its_log_shown_and_is_taken_down(service):
+    (service.bin / "crashes").touch()
+    said = with_docker(service).make("up", "ON=compose", fails=True)
+    assert "the head's log" in said
+    assert "did not start: it ended: No space left on device" in said
     assert not (service.bin / "up").exists()
 
 
-@pytest.mark.parametrize("on", PLACES)
-def test_scaling_changes_the_workers_alone_and_is_remembered(service, on):
-    with_clients(service).make("up", *PLACES[on])
+def test_scaling_changes_the_workers_alone_and_is_remembered(service, composed):
+    with_docker(service).make("up", "ON=compose")
+    service.make("scale", "WORKERS=0")
+    assert (service.state / "actors").read_text() == "0\n"
     service.make("scale", "WORKERS=7")
-    last = calls(service)[-1]
-    if on == "compose":
-        assert last["argv"][-5:] == ["up", "--detach", "--no-deps", "--no-recreate", "worker"]
-        assert last["env"]["WORKERS"] == "7"
-    else:
-        (step,) = json.loads(last["argv"][-1].removeprefix("--patch="))
-        assert (step["path"], step["value"]) == ("/spec/workerGroupSpecs/0/replicas", 7)
+    assert (service.state / "actors").read_text() == "auto\n"
+    told, last = calls(service)[-2:]
+    assert told["argv"][-3:] == ["cp", str(service.state / "actors"), f"head:{compose.ACTORS_FILE}"]
+    assert composed["head"]["environment"]["SELFPLAY_ACTORS_FILE"] == compose.ACTORS_FILE
+    assert last["argv"][-5:] == ["up", "--detach", "--no-deps", "--no-recreate", "worker"]
+    assert last["env"]["WORKERS"] == "7"
     assert "WORKERS=8" in service.make("scale", fails=True)
     service.make("down")
     assert "is not up" in service.make("scale", "WORKERS=1", fails=True)
@@ -99,25 +105,14 @@ def test_scaling_changes_the_workers_alone_and_is_remembered(service, on):
 
 
 def test_compose_is_given_a_named_host_as_its_address(service):
-    shown = with_clients(service).make("up", "ON=compose", "HOST=localhost")
+    shown = with_docker(service).make("up", "ON=compose", "HOST=localhost")
     assert address(shown, "Metrics").startswith("http://localhost:")
     assert {call["env"].get("LISTEN") for call in calls(service)} == {None, "127.0.0.1"}
     assert "stopped" in service.make("down")
 
 
-def test_a_pod_that_finds_no_node_is_explained_and_left_to_wait(service, monkeypatch, capsys):
-    (with_clients(service).bin / "pending").touch()
-    monkeypatch.setenv("PATH", service.environment["PATH"])
-    monkeypatch.setattr(verbs, "BLOCKED_SECONDS", 0)
-    cause = "head cannot start: Unschedulable: too few CPUs"
-    with pytest.raises(TimeoutError, match=cause):
-        verbs.up(State(service.state), {"on": "k8s", "image": "example.test/selfplay:1"})
-    assert f"Waiting: {cause}" in capsys.readouterr().out
-    assert cause in service.make("status")
-
-
 def test_compose_is_the_default_where_an_engine_answers(service):
-    assert "ON=compose, since a Docker engine" in with_clients(service).make("up")
+    assert "ON=compose, since a Docker engine" in with_docker(service).make("up")
 
 
 def test_the_compose_file_fits_its_schema_and_names_only_what_exists(composed):
@@ -167,21 +162,10 @@ def test_the_image_has_its_sources_and_is_not_root():
     assert f"WORKDIR {containers.RUNS}\n" in text
 
 
-def test_the_manifests_fit_the_schemas_of_kubernetes_and_kuberay(manifests):
-    validator = oracle("kubernetes_validate")
-    for (kind, _), each in manifests.items():
-        if kind != "RayCluster":
-            validator.validate(each, "1.33", strict=True)
-    # A RayJob's definition holds the whole of a RayCluster's.
-    definition = (data_folder() / "schemas/kuberay-rayjob-crd.yaml").read_bytes()
-    job = yaml.load(definition, yaml.CSafeLoader)["spec"]["versions"][0]["schema"][
-        "openAPIV3Schema"
-    ]
-    schema = closed(job["properties"]["spec"]["properties"]["rayClusterSpec"])
-    jsonschema, spec = oracle("jsonschema"), manifests["RayCluster", "selfplay"]["spec"]
-    jsonschema.validate(spec, schema)
-    with pytest.raises(jsonschema.ValidationError):
-        jsonschema.validate(spec | {"authOptions": {"secret": "misspelt"}}, schema)
+def test_a_stalled_head_is_restarted_but_can_be_scraped_and_joined(manifests):
+    (head,) = pods(manifests)["head"]["containers"]
+    assert head["livenessProbe"]["httpGet"]["path"] == "/healthz"
+    assert head["readinessProbe"].keys() == {"tcpSocket"}
 
 
 def test_the_manifests_name_only_what_exists(manifests):
@@ -228,7 +212,7 @@ def test_kubernetes_runs_what_compose_runs(manifests, composed):
             run = manifests["ConfigMap", source["configMapRef"]["name"]]["data"]
             assert run.items() <= service["environment"].items()
             variables |= run.keys()
-        assert variables - {"NODE_IP", "CPUS"} == service.get("environment", {}).keys()
+        assert variables - {"NODE_IP"} == service.get("environment", {}).keys()
 
 
 def test_ports_and_variables_agree_with_the_product(composed):

@@ -5,6 +5,7 @@ import resource
 import subprocess
 import sys
 from contextlib import ExitStack, suppress
+from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import psutil
@@ -20,7 +21,7 @@ from selfplay_common.values.weights import decode_weights
 from tests.deploy.support import BIN, script, succeeds
 from tests.end_to_end import ray_nodes
 from tests.end_to_end.namespaces import inside, link, namespace
-from tests.support import eventually
+from tests.support import eventually, program
 
 pytestmark = pytest.mark.slow
 
@@ -34,19 +35,20 @@ class Containers:
         name, self._redis_namespace = (stack.enter_context(namespace()) for _ in range(2))
         link(name, self._redis_namespace, node, redis)
         launcher = f"{sys.executable} {ray_nodes.__file__} {node}"
-        for program, line in {
+        for command, line in {
             "valkey-server": f'exec {get_binary_path()} "$@"',
             "selfplay": f'exec {sys.executable} -m selfplay "$@"',
             "ray": f'[ "$1" = start ] && shift && exec {launcher} "$@"',
             "hostname": f"echo fe80::1%eth0 {node}",
         }.items():
-            script(service.bin / program, f"#!/bin/sh\n{line}")
+            script(service.bin / command, f"#!/bin/sh\n{line}")
         (service.bin / "selfplay-node").symlink_to(FILES / "container/node.sh")
         scratch = stack.enter_context(TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True))
         self.environment = service.environment | cache_environment() | cluster._LOOPBACK_ONLY
         self.environment |= {"PATH": f"{service.bin}:{BIN}:{os.environ['PATH']}", "HOME": scratch}
         self.environment |= {"RAY_TMPDIR": scratch, "HOSTNAME": node}
-        self.prefix, self._hosts = inside(name), {"HEAD": node, "REDIS": redis}
+        self.prefix, self.given = inside(name), {"HEAD": node, "REDIS": redis}
+        self.given["SELFPLAY_ACTORS_FILE"] = str(service.folder / "actors")
         self.run, self.log = RunFolder(service.folder / "tictactoe"), service.folder / "log"
         self._stack, self._composed = stack, composed
 
@@ -56,7 +58,7 @@ class Containers:
         with self.log.open("a") as output:
             process = subprocess.Popen(
                 [*prefix, "sh", "-c", 'ulimit -Sn 1024 && exec "$@"', "sh", *command],
-                env=self.environment | self._composed[name]["environment"] | self._hosts,
+                env=self.environment | self._composed[name]["environment"] | self.given,
                 cwd=self.log.parent,
                 stdout=output,
                 stderr=output,
@@ -137,13 +139,17 @@ def test_a_removed_worker_is_let_go_and_one_whose_raylet_ends_exits(training):
     first.terminate()
     assert first.wait(60) == 0
     running.until(head, has_actors(0))
-    running.environment["CPUS"] = "2"
+    running.given["CPUS"] = "2"
     second = running.start("worker")
     running.until(second, has_actors(2))
     second.terminate()
     assert second.wait(60) == 0
     eventually(lambda: running.wanted_actors() == 1)  # one always waits for a worker to join
     assert "restarting" not in running.run.log.read_text()
+    actors = Path(running.given["SELFPLAY_ACTORS_FILE"])
+    for text, paused in (("0", True), ("auto", False)):  # as `make scale` has it
+        actors.write_text(text)
+        running.until(head, lambda status, paused=paused: status["paused"] == paused)
 
     third = running.start("worker")
     running.until(third, has_actors(2))
@@ -153,3 +159,26 @@ def test_a_removed_worker_is_let_go_and_one_whose_raylet_ends_exits(training):
     running.until(head, has_actors(0))
     assert running.wanted_actors() == 2  # so that the alert fires
     assert "restarting the actor" in running.run.log.read_text()
+
+
+def test_sigterm_ends_a_head_that_waits_for_redis_as_a_containers_first_process(tmp_path):
+    first = [
+        program("unshare"),
+        "--pid",
+        "--kill-child",
+        "bash",
+        FILES / "container/node.sh",
+        "head",
+    ]
+    given = {"RAY_AUTH_TOKEN": "x", "NODE_IP": "127.0.0.1", "REDIS": "127.0.0.1"}
+    given |= {"HOME": str(tmp_path), "PATH": os.environ["PATH"]}
+    with (
+        namespace() as name,
+        subprocess.Popen([*inside(name), *first], env=given, stdout=subprocess.PIPE) as outside,
+    ):
+        try:
+            assert b"waiting for Redis" in outside.stdout.readline()
+            psutil.Process(outside.pid).children()[0].terminate()
+            assert outside.wait(60) == 0
+        finally:
+            outside.kill()

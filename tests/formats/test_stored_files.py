@@ -68,6 +68,11 @@ def test_a_version_2_service_is_remembered():
     assert (settings.on, settings.preset, settings.workers) == ("local", "nim", 2)
 
 
+def test_a_version_3_service_is_remembered():
+    settings = State(HERE / "service_v3").recall()
+    assert (settings.cpus, settings.namespace, settings.pull_secret) == (8, "games", "registry")
+
+
 def test_a_version_1_archive_is_trained_from(tmp_path):
     records = HERE / "run_v1/archive"
     run = selfplay.train(

@@ -49,6 +49,7 @@ GAUGES = [
     ("progress_ratio", "The part of the budget that is spent.", None),
     ("processes", "Processes at work.", _ROLES),
     ("wanted_actors", "Self-play actors that there should be.", None),
+    ("paused", "1 while the run has been told to have no actors, or else 0.", None),
     ("score_ratio", "Score in the latest match: 1 for a win, ½ for a draw.", _OPPONENTS),
     ("score_low_ratio", "The low end of that score's 95% interval.", _OPPONENTS),
     ("score_high_ratio", "The high end of that score's 95% interval.", _OPPONENTS),

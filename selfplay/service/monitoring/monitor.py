@@ -114,6 +114,7 @@ class Monitor:
         for part in PARTS:
             self.metrics.set("limited_by", part == self._bottleneck.part, part)
         self.metrics.set("wanted_actors", runtime.wanted_actors() or 0)
+        self.metrics.set("paused", self._paused)
         self.metrics.set("weights_version", self.totals.version)
         self.metrics.set("weights_games", self.totals.games)
         self.metrics.set("weights_age_seconds", time.monotonic() - self._changed)
