@@ -17,7 +17,7 @@ from selfplay.search.tree import FRAME, NO_MOVE, SEARCH_INFO, extend_line, pick_
 from selfplay_common.compiler.array_types import Doubles, Ints, Structs, Words
 from selfplay_common.compiler.interrupts import new_interrupt
 from selfplay_common.compiler.intrinsics import clock
-from selfplay_common.compiler.jit import compiled, inline, shared
+from selfplay_common.compiler.jit import compiled, inline
 from selfplay_common.episodes.search_trace import MAX_DEPTH, MAX_LEVEL
 from selfplay_common.games.interface import Game, Rules, State
 from selfplay_common.values.wrappers import PlayerPair
@@ -77,7 +77,7 @@ def selective(game: Game, value: Any, limits: Limits, tracing: int, table: Struc
     )
 
 
-@shared
+@compiled
 def _deepen(rules: Rules, player: Player, turn: Turn, count: int, lines: int) -> None:
     tree, state = player.search, turn.state
     info, order = tree.info[0], tree.move_scores[0]

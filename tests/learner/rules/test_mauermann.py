@@ -34,13 +34,15 @@ def layers(w):
     return hidden.reshape(199, 48)[:, :40], output.reshape(2, 48)[:, :40], biases[:2]
 
 
-def network(w, state):
+def network(w, state, with_gradients=False):
     """The chances that White and that Black wins, and their gradients."""
     if (points := SIMULATOR.score(state)) is not None:
         return 1.0 * np.array([points > 0, points < 0]), None
     x, (hidden, output, biases) = encode(state), layers(w)
     h = 1 / (1 + np.exp(-x @ hidden))
     y = 1 / (1 + np.exp(-output @ h - biases))
+    if not with_gradients:
+        return y, None
     gradients = np.zeros((2, len(w)))
     for k, slope in enumerate(y * (1 - y)):
         by_hidden, by_output, by_bias = layers(gradients[k])
@@ -71,7 +73,7 @@ def test_it_plays_and_learns_as_he_describes(gamma):
             children = [SIMULATOR.play(rolled, move) for move in SIMULATOR.legal_moves(rolled)]
             best = max(worth(w, state.side, child) for child in children)
             assert worth(w, state.side, after) == pytest.approx(best, abs=1e-5)
-            y, gradients = network(w, state)
+            y, gradients = network(w, state, with_gradients=True)
             e = gamma * LAMBDA * e + gradients
             w += ALPHA * (0.5 + gamma * (network(w, after)[0] - 0.5) - y) @ e
     assert_close(weights - before, w - before)
