@@ -38,7 +38,9 @@ def test_a_run_on_copies_outlasts_the_loss_of_each_of_its_parts(tmp_path):
         trainer.until(lambda status: status["limited_by"])
         os.kill(stalled := trainer.pid("actor"), signal.SIGSTOP)
         trainer.learns(100_000)
-        os.kill(stalled, signal.SIGCONT)
+        with suppress(ProcessLookupError):  # on a busy machine it is replaced by now
+            os.kill(stalled, signal.SIGCONT)
+        trainer.learns()
         for role in ("actor", "aggregator", "learner"):
             os.kill(pid := trainer.pid(role), signal.SIGKILL)
             trainer.until(
