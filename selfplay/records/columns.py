@@ -17,7 +17,8 @@ _MOVES = re.compile(
 )
 _WEAK_NAMES = ("line", "game")  # more often a number than the moves
 _MOST_LINES = 20  # in one row
-_ONE_MOVE = re.compile(r"(?:move|ply|m)[ _-]?\d+")
+_ONE_MOVE = re.compile(r"(?:move|ply|m)[ _-]?(\d{1,9})")
+_LIKE_A_CELL = re.compile(r"m\d+")
 
 
 @dataclass(frozen=True)
@@ -75,12 +76,33 @@ def may_be_header(line: str) -> bool:
     )
 
 
+def _single_moves(
+    names: list[str], rows: list[list[str]], are_moves: Callable[[str], bool]
+) -> list[int]:
+    """The columns move1, move2 and so on, in the order of their numbers."""
+    numbers = {
+        at: int(one[1]) for at, name in enumerate(names) if (one := _ONE_MOVE.fullmatch(name))
+    }
+    columns = sorted(numbers, key=numbers.__getitem__)
+    if len(columns) < 2:
+        return []
+    if not _LIKE_A_CELL.fullmatch(first := names[columns[0]]):
+        return columns
+    # In "black k9 m9 m10" they are moves.
+    if numbers[columns[0]] > 1 or not counts_up([str(numbers[at]) for at in columns]):
+        return []
+    others = [name for at, name in enumerate(names) if at not in numbers]
+    fitting = sum(not any(row[len(names) :]) for row in rows)
+    is_game = any(map(are_moves, others)) or 2 * fitting <= len(rows)
+    return [] if is_game and (are_moves(first) or are_moves(names[columns[1]])) else columns
+
+
 def read_header(line: str, below: Sequence[str], are_moves: Callable[[str], bool]) -> Header | None:
     """None if the line is not the header of the lines `below` it, but perhaps a title."""
     delimiter = next((each for each in _DELIMITERS if each in line), " ")
     names = [name.lower() for name in fields(line, delimiter)]
     rows = [fields(each, delimiter) for each in below if len(each) < 10_000]
-    if len(single := [at for at, name in enumerate(names) if _ONE_MOVE.fullmatch(name)]) > 1:
+    if single := _single_moves(names, rows, are_moves):
         return Header(delimiter, len(names), single)
     whole = [row for row in rows if len(row) == len(names)]
     if len(names) < 2:

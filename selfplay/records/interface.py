@@ -19,6 +19,7 @@ from selfplay_common.games.tools.simulator import Simulator
 NO_SUCH_MOVE, AMBIGUOUS = -2, -3
 CUT_OFF = "it is cut off"
 NO_MOVES = "it has no moves"
+HABIT = 3  # games, and a tenth of all: more than slips of the hand
 
 Numbers = NDArray[np.integer[Any]]
 
@@ -56,6 +57,10 @@ def attempt(parse: Callable[..., Record], *arguments: Any) -> Record | str:
         raise
     except SelfplayError as error:
         return str(error)
+
+
+def is_habit(count: int, among: int) -> bool:
+    return count >= HABIT and 10 * count >= among
 
 
 @interface

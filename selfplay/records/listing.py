@@ -18,6 +18,11 @@ _NAMES_MOVES = re.compile(
     r'(?:^|[\t;,|])[ "]*+(?:moves|transcript|sequence)[ "]*+(?:$|[\t;,|])', re.I
 )
 _TITLE_LINES = 50
+# The words with which a line may state its result, and side 0's points.
+WINNERS = dict.fromkeys(("black", "b", "x", "1-0", "b+", "b+r"), 1)
+WINNERS |= dict.fromkeys(("white", "w", "o", "0-1", "w+", "w+r"), -1)
+WINNERS |= dict.fromkeys(("draw", "tie", "1/2-1/2", "½-½"), 0)
+_WINNER_FIRST = re.compile(rf'^"?(?:{"|".join(map(re.escape, WINNERS))}|red|yellow)[\s,;:"]+', re.I)
 
 LineParser = Callable[[str], Record]
 Line = tuple[int, str]  # with its number
@@ -65,14 +70,16 @@ class _Listing:
         """The number of the line at which the header or the games begin, and the header."""
         titles = 0
         for at, (number, line) in enumerate(head):
-            content = next(_content([(number, line)]), None)
-            if content and self._are_moves(content[1]):
-                return number, None
             if at < _TITLE_LINES and may_be_header(line):
                 rows = whole_rows(head[at + 1 : at + 200])
                 below = [row for _, row in rows if not _RULE.fullmatch(row)]
                 if header := read_header(line, below, self._are_moves):
                     return number, header
+            content = next(_content([(number, line)]), None)
+            if content and any(
+                map(self._are_moves, (content[1], _WINNER_FIRST.sub("", content[1])))
+            ):
+                return number, None
             if (titles := titles + bool(content)) == _TITLE_LINES:
                 break
         return None

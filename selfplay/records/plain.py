@@ -1,62 +1,98 @@
 """For games with no format of their own: one game a line, as its moves with spaces between."""
 
 import re
-from functools import partial
+from collections import Counter
+from itertools import takewhile
 
-import numpy as np
-
-from selfplay.records.interface import Readers, Record, Transcript
-from selfplay.records.listing import listing
-from selfplay_common.episodes.validation import BAD_START, PROBLEMS
-from selfplay_common.errors import SelfplayError
-from selfplay_common.games.interface import PASS, Game, State
-from selfplay_common.games.tools.simulator import Simulator
+from selfplay.records.columns import NAME_THE_COLUMN, counts_up
+from selfplay.records.interface import Format, Transcript
+from selfplay.records.listing import WINNERS, Sample, listing
+from selfplay.records.named_moves import CELL, NamedGame, Referee
+from selfplay_common.errors import SelfplayError, excerpt
+from selfplay_common.files.limits import RefusedFileError
 
 _SET_UP = "|"  # ends a position that the game starts from
+_UNFINISHED = "*"
+# Where moves are cells, all else in a line can be told from them.
+_CELL = r"[a-z][0-9]{1,2}+"
+_CELLS_IN_A_ROW = rf"""\b(?:{_CELL}[-_\s,;"']*+(?:\d++\.\s*+)?){{3}}|^\W*+{_CELL}\W*+{_CELL}\b"""
+_PUNCTUATION = re.compile(r"""[,;"'\[\]]|(?<!\S)\d++[.):](?!\d)""")
+_RUN_TOGETHER = re.compile(rf"(?:{_CELL}[-_]?){{2,}}+")
+_NUMBER = re.compile(r"[-+]?\d++(?:\.\d++)?")
 
 
-def _parse_line(game: Game, line: str) -> Record:
-    simulator = Simulator(game)
-    position, _, words = line.rpartition(_SET_UP)
-    start = state = (
-        game.notation.parse_position(position.strip()) if position else simulator.initial()
+def _is_field(word: str) -> bool:
+    return word in WINNERS or word == _UNFINISHED or bool(_NUMBER.fullmatch(word))
+
+
+def _fields(text: str) -> tuple[list[str], list[str], list[str]]:
+    """What comes before the moves, the moves, and what comes after them."""
+    words = _PUNCTUATION.sub(" ", text.lower()).split()
+    before = list(takewhile(_is_field, words))
+    after = list(takewhile(_is_field, reversed(words[len(before) :])))
+    return before, words[len(before) : len(words) - len(after)], after
+
+
+def _numbers(before: list[str], after: list[str]) -> tuple[int, ...]:
+    return tuple(sum(bool(_NUMBER.fullmatch(word)) for word in part) for part in (before, after))
+
+
+def _has_fields(referee: Referee) -> bool:
+    return referee.places and not any(map(_is_field, referee.early_names))
+
+
+class _Parser:
+    """A number beside the moves is passed over only if the other lines have one there too."""
+
+    def __init__(self, referee: Referee, sample: Sample) -> None:
+        self._notation, self._has_fields = referee.game.notation, _has_fields(referee)
+        rows = [_fields(line.rpartition(_SET_UP)[2]) for line in sample.lines]
+        layouts = Counter(_numbers(before, after) for before, _, after in rows)
+        self._layout = min(layouts, key=lambda one: (-layouts[one], one), default=(0, 0))
+        firsts = [names[0] for _, names, _ in rows if len(names) > 1]
+        labels = [name[1:] for name in firsts if name.startswith("g")]
+        if not sample.named and len(labels) == len(rows) > 2 and counts_up(labels):
+            raise RefusedFileError(
+                f"its leading field {excerpt(firsts[0])} may be a move or the number of the game: "
+                + NAME_THE_COLUMN
+            )
+
+    def __call__(self, line: str) -> NamedGame:
+        position, _, text = line.rpartition(_SET_UP)
+        start = self._notation.parse_position(position.strip()) if position else None
+        if not self._has_fields:
+            return NamedGame(names=text.lower().replace(",", " ").split(), start=start)
+        before, names, after = _fields(text)
+        if _numbers(before, after) != self._layout:
+            raise SelfplayError(f"the fields of {excerpt(text)} are not laid out like the others")
+        results = {WINNERS[word] for word in (*before, *after) if word in WINNERS}
+        if len(results) > 1:
+            raise SelfplayError("it states two different results")
+        if start is None and len(names) == 1 and _RUN_TOGETHER.fullmatch(names[0]):
+            names = re.findall(_CELL, names[0])
+        return NamedGame(
+            names=names,
+            start=start,
+            result=next(iter(results), None),
+            may_omit_i=start is None,
+            said_unfinished=_UNFINISHED in after,
+        )
+
+
+def lines_format(referee: Referee) -> Format:
+    first = "|".join(map(re.escape, referee.first_names))
+    resembles = rf"^(?:{first})(?:[\s,]|$)|\{_SET_UP} \S" + f"|{_CELLS_IN_A_ROW}" * referee.places
+    return listing("lines of moves", re.compile(resembles), lambda sample: _Parser(referee, sample))
+
+
+def write_line(referee: Referee, game: Transcript) -> str:
+    simulator, names = game.simulator, game.moves()
+    start = (
+        [] if game.start is None else [referee.game.notation.format_position(game.start), _SET_UP]
     )
-    if position and not simulator.is_sound(start):
-        raise SelfplayError(PROBLEMS[BAD_START])
-    moves: list[int] = []
-    for word in words.replace(",", " ").split()[: game.max_plies + 1]:
-        while (move := _find_move(simulator, state, word, len(moves) + 1)) is None:
-            moves.append(PASS)
-            state = simulator.play(state, PASS)
-        moves.append(move)
-        state = simulator.play(state, move)
-    return Record(np.array(moves, np.int64), start=start)
-
-
-def _find_move(simulator: Simulator, state: State, word: str, number: int) -> int | None:
-    """None if a forced pass has been left out before it."""
-    try:
-        return simulator.parse_move(state, word)
-    except SelfplayError as error:
-        if simulator.legal_moves(state) == [PASS] and number <= simulator.game.max_plies:
-            return None
-        raise SelfplayError(f"move {number}: {error}") from None
-
-
-def _write_line(game: Transcript) -> str:
-    notation = game.simulator.game.notation
-    start = [] if game.start is None else [notation.format_position(game.start), _SET_UP]
-    return " ".join([*start, *game.moves()]) + "\n"
-
-
-def plain_readers(game: Game) -> Readers:
-    if game.defines("outcomes"):
-        return Readers(formats=())
-    simulator = Simulator(game)
-    start = simulator.initial()
-    first = [
-        game.notation.format_move(start, move).lower() for move in simulator.legal_moves(start)
-    ]
-    resembles = re.compile(rf"^(?:{'|'.join(map(re.escape, first))})(?:[\s,]|$)|\{_SET_UP} \S")
-    lines = listing("lines of moves", resembles, lambda _: partial(_parse_line, game))
-    return Readers(formats=(lines,), writers={".txt": _write_line})
+    # With no move in the column i, an unfinished game could be a finished one in another lettering.
+    columns = {name[0] for name in map(str.lower, names) if CELL.fullmatch(name)}
+    unclear = _has_fields(referee) and "i" not in columns and max(columns, default="") > "i"
+    if unclear and simulator.score(simulator.play(*game.turns[-1])) is None:
+        names.append(_UNFINISHED)
+    return " ".join([*start, *names]) + "\n"

@@ -7,6 +7,7 @@ from selfplay.records.interface import CUT_OFF, Entry, Format, Record, attempt
 from selfplay.records.sources import Source
 from selfplay_common.errors import SelfplayError, excerpt
 from selfplay_common.files.text import sections
+from selfplay_common.games.tools.bitboard_grid import cell_names
 
 # Each property of the main line, in order: its upper-case name and one of its values.
 Properties = list[tuple[str, str]]
@@ -20,7 +21,9 @@ _TOKEN = re.compile(r"[\s;(]*+([A-Za-z]*+)\s*+\[((?:[^\]\\]++|\\.)*+)\]|(.*)", r
 _END = re.compile(r"[\s;(]*+\)")
 _NESTING = re.compile(r"\[(?:[^\]\\]++|\\.)*+\]?|[()]", re.DOTALL)
 _UNFINISHED = re.compile(r"[\s;(]*+[A-Za-z]*+\s*+(\[|\d*\s*$)")
-_GAMES = {"1": "Go", "2": "Othello", "3": "chess", "6": "backgammon"}
+GAMES = {"1": "Go", "2": "Othello", "3": "chess", "4": "gomoku", "6": "backgammon", "11": "Hex"}
+_TWO_LETTERS = re.compile(r"[a-z]{2}")
+_STONES = {"AB": 0, "AW": 1, "AE": None}
 
 
 def sgf_format(name: str, parse: Callable[[Properties], Record]) -> Format:
@@ -40,9 +43,44 @@ def sgf_format(name: str, parse: Callable[[Properties], Record]) -> Format:
 
 def require_game(stated: str, *names: str) -> None:
     """`stated` is the value of GM: a name in GGF, and a number in SGF."""
-    found = _GAMES.get(stated, stated)
+    found = GAMES.get(stated, stated)
     if found.lower() not in map(str.lower, names):
         raise SelfplayError(f"it is a game of {excerpt(found)} (GM), not {names[0]}")
+
+
+def point_name(value: str) -> str:
+    """A point's row may be a letter: fe is f5. Any other value stays as it is, or is a pass."""
+    if (value := value.lower()) in ("", "tt"):
+        return "pass"
+    return f"{value[0]}{ord(value[1]) - ord('a') + 1}" if _TWO_LETTERS.fullmatch(value) else value
+
+
+def set_up_stones(
+    properties: Properties, columns: int, rows: int
+) -> tuple[dict[int, int], int | None]:
+    """The side of each cell's stone before the first move, and who is said to move. Black is 0."""
+    stones: dict[int, int | None] = {}
+    mover, moved = None, False
+    for name, value in properties:
+        if name in _STONES and value:
+            if moved:
+                raise SelfplayError("its board is edited after the first move")
+            stones |= dict.fromkeys(_rectangle(value, columns, rows), _STONES[name])
+        elif name == "PL" and not moved:
+            mover = int(value.upper() in ("W", "2"))
+        moved |= name in ("B", "W")
+    return {cell: side for cell, side in stones.items() if side is not None}, mover
+
+
+def _rectangle(text: str, columns: int, rows: int) -> list[int]:
+    """One point, or two corners with a colon between."""
+    cells, corners = cell_names(columns, rows), list(map(point_name, text.split(":")))
+    if not set(corners) <= set(cells):
+        raise SelfplayError(f"it sets up {excerpt(text, 20)}, which is not a square")
+    (top, bottom), (left, right) = map(
+        sorted, zip(*(divmod(cells.index(corners[at]), columns) for at in (0, -1)), strict=True)
+    )
+    return [columns * y + x for y in range(top, bottom + 1) for x in range(left, right + 1)]
 
 
 def _trees(section: str) -> Iterator[tuple[int, int]]:

@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from selfplay.records.columns import NAME_THE_COLUMN, counts_up
-from selfplay.records.interface import Readers, Record, Transcript
+from selfplay.records.interface import HABIT, Readers, Record, Transcript, is_habit
 from selfplay.records.listing import Sample, listing
 from selfplay_common.errors import SelfplayError, excerpt
 from selfplay_common.files.limits import RefusedFileError
@@ -30,7 +30,6 @@ _SEPARATORS = re.compile(r'[\s,;"\[\]]+|(?<=\d)-(?=\d)|\.0$')
 _SCORE = re.compile(r"[-+]?\d{1,2}(?:\.\d+)?|1-0|0-1|1/2-1/2")
 _COLUMNS = re.compile(r"[1-7]+|[0-6]+")
 _LONG = 3  # digits: more than a score has
-_HABIT = 3  # lines, and a tenth of all: more than slips of the hand
 
 
 def _fields(line: str) -> Fields:
@@ -46,10 +45,6 @@ def _cells(line: str) -> Fields:
 
 def _is_long(field: str) -> bool:
     return len(field) >= _LONG and field.isdecimal()
-
-
-def _is_habit(count: int, among: int) -> bool:
-    return count >= _HABIT and 10 * count >= among
 
 
 def _doubt(row: Fields, cause: str) -> RefusedFileError:
@@ -125,7 +120,7 @@ def _are_scored(rows: list[Fields]) -> bool:
     """Whether the last field is a score, where moves are written one by one."""
     from_zero = any("0" in field for row in rows for field in row[:-1])
     scored = [row for row in rows if _ends_in_score(row) and not (from_zero and row[-1] == "0")]
-    if scored and len(scored) < len(rows) and not _is_habit(len(scored), len(rows)):
+    if scored and len(scored) < len(rows) and not is_habit(len(scored), len(rows)):
         unsure = next(row for row in rows if not _ends_in_score(row) or row not in scored[:30])
         raise _doubt(unsure, f"the last field may be a move, or a score like {scored[0][-1]}")
     return bool(scored)
@@ -159,11 +154,11 @@ class _Parser:
         )
         games = [game for line in sample.lines if (game := self._try(line)).isdecimal()]
         zeros, sevens = (sum(digit in game for game in games) for digit in "07")
-        self._first = int(bool(sevens) or not _is_habit(zeros, len(games)))
+        self._first = int(bool(sevens) or not is_habit(zeros, len(games)))
         self._own, self._foreign = ("7", "0") if self._first else ("0", "7")
         self._is_certain = bool(sevens) or not self._first
         self._stray = re.compile(f"[^{self._first}-{self._first + 6}]")
-        self._games, self._foreign_games = 0, deque[int](maxlen=_HABIT)
+        self._games, self._foreign_games = 0, deque[int](maxlen=HABIT)
 
     def __call__(self, line: str) -> Record:
         digits = self._digits(line)
@@ -188,7 +183,7 @@ class _Parser:
         """A game that counts the other way casts doubt on all that name neither 0 nor 7."""
         recent = self._foreign_games
         recent.append(self._games)
-        if not self._is_certain or _is_habit(len(recent), recent[-1] - recent[0] + 1):
+        if not self._is_certain or is_habit(len(recent), recent[-1] - recent[0] + 1):
             raise RefusedFileError(
                 f"{excerpt(digits)} has a column {self._foreign}, so it is unclear whether the "
                 "games count columns from 0 or from 1: write them all from 1 to 7"

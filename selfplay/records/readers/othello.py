@@ -19,7 +19,7 @@ from selfplay.records.interface import (
 )
 from selfplay.records.listing import LineParser, Sample, listing
 from selfplay.records.pgn import RESULT, Dialect, PgnGame, pgn_format, write_pgn
-from selfplay.records.sgf import Properties, require_game, sgf_format
+from selfplay.records.sgf import Properties, point_name, require_game, set_up_stones, sgf_format
 from selfplay.records.sources import Source
 from selfplay_common.errors import SelfplayError, excerpt
 from selfplay_common.files.limits import DamageError, RefusedFileError
@@ -95,10 +95,6 @@ def _read_wthor(source: Source) -> Iterator[Entry]:
 # GGF: (;GM[Othello]TY[8]BO[8 -------- … *]B[d3/evaluation/time]W[c5]…;)
 # SGF: (;GM[2]SZ[8]AB[e4][d5]AW[d4][e5]PL[B];B[f5];W[df]…), where a row may be a letter too.
 
-_SGF_POINTS = {f"{cell[0]}{'abcdefgh'[int(cell[1]) - 1]}": cell for cell in BOARD.cells}
-_SGF_POINTS |= {"": "pass", "tt": "pass"}
-_SGF_MARKS = {"AB": "X", "AW": "O", "AE": "-"}
-
 
 def _parse_ggf(properties: Properties) -> Record:
     facts = dict(properties)
@@ -119,35 +115,18 @@ def _parse_ggf(properties: Properties) -> Record:
     if "BO" in facts:
         start = _position(facts["BO"].removeprefix("8"))
     else:
-        names = [_SGF_POINTS.get(name.lower(), name) for name in names]
-        start = _sgf_position(properties, turns[0][0] if turns else "B")
+        names = [name if name.lower() in _MOVES else point_name(name) for name in names]
+        start = _sgf_position(properties, int(bool(turns) and turns[0][0] == "W"))
     sides = np.array([name == "W" for name, _ in turns], np.uint8)
     return Record(_moves(names), sides=sides, start=start)
 
 
-def _sgf_position(properties: Properties, mover: str) -> Discs | None:
-    marks, moved = dict[int, str](), False
-    for name, value in properties:
-        if name in _SGF_MARKS:
-            if moved:
-                raise SelfplayError("its board is edited after the first move")
-            marks |= dict.fromkeys(_sgf_rectangle(value), _SGF_MARKS[name])
-        elif name == "PL" and not moved:
-            mover = value.upper()
-        moved |= name in ("B", "W")
-    if not marks:
+def _sgf_position(properties: Properties, first_mover: int) -> Discs | None:
+    stones, mover = set_up_stones(properties, 8, 8)
+    if not stones:
         return None
-    cells = "".join(marks.get(square, "-") for square in range(len(BOARD.cells)))
-    return _position(cells + ("O" if mover in ("W", "2") else "X"))
-
-
-def _sgf_rectangle(text: str) -> list[int]:
-    """One square, or two corners with a colon between."""
-    corners = [_MOVES.get(_SGF_POINTS.get(each, each), PASS) for each in text.lower().split(":")]
-    if PASS in corners:
-        raise SelfplayError(f"it sets up {excerpt(text, 20)}, which is not a square")
-    (top, left), (bottom, right) = divmod(corners[0], 8), divmod(corners[-1], 8)
-    return [8 * row + file for row in range(top, bottom + 1) for file in range(left, right + 1)]
+    cells = "".join("XO-"[stones.get(square, -1)] for square in range(len(BOARD.cells)))
+    return _position(cells + "XO"[first_mover if mover is None else mover])
 
 
 # PGN: [Result "34-30"] 1. f5 d6 2. c3 -- …

@@ -17,6 +17,7 @@ from selfplay_common.files.limits import MIB
 from selfplay_common.games import load_game
 from selfplay_common.games.tools.simulator import Simulator
 from tests.selfplay.records import samples
+from tests.selfplay.records import test_grid_records as grid
 from tests.selfplay.records.samples import GAMES, as_bytes, zipped
 from tests.selfplay.records.test_backgammon_records import HEADER, MAT, SGF
 from tests.selfplay.records.test_chess_records import PDN, PGN
@@ -40,6 +41,12 @@ SAMPLES = {
     "numbered-columns": ("connect4", "8,4453,2,1\n9,337,0,1\n10,12,-1,4\n"),
     "spaced-columns": ("connect4", "4 4 5 3 -1\n0 1 0 0\n0 2 -2\n3 0 -1\n"),
     "moves": ("tictactoe", "b2 a1 c3\nX---O---- | c3 a3\n"),
+    "cells": ("gomoku", "1 black h8 a1 j8 a2 k8 a3 g8 a4 f8\n2 p1o2n3\n3 white 1. g7 p9 *\n"),
+    "cell-columns": ("gomoku", "winner,m1,m2,m3\nblack,h8,i9,m9\nwhite,g7,g8,\n"),
+    "grid-sgf": ("gomoku", "(;GM[4]SZ[15:15]AB[aa:ab]AW[c1][c2]PL[B];B[hh];W[i9])" + grid.SGF),
+    "swap-sgf": ("gomoku", "(;FF[4]RE[W+];B[c2];W[swap-pieces];B[d4];W[resign])\n" * 2),
+    "playok": ("gomoku", grid.PLAYOK * 2),
+    "psq": ("gomoku", grid.PSQ * 2),
     "gzip": ("othello", gzip.compress(LINES, mtime=0)),
     "bzip2": ("chess", bz2.compress(PGN.encode()) * 2),
     "zstd": ("checkers", zstd.compress(PDN.encode()) * 2),
