@@ -100,7 +100,8 @@ def _parse_sgf(referee: Referee, shape: Shape, properties: Properties) -> NamedG
         start=start,
         doubt=doubt,
         result=result,
-        may_omit_i=not (shape.hexagonal or stones) and any(CELL.match(one) for _, one in turns),
+        is_board_guessed=not (shape.hexagonal or stones)
+        and any(CELL.match(one) for _, one in turns),
     )
 
 
@@ -151,7 +152,7 @@ _USUAL_VARIANTS = "freestyle", "swap", "swap1", "swap2"
 def _dialect(referee: Referee) -> Dialect:
     others = [re.escape(name) for name in sorted(referee.early_names) if not CELL.match(name)]
     move = "|".join([r"[a-zA-Z]\d\d?", *others])
-    two = rf"(?:(?:{move})\S*+\s++){{2}}"
+    two = rf"(?:(?:{move}|--)\S*+\s++){{2}}"
     untagged = re.compile(rf"^[ \t]*+1\.[ \t]*+{two}2\.", re.MULTILINE)
     return Dialect(re.compile(f"(?:{move})"), re.compile(RESULT), untagged)
 
@@ -161,6 +162,8 @@ def _parse_pgn(referee: Referee, shape: Shape, game: PgnGame) -> NamedGame:
     game.require_variant(name, name, *re.findall(r"[a-z]+", name), *_USUAL_VARIANTS)
     kind, _, size = (part.strip() for part in game.tag("gametype").partition(","))
     stated = game.tag("game") if game.tag("game").lower() in _KNOWN_BY_NAME else ""
+    if game.tag("eco"):  # the code of a chess opening, whose pawn moves look like cells
+        stated = "chess"
     if kind.isdecimal():
         stated = "gomoku" if kind == _PLAYOK_GOMOKU else f"type {kind}"
     doubt = _doubt_of_game(referee, shape, stated)
@@ -180,7 +183,7 @@ def _parse_pgn(referee: Referee, shape: Shape, game: PgnGame) -> NamedGame:
         start=record.start,
         doubt=doubt or record.doubt,
         result=None if exchanged else record.result,
-        may_omit_i=record.start is None,
+        is_board_guessed=record.start is None,
     )
 
 

@@ -16,7 +16,8 @@ from selfplay_common.files.limits import DamageError, RefusedFileError
 
 _BLOCK = 200  # games that are judged together
 _PROOF = 3  # games that end only without the letter i
-_TELLING_GAP = 10  # different games with moves in the columns h and j, and none between
+_TELLING = 10  # different games that all avoid a part of the board
+_OPENING = 4  # moves, which may well keep to one corner
 _RELETTER = "write them with the letter i"
 
 Games = dict[int, NamedGame]  # by place in a block
@@ -66,6 +67,8 @@ class _File:
         if self._referee.places:
             verdicts |= self._off_the_board(games, verdicts)
             verdicts |= self._lettering(games, verdicts)
+            if self.games <= _BLOCK and not any(one.finished for one in verdicts.values()):
+                self._require_whole_board(games)
         misfits = defaultdict(list)
         for at, verdict in verdicts.items():
             misfits[verdict.misfit].append(at)
@@ -96,12 +99,37 @@ class _File:
             )
         return found
 
+    def _require_whole_board(self, games: Games) -> None:
+        """Games from a smaller board, such as Othello's, reach only the edges that meet at a1."""
+        shape = self._referee.shape
+        assert shape
+        lines = {
+            tuple(one.names)
+            for one in games.values()
+            if one.is_board_guessed and len(one.names) > _OPENING
+        }
+        used = {name for line in lines for name in line} & {*shape.cells}
+        if len(lines) < _TELLING or not used:
+            return
+        columns, rows = (
+            {ord(name[0]) - ord("a") + 1 for name in used},
+            {int(name[1:]) for name in used},
+        )
+        if all(
+            min(places) <= 2 and size - max(places) > min(places)
+            for places, size in ((columns, shape.columns), (rows, shape.rows))
+        ):
+            raise RefusedFileError(
+                f"its games may be for another board: none ends, and all keep to a corner of "
+                f"{max(columns)}x{max(rows)} cells"
+            )
+
     def _lettering(self, games: Games, verdicts: Verdicts) -> Verdicts:
         """Go's boards, and some of gomoku, go from h to j. The first block decides for the file."""
         assert self._referee.shape
         if self._referee.shape.columns < len("abcdefghi"):
             return {}
-        columns = {at: _columns(game) for at, game in games.items() if game.may_omit_i}
+        columns = {at: _columns(game) for at, game in games.items() if game.is_board_guessed}
         has_i = any("i" in used for used in columns.values())
         other = {
             at: self._referee.judge(replace(games[at], names=list(map(_shifted, games[at].names))))
@@ -120,7 +148,7 @@ class _File:
                 if columns[at] >= {"h", "j"} and not games[at].said_unfinished
             }
             self._omits_i = len(gains) >= (1 if wide else _PROOF)
-            if not self._omits_i and (gains or wide or len(gaps) >= _TELLING_GAP):
+            if not self._omits_i and (gains or wide or len(gaps) >= _TELLING):
                 raise RefusedFileError(
                     "its columns may be lettered without i, but too few games show it: "
                     f"{_RELETTER}, or end each unfinished line of moves with *"

@@ -2,14 +2,17 @@
 
 import re
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 
 from selfplay.records.interface import Numbers, Record
+from selfplay_common.compiler.array_types import Ints
+from selfplay_common.compiler.jit import kernel
 from selfplay_common.episodes.validation import BAD_START, PROBLEMS
 from selfplay_common.errors import excerpt
-from selfplay_common.games.interface import PASS, Game, State
+from selfplay_common.games.interface import PASS, Game, Rules, State
 from selfplay_common.games.tools.bitboard_grid import cell_names
 from selfplay_common.games.tools.grid import Grid
 from selfplay_common.games.tools.simulator import Simulator
@@ -24,7 +27,7 @@ class NamedGame(Record):
 
     names: list[str]  # in lower case
     moves: Numbers = field(default_factory=lambda: np.empty(0, np.int64))
-    may_omit_i: bool = False  # its format does not say how the columns are lettered
+    is_board_guessed: bool = False  # its format leaves open how the cells are named
     said_unfinished: bool = False
 
 
@@ -65,24 +68,26 @@ class Referee:
         self.game, self.simulator, self.shape = game, Simulator(game), shape_of(game)
         self._numbers: dict[str, int] = {}  # the move that each name last meant
         state = self.simulator.initial()
-        self.first_names = list(self._legal_names(state))
+        self._initial, first = state, self._legal_names(state)
+        self.first_names = list(first)
         for _ in range(_EARLY_PLIES):
             for move in self.simulator.legal_moves(state)[:1]:
                 state = self.simulator.play(state, move)
             self._numbers |= self._legal_names(state)
         self.early_names = {*self.first_names, *self._numbers}
         # Whether a move is a cell's name, as where stones are placed.
-        self.places = self.shape is not None and set(self.shape.cells) >= {*self.first_names} - {
-            "pass"
-        }
+        cells = {name: at for at, name in enumerate(self.shape.cells if self.shape else ())}
+        first.pop("pass", None)
+        self.places = bool(first) and first.keys() <= cells.keys()
+        self._cell_moves = cells if self.places and first.items() <= cells.items() else {}
 
     def judge(self, record: NamedGame) -> Verdict:
         simulator, most = self.simulator, self.game.max_plies
         if record.start is not None and not simulator.is_sound(record.start):
             return Verdict(PROBLEMS[BAD_START])
-        state = simulator.initial() if record.start is None else record.start
-        moves: list[int] = []
-        for at, name in enumerate(record.names[: most + 1]):
+        state = self._initial if record.start is None else record.start
+        moves, state = self._place_stones(record, state)
+        for at, name in enumerate(record.names[len(moves) : most + 1], len(moves)):
             legal = simulator.legal_moves(state)
             while (move := self._find(state, legal, name)) is None and legal == [PASS]:
                 if len(moves) > most:
@@ -101,6 +106,18 @@ class Referee:
             moves.append(move)
             state = simulator.play(state, move)
         return self._conclude(record, moves, state)
+
+    def _place_stones(self, record: NamedGame, state: State) -> tuple[list[int], State]:
+        """The first moves, while they are legal cells. One call is 50 times as fast as the loop."""
+        names = takewhile(self._cell_moves.__contains__, record.names)
+        if not (moves := [self._cell_moves[name] for name in names]):
+            return [], state
+        sides = np.array([] if record.sides is None else record.sides, np.int32)
+        legal = np.empty(self.game.max_moves, np.int32)
+        count, state = _play_while_legal(
+            self.game.rules, state, np.array(moves, np.int32), sides, legal
+        )
+        return moves[:count], state
 
     def _conclude(self, record: NamedGame, moves: list[int], end: State) -> Verdict:
         score = self.simulator.score(end)
@@ -129,3 +146,19 @@ class Referee:
     def _legal_names(self, state: State) -> dict[str, int]:
         name = self.game.notation.format_move
         return {name(state, move).lower(): move for move in self.simulator.legal_moves(state)}
+
+
+@kernel
+def _play_while_legal(
+    rules: Rules, state: State, moves: Ints, sides: Ints, legal: Ints
+) -> tuple[int, State]:
+    for at in range(len(moves)):
+        if rules.is_over(state) or (len(sides) > 0 and sides[at] != rules.to_move(state)):
+            return at, state
+        found = False
+        for i in range(rules.legal_moves(state, legal)):
+            found |= legal[i] == moves[at]
+        if not found:
+            return at, state
+        state = rules.play(state, moves[at])
+    return len(moves), state

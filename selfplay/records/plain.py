@@ -74,7 +74,7 @@ class _Parser:
             names=names,
             start=start,
             result=next(iter(results), None),
-            may_omit_i=start is None,
+            is_board_guessed=start is None,
             said_unfinished=_UNFINISHED in after,
         )
 

@@ -29,6 +29,7 @@ _OFF_THE_BOARD = _any_of(
     r"parti(?:da|e|ta) abb?andon|des?conex|déconnex|disconness",
     r"(?:auf|durch|nach) zeit\b|zeit(?:ü|ue)berschreit|zeitablauf|kampflos|partie verlassen",
     r"op tijd|tijdsoverschr|på tid|na czas|na čas|по времени|просроч|за часом",
+    r"překroč\w* čas|przekrocz\w* czas",
 )
 # Only resignation is listed in many languages: mate and stalemate are found from the moves.
 _RESIGNATION = _any_of(

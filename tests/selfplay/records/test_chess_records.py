@@ -45,6 +45,7 @@ both = pytest.mark.parametrize(("game", "text", "games", "result"), SAMPLES, ids
     [
         ("cp1251", "Соколов, Илья", "{Белые просрочили время} 0-1", np.nan),
         ("cp1250", "Šťastný, Jiří", "{Bílý prohrál na čas} 0-1", np.nan),
+        ("cp1250", "Żak, Michał", "{Białe przekroczyły czas} 0-1", np.nan),
         ("gbk", "张磊", "{白方超时判负} 0-1", np.nan),
         ("cp1251", "Соколов, Илья", "{Белые сдались} 0-1", -1),
         ("cp1252", "Nuñez", "½-½", 0),

@@ -167,6 +167,8 @@ def test_cells_in_column_m_are_not_a_header(read, first):
         (lines(OPENING, "i9 q3", "i2 c17", "i4 s19"), "for another board, as 3 show: line 2"),
         (lines(f"white {OPENING}", *[f"white {BLACK_WINS}"] * 3), "the other way round"),
         (lines(OPENING, *[f"{BLACK_WINS} a1"] * 3), "other rules"),
+        (lines(*(f"a1 c3 h8 f5 {c}{r}" for c in "de" for r in range(2, 8))), "corner of 8x8"),
+        (pgn("e4 e5", tags='[ECO "C20"]'), "a game of 'chess'"),
         (lines(WITHOUT_I[0]), "lettered without i"),
         (lines("h8 j9", "p3 a1"), "lettered without i"),
         (lines(*(f"h{n} j{n}" for n in range(1, 11))), "lettered without i"),
