@@ -6,6 +6,7 @@ A user's own game is named by its file, which ends in `.py`, or by its entry poi
 import importlib
 import pkgutil
 from dataclasses import dataclass
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 
@@ -38,6 +39,7 @@ class GameSource:
     def load(self) -> Game:
         """From here on, `load_game` gives this version of it."""
         if self.file is None:
+            _opened.pop(self.given, None)
             built_in: Game = importlib.import_module(f"{__name__}.{self.given}").GAME
             return built_in
         game = self.file.run()
@@ -53,7 +55,12 @@ class GameSource:
 
 def game_names() -> list[str]:
     """Of the built-in games."""
-    return sorted({module.name for module in pkgutil.iter_modules(__path__)} - _NOT_GAMES)
+    return sorted(_built_in())
+
+
+@cache
+def _built_in() -> set[str]:
+    return {module.name for module in pkgutil.iter_modules(__path__)} - _NOT_GAMES
 
 
 def installed_names() -> list[str]:
@@ -71,16 +78,21 @@ def is_available(name: str) -> bool:
 def find_game(given: str, *, afresh: bool = False) -> GameSource:
     """A file is read once, so that an edit cannot change a run under way, unless `afresh`."""
     given = str(user_path(given).absolute()) if is_file(given) else given
+    if given in _built_in():
+        return GameSource(given)
     if given in _opened and not (afresh and is_file(given)):
         return _opened[given]
-    if given in game_names():
-        return GameSource(given)
     if is_file(given):
         return GameSource(given, GameFile.read(Path(given)))
     for entry in metadata.entry_points(group=ENTRY_POINTS, name=given):
         return GameSource(given, GameFile.of_entry_point(entry))
     hint = suggestion(given, [*game_names(), *installed_names()])
     raise SelfplayError(f"unknown game {excerpt(given)}: {hint}")
+
+
+def game_of_weights(name: str) -> GameSource:
+    """The last that was loaded under this name: a user's game may be older than a built-in one."""
+    return _opened.get(name) or find_game(name)
 
 
 def load_game(given: str, *, afresh: bool = False) -> Game:

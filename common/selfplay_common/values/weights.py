@@ -17,7 +17,7 @@ from pydantic import Field, NonNegativeInt
 from selfplay_common.compiler.array_types import Floats
 from selfplay_common.errors import SelfplayError, check_format
 from selfplay_common.files.atomic import replacing
-from selfplay_common.games import is_available, load_game
+from selfplay_common.games import game_of_weights, is_available
 from selfplay_common.games.interface import NAME, Game
 from selfplay_common.settings import Settings
 from selfplay_common.values.interface import LearnedValue
@@ -57,7 +57,7 @@ class Weights:
                 f"the weights are for {self.about.game}, which is not built in: "
                 f"name that game's file too"
             )
-        return load_game(self.about.game)
+        return game_of_weights(self.about.game).load()
 
     def check_fit(self) -> None:
         self.about.value.check(self.game)

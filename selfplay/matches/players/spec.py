@@ -23,7 +23,7 @@ from selfplay.search.player import (
 )
 from selfplay_common.errors import SelfplayError, excerpt, suggestion
 from selfplay_common.files.paths import user_path
-from selfplay_common.games import find_game, is_available, is_file, load_game
+from selfplay_common.games import game_of_weights, is_available, is_file, load_game
 from selfplay_common.games.interface import Game
 from selfplay_common.run.folder import RunFolder
 from selfplay_common.values.interface import Heuristic
@@ -154,7 +154,8 @@ def load_weights(path: Path) -> Weights:
         return read_weights(path).for_play()
     folder = RunFolder(path)
     weights = checkpoints.find(folder, "latest", warnings.warn)
-    digest = find_game(weights.about.game).digest if is_available(weights.about.game) else ""
+    name = weights.about.game
+    digest = game_of_weights(name).digest if is_available(name) else ""
     if digest and digest != folder.game_digests(digest)[-1]:
         warnings.warn(f"the game has changed since {path} was trained", stacklevel=2)
     return weights

@@ -4,6 +4,7 @@ import pytest
 
 import selfplay
 from selfplay.matches.conformance import Conformance, _features, _planes
+from selfplay.service.setup.configure import configure
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
 from selfplay_common.games.tools.simulator import Simulator
@@ -61,7 +62,6 @@ def perft(path):
         "line 5: ValueError: two": (GOAL, "raise ValueError('two\\nlines')"),
         "did you mean 'is_over'": ("def is_over", "def is_overr"),
         r"`play` must take \(self, state, move\)": ("state, move):\n        return S", "state): S"),
-        "built-in": ('name="race"', 'name="chess"'),
         "`score` must be a plain method": ("    def score", "    @kit.inline\n    def score"),
         "field `goals`": (
             "class Race(NamedTuple):",
@@ -91,6 +91,13 @@ def perft(path):
 )
 def test_one_that_shows_when_the_file_is_loaded(tmp_path, words, edits):
     explained(words, lambda: load_game(str(race(tmp_path, *edits))))
+
+
+def test_a_built_in_games_name_is_refused_for_a_new_run_and_hides_nothing(tmp_path):
+    path, built_in = str(race(tmp_path, 'name="race"', 'name="chess"')), load_game("chess")
+    explained("built-in", lambda: configure(path, {}))
+    assert load_game(path).rules != built_in.rules
+    assert load_game("chess") is built_in
 
 
 @pytest.mark.slow
