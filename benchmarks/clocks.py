@@ -39,7 +39,7 @@ class Engine:
 class Played:
     points: int  # the first player's
     moves: tuple[str, ...]
-    faults: tuple[str, ...] = ()  # a forfeit, and any crashes
+    faults: tuple[str, ...] = ()  # a forfeit, crashes, and a mate that could have been put off
 
 
 # Plays the game of that number. The first player starts the even ones.
@@ -50,24 +50,40 @@ def ours(player: object, **options: Any) -> Engine:
     return Engine([*COMMAND, "engine", "chess", str(player)], options)
 
 
-def _forfeit(loser: int, moves: Sequence[object], cause: str, *crashes: str) -> Played:
-    return Played(2 * loser - 1, tuple(map(str, moves)), (*crashes, f"{_NAMES[loser]} {cause}"))
+def _forfeit(loser: int, moves: Sequence[object], cause: str, *faults: str) -> Played:
+    return Played(2 * loser - 1, tuple(map(str, moves)), (*faults, f"{_NAMES[loser]} {cause}"))
+
+
+def _could_have_put_off_mate(board: Any) -> bool:
+    """Whether the side that is mated had a last move that allowed no mate in one."""
+
+    def after(position: Any) -> Iterator[Any]:
+        for move in position.legal_moves:
+            child = position.copy(stack=False)
+            child.push(move)
+            yield child
+
+    board.pop()
+    board.pop()
+    return any(not any(end.is_checkmate() for end in after(one)) for one in after(board))
 
 
 @contextmanager
-def chess_referee(first: Engine, second: Engine) -> Iterator[Referee]:
+def chess_referee(
+    first: Engine, second: Engine, seconds: float = SECONDS, increment: float = INCREMENT
+) -> Iterator[Referee]:
     """An engine that crashes is started again, and gets that move's time back."""
     chess, uci = importlib.import_module("chess"), importlib.import_module("chess.engine")
 
     def start(one: Engine) -> Any:
         engine = stack.enter_context(uci.SimpleEngine.popen_uci(list(one.command), timeout=600))
         engine.configure(one.options)
-        engine.play(chess.Board(), uci.Limit(depth=1))  # ours waits for its compiler
+        engine.ping()  # ours waits for its compiler
         return engine
 
     def play(number: int) -> Played:
-        crashes: list[str] = []
-        board, clocks = chess.Board(), [SECONDS, SECONDS]  # White's first
+        faults: list[str] = []
+        board, clocks = chess.Board(), [seconds, seconds]  # White's first
         for move in MAIN_LINES[number // 2 % len(MAIN_LINES)].split():
             board.push_uci(move)
         while not (board.is_game_over() or board.is_repetition() or board.is_fifty_moves()):
@@ -76,14 +92,14 @@ def chess_referee(first: Engine, second: Engine) -> Iterator[Referee]:
             limit = uci.Limit(
                 white_clock=clocks[0],
                 black_clock=clocks[1],
-                white_inc=INCREMENT,
-                black_inc=INCREMENT,
+                white_inc=increment,
+                black_inc=increment,
             )
             try:
                 move = engines[mover].play(board, limit, game=number).move
             except uci.EngineTerminatedError:
-                crashes.append(f"{_NAMES[mover]} crashed")
-                if len(crashes) > _MOST_CRASHES:
+                faults.append(f"{_NAMES[mover]} crashed")
+                if len(faults) > _MOST_CRASHES:
                     raise
                 engines[mover] = start((first, second)[mover])
                 continue
@@ -91,13 +107,15 @@ def chess_referee(first: Engine, second: Engine) -> Iterator[Referee]:
                 move = None
             clocks[side] -= time.monotonic() - started
             if move not in board.legal_moves:
-                return _forfeit(mover, board.move_stack, "played an illegal move", *crashes)
+                return _forfeit(mover, board.move_stack, "played an illegal move", *faults)
             if clocks[side] < 0:
-                return _forfeit(mover, board.move_stack, "lost on time", *crashes)
-            clocks[side] += INCREMENT
+                return _forfeit(mover, board.move_stack, "lost on time", *faults)
+            clocks[side] += increment
             board.push(move)
         points = {"1-0": 1, "0-1": -1}.get(board.result(), 0)
-        return Played(points * (-1) ** number, tuple(map(str, board.move_stack)), tuple(crashes))
+        if points and _could_have_put_off_mate(board.copy()):
+            faults.append(f"{_NAMES[1 - mover]} allowed a mate in one")
+        return Played(points * (-1) ** number, tuple(map(str, board.move_stack)), tuple(faults))
 
     with ExitStack() as stack:
         engines = [start(first), start(second)]

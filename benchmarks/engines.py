@@ -70,6 +70,11 @@ def threads() -> None:
     show("Two threads against one", match(chess_referee, players, GAMES, threads=2))
 
 
+def fast() -> None:
+    """The linear function against itself, on clocks of 0.5 s + 0.005 s, to count its faults."""
+    show("Fast games", match(chess_referee, (ours(LINEAR), ours(LINEAR), 0.5, 0.005), 1000))
+
+
 def checkers() -> None:
     """`checkers-strong` against `checkers` with the exact search."""
     strong, linear = (WEIGHTS / f"{name}.safetensors" for name in ("checkers-strong", "checkers"))
@@ -78,4 +83,4 @@ def checkers() -> None:
 
 
 if __name__ == "__main__":
-    harness.main(train, curve, search, network, gnuchess, glaurung, threads, checkers)
+    harness.main(train, curve, search, network, gnuchess, glaurung, threads, fast, checkers)

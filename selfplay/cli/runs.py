@@ -3,6 +3,8 @@
 import shlex
 import signal
 import sys
+from concurrent.futures import wait
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from shutil import which
@@ -66,6 +68,24 @@ def train(
         print_result(as_json, interrupted.status, *_closing_lines(interrupted.status))
         raise Exit(INTERRUPTED) from None
     print_result(as_json, ended.status, *_closing_lines(ended.status))
+    if ended.status["state"] == "finished":
+        _compile_engine(RunFolder(ended.path))
+
+
+def _compile_engine(folder: RunFolder) -> None:
+    """A UCI client may give up on the compiler, so it does its work before any client asks."""
+    from selfplay.matches.players.spec import parse_player
+    from selfplay_common.games import load_game
+
+    game = load_game(folder.read_settings()["config"]["game"])
+    if game.protocol == "uci" and folder.latest.exists():
+        from selfplay.frontends.protocols.searcher import Searcher
+
+        searcher = Searcher(game, parse_player(game, str(folder.latest)))
+        if not wait([searcher.compiled], 2).done:
+            to_stderr("Compiling the search for `selfplay engine`. Ctrl-C leaves that for later.")
+        with suppress(KeyboardInterrupt):
+            searcher.compiled.result()
 
 
 def _closing_lines(status: dict[str, Any]) -> list[str]:

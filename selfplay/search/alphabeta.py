@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from selfplay.search.draws import ends_in_draw, table_key
 from selfplay.search.interface import Player
 from selfplay.search.tree import (
     NO_MOVE,
@@ -19,7 +20,6 @@ from selfplay_common.compiler.intrinsics import unsigned
 from selfplay_common.compiler.jit import compiled, inline
 from selfplay_common.episodes.search_trace import EXACT, MAX_LEVEL, WAYPOINT, WHOLE_TREE
 from selfplay_common.games.interface import Rules, State
-from selfplay_common.games.tools.repetition import repeats
 
 WIN_DISTANCE_BONUS = 1e-9  # a win gains this much for each ply by which it comes sooner
 
@@ -31,7 +31,7 @@ def alphabeta(
     """The value of a state to its mover, `depth` plies on, and then once the captures are over.
 
     It is exact between alpha and beta, and otherwise a bound that lies outside them. Once the
-    search is halted it means nothing. A position that has stood before counts as a draw.
+    search is halted it means nothing.
     """
     tree = player.search
     frame, info = tree.frames[unsigned(level)], tree.info[0]
@@ -42,10 +42,10 @@ def alphabeta(
         points = rules.score(state) * (1 - 2 * rules.to_move(state))
         bonus = WIN_DISTANCE_BONUS * (MAX_LEVEL + depth) * ((points > 0) - (points < 0))
         return float(player.value.state_value(rules, state) + bonus)
-    if repeats(rules, state, tree.past, info.root_ply + level) or rules.is_drawn(state):
+    if ends_in_draw(rules, tree, state, level):
         return 0.0
 
-    key, moves = tree.past[info.root_ply + level], player.moves[unsigned(level)]
+    key, moves = table_key(rules, tree, state, level, depth), player.moves[unsigned(level)]
     entry = tree.table[unsigned(key & len(tree.table) - 1)]
     best, best_move, traced = -math.inf, NO_MOVE, -1
     if level == MAX_LEVEL or (depth <= 0 and not rules.must_answer(state)):

@@ -1,4 +1,4 @@
-"""The root of an alpha-beta search: iterative deepening, until a limit is reached."""
+"""The root of the exact search: iterative deepening, until a limit is reached."""
 
 import math
 from typing import Any, NamedTuple
@@ -6,14 +6,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from selfplay.search.alphabeta import alphabeta, begin_trace_node, end_trace_node
-from selfplay.search.greedy import value_afterstates
 from selfplay.search.interface import Limits, Player, Turn
+from selfplay.search.root_moves import (
+    demote_losses_in_one,
+    end_of,
+    enter_root,
+    points_of,
+    rank_lines,
+    rank_without_search,
+    trace_best_line,
+)
 from selfplay.search.tree import (
     ENTRY,
     FRAME,
     HISTORY_SIZE,
-    NO_MOVE,
     SEARCH_INFO,
+    begin_line,
+    copy_line,
     extend_line,
 )
 from selfplay_common.compiler.array_types import Doubles, Ints, Structs, Words
@@ -26,13 +35,10 @@ from selfplay_common.episodes.search_trace import (
     MAX_DEPTH,
     MAX_LEVEL,
     MAX_TRACE_NODES,
-    RESULT,
     TRACE_NODE,
     TWO_LINES,
-    WAYPOINT,
 )
 from selfplay_common.games.interface import Game, Rules, State
-from selfplay_common.games.tools.repetition import repeats
 
 _TIE_MARGIN = 1e-6  # below the best, so that an equal move is searched exactly
 _MAX_TABLE_BITS = 20
@@ -43,8 +49,10 @@ class AlphaBeta(NamedTuple):
     most_nodes: int
     most_seconds: float
     endgame: int
+    until_mate: bool  # a proven result ends the search, whatever its depth
     tracing: int
     max_score: int
+    draw_plies: int
     interrupt: Structs
     info: Structs  # [1]
     table: Structs  # [a power of two]
@@ -53,6 +61,8 @@ class AlphaBeta(NamedTuple):
     history: Ints  # [side, the low bits of a move]
     past: Words  # [ply]: fingerprints of the game, then of the line being searched
     root_values: Doubles  # [move]: the root's values in this iteration
+    root_lines: Structs  # [move]: and their lines; a bound has only its move
+    best_lines: Structs  # [move]: the line that goes with its value in `Player.move_values`
     tree_trace: Structs  # [node]: the whole tree of this iteration
 
     def value_moves(self, rules: Rules, player: Player, turn: Turn, count: int, exact: bool) -> int:
@@ -74,8 +84,10 @@ def alpha_beta(game: Game, depth: int, limits: Limits, tracing: int) -> AlphaBet
         most_nodes=limits.nodes,
         most_seconds=limits.seconds,
         endgame=limits.endgame,
+        until_mate=False,
         tracing=tracing,
         max_score=game.max_score,
+        draw_plies=game.draw_plies,
         interrupt=new_interrupt(),
         info=np.zeros(1, SEARCH_INFO),
         table=np.zeros(1 << table_bits, ENTRY),
@@ -84,6 +96,8 @@ def alpha_beta(game: Game, depth: int, limits: Limits, tracing: int) -> AlphaBet
         history=np.zeros((2, HISTORY_SIZE), np.int32),
         past=np.zeros(game.max_plies + MAX_LEVEL + 1, np.int64),
         root_values=np.zeros(game.max_moves),
+        root_lines=np.zeros(game.max_moves, FRAME),
+        best_lines=np.zeros(game.max_moves, FRAME),
         tree_trace=np.zeros(0 if tracing in LINES else MAX_TRACE_NODES[tracing], TRACE_NODE),
     )
 
@@ -101,40 +115,44 @@ def _deepen(rules: Rules, player: Player, turn: Turn, count: int, exact: bool) -
     while True:
         # Shallow iterations order the moves for a solution. Deep ones would cost as much as it.
         depth = MAX_DEPTH if solving and info.depth > moves_left // 2 else info.depth + 1
-        _iterate(rules, player, state, count, depth, exact)
-        if info.halted:
-            if info.depth == 0:
-                rank_without_search(rules, player, state, count)
+        done = _iterate(rules, player, state, count, depth, exact)
+        if info.halted and info.depth == 0:
+            rank_without_search(rules, player, state, count)
             return
-        info.depth = depth
-        tree.frames[-1] = tree.frames[0]
-        for i in range(count):
-            player.move_values[i] = tree.root_values[i]
-        sort_moves(order[:count], player.move_values)
-        if info.estimates == 0 or depth >= (MAX_DEPTH if solving else player.depth):
-            return
-        if clock() >= info.deadline - tree.most_seconds / 2:  # no time for another iteration
-            return
-        if tree.most_seconds < math.inf and not exact and _is_decided(rules, tree, state, depth):
+        if not info.halted or (done and _is_refuted(rules, tree, state)):
+            for i in order[:done]:
+                player.move_values[i] = tree.root_values[i]
+                copy_line(tree.best_lines[i], tree.root_lines[i])
+            rank_lines(player, count)
+        if not info.halted:
+            info.depth = depth
+            if info.estimates == 0 or depth >= (MAX_DEPTH if solving else player.depth):
+                return
+            hurries = tree.until_mate or (tree.most_seconds < math.inf and not exact)
+            if hurries and _is_decided(rules, tree, state, depth):
+                return
+        if info.halted or clock() >= info.deadline - tree.most_seconds / 2:  # no time for another
+            demote_losses_in_one(rules, player, state, count)
             return
 
 
 @inline
-def rank_without_search(rules: Rules, player: Player, state: State, count: int) -> None:
-    tree = player.search
-    value_afterstates(rules, player, state, count, True)
-    sort_moves(tree.move_scores[0, :count], player.move_values)
-    tree.frames[-1].line[0], tree.frames[-1].length = player.moves[0, tree.move_scores[0, 0]], 1
+def _points(rules: Rules, state: State, frame: Any) -> int:
+    return points_of(rules, end_of(rules, state, frame), rules.to_move(state))
+
+
+@inline
+def _is_refuted(rules: Rules, tree: Any, state: State) -> bool:
+    """Whether this iteration has found that the best move of the last loses all the points."""
+    now = _points(rules, state, tree.root_lines[tree.move_scores[0, 0]])
+    return bool(now <= -tree.max_score < _points(rules, state, tree.frames[-1]))
 
 
 @inline
 def _is_decided(rules: Rules, tree: Any, state: State, depth: int) -> bool:
     """Whether the best line wins or loses all the points, so soon that none can be quicker."""
     line = tree.frames[-1]
-    for level in range(line.length):
-        state = rules.play(state, line.line[level])
-    decisive = rules.is_over(state) and abs(rules.score(state)) >= tree.max_score
-    return bool(decisive and line.length <= depth + 2)
+    return bool(abs(_points(rules, state, line)) >= tree.max_score and line.length <= depth + 2)
 
 
 @inline
@@ -149,30 +167,18 @@ def _begin(rules: Rules, tree: Any, turn: Turn) -> None:
 
 
 @inline
-def enter_root(rules: Rules, tree: Any, turn: Turn) -> None:
-    """Start the clock and the count of nodes, and note the positions that could be repeated."""
-    info = tree.info[0]
-    info.nodes, info.depth, info.halted, info.deadline = 0, 0, False, clock() + tree.most_seconds
-    for level in range(len(tree.frames)):
-        tree.frames[level].killer = NO_MOVE
-    room = len(tree.past) - MAX_LEVEL - 1
-    info.root_ply = min(len(turn.past), rules.reversible_plies(turn.state), room)
-    for ply in range(info.root_ply):
-        tree.past[ply] = turn.past[len(turn.past) - info.root_ply + ply]
-    repeats(rules, turn.state, tree.past, info.root_ply)
-
-
-@inline
 def _iterate(
     rules: Rules, player: Player, state: State, count: int, depth: int, exact: bool
-) -> None:
+) -> int:
+    """Returns how many moves it has valued."""
     tree = player.search
-    info, root, below = tree.info[0], tree.frames[0], tree.frames[1]
+    info, below = tree.info[0], tree.frames[1]
     info.iteration, info.estimates, info.traced = info.iteration + 1, 0, 0
     best = -math.inf
     traced = begin_trace_node(tree, 0)
     player.value.prepare_children(rules, state)
-    for i in tree.move_scores[0, :count]:
+    for place in range(count):
+        i = tree.move_scores[0, place]
         move = below.move = player.moves[0, i]
         child = rules.play(state, move)
         again = rules.to_move(child) == rules.to_move(state)
@@ -180,41 +186,12 @@ def _iterate(
         low, high = (floor, math.inf) if again else (-math.inf, -floor)
         value = alphabeta(rules, player, child, 1, depth - 1, low, high)
         if info.halted:
-            return
-        tree.root_values[i] = value if again else -value
-        if tree.root_values[i] > best:
-            best = tree.root_values[i]
-            extend_line(root, move, below)
+            return place
+        value = tree.root_values[i] = value if again else -value
+        best = max(best, value)
+        if value > floor:
+            extend_line(tree.root_lines[i], move, below)
+        else:
+            begin_line(tree.root_lines[i], move)
     end_trace_node(rules, player, state, traced, best, EXACT)
-
-
-@inline
-def sort_moves(order: Ints, move_values: Doubles) -> None:
-    """Best first. Equal moves keep their order."""
-    for end in range(1, len(order)):
-        place, moving = end, order[end]
-        while place and move_values[order[place - 1]] < move_values[moving]:
-            order[place] = order[place - 1]
-            place -= 1
-        order[place] = moving
-
-
-@inline
-def trace_best_line(rules: Rules, player: Player, turn: Turn) -> int:
-    """Write the principal variation as a trace, whose last node has the search's value."""
-    tree, state = player.search, turn.state
-    line, root_ply = tree.frames[-1], tree.info[0].root_ply
-    if line.length >= len(turn.search_trace):
-        return 0
-    repeated = 0
-    for level in range(line.length + 1):
-        node = turn.search_trace[level]
-        node.ply, node.level, node.kind = len(turn.past), level, WAYPOINT
-        node.move, node.worth = line.line[level - 1] if level else 0, 0
-        if level:
-            state = rules.play(state, node.move)
-            repeated = repeats(rules, state, tree.past, root_ply + level)
-    leaf, value = turn.search_trace[line.length], player.move_values[tree.move_scores[0, 0]]
-    leaf.kind = RESULT if repeated or rules.is_over(state) or rules.is_drawn(state) else EXACT
-    leaf.worth = value if rules.to_move(state) == rules.to_move(turn.state) else -value
-    return int(line.length + 1)
+    return count

@@ -13,9 +13,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from selfplay.search.draws import ends_in_draw, recall_game
 from selfplay.search.expectimax import is_draw, sample_outcome
 from selfplay.search.interface import Player, Turn
-from selfplay_common.compiler.array_types import Doubles, Ints, Structs
+from selfplay_common.compiler.array_types import Doubles, Ints, Structs, Words
 from selfplay_common.compiler.interrupts import is_interrupted, new_interrupt
 from selfplay_common.compiler.intrinsics import unsigned
 from selfplay_common.compiler.jit import compiled, inline
@@ -27,7 +28,8 @@ _MAX_PATH = 1024
 # The width is this many times half the range of the playouts' results, or this many times the root
 # mean square by which a leaf's value differs from its first sample. So it needs no unit.
 _PLAYOUT_WIDTH, _VALUE_WIDTH = 0.8, 1.5
-_LEAST = 1e-6  # of a width, and of the chosen move's lead
+_LEAST_WIDTH = 1e-6
+_PROOF_BONUS = 1e-9  # puts a proven result beyond a mean that equals it, and a quick proof first
 
 _NODE = np.dtype(
     [
@@ -47,6 +49,7 @@ _INFO = np.dtype(
         ("highest", np.float64),
         ("squares", np.float64),
         ("leaves", np.int64),
+        ("root_ply", np.int64),
     ]
 )
 
@@ -63,23 +66,26 @@ class Mcts(NamedTuple):
     path: Ints  # [level]: the nodes of this simulation
     signs: Ints  # [level]: 1 or −1 for the side that chooses there, or 0 for chance
     overrides: Doubles  # [level]: a proven move's value that is backed up from there; or NaN
+    past: Words  # [ply]: fingerprints of the game, then of this simulation's path
 
     def value_moves(self, rules: Rules, player: Player, turn: Turn, count: int, exact: bool) -> int:
-        """Each move gets its mean, but none more than the move that is chosen."""
+        """If `exact`, each move gets its mean or its proven value. If not, only the best does."""
         info, state = self.info[0], turn.state
         info.nodes, info.leaves, info.squares = 1, 0, 0.0
         info.win, info.lowest, info.highest = math.inf, math.inf, -math.inf
+        info.root_ply = recall_game(rules, turn, self.past, self.max_plies)
+        root, sign = self.nodes[0], 1 - 2 * rules.to_move(state)
         player.value.take_side(rules.to_move(state))
         player.value.prepare_children(rules, state)
-        _clear(self.nodes[0], 0)
-        _add_moves(rules, player, self.nodes[0], state, player.moves[0, :count])
-        _prove(self, self.nodes[0], 1 - 2 * rules.to_move(state))
-        key = split(split(turn.game, len(turn.past)), rules.fingerprint(state))
-        for number in range(self.simulations):
-            if is_interrupted(self.interrupt, count) or not math.isnan(self.nodes[0].proven):
-                break
+        _clear(root, 0)
+        _add_moves(rules, player, root, state, player.moves[0, :count])
+        _prove(self, root, sign)
+        key, number = split(split(turn.game, len(turn.past)), rules.fingerprint(state)), 0
+        while not (is_interrupted(self.interrupt, count) or _is_enough(self, sign, number, exact)):
+            root.proven = math.nan  # its other moves still need values
             _simulate(rules, player, state, self.max_plies - len(turn.past), split(key, number))
-        _report(player, count, 1 - 2 * rules.to_move(state))
+            number += 1
+        _report(player, count, sign, exact)
         return 0
 
 
@@ -97,12 +103,13 @@ def mcts(game: Game, simulations: int, *, playouts: bool) -> Mcts:
         path=np.zeros(_MAX_PATH, np.int32),
         signs=np.zeros(_MAX_PATH, np.int32),
         overrides=np.zeros(_MAX_PATH),
+        past=np.zeros(game.max_plies + _MAX_PATH + 1, np.int64),
     )
 
 
 @compiled
 def _simulate(rules: Rules, player: Player, state: State, plies: int, key: int) -> None:
-    tree, level = player.search, 0
+    tree, level, played = player.search, 0, 0
     while True:
         node, tree.overrides[level] = tree.nodes[tree.path[level]], math.nan
         if math.isnan(node.proven) and (rules.is_over(state) or rules.is_drawn(state)):
@@ -115,7 +122,7 @@ def _simulate(rules: Rules, player: Player, state: State, plies: int, key: int) 
             needed = outcomes if outcomes else player.moves.shape[1]
             has_room = tree.info[0].nodes + needed <= len(tree.nodes) and level < _MAX_PATH - 1
             if not has_room or (tree.playouts and node.visits == 0):
-                value = _leaf_value(rules, player, state, plies, split(key, -1))
+                value = _leaf_value(rules, player, state, plies - played, split(key, -1))
                 break
             if outcomes:
                 _add_children(tree, node, outcomes)
@@ -135,7 +142,9 @@ def _simulate(rules: Rules, player: Player, state: State, plies: int, key: int) 
             state = rules.roll(state, child)
         else:
             child = _select(tree, level, split(key, level))
-            state, plies = rules.play(state, tree.nodes[node.first + child].move), plies - 1
+            state, played = rules.play(state, tree.nodes[node.first + child].move), played + 1
+            if ends_in_draw(rules, tree, state, played) and not rules.is_over(state):
+                tree.nodes[node.first + child].proven = 0.0
         level += 1
         tree.path[level] = node.first + child
     _back_up(tree, level, value)
@@ -152,7 +161,7 @@ def _select(tree: Any, level: int, key: int) -> int:
         width = _PLAYOUT_WIDTH * (info.highest - info.lowest) / 2
     else:
         width = _VALUE_WIDTH * math.sqrt(info.squares / max(info.leaves, 1))
-    bonus = max(width, _LEAST) * math.sqrt(math.log(node.visits + 2))
+    bonus = max(width, _LEAST_WIDTH) * math.sqrt(math.log(node.visits + 2))
     best, highest, proven, start = 0, -math.inf, -math.inf, below(key, node.count)
     for step in range(start, start + node.count):
         i = step - node.count * (step >= node.count)
@@ -271,19 +280,51 @@ def _leaf_value(rules: Rules, player: Player, state: State, plies: int, key: int
 
 
 @inline
-def _report(player: Player, count: int, sign: int) -> None:
+def _is_enough(tree: Any, sign: int, number: int, exact: bool) -> bool:
+    """To rank all moves, each is tried. It may take as long again to test a lucky mean."""
+    root = tree.nodes[0]
+    if not exact:
+        return number >= tree.simulations or not math.isnan(root.proven)
+    tried, budget = _most_tried(tree, sign), max(tree.simulations, root.count)
+    if tried < 0 or number >= 2 * budget:
+        return True
+    if number < budget:
+        return False
+    for i in range(root.count):
+        is_open = math.isnan(tree.nodes[root.first + i].proven)
+        if is_open and _measured(tree, i, sign) > _measured(tree, tried, sign):
+            return False
+    return True
+
+
+@inline
+def _measured(tree: Any, i: int, sign: int) -> float:
+    """The value of one of the root's moves to the mover; −∞ if it has none."""
+    child = tree.nodes[tree.nodes[0].first + i]
+    if not math.isnan(child.proven):
+        return float(sign * child.proven)
+    return float(sign * child.total / child.visits) if child.visits else -math.inf
+
+
+@inline
+def _most_tried(tree: Any, sign: int) -> int:
+    """Of the root's unproven moves; −1 if there is none."""
+    tried, most = -1, (-1, -math.inf)
+    for i in range(tree.nodes[0].count):
+        child = tree.nodes[tree.nodes[0].first + i]
+        if math.isnan(child.proven) and (child.visits + 0, _measured(tree, i, sign)) > most:
+            tried, most = i, (child.visits + 0, _measured(tree, i, sign))
+    return tried
+
+
+@inline
+def _report(player: Player, count: int, sign: int, exact: bool) -> None:
+    """The move to play is the one that was tried most, unless a proven one is better."""
     tree, values = player.search, player.move_values
-    root, tried, most, proven = tree.nodes[0], -1, (-1, -math.inf), -1
+    tried = _most_tried(tree, sign)
     for i in range(count):
-        child = tree.nodes[root.first + i]
-        mean = child.total / max(child.visits, 1)
-        values[i] = sign * (mean if math.isnan(child.proven) else child.proven)
+        child, values[i] = tree.nodes[tree.nodes[0].first + i], _measured(tree, i, sign)
         if not math.isnan(child.proven):
-            proven = i if proven < 0 or values[i] > values[proven] else proven
-        elif (child.visits + 0, values[i]) > most:
-            tried, most = i, (child.visits + 0, values[i])
-    is_proven_better = proven >= 0 and values[proven] > max(most[1], -tree.info[0].win)
-    chosen = proven if is_proven_better or not math.isnan(root.proven) else tried
-    for i in range(count):
-        if i != chosen:
-            values[i] = min(values[i], values[chosen] - _LEAST)
+            values[i] += np.sign(values[i]) * _PROOF_BONUS / (1 + child.visits)
+        elif not exact and i != tried:
+            values[i] = -math.inf

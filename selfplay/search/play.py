@@ -14,7 +14,7 @@ from selfplay_common.compiler.rng import split, uniform
 from selfplay_common.episodes.arrays import Episodes, offsets_of
 from selfplay_common.episodes.search_trace import TRACE_NODE
 from selfplay_common.games.interface import PASS, Game, Rules, State
-from selfplay_common.games.tools.repetition import REPEATS, repeats
+from selfplay_common.games.tools.repetition import is_repetition
 
 
 class GameBuffers(NamedTuple):
@@ -106,7 +106,7 @@ def play_games(
         while ply < buffers.moves.shape[1] and not rules.is_over(state):
             chance_key = split(buffers.chance_keys[g], ply)
             unwritten = ply >= buffers.lengths[g]
-            repeated = repeats(rules, state, buffers.past, ply) >= REPEATS
+            repeated = is_repetition(rules, state, buffers.past, ply, ply)
             if unwritten and (repeated or rules.is_drawn(state)):
                 drawn = True
                 break

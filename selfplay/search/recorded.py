@@ -13,7 +13,6 @@ from selfplay_common.compiler.rng import split
 from selfplay_common.episodes.arrays import Episodes
 from selfplay_common.episodes.search_trace import MAX_TRACE_NODES, TRACE_NODE, TWO_LINES
 from selfplay_common.games.interface import Game, Rules
-from selfplay_common.games.tools.repetition import repeats
 
 
 class _Traces(NamedTuple):
@@ -44,7 +43,7 @@ def _search_games(
         state, first = load(rules.initial(), episodes.starts[g]), episodes.offsets[g]
         for ply in range(episodes.offsets[g + 1] - first):
             played = episodes.moves[first + ply]
-            repeats(rules, state, traces.past, ply)
+            traces.past[ply] = rules.fingerprint(state)
             if not episodes.explored[first + ply]:
                 turn = Turn(state, traces.past[:ply], traces.nodes[used:], split(key, -1 - g))
                 own, _, traced = choose(rules, player, turn, split(key, first + ply), False)

@@ -58,6 +58,7 @@ SEARCH_INFO = np.dtype(
         ("game", np.int64),  # as in Turn
         ("age", np.int64),  # the number of this search
         ("first_age", np.int64),  # that of the game's first
+        ("repeated_key", np.int64),  # as in draws.py
     ],
     align=True,
 )
@@ -138,6 +139,18 @@ def extend_line(frame: Any, move: int, below: Any) -> None:
     frame.line[0], frame.length = move, below.length + 1
     for i in range(below.length):
         frame.line[unsigned(i + 1)] = below.line[unsigned(i)]
+
+
+@inline
+def begin_line(frame: Any, move: int) -> None:
+    frame.line[0], frame.length = move, 1
+
+
+@inline
+def copy_line(frame: Any, other: Any) -> None:
+    frame.length = other.length
+    for i in range(other.length):
+        frame.line[unsigned(i)] = other.line[unsigned(i)]
 
 
 def line_of(frame: Any) -> list[int]:

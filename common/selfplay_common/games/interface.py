@@ -302,6 +302,7 @@ class Game:
     # What one quiet move seldom gains, in the units of the heuristics and of a sum before its tanh.
     # 0 if any move may turn the game: a selective search then prunes nothing by the static value.
     futility_margin: float = 0.0
+    draw_plies: int = 0  # if `is_drawn` counts `reversible_plies`: how many of them draw the game
     big_wins: tuple[str, ...] = ()  # the names of wins by 2, 3, … points, if they have any
     board: Board | None = None
     # Each set's name and its features' names, in the order of `which`. The first is the default.

@@ -8,7 +8,6 @@ from importlib import metadata
 
 from selfplay.frontends.game_folder import EngineGames, GameFolder
 from selfplay.frontends.protocols.searcher import Searcher
-from selfplay.frontends.protocols.stand_in import PlainSimulator
 from selfplay.frontends.protocols.time_control import MoveLimits, on_clock
 from selfplay.matches.players.spec import PlayerSpec
 from selfplay.matches.position import Position
@@ -36,8 +35,8 @@ class GtpServer:
         assert game.board
         self._games = EngineGames(folder, player_spec.name)
         self._game, self._say, self._size = game, say, math.isqrt(len(game.board.cells))
+        self._start = self._position = Position.at(game)
         self._searcher = Searcher(game, player_spec)
-        self._start = self._position = Position.at(game, PlainSimulator(game).initial())
         self._undo_points: list[Position] = []  # from before each command that made a move
         self._first_limits = MoveLimits()  # for a move, until `time_left` says otherwise
         self._limits = [self._first_limits] * 2  # for each side's next move

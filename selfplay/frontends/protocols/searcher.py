@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from selfplay.frontends.protocols.stand_in import PlainSimulator
 from selfplay.frontends.protocols.time_control import MoveLimits
 from selfplay.matches.options import split_options
 from selfplay.matches.players.spec import PlayerSpec
@@ -83,10 +82,9 @@ class Searcher:
         return replace(self._player_spec, selective=True).player(self._game, MAX_DEPTH)
 
     def _compile(self) -> None:
-        """Reading a position comes first, since that is the first thing a client asks for."""
-        notation = self._game.notation
-        notation.parse_position(notation.format_position(PlainSimulator(self._game).initial()))
-        position = Position.at(self._game)
+        """All that a game will need."""
+        notation, position = self._game.notation, Position.at(self._game)
+        notation.parse_position(str(position))
         position = position.after(position.legal[0])
         position.simulator.result([position.state])
         for selective in [self._player_spec.selective] if self._fixed_search else [False, True]:
@@ -139,11 +137,12 @@ class Searcher:
         depth = min(limits.depth or (own.depth if by_itself else MAX_DEPTH), MAX_DEPTH)
         given: dict[str, Any] = {"most_nodes": nodes, "most_seconds": seconds}
         open_ended = limits.depth is None and depth == MAX_DEPTH
-        if not limits.exact and (own.selective if self._fixed_search else open_ended):
+        if not limits.until_mate and (own.selective if self._fixed_search else open_ended):
             player = self._threads[0]
             given |= {"target_seconds": limits.target_seconds, "lines": self.lines}
         else:  # which begins no iteration after half of its time
             player, given["most_seconds"] = self._exact, min(seconds, 2 * limits.target_seconds)
+            given["until_mate"] = limits.until_mate
         return player._replace(search=player.search._replace(**given), depth=depth)
 
     def seconds(self, limits: MoveLimits) -> float:
@@ -155,19 +154,11 @@ class Searcher:
         """Of the search under way, best first. A line may be half written."""
         player, search = self._last, self._last.search
         depth, values = int(search.info["depth"][0]), player.move_values[: self._moves].copy()
-        has_lines = isinstance(search, Selective)
-        nodes = sum(
-            int(one.search.info["nodes"][0]) for one in (self._threads if has_lines else [player])
-        )
-        found = []
-        for i in np.argsort(-values, kind="stable")[: self.lines if depth else 1]:
-            line = [int(player.moves[0, i])]
-            if has_lines and depth:
-                line = line_of(search.best_lines[i])
-            if values[i] > -math.inf:
-                found.append(Analysis(line, float(values[i]), depth, nodes))
-        if found and not has_lines:  # the exact search has the line of just one of equal moves
-            best = replace(found[0], line=line_of(search.frames[-1]))
-            others = [one for one in found if one.line != best.line[:1]]
-            return [best, *others][: len(found)]
-        return found
+        threads = self._threads if isinstance(search, Selective) else [player]
+        nodes = sum(int(one.search.info["nodes"][0]) for one in threads)
+        best = np.argsort(-values, kind="stable")[: self.lines if depth else 1]
+        return [
+            Analysis(line_of(search.best_lines[i]), float(values[i]), depth, nodes)
+            for i in best
+            if values[i] > -math.inf
+        ]

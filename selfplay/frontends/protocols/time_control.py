@@ -16,7 +16,7 @@ class MoveLimits:
     nodes: int | None = None
     seconds: float | None = None
     target_seconds: float = math.inf  # after about this long, no deeper iteration is begun
-    exact: bool = False  # whatever search the player was given
+    until_mate: bool = False  # by the exact search, whatever the player was given
 
 
 def on_clock(

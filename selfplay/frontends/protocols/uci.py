@@ -1,7 +1,6 @@
 """An agent as a chess engine: the engine's side of the Universal Chess Interface."""
 
 import math
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterable
@@ -12,7 +11,6 @@ from itertools import dropwhile, takewhile
 
 from selfplay.frontends.game_folder import EngineGames, GameFolder
 from selfplay.frontends.protocols.searcher import Analysis, Searcher
-from selfplay.frontends.protocols.stand_in import PlainSimulator, quick_move
 from selfplay.frontends.protocols.time_control import MoveLimits
 from selfplay.frontends.protocols.uci_arguments import (
     DECLARATIONS,
@@ -26,8 +24,7 @@ from selfplay.matches.players.spec import PlayerSpec
 from selfplay.matches.position import Position
 from selfplay_common.errors import SelfplayError, one_line, printable
 from selfplay_common.games.chess.features import PAWN_VALUE
-from selfplay_common.games.interface import Game, State
-from selfplay_common.games.tools.simulator import Simulator
+from selfplay_common.games.interface import Game
 
 _COMMANDS = (
     "uci",
@@ -41,7 +38,7 @@ _COMMANDS = (
     "quit",
 )
 _REPORT_SECONDS = 0.05
-_READY_SECONDS = 7.0  # for which `isready` waits for the compiler; some clients give up after 10
+_COMPILING_SECONDS = 2.0  # between the lines that say so
 
 
 class UciServer:
@@ -63,7 +60,6 @@ class UciServer:
         self._timer: threading.Timer | None = None  # that then ends the search
         self._released = threading.Event()  # an endless search may give its move
         self._endless = False
-        self._said_ready = False  # the client's clock may be running from then on
         self._started = 0.0  # the last search
         # One thread searches and one reports, while the caller's goes on listening.
         self._threads = ThreadPoolExecutor(2)
@@ -83,7 +79,6 @@ class UciServer:
                         self._warn(one_line(error))
                 if not self._endless:  # so that piped commands get their answers
                     self._finish()
-                    self._searcher.compiled.result()
             finally:
                 self._stop()
 
@@ -91,6 +86,8 @@ class UciServer:
         self._say(f"info string {printable(line)}")
 
     def _handle(self, words: list[str]) -> None:
+        if words[:1] in (["isready"], ["position"], ["go"]):
+            self._await_compiler()
         match words:
             case ["uci", *_]:
                 self._say(f"id name selfplay {printable(self._player_spec.name)}")
@@ -99,7 +96,7 @@ class UciServer:
                     self._say(line)
                 self._say("uciok")
             case ["isready", *_]:
-                self._await_ready()
+                self._say("readyok")
             case ["ucinewgame", *_]:
                 self._searcher.new_game()
             case ["position", *rest]:
@@ -123,20 +120,11 @@ class UciServer:
             self._searcher.resize(options["Threads"], options["Hash"])
         self._options, self._searcher.lines = options, options["MultiPV"]
 
-    def _await_ready(self) -> None:
-        """During a search, the answer must come at once."""
-        searching = self._answering and not self._answering.done()
-        if wait([self._searcher.compiled], 0 if searching else _READY_SECONDS).done:
-            self._searcher.compiled.result()
-        else:
+    def _await_compiler(self) -> None:
+        """A client starts its clock after `readyok`, so this costs no move any time."""
+        while not wait([self._searcher.compiled], _COMPILING_SECONDS).done:
             self._say(STILL_COMPILING)
-        self._said_ready = True
-        self._say("readyok")
-
-    def _new_position(self, start: State = None) -> Position:
-        compiled = self._searcher.compiled.done()
-        simulator = (Simulator if compiled else PlainSimulator)(self._game)
-        return Position(simulator, simulator.initial() if start is None else start)
+        self._searcher.compiled.result()
 
     def _read_position(self, words: list[str], earlier: Position | None) -> Position:
         """A client sends the whole game at each move, and only the new moves need reading."""
@@ -144,14 +132,12 @@ class UciServer:
         if words[:1] not in (["startpos"], ["fen"]):
             raise SelfplayError("position takes startpos, or fen and a FEN")
         fen = " ".join(words[1:end]) if words[0] == "fen" else None
-        position = self._new_position(
-            None if fen is None else self._game.notation.parse_position(fen)
-        )
+        start = None if fen is None else self._game.notation.parse_position(fen)
+        position = Position.at(self._game, start)
         if earlier and self._words[:end] == words[:end]:
             pairs = zip(self._words[end + 1 :], words[end + 1 :], strict=False)
             same = sum(1 for _ in takewhile(lambda pair: pair[0] == pair[1], pairs))
-            shared = next(one for one in earlier.backwards() if one.plies == same)
-            position = replace(shared, simulator=position.simulator)
+            position = next(one for one in earlier.backwards() if one.plies == same)
         for text in words[end + 1 + position.plies :]:
             position = position.after(position.simulator.parse_move(position.state, text))
         return position
@@ -186,7 +172,7 @@ class UciServer:
 
     def _go(self, words: list[str]) -> None:
         self._end_search()
-        position = self._new_position() if self._at_start else self._position
+        position = Position.at(self._game) if self._at_start else self._position
         if position is None:
             self._say("bestmove 0000")
             return
@@ -209,8 +195,7 @@ class UciServer:
     def _answer(self, position: Position, limits: MoveLimits, among: list[int]) -> None:
         self._started, name, move = time.monotonic(), "0000", None
         if position.legal:
-            can_search = self._await_compiler(limits)
-            found = (self._search if can_search else self._stand_in)(position, limits, among)
+            found = self._search(position, limits, among)
             move, line = found[0].line[0], self._report(position, found)
             name = " ponder ".join(line[: 1 + self._options["Ponder"]])
         else:
@@ -221,24 +206,6 @@ class UciServer:
         self._say(f"bestmove {name}")
         if not self._endless:  # analysis is no game
             self._games.follow(position, move)
-
-    def _await_compiler(self, limits: MoveLimits) -> bool:
-        """Whether the search is compiled. A move does not wait for that while a clock runs."""
-        compiled = self._searcher.compiled
-        timed = self._said_ready and not self._endless and self._searcher.seconds(limits) < math.inf
-        while not (timed or compiled.done() or self._released.is_set()):
-            wait([compiled], _REPORT_SECONDS)
-            self._started = time.monotonic()
-        return compiled.done()
-
-    def _stand_in(self, position: Position, limits: MoveLimits, among: list[int]) -> list[Analysis]:
-        warning = "the search is still compiling, so this move is a quick guess"
-        self._warn(warning)
-        print(f"selfplay: {warning}", file=sys.stderr)
-        seconds = 0 if self._released.is_set() else self._searcher.seconds(limits) / 2
-        simulator, moves = PlainSimulator(self._game), among or position.legal
-        move, value = quick_move(simulator, position.state, moves, seconds)
-        return [Analysis([move], value)]
 
     def _search(self, position: Position, limits: MoveLimits, among: list[int]) -> list[Analysis]:
         searching, reported = (
@@ -255,7 +222,7 @@ class UciServer:
         """Returns the best line."""
         seconds, lines = time.monotonic() - self._started, []
         for rank, one in enumerate(found, start=1):
-            line = self._new_position(position.state)
+            line = Position.at(self._game, position.state)
             for move in one.line:
                 if move not in line.legal:
                     break

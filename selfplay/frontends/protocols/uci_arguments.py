@@ -83,7 +83,7 @@ def read_limits(words: list[str], side: int, overhead: float, warn: Warn) -> Mov
         limits,
         depth=None if depth is None else min(max(depth, 1), MAX_DEPTH),
         nodes=max(given["nodes"], 1) if "nodes" in given else None,
-        exact="mate" in given,
+        until_mate="mate" in given,
     )
 
 

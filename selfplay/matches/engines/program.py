@@ -45,12 +45,17 @@ class Program:
 
     def ask(self, *lines: str, seconds: float) -> None:
         """Send lines. The answer to them must be read within `seconds`."""
-        self._asked, self._deadline = excerpt(lines[-1]), time.monotonic() + seconds
+        self._asked = excerpt(lines[-1])
+        self.allow(seconds)
         unsent = "".join(f"{line}\n" for line in lines).encode()
         with suppress(BrokenPipeError):  # then `read_line` says that it stopped
             while unsent:
                 self._wait(self._input, selectors.EVENT_WRITE)
                 unsent = unsent[os.write(self._input, unsent) :]
+
+    def allow(self, seconds: float) -> None:
+        """For the rest of the answer."""
+        self._deadline = time.monotonic() + seconds
 
     def read_line(self) -> str:
         while b"\n" not in self._unread:

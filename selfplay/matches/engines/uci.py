@@ -10,7 +10,7 @@ from selfplay_common.errors import SelfplayError, excerpt, suggestion
 from selfplay_common.games.interface import Game
 
 DEFAULT_MOVETIME = 100  # milliseconds
-# Our own engine says this before `readyok`, which it cannot put off for as long as it needs to.
+# Our own engine says this again and again until it is ready.
 STILL_COMPILING = "info string the search is still compiling"
 _OPTION = re.compile(r"option\s+name\s+(.+?)\s+type\s+(\w+)(?:.*\bmin\s+(-?\d+)\s+max\s+(-?\d+))?")
 
@@ -73,6 +73,5 @@ class UciEngine(ProgramEngine):
         self._program.ask(*lines, seconds=seconds)
         while (words := self._program.read_line().split())[:1] != [answer]:
             if words == STILL_COMPILING.split():
-                self._program.read_line()
-                self._program.ask("isready", seconds=seconds)
+                self._program.allow(seconds)
         return words

@@ -10,6 +10,7 @@ searches is in `search` itself, and only the decisions are in `pruning`.
 import math
 from typing import Any
 
+from selfplay.search.draws import ends_in_draw, is_draw_near, table_key
 from selfplay.search.interface import Player
 from selfplay.search.selective import pruning
 from selfplay.search.selective.ordering import (
@@ -19,7 +20,14 @@ from selfplay.search.selective.ordering import (
     score_moves,
     slot_of,
 )
-from selfplay.search.selective.scores import WIN, is_proven, just_above, result_score, static_score
+from selfplay.search.selective.scores import (
+    is_lost,
+    is_proven,
+    just_above,
+    quickest_win,
+    result_score,
+    static_score,
+)
 from selfplay.search.selective.table import (
     entry_for,
     holds,
@@ -34,7 +42,9 @@ from selfplay_common.compiler.intrinsics import unsigned
 from selfplay_common.compiler.jit import compiled, inline
 from selfplay_common.episodes.search_trace import MAX_LEVEL
 from selfplay_common.games.interface import Rules, State
-from selfplay_common.games.tools.repetition import repeats
+
+_SHORT_MATE = 6  # plies within which nothing is pruned in the search for a quicker win
+_VERIFIED_DEPTH = 8  # from which a null move only makes a search shallower, so a zugzwang shows
 
 
 @compiled
@@ -48,10 +58,13 @@ def search(
     known = _enter(rules, player, state, level)
     if not math.isnan(known):
         return known
+    quickest, needed = quickest_win(player, level), max(alpha, -beta)
+    if needed >= quickest:  # one side has a quicker win than any from here
+        return quickest if alpha >= quickest else -quickest
 
     info, on_pv = tree.info[0], _is_wide(alpha, beta)
     frame, below = tree.frames[unsigned(level)], tree.frames[unsigned(level + 1)]
-    key = tree.past[unsigned(info.root_ply + level)]
+    key = table_key(rules, tree, state, level, depth)
     entry, hash_move = entry_for(tree.table, key), NO_MOVE
     stored, stored_kind, found = stored_score(entry, level), entry.kind, holds(entry, info, key)
     if found:
@@ -59,11 +72,13 @@ def search(
             return stored
         hash_move = entry.move
 
-    forced, selective = rules.must_answer(state), depth < rules.moves_left(state)
+    forced = rules.must_answer(state)
+    selective = depth < rules.moves_left(state) and needed <= quickest - _SHORT_MATE
     static = static_score(rules, player, state) if tree.margin and not forced else math.nan
     frame.static, below.killer = static, NO_MOVE
     improving = level >= 2 and static > tree.frames[unsigned(level - 2)].static
-    if selective and not (on_pv or forced or is_proven(beta)):
+    trusts_static = not (forced or is_proven(beta) or is_draw_near(rules, tree, state, depth))
+    if selective and trusts_static and not on_pv:
         guess = stored if found and is_beyond(stored_kind, stored, static) else static
         if not is_proven(guess) and pruning.is_far_above(tree, guess, beta, depth, improving):
             return (guess + beta) / 2
@@ -73,7 +88,9 @@ def search(
             passed = rules.null_move(state)
             score = -search(rules, player, passed, level + 1, depth - less, -beta, -alpha)
             if score >= beta:
-                return beta if is_proven(score) else score
+                if depth < _VERIFIED_DEPTH:
+                    return beta if is_proven(score) else score
+                depth -= depth // 2
     if selective and depth >= 4 and hash_move == NO_MOVE:
         depth -= 1  # no earlier search cared for this node, and its moves are badly ordered
 
@@ -91,7 +108,8 @@ def search(
         if tried >= unscored:
             move = pick_move(moves, tree.move_scores[unsigned(level)], count - tried)
         quiet, floor = not rules.is_capture(state, move), max(alpha, best)
-        prunes = selective and best > -WIN and not forced
+        # Every reply to the move that will be played is looked at.
+        prunes = selective and not (is_lost(best) or forced or (on_pv and level == 1))
         if prunes and quiet and pruning.is_too_late(tree, depth, tried, improving):
             break
         child = rules.play(state, move)
@@ -150,7 +168,7 @@ def quiesce(
         return known
     info, on_pv = tree.info[0], _is_wide(alpha, beta)
     frame, below = tree.frames[unsigned(level)], tree.frames[unsigned(level + 1)]
-    key = tree.past[unsigned(info.root_ply + level)]
+    key = table_key(rules, tree, state, level, 0)
     entry, moves = entry_for(tree.table, key), player.moves[unsigned(level)]
     forced = rules.must_answer(state)
     best = -math.inf if forced else static_score(rules, player, state)
@@ -168,7 +186,7 @@ def quiesce(
     best_move = NO_MOVE
     for left in range(count, 0, -1):
         move = pick_move(moves, tree.move_scores[unsigned(level)], left)
-        if best > -WIN and loses_material(rules, tree, state, move, 0):
+        if not is_lost(best) and loses_material(rules, tree, state, move, 0):
             continue
         descend(tree, level, move, slot_of(rules, state, move))
         child, floor = rules.play(state, move), max(alpha, best)
@@ -206,7 +224,7 @@ def _enter(rules: Rules, player: Player, state: State, level: int) -> float:
         return 0.0
     if rules.is_over(state):
         return result_score(rules, player, state, level)
-    if repeats(rules, state, tree.past, tree.info[0].root_ply + level) or rules.is_drawn(state):
+    if ends_in_draw(rules, tree, state, level):
         return 0.0
     return static_score(rules, player, state) if level == MAX_LEVEL else math.nan
 

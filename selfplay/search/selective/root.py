@@ -5,15 +5,39 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from selfplay.search.deepening import enter_root, rank_without_search, sort_moves, trace_best_line
+from selfplay.search.draws import repeated_key
 from selfplay.search.interface import Limits, Player, Turn
+from selfplay.search.root_moves import (
+    end_of,
+    enter_root,
+    loses_in_one,
+    rank_lines,
+    rank_without_search,
+    sort_moves,
+    trace_best_line,
+)
 from selfplay.search.selective import pruning
 from selfplay.search.selective.ordering import HISTORY, clear_history, score_moves, slot_of
 from selfplay.search.selective.pvs import descend, search
-from selfplay.search.selective.scores import as_value, is_proven, just_above, proven_result
+from selfplay.search.selective.scores import (
+    as_value,
+    is_lost,
+    is_proven,
+    just_above,
+    proven_result,
+    result_score,
+)
 from selfplay.search.selective.table import next_age
 from selfplay.search.selective.techniques import ASPIRATION, KEPT_TABLE, PVS, uses
-from selfplay.search.tree import FRAME, NO_MOVE, SEARCH_INFO, extend_line, pick_move
+from selfplay.search.tree import (
+    FRAME,
+    NO_MOVE,
+    SEARCH_INFO,
+    begin_line,
+    copy_line,
+    extend_line,
+    pick_move,
+)
 from selfplay_common.compiler.array_types import Doubles, Ints, Structs, Words
 from selfplay_common.compiler.interrupts import new_interrupt
 from selfplay_common.compiler.intrinsics import clock
@@ -35,6 +59,8 @@ class Selective(NamedTuple):
     lines: int  # how many of the best moves get a score and a line of their own
     tracing: int
     margin: float
+    max_score: int
+    draw_plies: int
     interrupt: Structs
     table: Structs
     win_values: Doubles  # [points]: what a win by that many is worth; it goes with the table
@@ -43,7 +69,7 @@ class Selective(NamedTuple):
     frames: Structs  # [level], then one for the best line so far
     move_scores: Ints  # [level, move]; at the root, the moves' numbers, best first
     past: Words  # [ply]: fingerprints of the game, then of the line being searched
-    root_scores: Doubles  # [move]
+    root_scores: Doubles  # [move]: beyond the first `lines`, an upper bound
     root_nodes: Words  # [move]: spent on it
     root_lines: Structs  # [move]
     best_lines: Structs  # [move]: the line that goes with its value in `Player.move_values`
@@ -62,6 +88,8 @@ def selective(game: Game, value: Any, limits: Limits, tracing: int, table: Struc
         lines=1,
         tracing=tracing,
         margin=float(game.futility_margin),
+        max_score=game.max_score,
+        draw_plies=game.draw_plies,
         interrupt=new_interrupt(),
         table=table,
         win_values=np.zeros(game.max_score + 1),
@@ -86,14 +114,19 @@ def _deepen(rules: Rules, player: Player, turn: Turn, count: int, lines: int) ->
     solving = moves_left <= tree.endgame
     while True:
         depth = moves_left if solving and info.depth > moves_left // 2 else info.depth + 1
-        before = tree.root_scores[order[0]]
+        first = order[0]
+        before = tree.root_scores[first]
         _iterate(rules, player, state, count, depth + (count == 1), lines)  # a pass is free
         if info.halted and info.depth == 0:
             rank_without_search(rules, player, state, count)
-        elif not info.halted or lines == 1:  # a part of an iteration can still find a better move
-            _publish(player, count, lines)
+            return
+        if depth == 1 or (info.halted and is_lost(tree.root_scores[first]) and not is_lost(before)):
+            _avoid_loss(rules, player, state, count)
+        elif info.halted and lines > 1:  # for one line, part of an iteration can find a better move
+            rank_lines(player, count)
+            return
+        _publish(player, count, lines)
         if info.halted:
-            sort_moves(order[:count], player.move_values)
             return
         info.depth = depth
         if depth >= moves_left or (depth >= min(player.depth, MAX_DEPTH) and not solving):
@@ -115,6 +148,7 @@ def _begin(rules: Rules, player: Player, turn: Turn, count: int) -> None:
         clear_history(tree.history[0])
     info.game, tree.frames[0].static = turn.game, math.nan
     enter_root(rules, tree, turn)
+    info.repeated_key = repeated_key(tree.past, info.root_ply)
     player.value.take_side(rules.to_move(state))
     player.value.prepare_children(rules, state)
     score_moves(rules, tree, state, 1, player.moves[0, :count])
@@ -138,8 +172,10 @@ def _iterate(
         tree.root_nodes[i] += info.nodes - nodes
         if info.halted:
             return
-        if score > floor:
-            tree.root_scores[i] = score
+        tree.root_scores[i] = score
+        if score <= floor:
+            begin_line(tree.root_lines[i], player.moves[0, i])
+        else:
             extend_line(tree.root_lines[i], player.moves[0, i], tree.frames[1])
             rank = place
             while rank and (rank >= lines or tree.root_scores[order[rank - 1]] < score):
@@ -174,6 +210,9 @@ def _score_move(
         score = _search_move(rules, player, state, move, depth, low, high)
         if tree.info[0].halted or score <= floor or low < score < high:
             return score
+        if score <= low and is_lost(score):  # in case the next search is cut off
+            tree.root_scores[i] = score
+            begin_line(tree.root_lines[i], move)
         window = 2 * window if window < _WIDEST_WINDOW and not is_proven(score) else math.inf
         low, high = (max(score - window, floor), high) if score <= low else (low, score + window)
 
@@ -191,6 +230,21 @@ def _search_move(
 
 
 @inline
+def _avoid_loss(rules: Rules, player: Player, state: State, count: int) -> None:
+    """While the first move is known to lose, put first the one with the highest bound."""
+    tree, order = player.search, player.search.move_scores[0, :count]
+    while True:
+        i = order[0]
+        if loses_in_one(rules, player, state, tree.root_lines[i]):
+            end = end_of(rules, state, tree.root_lines[i])
+            tree.root_scores[i] = -abs(result_score(rules, player, end, 2))
+        if is_lost(tree.root_scores[i]):
+            sort_moves(order, tree.root_scores)
+        if order[0] == i:
+            return
+
+
+@inline
 def _publish(player: Player, count: int, lines: int) -> None:
     tree = player.search
     for place in range(count):
@@ -199,8 +253,8 @@ def _publish(player: Player, count: int, lines: int) -> None:
             as_value(player, tree.root_scores[i]) if place < lines else -math.inf
         )
         if place < lines:
-            tree.best_lines[i] = tree.root_lines[i]
-    tree.frames[-1] = tree.root_lines[tree.move_scores[0, 0]]
+            copy_line(tree.best_lines[i], tree.root_lines[i])
+    rank_lines(player, count)
 
 
 @inline
@@ -210,7 +264,7 @@ def _is_decided(tree: Any, depth: int) -> bool:
     if not is_proven(score):
         return False
     points, plies = proven_result(score)
-    return points == len(tree.win_values) - 1 and depth >= 2 * plies
+    return bool(points == tree.max_score and depth >= 2 * plies)
 
 
 @inline

@@ -36,6 +36,17 @@ def is_proven(score: float) -> bool:
 
 
 @inline
+def is_lost(score: float) -> bool:
+    return score <= -WIN
+
+
+@inline
+def quickest_win(player: Player, level: int) -> float:
+    """The highest score that an unfinished state at this level can have."""
+    return float(WIN + _POINT * player.search.max_score - level - 1)
+
+
+@inline
 def proven_result(score: float) -> tuple[int, int]:
     """By how many points the game is won or lost, and in how many plies."""
     points = math.ceil((abs(score) - WIN) / _POINT)

@@ -1,23 +1,22 @@
 import os
 import shlex
+import subprocess
 
 import pytest
 
 from selfplay.frontends.protocols.gtp import GtpServer
-from selfplay.frontends.protocols.stand_in import PlainSimulator, quick_move
 from selfplay.frontends.protocols.time_control import MoveLimits
 from selfplay.frontends.protocols.uci import UciServer
 from selfplay.frontends.protocols.uci_arguments import read_limits, read_option, read_search_moves
+from selfplay.matches.engines.uci import STILL_COMPILING
 from selfplay.matches.match import MatchSetup, play_match
 from selfplay.matches.players.spec import parse_player
 from selfplay.matches.position import Position
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
-from selfplay_common.games.tools.simulator import Simulator
-from tests.support import cli, command, oracle, random_episodes, refusal, turns
+from tests.support import cli, command, oracle, refusal
 
 QUEENS = "k7/1pqqqq2/1qqq1qq1/8/8/1QQ1QQQ1/2QQQQP1/7K w - - 0 1"  # their captures go on for minutes
-GUESS = "this move is a quick guess"
 
 
 @pytest.fixture(scope="module")
@@ -27,24 +26,11 @@ def chess():
 
 
 @pytest.fixture(scope="module")
-def engine_and_errors(chess, tmp_path_factory):
-    errors = tmp_path_factory.mktemp("engine") / "errors.txt"
-    with (
-        errors.open("w") as file,
-        chess.engine.SimpleEngine.popen_uci(
-            command("engine", "chess", "heuristic"), timeout=300, stderr=file
-        ) as one,
-    ):
-        one.analyse(chess.Board(), chess.engine.Limit(depth=1))  # it waits for the compiler
-        yield one, errors
-
-
-@pytest.fixture
-def engine(engine_and_errors):
-    """All its moves come from the search, and none from the stand-in."""
-    one, errors = engine_and_errors
-    yield one
-    assert GUESS not in errors.read_text()
+def engine(chess):
+    line = command("engine", "chess", "heuristic")
+    with chess.engine.SimpleEngine.popen_uci(line, timeout=300) as one:
+        one.ping()
+        yield one
 
 
 @pytest.mark.slow
@@ -184,48 +170,47 @@ def test_a_decided_move_does_not_use_its_share_of_a_year(chess, engine, fen, mov
 
 
 @pytest.mark.slow
-def test_a_first_start_guesses_for_a_client_in_a_hurry_and_then_searches(chess, tmp_path, capfd):
-    cold = {**os.environ, "SELFPLAY_CACHE": str(tmp_path)}
-    with chess.engine.SimpleEngine.popen_uci(
-        command("engine", "chess", "heuristic"), env=cold, timeout=60, stderr=None
-    ) as first:
-        board, first.timeout = chess.Board(), 10
-
-        def nodes_for_a_move():
-            played = first.play(board, chess.engine.Limit(time=2), info=chess.engine.INFO_BASIC)
-            board.push(played.move)
-            return played.info["nodes"]
-
-        guesses = [nodes_for_a_move() for _ in range(4)].count(0)
-        first.timeout = 300
-        first.analyse(board, chess.engine.Limit(depth=1))  # it waits for the compiler
-        assert nodes_for_a_move() > 0
-        first.quit()
-        assert (len(board.move_stack), first.returncode.result()) == (5, 0)
-    assert capfd.readouterr().err.count(GUESS) == guesses
+def test_a_first_start_is_ready_only_once_it_can_search(tmp_path):
+    said = subprocess.run(
+        command("engine", "chess", "heuristic:search=exact"),
+        input="uci\nisready\nposition startpos\ngo wtime 1000 btime 1000\n",
+        env={**os.environ, "SELFPLAY_CACHE": str(tmp_path)},
+        capture_output=True,
+        text=True,
+        check=True,
+    ).stdout.splitlines()
+    greeted, ready = said.index("uciok"), said.index("readyok")
+    assert set(said[greeted + 1 : ready]) == {STILL_COMPILING}
+    assert all(line.startswith("info depth ") for line in said[ready + 1 : -1])
+    assert said[-2].split()[2] != "0"
 
 
-@pytest.mark.slow
-def test_the_rules_as_plain_python_agree_with_the_compiled_ones():
-    game = load_game("chess")
-    plain, simulator = PlainSimulator(game), Simulator(game)
-    for state, _, move, after in list(turns(game, random_episodes(game, 1), 0))[::3]:
-        assert plain.legal_moves(state) == simulator.legal_moves(state)
-        assert plain.play(state, move) == after
-        assert quick_move(plain, state, [move], 0)[0] == move
+def answers(*lines):
+    game, said = load_game("chess"), []
+    UciServer(game, parse_player(game, "heuristic"), said.append).serve(lines)
+    return said
 
 
-def test_the_stand_in_takes_a_free_piece_and_leaves_a_guarded_one():
-    game = load_game("chess")
-    plain = PlainSimulator(game)
-    state = game.notation.parse_position("6kr/8/2p5/3r4/n7/8/8/3Q2K1 w - - 0 1")
-    move, _ = quick_move(plain, state, plain.legal_moves(state), 60)
-    assert game.notation.format_move(state, move) == "d1a4"
+def test_a_search_for_a_mate_ends_when_it_has_one():
+    said = answers("position startpos moves e2e4 f7f6 d2d4 g7g5", "go mate 20")
+    assert said[-1] == "bestmove d1h5"
+    assert said[-2].startswith("info depth 1 score mate 1 ")
+
+
+@pytest.mark.parametrize("limit", ["depth 5", "nodes 300000", "mate 3"])
+def test_every_line_of_multipv_has_its_mate(chess, limit):
+    board = chess.Board("8/8/8/8/2r5/4k3/8/3K4 b - - 0 1")
+    said = answers("setoption name MultiPV value 3", f"position fen {board.fen()}", f"go {limit}")
+    for line in said[-4:-1]:
+        end = board.copy()
+        for move in line.partition(" pv ")[2].split():
+            end.push_uci(move)
+        assert (end.is_checkmate(), " score mate 2 " in line) == (True, True), line
 
 
 def test_the_arguments_of_go_that_cannot_be_used_are_reported():
     game, warnings = load_game("chess"), []
-    position = Position.at(game, PlainSimulator(game).initial())
+    position = Position.at(game)
     words = ["searchmoves", "e2e5", "e2e4", "depth", "2", "btime", "9", "nodes", "x", "movetime"]
     assert read_limits(words, 0, 0, warnings.append) == MoveLimits(depth=2)
     assert read_search_moves(words, position, warnings.append) == [position.legal_by_name["e2e4"]]
@@ -255,7 +240,7 @@ def test_bad_uci_commands_get_a_line_and_the_engine_goes_on():
     ).stdout.splitlines()
     assert said[:2] == ["info string 'e2e5' is not a legal move", "bestmove 0000"]
     assert said[-1] == "bestmove f1f8"
-    assert said[-2].startswith("info depth 2 ")  # so it was searched, and not guessed
+    assert said[-2].startswith("info depth 2 ")
 
 
 def test_a_gtp_conversation():
@@ -304,13 +289,11 @@ def test_a_new_game_forgets_the_time_left_in_the_last():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("name", "protocol"), [("othello", "gtp"), ("chess", "uci")])
-def test_our_client_plays_our_engine(name, protocol, tmp_path):
-    game, errors = load_game(name), tmp_path / "errors.txt"
-    engine = command("engine", name, "heuristic:depth=3")
-    outside = f"{protocol}:" + shlex.join(["sh", "-c", 'exec "$@" 2>>"$0"', str(errors), *engine])
+def test_our_client_plays_our_engine(name, protocol):
+    game = load_game(name)
+    outside = f"{protocol}:" + shlex.join(command("engine", name, "heuristic:depth=3"))
     players = parse_player(game, outside), parse_player(game, "random")
     assert play_match(game, players, MatchSetup(10, random_plies=2)).score > 0.85
-    assert GUESS not in errors.read_text()  # guesses would beat random play too
 
 
 def test_a_game_with_no_protocol_is_refused():

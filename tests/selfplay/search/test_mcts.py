@@ -25,6 +25,18 @@ def test_with_enough_simulations_it_proves_what_the_solver_does(player):
             assert best["value"] == exact[best["move"]] == max(exact.values())
 
 
+def test_a_win_in_one_leaves_no_other_move_without_its_value():
+    position, solver = "O-O-XXOX-", agent(TICTACTOE, "perfect")
+    exact = {one["move"]: one["value"] for one in solver.rank(position)}
+    ranked = agent(TICTACTOE, "mcts").rank(position)
+    assert {one["move"]: one["value"] for one in ranked} == exact
+
+
+def test_with_fewer_simulations_than_moves_each_move_is_still_tried():
+    ranked = agent(TICTACTOE, "mcts:simulations=1").rank("XOXOXO---")  # every playout is a win
+    assert [one["value"] for one in ranked] == [1, 1, 1]
+
+
 @pytest.mark.slow
 def test_more_simulations_are_stronger_and_a_seed_repeats_on_any_threads():
     def score(strong, weak, threads):

@@ -87,16 +87,6 @@ def test_the_table_lasts_for_one_game():
     assert nodes(0) == nodes(3) == first
 
 
-def test_a_position_from_earlier_in_the_game_counts_as_a_draw():
-    simulator = Simulator(CHESS)
-    states = [CHESS.notation.parse_position("6qk/8/8/8/8/8/8/K7 w - - 0 1")]
-    for text in ("a1b1", "h8h7", "b1a1", "h7h8"):
-        states.append(simulator.play(states[-1], simulator.parse_move(states[-1], text)))
-    past, player = simulator.fingerprints(states[:-1]), player_for(CHESS, "nodes=2000")
-    best = rank_moves(CHESS.rules, player, states[-1], past, exact=False)[0]
-    assert best == (simulator.parse_move(states[-1], "a1b1"), 0)
-
-
 def test_it_solves_most_of_win_at_chess():
     lines = (data_folder() / "chess/wacnew.epd").read_text().splitlines()[:40]
     player, solved = player_for(CHESS, "nodes=100000"), 0

@@ -3,7 +3,7 @@
 from selfplay_common.games.checkers.board import Pieces
 from selfplay_common.games.checkers.features import HEURISTICS, MAN_VALUE, NAMES
 from selfplay_common.games.checkers.notation import CheckersNotation
-from selfplay_common.games.checkers.rules import Checkers
+from selfplay_common.games.checkers.rules import FORTY_MOVES, Checkers
 from selfplay_common.games.interface import Board, Game
 
 GAME = Game(
@@ -16,6 +16,7 @@ GAME = Game(
     max_score=1,
     heuristics=HEURISTICS,
     futility_margin=MAN_VALUE / 2,
+    draw_plies=FORTY_MOVES,
     board=Board(tuple(map(str, range(1, 33))), 4, (tuple(range(32)),)),
     feature_sets={"classic": NAMES},
     ends_early=True,

@@ -6,7 +6,7 @@ from selfplay_common.games.chess.heuristics import HEURISTICS
 from selfplay_common.games.chess.notation import ChessNotation
 from selfplay_common.games.chess.openings import MAIN_LINES
 from selfplay_common.games.chess.planes import BOARD
-from selfplay_common.games.chess.rules import Chess
+from selfplay_common.games.chess.rules import FIFTY_MOVES, Chess
 from selfplay_common.games.interface import Game
 
 GAME = Game(
@@ -19,6 +19,7 @@ GAME = Game(
     max_score=1,
     heuristics=HEURISTICS,
     futility_margin=PAWN_VALUE,
+    draw_plies=FIFTY_MOVES,
     board=BOARD,
     feature_sets={"classic": NAMES},
     ends_early=True,

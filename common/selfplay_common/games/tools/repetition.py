@@ -9,10 +9,14 @@ REPEATS = 2  # a position that has stood this often before draws the game
 
 
 @inline
-def repeats(rules: Rules, state: State, past: Words, ply: int) -> int:
-    """How often the state has stood before. It joins `past`, which has a fingerprint a ply."""
+def is_repetition(rules: Rules, state: State, past: Words, ply: int, root: int) -> bool:
+    """Whether the state draws by having stood before. It joins `past`, a fingerprint for each ply.
+
+    After the `root` of a search, once is enough: whoever chose to repeat it can do so again.
+    """
     key = past[unsigned(ply)] = rules.fingerprint(state)
     count = 0
     for earlier in range(max(ply - rules.reversible_plies(state), 0), ply - 1):
-        count += past[unsigned(earlier)] == key
-    return count
+        if past[unsigned(earlier)] == key:
+            count += REPEATS if earlier > root else 1
+    return count >= REPEATS
