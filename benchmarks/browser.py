@@ -20,7 +20,6 @@ _FLAGS = (
     "--disable-gpu",
     "--disable-dev-shm-usage",
     "--no-proxy-server",
-    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost",
 )
 # What takes a move further: a choice that is offered, or else a cell, or else the list of moves.
 _CLICKABLE = ("#choices button", "#board .next", "#moves button")
@@ -77,6 +76,24 @@ class Visitor:
         for name in names:
             self.click(f'#board [data-key="{name}"]')
 
+    def touch(self, *points: tuple[float, float]) -> None:
+        """A finger comes down on the first point, and leaves from the last."""
+        kinds = ["touchStart", *["touchMove"] * (len(points) - 1), "touchEnd"]
+        for kind, fingers in zip(
+            kinds, [*([{"x": x, "y": y}] for x, y in points), []], strict=True
+        ):
+            event = {"type": kind, "touchPoints": fingers}
+            self.driver.execute_cdp_cmd("Input.dispatchTouchEvent", event)
+
+    @contextmanager
+    def blocking(self, pattern: str) -> Iterator[None]:
+        """Requests for such addresses fail, as they do when the network does."""
+        self.driver.execute_cdp_cmd("Network.setBlockedURLs", {"urls": [pattern]})
+        try:
+            yield
+        finally:
+            self.driver.execute_cdp_cmd("Network.setBlockedURLs", {"urls": []})
+
     def press(self, *keys: str) -> None:
         for key in keys:
             ActionChains(self.driver).send_keys(key).perform()
@@ -126,11 +143,16 @@ def _is_whole(path: Path) -> bool:
 
 
 @contextmanager
-def visiting(chromium: str, chromedriver: str, downloads: Path) -> Iterator[Visitor]:
-    """Given both programs, Selenium fetches nothing."""
+def visiting(
+    chromium: str, chromedriver: str, downloads: Path, host: str = "127.0.0.1"
+) -> Iterator[Visitor]:
+    """Given both programs, Selenium fetches nothing. The browser can reach only `host`."""
     options = ChromeOptions()
     options.binary_location = chromium
-    for flag in _FLAGS:
+    for flag in (
+        *_FLAGS,
+        f"--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE {host}, EXCLUDE localhost",
+    ):
         options.add_argument(flag)
     options.set_capability("goog:loggingPrefs", {"browser": "WARNING", "performance": "ALL"})
     with Chrome(options, ChromeService(chromedriver)) as driver:

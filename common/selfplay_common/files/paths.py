@@ -1,6 +1,7 @@
 """Paths as users write them."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 from selfplay_common.errors import SelfplayError, excerpt
@@ -15,3 +16,15 @@ def user_path(given: str | os.PathLike[str]) -> Path:
     except UnicodeError:
         pass
     raise SelfplayError(f"{excerpt(text, 200)} has a character that no file's name can hold")
+
+
+def distinct_names(paths: Sequence[Path]) -> list[str]:
+    """For each, as many of its last parts as tell it from the others."""
+    every = [Path(os.path.realpath(path)).parts for path in paths]
+
+    def name(parts: tuple[str, ...]) -> str:
+        ends = (parts[-count:] for count in range(1, len(parts)))
+        unique = (end for end in ends if sum(one[-len(end) :] == end for one in every) == 1)
+        return str(Path(*next(unique, parts)))
+
+    return list(map(name, every))

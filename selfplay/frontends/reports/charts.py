@@ -32,7 +32,7 @@ class Curve:
 
 def chart(curves: Sequence[Curve], across: str, up: str = "", *, from_zero: bool = False) -> bytes:
     with matplotlib.rc_context(_SETTINGS):  # type: ignore[arg-type]
-        figure = Figure((6, 3), layout="constrained")
+        figure = Figure((4.4, 2.5), layout="constrained")
         axes = figure.subplots()
         for curve in (one for one in curves if one.points):
             stride = -(-len(curve.points) // _MOST_POINTS)

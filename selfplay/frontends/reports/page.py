@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from html import escape
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +14,14 @@ from selfplay.service.monitoring.display import clock
 from selfplay.service.monitoring.history import curve_rows, read_history, strength_titles
 from selfplay.service.sweep.summary import Sweep, label, rating_words, verdicts
 from selfplay_common.errors import points_text, printable
+from selfplay_common.files.paths import distinct_names
 from selfplay_common.run.folder import RunFolder
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1f2328; background: #fff;
-       max-width: 72rem; margin: 2rem auto; padding: 0 1rem }
-h1, td, th, figcaption { overflow-wrap: anywhere }
+       max-width: 64rem; margin: 2rem auto; padding: 0 1rem }
+h1, figcaption, .name, .legend { overflow-wrap: anywhere }
+h1 { font-size: clamp(1.3rem, 4vw, 2rem) }
 h2 { margin-top: 2.5rem; border-bottom: 1px solid #d1d9e0 }
 p, figcaption small { color: #59636e }
 .charts { display: grid; gap: 1rem 2rem;
@@ -29,6 +32,13 @@ img { width: 100% }
 td, th { text-align: left; vertical-align: top; min-width: 5rem;
          padding: .25rem 1.25rem .25rem 0; border-bottom: 1px solid #eef1f4 }
 .swatch { display: inline-block; width: .8em; height: .8em; border-radius: 50%; margin-right: .4em }
+.legend { display: flex; flex-wrap: wrap; gap: 0 1rem; margin: 0; font-size: .9em }
+.figure { white-space: nowrap } .name { display: inline-block; min-width: 6rem }
+@media (max-width: 45rem) {
+  .cards, .cards tbody, .cards tr { display: block } .cards tr:first-child { display: none }
+  .cards tr { margin-bottom: 1.5rem } .cards td { display: grid; grid-template-columns: 6.5rem 1fr }
+  .cards td::before { content: attr(data-head); font-weight: 600 } td, th { padding-right: .5rem }
+}
 """
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _AXES = {"games": "games learned", "minutes": "minutes"}
@@ -47,15 +57,16 @@ class _Run:
     status: dict[str, Any]
     settings: dict[str, str]
     columns: dict[str, list[Any]]
+    group: str = ""  # what the runs of its colour are called, if there are several
 
     @property
     def label(self) -> str:
-        return _swatch(self.colour) + _text(self.name)
+        return _label(self.colour, self.name)
 
 
 def render(paths: Sequence[Path]) -> str:
     paths = list(dict.fromkeys(Path(os.path.realpath(path)) for path in paths))
-    runs = [_read(path, paths) for path in paths]
+    runs = list(map(_read, paths, distinct_names(paths), cycle(COLOURS)))
     keys, differing = _setting_names(runs)
     parts = [_summaries(runs)]
     if len(runs) > 1:
@@ -72,14 +83,16 @@ def render_sweep(sweep: Sweep) -> str:
     runs, rows = list[_Run](), []
     for place, one in enumerate(sweep.settings):
         colour = COLOURS[min(place, len(COLOURS) - 1)]
-        rows.append([str(place + 1), _swatch(colour) + _text(label(one.set)), *rating_words(one)])
+        group = label(one.set) if colour != COLOURS[-1] else f"place {len(COLOURS)} and below"
+        figures = map(_unbroken, rating_words(one))
+        rows.append([str(place + 1), _label(colour, label(one.set)), *figures])
         for path in (path for path in one.runs if RunFolder(path).settings.exists()):
             name = str(path.relative_to(sweep.path))
-            runs.append(replace(_read(path, [path]), name=name, colour=colour))
+            runs.append(replace(_read(path, name, colour), group=group))
     keys, differing = _setting_names(runs)
     shared = [[_text(key), _text(runs[0].settings[key])] for key in keys if key not in differing]
     parts = [
-        _table(["Place", "Settings", sweep.measure, "95% interval"], rows),
+        _table(["Place", "Settings", sweep.measure, "95% interval"], rows, "cards"),
         f"<p>{'<br>'.join(map(_text, verdicts(sweep.settings)))}</p>",
         "<p>These figures are from new games by the runs' last weights. Ratings have their mean "
         "at 0. The intervals count the luck of both the seeds and the games.</p>",
@@ -110,7 +123,7 @@ def _setting_names(runs: Sequence[_Run]) -> tuple[list[str], list[str]]:
 
 def _summaries(runs: Sequence[_Run]) -> str:
     heads = ["Run", "Game", "State", "Games", "Time", "Games/s", "Elo", "Last scores"]
-    return _table(heads, map(_summary, runs))
+    return _table(heads, map(_summary, runs), "cards")
 
 
 def _curves(runs: Sequence[_Run]) -> list[str]:
@@ -127,22 +140,21 @@ def _curves(runs: Sequence[_Run]) -> list[str]:
     ]
 
 
-def _swatch(colour: str) -> str:
-    return f'<span class="swatch" style="background:{colour}"></span>'
+def _label(colour: str, name: str) -> str:
+    swatch = f'<span class="swatch" style="background:{colour}"></span>'
+    return f'<span class="name">{swatch}{_text(name)}</span>'
 
 
-def _read(path: Path, every: Sequence[Path]) -> _Run:
+def _unbroken(figure: str) -> str:
+    return f'<span class="figure">{figure}</span>'
+
+
+def _read(path: Path, name: str, colour: str) -> _Run:
     folder = RunFolder(path)
     columns = read_history(folder).to_pydict()
     columns["minutes"] = [seconds and seconds / 60 for seconds in columns["seconds"]]
-    # As many of the path's last parts as tell the run from the others.
-    names = (path.parts[-count:] for count in range(1, len(path.parts) + 1))
-    name = next(
-        one for one in names if sum(other.parts[-len(one) :] == one for other in every) == 1
-    )
     settings = dict(_flat(folder.read_settings().get("config")))
-    colour = COLOURS[every.index(path) % len(COLOURS)]
-    return _Run(str(Path(*name)), colour, folder.last_status(), settings, columns)
+    return _Run(name, colour, folder.last_status(), settings, columns)
 
 
 def _flat(table: Any, prefix: str = "") -> Iterator[tuple[str, str]]:
@@ -157,11 +169,13 @@ def _text(text: object) -> str:
     return escape(printable(str(text)))
 
 
-def _table(heads: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
-    """Of cells that are HTML already."""
+def _table(heads: Sequence[str], rows: Iterable[Iterable[str]], look: str = "") -> str:
+    """Of cells that are HTML already. On a phone, `cards` stacks the cells of each row."""
+    cells = [f'<td data-head="{head}">' if look else "<td>" for head in heads]
     lines = ["".join(f"<th>{cell}</th>" for cell in heads)]
-    lines += ["".join(f"<td>{cell}</td>" for cell in row) for row in rows]
-    return f'<div class="scroll"><table><tr>{"</tr><tr>".join(lines)}</tr></table></div>'
+    lines += ["".join(map("{}<div>{}</div></td>".format, cells, row)) for row in rows]
+    table = f'<table class="{look}"><tr>{"</tr><tr>".join(lines)}</tr></table>'
+    return f'<div class="scroll">{table}</div>'
 
 
 def _settings(runs: Sequence[_Run], keys: Iterable[str]) -> str:
@@ -182,9 +196,12 @@ def _summary(run: _Run) -> list[str]:
     scores += [
         f"{points_text(last(name))} by {_text(name.removeprefix('mean '))}" for name in means
     ]
-    facts = [_text(run.status.get(key, "")) for key in ("game", "state")]
+    game, state = (_text(run.status.get(key, "")) for key in ("game", "state"))
+    if cause := run.status.get("error") or run.status.get("trouble"):
+        state += f': <span class="name">{_text(cause)}</span>'
     rate = f"{games / seconds:,.0f}" if seconds else ""
-    return [run.label, *facts, f"{games:,}", clock(seconds), rate, elo, "<br>".join(scores)]
+    figures = map(_unbroken, (f"{games:,}", clock(seconds), rate, elo))
+    return [run.label, game, state, *figures, "<br>".join(scores)]
 
 
 def _opponents(runs: Sequence[_Run]) -> list[str]:
@@ -204,7 +221,10 @@ def _figure(runs: Sequence[_Run], column: str, axis: str, title: str, note: str)
         return ""
     image = chart(curves, _AXES[axis], from_zero=column in _TRAINING)
     caption = f"<figcaption>{_text(title)} <small>{note}</small></figcaption>"
-    return f'<figure>{caption}<img alt="{_text(title)}, {note}" src="{data_url(image)}"></figure>'
+    drawn = (run for run, curve in zip(runs, curves, strict=True) if curve.points)
+    legend = "".join(dict.fromkeys(_label(run.colour, run.group or run.name) for run in drawn))
+    picture = f'<img alt="{_text(title)}, {note}" src="{data_url(image)}">'
+    return f'<figure>{caption}{picture}<p class="legend">{legend}</p></figure>'
 
 
 def _figures(figures: Iterable[str], otherwise: str) -> str:

@@ -4,6 +4,7 @@ import re
 from typing import Any
 
 from selfplay.drawing import picture, spans
+from selfplay.matches.position import Position, set_up
 from selfplay_common.games.interface import PASS, Game, State
 from selfplay_common.games.tools.bitboard_grid import cell_names
 from selfplay_common.games.tools.grid import Grid
@@ -22,6 +23,26 @@ class TextBoard:
 
     def draw(self, state: State, legal: list[int]) -> Json:
         return {"kind": "text", "spans": list(map(list, spans(picture(self.game, state, legal))))}
+
+    def set_up(self, text: str | None, with_cube: bool) -> tuple[Position, str]:
+        return set_up(self.game, text, with_cube)
+
+    def text(self, position: Position) -> str:
+        return str(position)
+
+    def standings(self, state: State) -> list[str]:
+        """What is told of each side, such as its count of discs."""
+        return []
+
+    def remark(self, position: Position) -> str:
+        """Such as why the game is drawn."""
+        if position.result is None or self.simulator.score(position.state) is not None:
+            return ""
+        is_drawn = self.simulator.result([position.afterstate]) == 0
+        return self.drawing_rule(position.state) if is_drawn else "threefold repetition"
+
+    def drawing_rule(self, state: State) -> str:
+        return "a rule of the game"
 
     def name(self, state: State, move: int) -> str:
         return self.game.notation.format_move(state, move)
@@ -93,6 +114,28 @@ class GridBoard(TextBoard):
         self._pieces[0] = ""
         if game.sides == ("X", "O") and board.own_kinds:
             self.sides = ["Black", "White"]  # as they are drawn
+        self._edges = self._find_edges() if board.hexagonal and game.players == 2 else []
+
+    def _find_edges(self) -> list[tuple[str, str]]:
+        """Those that each side joins, as in Hex: it wins by a column, and the other by a row."""
+        cells, columns = self._grid.cells, self._grid.columns
+        lines = {("top", "bottom"): cells[::columns], ("left", "right"): cells[:columns]}
+        won = [[ends for ends in lines if self._wins_by(side, lines[ends])] for side in range(2)]
+        return won[0] + won[1] if len(won[0]) == len(won[1]) == 1 and won[0] != won[1] else []
+
+    def _wins_by(self, side: int, line: tuple[str, ...]) -> bool:
+        position, left = Position.at(self.game), set(line)
+        while left and position.result is None and not position.rolls:
+            moves = position.legal_by_name
+            names = [one for one in self._grid.cells if one in moves]
+            fitting = [one for one in names if (one in left) == (position.side == side)]
+            if not fitting or position.plies > self._grid.size:
+                return False
+            position, left = position.after(moves[fitting[-1]]), left - {fitting[-1]}
+        return not left and (position.result or 0) * (1 - 2 * side) > 0
+
+    def standings(self, state: State) -> list[str]:
+        return ["{} to {}".format(*ends) for ends in self._edges]
 
     def draw(self, state: State, legal: list[int]) -> Json:
         board = self._grid
@@ -101,7 +144,7 @@ class GridBoard(TextBoard):
         ]
         rows = [cells[at : at + board.columns] for at in range(0, len(cells), board.columns)]
         look = "hexagons" if board.hexagonal else "squares" if board.own_kinds else "tiles"
-        return grid(look, rows, named=True)
+        return grid(look, rows, named=True, edges=self._edges)
 
     def clicks(self, state: State, move: int) -> Json:
         """The cells in its name, as in `b2` or `a2-a4`. Another move is chosen from the list."""

@@ -1,58 +1,120 @@
-"""Saving a visitor's game in its usual format, and loading one from an upload."""
+"""Saving a visitor's game so that it loads as the same game, and loading one from an upload."""
 
+import io
+import re
 import tempfile
-from contextlib import closing
+from contextlib import suppress
 from functools import reduce
 from pathlib import Path
 from typing import cast
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from selfplay.frontends.reports.cube_review import recorded_games
 from selfplay.frontends.web.any_board import Json, TextBoard
-from selfplay.frontends.web.games import begin_turn, last_ply, play
+from selfplay.frontends.web.games import Line, Text, begin_turn, first_position, last_ply, play
 from selfplay.matches.position import CubeAction, Position
+from selfplay.records.headers import read_header
+from selfplay.records.interface import Transcript
 from selfplay.records.readers import load_readers
+from selfplay.records.readers.backgammon import write_mat
 from selfplay.records.reading import Skip, games_and_skips
 from selfplay.records.sources import is_packed
-from selfplay.records.writing import Players, game_file
 from selfplay_common.compiler.intrinsics import words_of
 from selfplay_common.episodes import parquet
 from selfplay_common.episodes.arrays import Episodes
-from selfplay_common.errors import SelfplayError
-from selfplay_common.games.backgammon.cube import Cube, has_cube
+from selfplay_common.episodes.batches import RECORDS, Batch, schema_for, to_arrow
+from selfplay_common.errors import SelfplayError, printable
+from selfplay_common.games.backgammon.cube import MAX_CUBE, has_cube
 from selfplay_common.games.interface import Game
+from selfplay_common.settings import Settings
 
 MAX_GAME_NUMBER = 2000  # reading stops at the game that is asked for
 MAX_PARQUET_VALUES = 1 << 20  # plies and trace nodes, which may pack into very few bytes
+_KEY = b"selfplay.page"  # in a Parquet file's metadata
 _Doubles = dict[int, list[CubeAction]]  # by the number of moves before them
 
 
-def save(position: Position, players: Players, recorded: int | None) -> tuple[str, bytes]:
-    """The file's name and content. `recorded` is the result of a game that was resigned."""
-    game = position.simulator.game
-    if not (position.plies or position.ended_by_roll):
+class About(Settings):
+    players: tuple[Text, Text] | None = None
+    result: int | None = None  # as it is stated, which counts only if the moves do not reach one
+    cause: Text = ""
+
+
+class _Rest(About):
+    """All of a game that an episode does not hold."""
+
+    line: Line  # without its plies
+    doubles: _Doubles
+    note: Text = ""
+
+
+def save(board: TextBoard, position: Position, line: Line, about: About) -> tuple[str, bytes]:
+    """The file's name and content: in the usual format, if that gives the same game back."""
+    game, first = board.game, [*position.backwards()][-1]
+    if not position.previous and position.state == board.simulator.initial():
         raise SelfplayError("no move has been made yet")
-    if abs(recorded or 0) > game.max_score:
+    if abs(about.result or 0) > game.max_score * (MAX_CUBE if has_cube(game) else 1):
         raise SelfplayError(f"no game of {game.name} has that result")
-    episodes = position.episode(recorded if position.result is None else position.result)
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, game.name + next(iter(load_readers(game).writers), ".parquet"))
-        try:
-            file = game_file(game, path, episodes)
-        except SelfplayError:  # the usual format cannot hold its start
-            if position.move in ("double", "pass") or position.cube not in (None, Cube()):
-                raise SelfplayError(
-                    "the cube is saved only in games from the usual start"
-                ) from None
-            file = game_file(game, path := path.with_suffix(".parquet"))
-        with closing(file):
-            file.add(episodes, [players], position.doubled())
-        return path.name, path.read_bytes()
+    result = about.result if position.result is None else position.result
+    roll = position.outcome if position.unrolled is not None else None
+    doubles: _Doubles = {}
+    for one in [*position.backwards()][-2::-1]:
+        if one.move in ("double", "take", "pass"):
+            doubles.setdefault(one.plies, []).append(cast(CubeAction, one.move))
+    start = None if first.afterstate == board.simulator.initial() else first.afterstate
+    turns = [(before.state, move) for before, move in position.turns()]
+    one_name, other = map(printable, about.players or "??")
+    transcript = Transcript(board.simulator, 1, (one_name, other), start, turns, result, [*doubles])
+    for suffix, write in [*load_readers(game).writers.items()][:1]:
+        with suppress(SelfplayError):
+            if has_cube(game):
+                text = write_mat(transcript, roll, has_cube=bool(position.cube))
+            else:  # without its cause, a loss on time would be learned as a real one
+                cause = re.sub(r'[]["\\]', "", printable(about.cause))
+                tag = f'\n[Termination "{cause}"]' * bool(cause)
+                text = write(transcript).replace("\n[Result ", f"{tag}\n[Result ", 1)
+            if _course(_read(board, data := text.encode(), 1)[0]) == _course(position):
+                return game.name + suffix, data
+    line = line.model_copy(update={"plies": [], "roll": roll})
+    rest = _Rest(
+        line=line, doubles=doubles, players=about.players, result=result, cause=about.cause
+    )
+    return f"{game.name}.parquet", _as_parquet(game, position, rest)
+
+
+def _course(last: Position) -> list[object]:
+    return [(one.state, one.cube, one.move) for one in last.backwards()]
+
+
+def _as_parquet(game: Game, position: Position, rest: _Rest) -> bytes:
+    """An episode's result leaves out the cube, and a result that may not have been earned."""
+    result = position.simulator.score(position.state) if position.cube else position.result
+    episode = position.episode(result)
+    rows = [to_arrow(game, Batch(episode, RECORDS))] if len(episode.moves) else []
+    schema = schema_for(game)
+    with pq.ParquetWriter(file := io.BytesIO(), schema, write_page_checksum=True) as writer:
+        writer.write_table(pa.Table.from_batches(rows, schema))
+        writer.add_key_value_metadata({_KEY: rest.model_dump_json()})
+    return file.getvalue()
 
 
 def load(board: TextBoard, data: bytes, number: int) -> Json:
     """The game with this number in the file, from 1, and whether others follow."""
+    position, rest, more = _read(board, data, number)
+    return rest.model_dump(include={"players", "note"}) | {
+        "start": rest.line.model_dump(include={"position", "words", "cube"}),
+        "plies": [last_ply(one, board) for one in position.backwards() if one.previous][::-1],
+        "roll": rest.line.roll,
+        "result": rest.result if position.result is None else position.result,
+        "cause": rest.cause if position.result is None else "",
+        "more": more,
+    }
+
+
+def _read(board: TextBoard, data: bytes, number: int) -> tuple[Position, _Rest, bool]:
     if not 1 <= number <= MAX_GAME_NUMBER:
         raise SelfplayError(f"the page opens the games from 1 to {MAX_GAME_NUMBER:,} of a file")
     if is_packed(data):
@@ -61,18 +123,29 @@ def load(board: TextBoard, data: bytes, number: int) -> Json:
         path = Path(folder, "upload")
         path.write_bytes(data)
         try:
+            rest = _saved_rest(board.game, path) if data.startswith(parquet.MAGIC) else None
+            if rest and number == 1 and not parquet.EpisodeFile(board.game, path).games:
+                return _replayed(board, [], rest), rest, False
             episode, more = _pick(board.game, path, number)
-            may_double = has_cube(board.game) and not data.startswith(parquet.MAGIC)
-            doubles, note = _doubles(board.game, path, number) if may_double else ({}, "")
+            rest = rest or _recorded_rest(board, path, number, episode)
         except SelfplayError as error:
             raise SelfplayError(str(error).replace(f"{path}: ", "")) from None
-    return _as_line(board, episode, doubles) | {"more": more, "note": note}
+    turns = list(zip(episode.rolls.tolist(), episode.moves.tolist(), strict=True))
+    return _replayed(board, turns, rest), rest, more
+
+
+def _saved_rest(game: Game, path: Path) -> _Rest | None:
+    file = parquet.EpisodeFile(game, path)
+    if sum(file.values) > MAX_PARQUET_VALUES:
+        raise SelfplayError(f"the file is over the limit of {MAX_PARQUET_VALUES:,} plies")
+    text = pq.read_metadata(path).metadata.get(_KEY)
+    try:
+        return _Rest.model_validate_json(text) if text and file.games <= 1 else None
+    except ValueError:
+        raise SelfplayError("the Parquet file is damaged") from None
 
 
 def _pick(game: Game, path: Path, number: int) -> tuple[Episodes, bool]:
-    is_parquet = path.read_bytes().startswith(parquet.MAGIC)
-    if is_parquet and sum(parquet.EpisodeFile(game, path).values) > MAX_PARQUET_VALUES:
-        raise SelfplayError(f"the file is over the limit of {MAX_PARQUET_VALUES:,} plies")
     # A batch's skipped games are reported before its sound ones.
     sound, place, last, found = 0, number, 0, None
     for item in games_and_skips(game, [path]):
@@ -92,37 +165,47 @@ def _pick(game: Game, path: Path, number: int) -> tuple[Episodes, bool]:
     return found, False
 
 
-def _doubles(game: Game, path: Path, number: int) -> tuple[_Doubles, str]:
-    """Of the game with this number, and a note if they are not those of plain money play."""
+def _recorded_rest(board: TextBoard, path: Path, number: int, episode: Episodes) -> _Rest:
+    """A game has the cube if somebody doubles, or if its file has one for money play."""
+    game, header = board.game, read_header(board.game, path, number)
     doubles: _Doubles = {}
-    later = (one for one in recorded_games(game, [path], lambda _: None) if one.number >= number)
-    if (recorded := next(later, None)) is None or recorded.number != number:
-        return {}, "The cube actions cannot be followed, and are left out"
-    for ply, _, _, action in recorded.actions:
-        if action != "no double":
-            doubles.setdefault(ply, []).append(cast(CubeAction, action))
-    return doubles, "It is judged as plain money play" * recorded.other_rules
+    note, cube = "", False
+    if has_cube(game) and not path.read_bytes().startswith(parquet.MAGIC):
+        later = (
+            one for one in recorded_games(game, [path], lambda _: None) if one.number >= number
+        )
+        if (recorded := next(later, None)) and recorded.number == number:
+            for ply, _, _, action in (one for one in recorded.actions if one.action != "no double"):
+                doubles.setdefault(ply, []).append(cast(CubeAction, action))
+            note = "It is judged as plain money play" * recorded.other_rules
+            cube = bool(doubles) or (header.has_cube and not recorded.other_rules)
+        else:
+            note = "The cube actions cannot be followed, and are left out"
+    start = episode.starts[0].tolist()
+    words = None if start == [*words_of(board.simulator.initial())] else list(map(str, start))
+    return _Rest(
+        line=Line(words=words, cube=cube, roll=header.roll),
+        doubles=doubles,
+        note=note,
+        players=header.players,
+        result=header.result if np.isnan(episode.results[0]) else int(episode.results[0]),
+        cause=header.cause,
+    )
 
 
-def _as_line(board: TextBoard, episode: Episodes, doubles: _Doubles) -> Json:
-    """A game in which nobody doubles is shown without the cube."""
-    simulator, start = board.simulator, board.game.state_of(episode.starts[0].tolist())
-    position = Position.at(board.game, start, Cube() if doubles else None)
-    for roll, move in zip(episode.rolls.tolist(), episode.moves.tolist(), strict=True):
-        position = reduce(play, doubles.get(position.plies, position.cube_actions[:1]), position)
-        position = begin_turn(position, roll)
-        if position.ended_by_roll:
-            break
+def _replayed(board: TextBoard, turns: list[tuple[int, int]], rest: _Rest) -> Position:
+    def rolled(position: Position, roll: int | None) -> Position:
+        position = reduce(play, rest.doubles.get(position.plies, ()), position)
+        declines = roll is not None and "roll" in position.cube_actions
+        return begin_turn(play(position, "roll") if declines else position, roll)
+
+    position, simulator = first_position(board, rest.line)[0], board.simulator
+    for roll, move in turns:
+        if (position := rolled(position, roll)).ended_by_roll:
+            return position
         state, legal = position.state, position.legal
-        if move not in legal:  # it is stored in another order of its steps
+        if move not in legal and has_cube(board.game):  # it has its steps in another order
             after = simulator.play(state, move)
             move = next((one for one in legal if simulator.play(state, one) == after), move)
         position = play(position, move)
-    position = begin_turn(reduce(play, doubles.get(len(episode.moves), ()), position), None)
-    words = None if start == simulator.initial() else list(map(str, words_of(start)))
-    return {
-        "start": {"words": words, "cube": bool(doubles)},
-        "plies": [last_ply(one, board) for one in position.backwards() if one.previous][::-1],
-        "roll": position.outcome,
-        "result": None if np.isnan(episode.results[0]) else int(episode.results[0]),
-    }
+    return rolled(position, rest.line.roll)

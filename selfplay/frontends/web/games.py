@@ -7,15 +7,17 @@ from typing import Annotated
 from pydantic import Field
 
 from selfplay.frontends.web.any_board import Json, TextBoard
-from selfplay.matches.position import Move, Position, set_up
+from selfplay.matches.position import Move, Position
+from selfplay.records.headers import LONGEST_TEXT
 from selfplay.records.replay import read_move
+from selfplay_common.compiler.intrinsics import words_of
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games.backgammon.cube import Cube
-from selfplay_common.games.interface import PASS, Game, State
-from selfplay_common.games.tools.simulator import Simulator
+from selfplay_common.games.interface import PASS, State
 from selfplay_common.settings import Settings
 
 MAX_TEXT = 4096  # of a position or a move
+Text = Annotated[str, Field(max_length=LONGEST_TEXT)]
 
 
 class Ply(Settings):
@@ -43,11 +45,12 @@ class Replayer:
     def __init__(self) -> None:
         self._last: tuple[Line, Position] | None = None
 
-    def replay(self, game: Game, line: Line) -> Position:
+    def replay(self, board: TextBoard, line: Line) -> Position:
         """To the end of the line and its next roll, with every roll and move checked."""
+        game = board.game
         if sum(isinstance(ply.move, int) for ply in line.plies) > game.max_plies:
             raise SelfplayError(f"a game has at most {game.max_plies:,} plies")
-        position, done = first_position(game, line)[0], 0
+        position, done = first_position(board, line)[0], 0
         if self._last:
             known, reached = self._last
             same = all(getattr(line, k) == getattr(known, k) for k in ("position", "words", "cube"))
@@ -121,11 +124,15 @@ def view(position: Position, board: TextBoard, line: Line) -> Json:
     if moved.previous and isinstance(moved.move, int):
         played = board.clicks(moved.previous.state, moved.move) | {"side": moved.previous.side}
     drawn = [move for move in offered(position) if isinstance(move, int) and move != PASS]
-    ignored = "" if position.previous else first_position(game, line)[1]
+    ignored = "" if position.previous else first_position(board, line)[1]
+    is_whole = not position.cube and board.simulator.is_sound(state)
     has_points = game.defines("points_so_far")
     return {
         "board": board.draw(state, drawn),
-        "position": str(position),
+        "position": board.text(position),
+        "words": list(map(str, words_of(state))) if is_whole else None,
+        "standings": board.standings(state),
+        "remark": board.remark(position),
         "side": _chooser(position),
         "roll": position.outcome,
         "cube": position.cube and position.cube._asdict(),
@@ -145,13 +152,13 @@ def name(board: TextBoard, state: State, move: Move) -> str:
     return "no double" if move == "roll" else move
 
 
-def first_position(game: Game, line: Line) -> tuple[Position, str]:
+def first_position(board: TextBoard, line: Line) -> tuple[Position, str]:
     """And any rules of a pasted position that are not followed."""
     if line.position is not None or line.words is None:
-        return set_up(game, line.position, line.cube)
-    words = list(map(int, line.words))
+        return board.set_up(line.position, line.cube)
+    game, words = board.game, list(map(int, line.words))
     if len(words) == game.words and all(-1 << 63 <= word < 1 << 63 for word in words):
         state = game.state_of(words)
-        if Simulator(game).is_sound(state):
+        if board.simulator.is_sound(state):
             return Position.at(game, state, Cube() if line.cube else None), ""
     raise SelfplayError(f"the start is not a position of {game.name}")

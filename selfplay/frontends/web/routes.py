@@ -7,9 +7,9 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Annotated, Literal
 
-from flask import Blueprint, Response, jsonify, request, send_file
+from flask import Blueprint, Response, current_app, jsonify, request, send_file
 from pydantic import Field
-from werkzeug.exceptions import NotFound, UnsupportedMediaType
+from werkzeug.exceptions import Conflict, NotFound, UnsupportedMediaType
 
 from selfplay.frontends.web import files, games
 from selfplay.frontends.web.any_board import Json
@@ -21,31 +21,27 @@ from selfplay.frontends.web.worker import SHARE_WHILE_TRAINING, Worker
 from selfplay.service.http import guards
 from selfplay.service.http.routes import send_weights, without_path
 from selfplay.service.http.server import MAX_BODY_BYTES
-from selfplay_common.errors import SelfplayError, one_line
+from selfplay_common.errors import SelfplayError, one_line, printable
+from selfplay_common.files.paths import distinct_names
 from selfplay_common.games.backgammon.cube import has_cube
 from selfplay_common.games.interface import Game
 from selfplay_common.run.folder import RunFolder
-from selfplay_common.settings import Settings
 
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; base-uri 'none'; frame-ancestors 'none'",
     "Cross-Origin-Resource-Policy": "same-origin",
     "Cache-Control": "no-cache",
 }
-_Name = Annotated[str, Field(max_length=200)]
 _Action = Literal["view", "move", "reply", "values", "review", "save"]
 
 
-class Question(Settings):
+class Question(files.About):
     line: Line = Line()
     strength: Strength = Strength()
     text: Annotated[str, Field(max_length=MAX_TEXT)] = ""
     """The move, as it was typed."""
     first: Annotated[int, Field(ge=0)] = 0
     """The first ply to review."""
-    players: tuple[_Name, _Name] = ("?", "?")
-    result: int | None = None
-    """Of a game to save, if its moves do not reach it."""
 
 
 def live_page(folder: RunFolder, game: Game) -> Blueprint:
@@ -81,6 +77,11 @@ def _body(kind: str) -> bytes:
     return request.get_data()
 
 
+def _json(content: object) -> Response:
+    """A number that is not finite, such as the value of a move that was never tried, is null."""
+    return jsonify(json.loads(json.dumps(content), parse_constant=lambda _: None))
+
+
 def _question(body: bytes) -> Question:
     try:
         content = json.loads(body)
@@ -108,7 +109,11 @@ class _Api:
             api.register_error_handler(kind, self._refuse)
 
     def _source(self, index: int) -> Source:
-        if index >= len(self._sources):
+        """The page names the source that it means, since another server may have taken the port."""
+        keys = [source.key for source in self._sources[index : index + 1]]
+        if (key := request.headers.get("X-Source")) and key not in keys:
+            raise Conflict("another run is now served here")
+        if not keys:
             raise NotFound("there is no such run: reload the page")
         return self._sources[index]
 
@@ -117,10 +122,13 @@ class _Api:
         return Response(f"{without_path(one_line(error), path)}\n", 400, mimetype="text/plain")
 
     def sources(self) -> Response:
-        return jsonify(
+        names = distinct_names([source.path for source in self._sources])
+        return _json(
             [
                 {
-                    "name": source.name,
+                    "index": index,
+                    "key": source.key,
+                    "name": printable(names[index]),
                     "game": source.game.name,
                     "sides": self._board(source).sides,
                     "players": source.game.players,
@@ -129,12 +137,15 @@ class _Api:
                     "strengths": strengths(source.game),
                     "max_upload": MAX_BODY_BYTES,
                 }
-                for source in self._sources
+                for index, source in enumerate(self._sources)
             ]
         )
 
     def progress(self, index: int) -> Response:
-        return jsonify(self._source(index).progress())
+        source = self._source(index)
+        if "wait" in request.args:
+            current_app.extensions["closing"].hold()
+        return _json(source.progress())
 
     def weights(self, index: int, version: str) -> Response:
         source = self._source(index)
@@ -142,7 +153,7 @@ class _Api:
 
     def load(self, index: int, number: int) -> Response:
         board, data = self._board(self._source(index)), _body("application/octet-stream")
-        return jsonify(self._worker.run(partial(files.load, board, data, number)))
+        return _json(self._worker.run(partial(files.load, board, data, number)))
 
     def ask(self, index: int, action: _Action) -> Response:
         job = partial(self._answer, self._source(index), action, _body("application/json"))
@@ -150,12 +161,12 @@ class _Api:
         if action == "save":
             data = io.BytesIO(answer["data"])
             return send_file(data, "application/octet-stream", True, answer["name"])
-        return jsonify(answer)
+        return _json(answer)
 
     def _answer(self, source: Source, action: _Action, body: bytes) -> Json:
         question, board = _question(body), self._board(source)
         line, strength = question.line, question.strength
-        position = self._replayer.replay(source.game, line)
+        position = self._replayer.replay(board, line)
         if action in ("move", "reply", "values") and not games.offered(position):
             raise SelfplayError("the game is over")
         match action:
@@ -167,7 +178,7 @@ class _Api:
                 plies = self._thinker.review(source, strength, position, board, question.first)
                 return {"plies": plies}
             case "save":
-                name, data = files.save(position, question.players, question.result)
+                name, data = files.save(board, position, line, question)
                 return {"name": name, "data": data}
             case "move":
                 move = games.read(position, board, question.text)

@@ -24,7 +24,7 @@ def serve(
 ) -> int:
     """Until a signal comes, which is returned. `announce` is given the page's address."""
     with WebServer(host, port) as server:
-        sources = _sources(list(dict.fromkeys(paths)), game)
+        sources = _sources(list({path.resolve(): path for path in paths}.values()), game)
         folder = sources[0].folder if len(sources) == 1 else None
         with server.serving(folder, None, make_page(sources)), stop_requests() as stop:
             announce(server.url)

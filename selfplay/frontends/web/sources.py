@@ -1,6 +1,8 @@
 """What the page shows: runs and weights files. A request names one by its place in the list."""
 
+import hashlib
 import math
+import os
 import threading
 import time
 from collections.abc import Callable
@@ -8,14 +10,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from selfplay.service.http.routes import without_path
 from selfplay.service.monitoring.history import curve_rows, read_history, strength_titles
 from selfplay.service.monitoring.results import labelled_weights
 from selfplay_common.errors import SelfplayError, printable
 from selfplay_common.games.interface import Game
-from selfplay_common.run.folder import RunFolder
+from selfplay_common.run.folder import ACTIVE, RunFolder
 from selfplay_common.values.weights import Weights, read_weights
 
-_STATUS = ("state", "games", "seconds", "games_per_second", "progress", "seconds_left")
+_STATUS = ("state", "paused", "games", "seconds", "games_per_second", "progress", "seconds_left")
 _STRENGTH = ("elo", "elo_interval", "mean_score", "mean_score_interval", "best")
 _MOST_POINTS = 300  # of a curve
 _CURVES_SHARE = 0.005  # of one core, at most, for reading the history and fitting its ratings
@@ -24,7 +27,7 @@ _CURVES_SHARE = 0.005  # of one core, at most, for reading the history and fitti
 class Source:
     def __init__(self, path: Path, game: Game) -> None:
         self.path, self.game = path, game
-        self.name = printable(path.resolve().name)
+        self.key = hashlib.sha256(os.fsencode(path.resolve() / game.name)).hexdigest()[:16]
         self.folder = RunFolder(path) if path.is_dir() else None
         self._curves: list[dict[str, Any]] = []
         self._curves_stamp: object = None
@@ -48,7 +51,7 @@ class Source:
         if not self.folder:
             return _stamp(self.path)
         files = {"latest": self.folder.latest, "best": self.folder.best}
-        return _stamp(files[version]) if version in files else None
+        return _stamp(files.get(version) or self.folder.checkpoint(int(version)))
 
     def progress(self) -> dict[str, Any]:
         if not self.folder:
@@ -56,15 +59,17 @@ class Source:
         status, kept = self.folder.last_status(), self.folder.versions()
         names = ["latest"] * (bool(kept) or self.folder.latest.exists())
         names += ["best"] * self.folder.best.exists()
+        cause = str(status.get("error") or status.get("trouble") or "")
+        cause = without_path(cause, Path(str(status.get("run", self.path))))
         return {
-            "status": {key: status.get(key) for key in (*_STATUS, *_STRENGTH)},
+            "status": {key: status.get(key) for key in (*_STATUS, *_STRENGTH)} | {"cause": cause},
             "versions": [*names, *map(str, reversed(kept))],
-            "curves": self._fresh_curves(self.folder),
+            "curves": self._fresh_curves(self.folder, status.get("state") in ACTIVE),
         }
 
-    def _fresh_curves(self, folder: RunFolder) -> list[dict[str, Any]]:
+    def _fresh_curves(self, folder: RunFolder, is_live: bool) -> list[dict[str, Any]]:
         stamp = _stamp(folder.history), _stamp(folder.results)
-        due = stamp != self._curves_stamp and time.monotonic() >= self._curves_due
+        due = stamp != self._curves_stamp and (not is_live or time.monotonic() >= self._curves_due)
         if due and folder.settings.exists() and self._reading.acquire(blocking=False):
             used = time.thread_time()
             try:

@@ -70,7 +70,7 @@ class Thinker:
         held, now = self._held.pop((source, version), None), time.monotonic()
         if held is None or now >= held.checked + patience:
             stamp = source.stamp(version)
-            if held is None or held.stamp != stamp:
+            if held is None or stamp not in (None, held.stamp):  # a dropped checkpoint is kept
                 weights = source.weights_to_play(version)
                 if weights.about.game != source.game.name:
                     raise SelfplayError(f"the weights are now for {weights.about.game}")
@@ -94,7 +94,7 @@ class Thinker:
         if len(legal) == 1 or random.random() < strength.epsilon:
             return random.choice(legal)
         ranked = _rank(held, strength.depth, position, exact=False)
-        return random.choice([move for move, value in ranked if value == ranked[0][1]])
+        return random.choice([move for move, value in ranked if value == ranked[0][1]] or legal)
 
     def review(
         self, source: Source, strength: Strength, last: Position, board: TextBoard, first: int

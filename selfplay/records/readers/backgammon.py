@@ -44,6 +44,7 @@ from selfplay_common.games.backgammon.board import (
     outcome_of,
     step,
 )
+from selfplay_common.games.backgammon.cube import MAX_CUBE
 from selfplay_common.games.backgammon.notation import steps
 from selfplay_common.games.backgammon.plays import make_play, open_points
 from selfplay_common.games.interface import PASS, Rules
@@ -326,23 +327,32 @@ def _encode_move(text: str) -> int:
         return NO_SUCH_MOVE
 
 
-def _mat_cells(game: Transcript) -> Iterator[str]:
+def _mat_cells(game: Transcript, roll: int | None) -> Iterator[str]:
     """What the sides do in turn."""
     for turn in range(len(game.turns) + 1):
         if turn in game.doubles:
             yield f" Doubles => {2 << game.doubles.index(turn)}"
-            yield " Takes" if turn < len(game.turns) else " Drops"
+            if turn < len(game.turns) or roll is not None:
+                yield " Takes"
+            elif game.result:
+                yield " Drops"
         for state, move in game.turns[turn : turn + 1]:
             hops = " ".join(f"{at}/{to}" for at, to in steps(state, move))
             yield "{}{}: {}".format(*ROLLS[state.dice], hops)
+    if roll is not None:
+        yield "{}{}: ???".format(*ROLLS[roll])  # as XG writes a roll that is not played
 
 
-def _write_mat(game: Transcript) -> str:
-    """A money session. Side 0 is on the left, so the names change sides as the players do."""
+def write_mat(game: Transcript, roll: int | None = None, *, has_cube: bool = False) -> str:
+    """A money session. Side 0 is on the left, so the names change sides as the players do.
+
+    `roll` follows the last move. `has_cube` says so in the file, in case nobody doubles.
+    """
     game.require_usual_start()
     names = [re.sub(r"[^\w./=-]", "_", name)[-28:] + " : 0" for name in game.players]
-    plays = list(_mat_cells(game))
-    lines = [*([" 0 point match", ""] if game.number == 1 else []), f" Game {game.number}"]
+    plays = list(_mat_cells(game, roll))
+    heading = [*[f'; [CubeLimit "{MAX_CUBE}"]', ""] * has_cube, " 0 point match", ""]
+    lines = [*(heading if game.number == 1 else []), f" Game {game.number}"]
     lines.append(f" {names[0]:<34} {names[1]}")
     for row in range(0, len(plays), 2):
         lines.append(
@@ -364,5 +374,5 @@ READERS = Readers(
     describe=_describe,
     matcher=Hops(),
     encode_move=_encode_move,
-    writers={".mat": _write_mat},
+    writers={".mat": write_mat},
 )

@@ -19,6 +19,7 @@ from werkzeug.exceptions import HTTPException, MethodNotAllowed, NotFound, Servi
 from werkzeug.wsgi import wrap_file
 
 from selfplay.service.http import guards
+from selfplay.service.http.closing import Closing
 from selfplay.service.http.download import CHECKSUM_HEADER, WARNING_HEADER
 from selfplay.service.monitoring.results import labelled_weights
 from selfplay.service.network import TOKEN_VARIABLE
@@ -78,6 +79,7 @@ def make_app(
     app.config.update({TOKEN_VARIABLE: token, "PROVIDE_AUTOMATIC_OPTIONS": False})
     app.url_map.strict_slashes = False
     app.extensions["downloads"] = threading.Semaphore(MAX_DOWNLOADS), WeightsCache()
+    app.extensions["closing"] = Closing()
     app.register_error_handler(HTTPException, _as_text)
     if page:
         app.register_blueprint(page)

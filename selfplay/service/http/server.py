@@ -5,7 +5,7 @@ import socket
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, Self
 
 from flask import Blueprint
@@ -63,8 +63,9 @@ class WebServer:
     ) -> Iterator[None]:
         """Serve whichever are given: a run's weights, its metrics and the web page."""
         sockets: dict[int, Any] = {}
+        app = make_app(self._token, folder, registry, page, trouble)
         server: Any = create_server(
-            make_app(self._token, folder, registry, page, trouble),
+            app,
             sockets,
             sockets=[self._socket],
             ident="selfplay",
@@ -86,6 +87,8 @@ class WebServer:
         try:
             yield
         finally:
+            with suppress(KeyboardInterrupt):
+                app.extensions["closing"].begin()
             stopped.set()
             server.pull_trigger()
             thread.join()

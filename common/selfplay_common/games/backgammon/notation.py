@@ -18,8 +18,9 @@ from selfplay_common.games.backgammon.board import (
     Position,
     from_counts,
     outcome_of,
+    to_counts,
 )
-from selfplay_common.games.backgammon.cube import Cube
+from selfplay_common.games.backgammon.cube import MAX_CUBE, Cube
 from selfplay_common.games.backgammon.picture import draw_board
 from selfplay_common.games.backgammon.plays import SMALL_FIRST, STEP_BITS, STEP_MASK
 from selfplay_common.games.backgammon.text import ID_LENGTH, play_names, position_ids
@@ -34,7 +35,7 @@ _LABEL = re.compile(
 )
 _MATCH_ID = re.compile(r"(?<![^\s:])[A-Za-z0-9+/]{12}(?![^\s:])")
 # The first bit of some of a Match ID's fields. The cube's value begins at 0.
-_OWNER, _ON_ROLL, _DICE, _MATCH_LENGTH, _NO_JACOBY = 4, 6, 15, 21, 66
+_OWNER, _ON_ROLL, _DOUBLED, _DICE, _MATCH_LENGTH, _NO_JACOBY = 4, 6, 12, 15, 21, 66
 _ID = re.compile(r"[A-Za-z0-9+/]{14}")
 _ROLL = re.compile(r"([1-6])[- ]?([1-6])")
 
@@ -47,8 +48,18 @@ class _Details(NamedTuple):
     """What an XGID or a Match ID says beside the board."""
 
     roll: str = ""
-    cube: Cube = Cube()
+    cube: Cube = Cube()  # with the side on roll as 0
     other_rules: str = ""
+    side: int = 0  # on roll; 0 is the player who is drawn at the bottom
+    doubled: bool = False
+
+
+class SetUp(NamedTuple):
+    """All that a game in progress needs, with each side in its own place."""
+
+    state: Position
+    cube: Cube
+    doubled: bool  # the side on roll has offered the cube, and awaits the answer
 
 
 class BackgammonNotation:
@@ -88,6 +99,35 @@ def parse_with_cube(text: str) -> tuple[Position, Cube, str]:
 
     The third is empty, or says in words how its rules differ from those of plain money play.
     """
+    mover, waiting, dice, details = _parse(text)
+    return from_counts(mover, waiting, dice=dice), details.cube, details.other_rules
+
+
+def parse_set_up(text: str) -> tuple[SetUp, str]:
+    """As `parse_with_cube`, but an XGID or a Match ID says which side moves."""
+    mover, waiting, dice, details = _parse(text)
+    state, (value, owner) = from_counts(mover, waiting, details.side, dice), details.cube
+    cube = Cube(value, None if owner is None else owner ^ details.side)
+    return SetUp(state, cube, details.doubled and cube.may_double(state)), details.other_rules
+
+
+def format_set_up(set_up: SetUp) -> str:
+    """As an XGID, unless a Position ID says it all."""
+    state, cube, doubled = set_up
+    if (state.side, cube, doubled) == (0, Cube(), False):
+        return BackgammonNotation().format_position(state)
+    lower, upper = to_counts(state)[:: 1 - 2 * state.side]
+    board = "".join(
+        chr(ord("A") + own - 1) if own else chr(ord("a") + other - 1) if other else "-"
+        for own, other in zip([0, *lower], [*upper[::-1], 0], strict=True)
+    )
+    place = 0 if cube.owner is None else 1 - 2 * cube.owner
+    roll = "D" if doubled else "00" if state.dice < 0 else "{}{}".format(*ROLLS[state.dice])
+    doublings, most = cube.value.bit_length() - 1, MAX_CUBE.bit_length() - 1
+    return f"XGID={board}:{doublings}:{place}:{1 - 2 * state.side}:{roll}:0:0:0:0:{most}"
+
+
+def _parse(text: str) -> tuple[list[int], list[int], int, _Details]:
     board, *rest = text.split() or [""]
     if board.startswith("XGID") or board.count(":") > 2:
         mover, waiting, details = _parse_xgid(board)
@@ -96,8 +136,7 @@ def parse_with_cube(text: str) -> tuple[Position, Cube, str]:
         board, *rest = text.split() or [""]
         mover, waiting = _parse_id(board)
     _check_counts(mover, waiting)
-    dice = _parse_roll(" ".join(rest) or details.roll)
-    return from_counts(mover, waiting, dice=dice), details.cube, details.other_rules
+    return mover, waiting, _parse_roll(" ".join(rest) or details.roll), details
 
 
 def _details(roll: str, doublings: int, owner: int | None, length: int, jacoby: bool) -> _Details:
@@ -124,7 +163,7 @@ def _take_match_id(text: str) -> tuple[str, _Details]:
         owner ^ bits >> _ON_ROLL & 1 if owner < 2 else None,
         bits >> _MATCH_LENGTH & 0x7FFF,
         not bits >> _NO_JACOBY & 1,
-    )
+    )._replace(side=1 - (bits >> _ON_ROLL & 1), doubled=bool(bits >> _DOUBLED & 1))
 
 
 def _parse_id(text: str) -> tuple[list[int], list[int]]:
@@ -157,6 +196,7 @@ def _parse_xgid(text: str) -> tuple[list[int], list[int], _Details]:
     flags, length = [*(int(number[:9]) for number in rest.split(":")[3:5]), 0, 0][:2]
     owner = {turn: 0, str(-int(turn)): 1}.get(place)
     details = _details(roll, int(doublings[:9]), owner, length, bool(flags & 1))
+    details = details._replace(side=int(turn != "1"), doubled=match[5] == "D")
     return (lower, upper, details) if turn == "1" else (upper, lower, details)
 
 

@@ -8,14 +8,14 @@ from selfplay_common.games.tools.simulator import Simulator
 
 
 @kernel
-def _in_check(rules: Rules, position: Position) -> bool:
+def is_in_check(rules: Rules, position: Position) -> bool:
     return rules.must_answer(position)
 
 
 def san(simulator: Simulator, position: Position, move: int) -> str:
     pieces, source, target = pieces_of(position), move & 63, move >> 6 & 63
     letter, after = pieces[source].upper(), simulator.play(position, move)
-    check = "#" if simulator.score(after) else "+" * _in_check(simulator.game.rules, after)
+    check = "#" if simulator.score(after) else "+" * is_in_check(simulator.game.rules, after)
     if letter == "K" and abs(target - source) == 2:
         return ("O-O" if target > source else "O-O-O") + check
     if letter == "P":

@@ -18,6 +18,9 @@ class CheckersBoard(TextBoard):
             rows[row][2 * place + 1 - row % 2] = str(index + 1), piece * taken
         return grid("numbered", rows, bottom=1)
 
+    def drawing_rule(self, state: State) -> str:
+        return "the forty-move rule"
+
     def clicks(self, state: State, move: int) -> Json:
         return {"path": re.split("[-x]", self.name(state, move))}
 

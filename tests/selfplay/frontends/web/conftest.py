@@ -4,7 +4,7 @@ import pytest
 
 import selfplay
 from benchmarks.browser import LAPTOP, visiting
-from tests.selfplay.frontends.web.support import UNEVALUATED
+from tests.selfplay.frontends.web.support import UNEVALUATED, serving
 from tests.support import program
 
 
@@ -20,7 +20,7 @@ def short_run(tmp_path_factory):
     return train
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def browser(tmp_path_factory):
     programs = program("chromium"), program("chromedriver")
     with visiting(*programs, tmp_path_factory.mktemp("downloads")) as visitor:
@@ -33,3 +33,10 @@ def visitor(browser):
     browser.errors(), browser.requests()
     yield browser
     browser.driver.get("about:blank")
+
+
+@pytest.fixture
+def page(visitor, tictactoe_run):
+    with serving(tictactoe_run.path) as server:
+        visitor.open(server.url)
+        yield visitor

@@ -11,9 +11,12 @@ UNEVALUATED = {"evaluation.actors": 0}
 
 
 @contextmanager
-def serving(*paths, share=1.0):
+def serving(*paths, share=1.0, port=0):
     sources = [Source(path, open_weights(path, None).game) for path in paths]
-    with WebServer("127.0.0.1", 0) as server, server.serving(None, None, make_page(sources, share)):
+    with (
+        WebServer("127.0.0.1", port) as server,
+        server.serving(None, None, make_page(sources, share)),
+    ):
         yield server
 
 

@@ -40,6 +40,49 @@ def test_castling_en_passant_and_an_underpromotion(visitor, set_up):
     assert visitor.read('#board [data-key="a8"]', "ariaLabel") == ["a8 White knight"]
 
 
+@playing("chess")
+def test_check_and_the_cause_of_each_ending_are_told(visitor, set_up):
+    for fen, words in {
+        "4k3/8/8/8/8/8/8/K3R3 b - - 0 1": "Black to move: check",
+        "R3k3/8/4K3/8/8/8/8/8 b - - 0 1": "White wins: checkmate",
+        "k7/2Q5/8/8/8/8/8/K7 b - - 0 1": "Drawn: stalemate",
+        "k7/8/8/8/8/8/8/KB6 b - - 0 1": "Drawn: insufficient material",
+        "k7/8/8/8/8/8/8/KR6 b - - 100 90": "Drawn: the fifty-move rule",
+    }.items():
+        set_up(fen)
+        assert visitor.text("#turn") == words
+        assert len(visitor.all("#board .checked")) == ("check" in words)
+    set_up("k7/8/8/8/8/8/8/KR6 w - - 0 1")
+    for move in ["Rb2", "Ka7", "Rb1", "Ka8"] * 2:
+        visitor.enter("#typed-move", move)
+    assert visitor.text("#turn") == "Drawn: threefold repetition"
+
+
+@playing("othello")
+def test_the_discs_are_counted_beside_a_records_players_and_result(visitor, set_up, tmp_path):
+    (file := tmp_path / "game.ggf").write_text("(;GM[Othello]PB[<b>A]PW[B]RE[-64:t]B[f5];)")
+    visitor.upload(file)
+    sides = ["Black <b>A, 2 discs", "White B, 2 discs", "White won: time forfeit"]
+    assert visitor.read("#sides > span") == sides
+    visitor.click("#to-end")
+    assert visitor.read("#sides > span") == ["Black <b>A, 4 discs", "White B, 1 disc"]
+    assert visitor.text("#turn") == "White wins by 64: time forfeit"
+
+
+@playing(Path("examples/hex.py"))
+def test_each_sides_edges_are_marked_in_hex(visitor, set_up):
+    assert visitor.read("#sides > span") == ["Black top to bottom", "White left to right"]
+    edges = [visitor.read(f'[data-key="{cell}"] .edge', "className") for cell in ("d1", "d4", "g4")]
+    assert edges == [["edge top side-0"], [], ["edge right side-1"]]
+
+
+@playing("nim")
+def test_the_text_on_show_keeps_what_its_notation_leaves_out(visitor, set_up):
+    visitor.click("#moves button")
+    visitor.click("#set-up button")
+    assert (visitor.text("#turn"), visitor.all("#plies li")) == ("Player 2 to move", [])
+
+
 @playing("checkers")
 def test_a_capture_that_forks_is_clicked_jump_by_jump(visitor, set_up):
     set_up("B:W6,14,15:B1")
@@ -94,7 +137,7 @@ def test_the_cube_is_turned_and_owned_and_a_pass_ends_the_game(visitor, set_up):
     )
     visitor.click("#moves button")
     visitor.enter("#typed-move", "double"), visitor.click('#choices [title="pass"]')
-    assert visitor.text("#turn") == "Red wins by 2"
+    assert visitor.text("#turn") == "Red wins by 2: the double is passed"
     visitor.click("#cube"), visitor.click("#new"), visitor.click("#moves button")
     assert visitor.all(".cube, #choices button") == []
 

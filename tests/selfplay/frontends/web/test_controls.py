@@ -18,13 +18,6 @@ pytestmark = pytest.mark.slow
 MARKUP = "<img src=x onerror=alert(1)>"
 
 
-@pytest.fixture
-def page(visitor, tictactoe_run):
-    with serving(tictactoe_run.path) as server:
-        visitor.open(server.url)
-        yield visitor
-
-
 def position(visitor):
     return visitor.read("#position", "value")[0]
 
@@ -112,11 +105,7 @@ def test_a_phone_shows_the_whole_board_and_takes_a_touch(page):
     board, cell = page.one("#board").rect, page.one('#board [data-key="a1"]').rect
     assert board["width"] > 0.85 * PHONE[0]
     assert board["y"] + board["height"] < PHONE[1]
-    finger = {"x": cell["x"] + 20, "y": cell["y"] + 20}
-    for kind, points in (("touchStart", [finger]), ("touchEnd", [])):
-        page.driver.execute_cdp_cmd(
-            "Input.dispatchTouchEvent", {"type": kind, "touchPoints": points}
-        )
+    page.touch((cell["x"] + 20, cell["y"] + 20))
     page.until(lambda: position(page) == "X---O----", 30)
 
 
@@ -130,19 +119,6 @@ def test_several_runs_each_keep_their_game(visitor, tictactoe_run, tmp_path):
         assert not visitor.one("#training").is_displayed()
         visitor.choose("#source", tictactoe_run.path.name)
         visitor.until(lambda: position(visitor) == "X---O----", 30)
-
-
-def test_the_page_asks_for_the_token(visitor, tictactoe_run, monkeypatch):
-    monkeypatch.setenv("SELFPLAY_TOKEN", "sesame")
-    with serving(tictactoe_run.path) as server:
-        visitor.driver.get(server.url)
-        visitor.until(visitor.one("#token").is_displayed)
-        visitor.one("#token").send_keys("barley\n")
-        visitor.until(lambda: visitor.text("#refused") == "That is not the token.", 30)
-        visitor.enter("#token", "sesame")
-        visitor.click_cells("a1")
-        assert position(visitor) == "X---O----"
-        assert visitor.download("#download-best").suffix == ".safetensors"
 
 
 def test_another_site_can_neither_read_nor_drive_it(visitor, tictactoe_run, tmp_path, monkeypatch):
@@ -182,5 +158,7 @@ def test_a_users_game_is_played_from_the_list_and_its_names_stay_text(visitor, s
             assert visitor.text("#board") == position(visitor)
         assert visitor.text("#turn") in ("You win", "The agent wins")
         visitor.upload(file)
+        assert "no race games" in visitor.text("#message")
+        visitor.upload(visitor.download("#save").rename(file))
         assert visitor.text("#file-name") == file.name
         assert visitor.all("img[src=x], b") == []

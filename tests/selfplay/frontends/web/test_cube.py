@@ -9,7 +9,7 @@ from tests.selfplay.frontends.web.support import answer, ask, line, refusal, ser
 from tests.support import data_folder
 
 pytestmark = pytest.mark.slow
-START = "4HPwATDgc/ABMA"
+START, OPENING = "4HPwATDgc/ABMA", "XGID=-b----E-C---eE---c-e----B-"
 # Each side has two checkers left, on its points 5 and 2 or on its ace point.
 LAST_ROLL = "XGID=-" + "-A--A" + "-" * 18 + "b-:0:0:1:00:0:0:0:0:10"
 
@@ -75,13 +75,32 @@ def test_a_saved_game_keeps_its_cube(server):
     assert b"Drops" not in ask(server, "/api/0/save", unanswered)[2]
 
 
-def test_a_game_from_a_pasted_position_is_saved_unless_the_cube_would_be_lost(server):
-    for position, actions in ((START, ("roll", None)), (f"{START} 31", (None,))):
-        question, view = play(server, *actions, position=position)
-        loaded = answer(server, "load/1", ask(server, "/api/0/save", question)[2])
-        assert loaded["plies"] == [view["last"]]
-    question, _ = play(server, "double", "take", None, position=START)
-    assert "only in games from the usual start" in refusal(server, "save", question)
+@pytest.mark.parametrize(
+    ("text", "side", "cube", "moves"),
+    [
+        (f"{OPENING}:1:1:-1:52:0:0:0:0:10", 1, {"value": 2, "owner": 0}, None),
+        (f"{OPENING}:2:-1:-1:00:0:0:0:0:10", 1, {"value": 4, "owner": 1}, ["roll", "double"]),
+        (f"{OPENING}:0:0:-1:D:0:0:0:0:10", 0, {"value": 1, "owner": None}, ["take", "pass"]),
+        # From GNU Backgammon: its player 0, at the top, is on roll, and then owns the cube.
+        (f"{START}:MAEAAAAAAAAA", 1, {"value": 1, "owner": None}, ["roll", "double"]),
+        (f"{START}:QYkqASAAIAAA", 0, {"value": 2, "owner": 1}, None),
+    ],
+)
+def test_a_pasted_position_keeps_its_sides(server, text, side, cube, moves):
+    view = play(server, position=text)[1]
+    assert (view["side"], view["cube"]) == (side, cube)
+    assert moves in (None, [one["move"] for one in view["moves"]])
+
+
+def test_the_text_on_show_sets_up_the_same_position(server):
+    actions = [None, "roll", None, "double", "take", None, "double", "take", None, "roll", None]
+    for count in range(len(actions) + 1):
+        view = play(server, *actions[:count])[1]
+        again = play(server, position=view["position"])[1]
+        assert [again[key] for key in ("board", "side", "cube", "position")] == [
+            view[key] for key in ("board", "side", "cube", "position")
+        ]
+        assert again["moves"] == view["moves"]
 
 
 def test_a_real_match_is_loaded_with_its_doubles(server):

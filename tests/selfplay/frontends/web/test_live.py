@@ -1,13 +1,16 @@
 """Chromium plays whole games, against finished runs and against those that are training."""
 
 import random
+import shutil
 from contextlib import contextmanager
 
 import pytest
 
 from selfplay.records.reading import read_games
+from selfplay.service.runtime.scaling import ACTORS_FILE
 from selfplay_common.games import game_names, load_game
 from selfplay_common.values.weights import read_weights
+from tests.end_to_end.ray_nodes import free_port
 from tests.end_to_end.service import ENDLESS, training
 from tests.selfplay.frontends.web.support import serving
 
@@ -22,7 +25,7 @@ def play_to_the_end(visitor):
         assert visitor.text("#message") == ""
     if visitor.text("#turn").startswith("Final score: "):
         return int(visitor.text("#turn").partition(": ")[2].replace(",", ""))
-    verdict, _, points = visitor.text("#turn").partition(" by ")
+    verdict, _, points = visitor.text("#turn").partition(":")[0].partition(" by ")
     return VERDICTS[verdict] * int(points or 1)
 
 
@@ -69,17 +72,54 @@ def test_a_whole_game_by_clicks(visitor, short_run, tmp_path, name, live):
         assert [one for one in addresses if not one.startswith(f"{url}/")] == []
 
 
-def test_the_page_follows_a_run_on_ray_to_its_end(visitor, tmp_path):
-    with training(tmp_path / "run", "--minutes", 20, "--games", 10**9, "--actors", 1) as trainer:
-        visitor.open(trainer.until(lambda status: status["best"])["url"])
+def test_the_page_follows_a_run_on_ray_that_is_killed_stopped_finishes_and_fails(visitor, tmp_path):
+    """One page stays open, and the run is resumed on the same port each time."""
+    port, actors = free_port(), tmp_path / "actors"
+
+    @contextmanager
+    def resumed(games, paused=False):
+        actors.write_text("0" if paused else "1")
+        options = "--port", port, "--minutes", 20, "--games", games
+        options += "--set", "learner.checkpoint_seconds=1"
+        with training(tmp_path / "run", *options, env={ACTORS_FILE: str(actors)}) as trainer:
+            url = trainer.until(lambda _: True)["url"]
+            if not visitor.all("#state"):
+                visitor.open(url)
+            visitor.until(lambda: visitor.text("#state") == ("paused" if paused else "running"))
+            yield trainer
+
+    def assert_ended(trainer, state, notice):
+        trainer.wait()
+        visitor.until(lambda: "selfplay serve" in visitor.text("#offline"))
+        assert visitor.text("#state") == state
+        assert notice in visitor.text("#offline")
+        assert visitor.read("dt") == ["Elo", "Games", "Games a second", "Trained for"]
+        assert not visitor.one("#budget").is_displayed()
+        if state == trainer.status()["state"]:
+            games = visitor.read("dd")[1].replace("K", "e3").replace("M", "e6")
+            assert float(games) == pytest.approx(trainer.status()["games"], rel=0.005)
+
+    with resumed(10**9) as trainer:
         visitor.until(lambda: "Elo rating" in visitor.read("figcaption .name"))
-        assert visitor.text("#state") == "running"
         assert visitor.read("dt") == ["Elo", "Games", "Games a second", "Time left"]
         games = visitor.read("dd")[1]
         visitor.until(lambda: visitor.read("dd")[1] != games)
         for version in ("latest", "best"):
             assert read_weights(visitor.download(f"#download-{version}")).game.name == "tictactoe"
+        visitor.settle()
         assert play_to_the_end(visitor) in (-1, 0, 1)
         assert visitor.errors() == []
-        trainer.stop()
-        visitor.until(lambda: "selfplay serve" in visitor.text("#offline"))
+        moves = visitor.read("#plies .name")
+        trainer.status(), trainer.process.kill()
+        assert_ended(trainer, "killed or unreachable", "The trainer was killed")
+    with resumed(10**9) as trainer:
+        games = trainer.stop()["games"]
+        assert_ended(trainer, "stopped", "The server has closed")
+    with resumed(games + 5000, paused=True) as trainer:
+        actors.write_text("1")
+        assert_ended(trainer, "finished", "The server has closed")
+    with resumed(trainer.status()["games"] + 5000, paused=True) as trainer:
+        shutil.rmtree(trainer.folder.checkpoints), trainer.folder.checkpoints.touch()
+        actors.write_text("1")
+        assert_ended(trainer, "failed", "The run failed: the last weights were not saved")
+    assert visitor.read("#plies .name") == moves

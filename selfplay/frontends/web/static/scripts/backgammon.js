@@ -1,6 +1,6 @@
 // The backgammon board. A step is a click on a checker, and then one on where it goes.
 
-import { badge, cell } from "./cells.js";
+import { badge, brief, cell } from "./cells.js";
 import { element } from "./dom.js";
 import { BAR, landings, OFF, turnTree } from "./plays.js";
 
@@ -88,7 +88,7 @@ export class BackgammonBoard {
     };
     const description = `${isPoint ? `point ${place}` : name.split(" ")[0]}${count ? `, ${count} ${sides[owner]}` : ""}`;
     const stack = checkers(owner, count, place === OFF ? CHECKERS : place === BAR ? 3 : HEIGHT);
-    return cell(name, description, states, click, ...stack, reachable.length > 0 && badge(reachable, values));
+    return cell(name, description, states, click, ...stack, reachable.length > 0 && badge(reachable, values, "badge brief", brief));
   }
 
   draw(context) {

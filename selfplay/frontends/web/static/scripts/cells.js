@@ -4,16 +4,17 @@ import { button, element, signed } from "./dom.js";
 
 const DIRECTIONS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 
-/** The best value of these moves, if the values are known. */
-export function bestValue(moves, values) {
-  return values ? Math.max(...moves.map(({ move }) => values.get(move))) : null;
-}
+/** The best value of these moves. One that the search has not valued has the lowest. */
+export const bestValue = (moves, values) => Math.max(...moves.map(({ move }) => values?.get(move) ?? -Infinity));
+
+/** Two digits, for a cell that is too narrow for more. */
+export const brief = (value) => signed(value, Math.abs(value) < 0.995 ? 2 : Math.abs(value) < 9.95 ? 1 : 0).replace(/^\+/, "").replace("−", "-").replace(/\b0\./, ".");
 
 /** A value, or else a dot. */
-export function badge(moves, values, classes = "badge", digits = 2) {
+export function badge(moves, values, classes = "badge", format = signed) {
   const value = bestValue(moves, values);
-  if (value === null) return element("span", classes);
-  return element("span", `${classes} ${value === Math.max(...values.values()) ? "best" : ""}`, signed(value, digits));
+  if (value === -Infinity) return element("span", classes);
+  return element("span", `${classes} ${value === Math.max(...values.values()) ? "best" : ""}`, format(value));
 }
 
 /** `states` has the classes that apply; a cell is `next` if a click on it takes a move further. */

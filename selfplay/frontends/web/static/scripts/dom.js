@@ -35,8 +35,12 @@ export function refill(parent, ...children) {
   (same ?? parent).focus({ preventScroll: true });
 }
 
-export function setOptions(select, options) {
-  select.replaceChildren(...options.map(([value, text]) => new Option(text, value)));
+/** A list that is the same is left alone, since it may be open. */
+export function setOptions(select, options, chosen) {
+  const listed = JSON.stringify(options);
+  if (select.dataset.listed !== listed) select.replaceChildren(...options.map(([value, text]) => new Option(text, value)));
+  if (select.value !== String(chosen)) select.value = String(chosen);
+  select.dataset.listed = listed;
 }
 
 export function signed(value, digits = 2) {

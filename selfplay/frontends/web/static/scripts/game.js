@@ -1,218 +1,163 @@
-// A game in progress. It is kept here, and the server is sent all of it with each question.
+// What the visitor can do. The server holds no games, so each question has the whole of one.
 
-import { saveAsFile, send } from "./api.js";
+import { changes, commit, isAgentsTurn, isAtEnd, kept, lastOwnPly, replacedGame, state } from "./state.js";
+import { Refusal, saveFile, send } from "./api.js";
 
-const MOST_MISTAKES = 5;
-const SMALLEST_MISTAKE = 0.05; // as a part of the largest value in the game
+const MOST_EARLIER = 50; // games
+const SLOW_SECONDS = 2.5;
 
-class Outdated extends Error {} // something newer has been asked for
+/** The requests under way: how many `actions` wait, how many requests are `slow`, and the last `error`. */
+export const activity = { actions: 0, slow: 0, isAsking: false, error: null };
+let [queue, newest] = [Promise.resolve(), 0];
 
-export const isCubeAction = ({ move }) => typeof move === "string";
-
-export class Game {
-  /** `settings` returns the seat, the strength and so on; `changed` draws the game. */
-  constructor(index, settings, changed) {
-    Object.assign(this, { index, settings, changed });
-    this.record = { start: {}, plies: [] }; // and for a loaded game, its `result`, its last `roll` and a `note`
-    this.cursor = 0; // the number of plies before the position on show
-    this.view = this.values = null;
-    this.reviews = []; // by ply
-    this.error = "";
-    this.busy = false; // the position on show is about to change
-    this.isAsking = this.isDelayed = false;
-    this.task = 0;
-  }
-
-  get plies() {
-    return this.record.plies;
-  }
-
-  get isAtEnd() {
-    return this.cursor === this.plies.length;
-  }
-
-  get isAgentsTurn() {
-    const { seat } = this.settings();
-    return this.isAtEnd && seat !== null && this.view.side !== seat && this.view.moves.length > 0;
-  }
-
-  /** The moves that the visitor may make now. */
-  get moves() {
-    return this.busy || this.isAgentsTurn ? [] : this.view.moves;
-  }
-
-  /** The plies that lost the most. */
-  get mistakes() {
-    const scale = Math.max(...this.reviews.map(({ value }) => Math.abs(value)));
-    const losses = this.reviews.map(({ loss }, ply) => [loss, ply]).filter(([loss]) => loss > SMALLEST_MISTAKE * scale);
-    return losses.sort((a, b) => b[0] - a[0]).slice(0, MOST_MISTAKES).map(([, ply]) => ply);
-  }
-
-  /** The plies that are worth listing: a roll is, only if it should have been a double. */
-  get listed() {
-    const mistakes = this.mistakes;
-    return [...this.plies.keys()].filter((ply) => this.plies[ply].move !== "roll" || mistakes.includes(ply));
-  }
-
-  close() {
-    this.task++;
-  }
-
-  start(position) {
-    const seed = crypto.getRandomValues(new Uint32Array(1))[0];
-    return this.open({ start: { position, seed, cube: this.settings().cube }, plies: [] });
-  }
-
-  open(record) {
-    return this.#run(async (ask) => {
-      await this.#show(ask, record, record.plies.length);
-      this.reviews = [];
-    });
-  }
-
-  /** Before the game is shown, `opened` is told whether it is the file's last. */
-  load(file, number, opened) {
-    return this.#run(async (ask) => {
-      const { more, ...record } = await ask(`load/${number}`, file);
-      opened(!more);
-      await this.#show(ask, record, 0);
-      this.reviews = [];
-      this.#announce();
-      await this.#review(ask);
-    });
-  }
-
-  goTo(cursor) {
-    return this.#run((ask) => this.#show(ask, this.record, Math.max(0, Math.min(cursor, this.plies.length))));
-  }
-
-  /** After a change of settings, or a failure. */
-  refresh() {
-    return this.view ? this.goTo(this.cursor) : this.start();
-  }
-
-  play(move) {
-    return this.#run((ask) => this.#make(ask, move, true));
-  }
-
-  type(text) {
-    return this.#run(async (ask) => this.#add(await ask("move", { line: this.#line(), text }), true));
-  }
-
-  /** Back to the visitor's last choice. */
-  undo() {
-    const kept = this.undoneTo;
-    if (kept < 0) return;
-    return this.#run(async (ask) => {
-      await this.#show(ask, { start: this.record.start, plies: this.plies.slice(0, kept), roll: this.plies[kept].roll }, kept);
-      this.reviews = this.reviews.slice(0, kept);
-    });
-  }
-
-  get undoneTo() {
-    const isAlone = this.settings().seat === null;
-    return this.plies.slice(0, this.cursor).findLastIndex((ply) => isAlone || (ply.chosen && ply.move !== "roll"));
-  }
-
-  review() {
-    this.reviews = [];
-    return this.#run((ask) => this.#review(ask));
-  }
-
-  async save(players) {
-    const question = { line: this.#line(this.record, this.plies.length), players, result: this.record.result };
-    await saveAsFile(await send(`${this.index}/save`, { type: "application/json", body: JSON.stringify(question) }));
-  }
-
-  #line({ start, plies, roll } = this.record, cursor = this.cursor) {
-    const played = plies.slice(0, cursor).map(({ move, roll }) => ({ move, roll }));
-    return { ...start, plies: played, roll: cursor < plies.length ? plies[cursor].roll : roll };
-  }
-
-  async #show(ask, record, cursor) {
-    const view = await ask("view", { line: this.#line(record, cursor) });
-    Object.assign(this, { record, cursor, view, values: null });
-  }
-
-  async #make(ask, { move }, chosen) {
-    const line = this.#line();
-    line.plies.push({ move, roll: this.view.roll });
-    this.#add(await ask("view", { line: { ...line, roll: null } }), chosen);
-  }
-
-  /** The view's last ply takes the place of any that came after the cursor. */
-  #add(view, chosen = false) {
-    const { move, roll, side, name } = view.last;
-    this.reviews = this.reviews.slice(0, this.cursor);
-    this.record = { start: this.record.start, plies: [...this.plies.slice(0, this.cursor), { move, roll, side, name, chosen }] };
-    Object.assign(this, { cursor: this.plies.length, view, values: null });
-  }
-
-  async #review(ask) {
-    const line = this.#line(this.record, this.plies.length);
-    while (this.reviews.length < this.plies.length) {
-      const answer = await ask("review", { line, strength: this.settings().strength, first: this.reviews.length });
-      this.reviews = [...this.reviews, ...answer.plies];
-      this.changed();
-    }
-  }
-
-  /** Play the agent's moves and forced passes, and then get the values for the visitor. */
-  async #goOn(ask) {
-    const { seat, strength, showValues, hasWeights } = this.settings();
-    while (this.view.moves.length && hasWeights) {
-      this.#announce();
-      if (this.isAgentsTurn) {
-        this.#add(await ask("reply", { line: this.#line(), strength }));
-      } else if (this.isAtEnd && seat !== null && this.view.moves[0].passes) {
-        await this.#make(ask, this.view.moves[0], false);
-      } else {
-        const answer = await ask("values", { line: this.#line(), strength: showValues ? strength : { ...strength, depth: 1 } });
-        this.values = showValues ? new Map(answer.values) : null;
-        break;
-      }
-    }
-    this.#announce();
-    if (hasWeights && (this.reviews.length || !this.view.moves.length)) await this.#review(ask);
-  }
-
-  #announce() {
-    this.busy = false;
-    this.changed();
-  }
-
-  /** Do some work, and whatever follows from it. Any that was under way is dropped. */
-  async #run(work) {
-    const task = ++this.task;
-    const delayed = (isDelayed) => {
-      if (task !== this.task) return false;
-      if (this.isDelayed !== isDelayed) {
-        this.isDelayed = isDelayed;
-        this.changed();
-      }
-      return true;
-    };
-    const ask = async (path, question) => {
-      const [type, body] = question instanceof Blob ? ["application/octet-stream", question] : ["application/json", JSON.stringify(question)];
-      const timer = setTimeout(delayed, 2500, true);
-      const answer = await send(`${this.index}/${path}`, { type, body, waiting: () => delayed(true) })
-        .then((response) => response.json())
-        .finally(() => clearTimeout(timer));
-      if (!delayed(false)) throw new Outdated();
-      return answer;
-    };
-    Object.assign(this, { busy: true, isAsking: true, error: "" });
-    this.changed();
-    try {
-      await work(ask);
-      await this.#goOn(ask);
-      this.isAsking = false;
-      this.changed();
-    } catch (error) {
-      if (task !== this.task) return;
-      Object.assign(this, { error: error.message, isAsking: false, isDelayed: false });
-      this.#announce();
-      if (error.status === undefined) throw error;
-    }
-  }
+function report(changed) {
+  Object.assign(activity, changed);
+  changes.dispatchEvent(new Event("all"));
 }
+
+function fail(error) {
+  activity.error = error;
+  if (!(error instanceof Refusal)) reportError(error);
+}
+
+/** Actions take turns, and each returns its changes to the state. The newest is followed by the agent's work. */
+export function act(work = () => null) {
+  const task = ++newest;
+  const isWanted = () => task === newest;
+  report({ actions: activity.actions + 1, isAsking: true, error: null });
+  queue = queue.then(work).then((changed) => changed && commit(changed)).catch(fail);
+  queue.then(async () => {
+    report({ actions: activity.actions - 1 });
+    try {
+      for (let step; isWanted() && (step = nextStep(isWanted)); ) await step.then((changed) => isWanted() && commit(changed));
+    } catch (error) {
+      if (isWanted()) fail(error);
+    }
+    if (isWanted()) report({ isAsking: false });
+  });
+  return queue;
+}
+
+async function ask(path, question, isWanted, source = state.source) {
+  let isSlow = false;
+  const timer = setTimeout(() => report({ slow: activity.slow + (isSlow = true) }), 1000 * SLOW_SECONDS);
+  return send(source, path, question, { isWanted }).finally(() => (isSlow ? report({ slow: activity.slow - 1 }) : clearTimeout(timer)));
+}
+
+function line({ start, plies, roll } = state.record, cursor = state.cursor) {
+  const played = plies.slice(0, cursor).map(({ move, roll }) => ({ move, roll }));
+  return { ...start, plies: played, roll: cursor < plies.length ? plies[cursor].roll : roll };
+}
+
+/** The agent's move, a forced pass, the values, or more of the review: whichever is due. */
+function nextStep(isWanted) {
+  const { source, progress, options, record, view, values, reviews } = state;
+  if (!progress?.versions.length) return null;
+  const { depth, epsilon } = source.strengths[options.strength];
+  const question = { line: line(), strength: { version: options.version, depth, epsilon } };
+  if (isAgentsTurn()) return ask("reply", question, isWanted).then(extended);
+  if (isAtEnd() && options.seat !== null && view.moves[0]?.passes && !record.file) return made(view.moves[0], false);
+  if (view.moves.length && !values) {
+    if (!options.showValues) question.strength.depth = 1; // the server still reads new weights while the visitor thinks
+    return ask("values", question, isWanted).then((answer) => ({ values: new Map(answer.values.filter(([, value]) => value !== null)) }));
+  }
+  const first = reviews?.length ?? (view.moves.length ? Infinity : 0);
+  if (first >= record.plies.length) return null;
+  return ask("review", { ...question, line: line(record, Infinity), first }, isWanted).then(({ plies }) => ({ reviews: [...(reviews ?? []), ...plies] }));
+}
+
+const follows = (whole, part) => whole.began === part.began && part.plies.every(({ move, roll }, at) => move === whole.plies[at]?.move && roll === whole.plies[at].roll);
+const holds = (whole, part) => follows(whole, part) && (whole.file || !part.file);
+
+/** The changes that show a record. The one on show joins the earlier games, unless nothing of it would be lost. */
+function showing(record, cursor, view, options = state.options) {
+  const present = { record: state.record, cursor: state.cursor, seat: state.options.seat };
+  const { plies, start, file } = state.record;
+  const isLost = !holds(record, state.record) && (plies.length || file || start.position || start.words);
+  const rest = state.earlier.filter((one) => !holds(record, one.record) && !(isLost && holds(state.record, one.record)));
+  const isNew = isLost && !rest.some((one) => holds(one.record, state.record));
+  const differs = state.record.plies.findIndex((ply, at) => ply !== record.plies[at]);
+  const reviews = record.began === state.record.began ? state.reviews?.slice(0, differs < 0 ? Infinity : differs) : record.file && [];
+  return { record, cursor, view, options, reviews, values: null, earlier: (isNew ? [...rest, present] : rest).slice(-MOST_EARLIER) };
+}
+
+const opened = async (record, cursor, options) => showing(record, cursor, await ask("view", { line: line(record, cursor) }), options);
+const reopened = ({ record, cursor, seat }) => opened(record, cursor, { ...state.options, seat });
+const cut = (length) => ({ began: state.record.began, start: state.record.start, plies: state.record.plies.slice(0, length) });
+const fresh = (start, more) => ({ began: Date.now(), plies: [], ...more, start: { ...start, seed: crypto.getRandomValues(new Uint32Array(1))[0] } });
+
+/** The view's last ply takes the place of any that came after the cursor. */
+function extended(view, chosen = false) {
+  const record = cut(state.cursor);
+  record.plies.push({ ...view.last, chosen });
+  return showing(record, record.plies.length, view);
+}
+
+async function made({ move }, chosen) {
+  const before = line();
+  return extended(await ask("view", { line: { ...before, plies: [...before.plies, { move, roll: state.view.roll }], roll: null } }), chosen);
+}
+
+function begun(start, options) {
+  return opened(fresh({ ...start, cube: state.source.has_cube && options.cube }), 0, options);
+}
+
+/** Show the run with this key as it was left, or else the first that is served. */
+export const choose = (key) => act(async () => {
+  const sources = await send(null, "sources");
+  const source = sources.find((one) => one.key === key) ?? sources[0];
+  const whole = { ...kept(source), sources, source, progress: await send(source, "progress"), values: null };
+  const viewed = async (record, cursor) => ({ ...whole, record, cursor, view: await ask("view", { line: line(record, cursor) }, undefined, source) });
+  const anew = () => viewed(fresh({ cube: source.has_cube && whole.options.cube }), 0);
+  if (key && key !== source.key) activity.error = new Error(`Another run is now served here: this is ${source.name}`);
+  return !whole.record ? anew() : viewed(whole.record, whole.cursor).catch((error) => {
+    if (error.status !== 400) throw error;
+    activity.error = new Refusal(400, `the game that was in progress no longer fits the rules. ${error.message}`);
+    return Object.assign(whole, { reviews: null }) && anew();
+  });
+});
+
+export const newGame = () => act(() => begun({}, { ...state.options, seat: state.options.usualSeat }));
+/** A notation may leave something out, such as a score, so the text on show stands for the state itself. */
+export const setUp = (position, { view } = state) => act(() => begun(position === view.position && view.words ? { words: view.words } : { position }, state.options));
+export const play = (move) => activity.actions || act(() => made(move, true));
+export const type = (text) => act(async () => extended(await ask("move", { line: line(), text }), true));
+export const goTo = (target) => act(() => opened(state.record, Math.max(0, Math.min(target(state.cursor), state.record.plies.length))));
+export const bringBack = (game) => act(() => reopened(game));
+export const review = () => act(() => ({ reviews: [] }));
+export const download = (version) => act(() => ask(`weights/${version}`).then(saveFile));
+
+export const change = (changed) => act(async () => {
+  const [{ record, cursor }, options] = [state, { ...state.options, ...changed }];
+  if ("cube" in changed && !record.file && !record.plies.some((ply) => ply.chosen)) return begun(record.start, options);
+  const isOtherAgent = "version" in changed || "strength" in changed;
+  return { ...(await opened(record, cursor, options)), ...(isOtherAgent && { reviews: state.reviews && [] }) };
+});
+
+/** The visitor gets back the side that made the move, or the agent would make it again at once. */
+export const undo = () => act(() => {
+  const [at, { record, options, earlier }] = [lastOwnPly(), state];
+  if (at < 0) return replacedGame() && reopened(replacedGame());
+  const { side, roll } = record.plies[at];
+  const seated = options.seat === null ? options : { ...options, seat: side, usualSeat: side };
+  const left = earlier.findLast((one) => one.cursor === at && (one.record.file || at < one.record.plies.length) && follows(one.record, cut(at)));
+  return opened(record.file ? record : (left?.record ?? { ...cut(at), roll }), at, seated);
+});
+
+/** Without a file, it is another game of the last one. A game with no result is opened where it stopped. */
+export const load = (number, chosen) => act(async () => {
+  const { source, options } = state;
+  if (chosen?.size > source.max_upload) throw new Refusal(413, `the file is over the limit of ${source.max_upload / 2 ** 20} MiB`);
+  const text = async () => Array.from(new Uint8Array(await chosen.arrayBuffer()), (byte) => String.fromCharCode(byte)).join("");
+  const upload = chosen ? { name: chosen.name, id: Date.now(), bytes: await text() } : state.upload;
+  const { start, more, ...rest } = await ask(`load/${number}`, new Blob([Uint8Array.from(upload.bytes, (byte) => byte.charCodeAt(0))]));
+  const record = fresh(start, { ...rest, file: { name: upload.name, id: upload.id, number, more } });
+  const cursor = record.result === null ? record.plies.length : 0;
+  return { ...(await opened(record, cursor, { ...options, seat: source.players === 1 ? 0 : null })), upload };
+});
+
+export const save = () => act(() => {
+  const { source, record, options: { seat, version } } = state;
+  const names = [0, 1].map((side) => (seat === null ? "?" : side === seat ? "You" : `${source.name} ${version}`.slice(-100)));
+  return ask("save", { line: line(record, Infinity), players: record.players ?? names, result: record.result, cause: record.cause }).then(saveFile);
+});

@@ -1,6 +1,6 @@
 // A board of square cells. A move is made by clicking the cells of its path in turn.
 
-import { badge, bestValue, cell } from "./cells.js";
+import { badge, bestValue, brief, cell } from "./cells.js";
 import { drawing, element } from "./dom.js";
 
 const MARKS = { first: "cross", second: "nought" };
@@ -84,6 +84,8 @@ export class GridBoard {
     // Among many moves on a large board, only the best few have room for their values.
     const least = values && rows[0].length > 9 && [...values.values()].sort((a, b) => b - a)[MOST_VALUES];
     const isWorthMarking = (next) => rows[0].length <= 9 || this.clicked.length > 0 || (values && !(bestValue(next, values) <= least));
+    const halves = 2 * rows[0].length + (board.look === "hexagons" ? rows.length - 1 : 0);
+    const style = halves > 16 ? ["badge brief", brief] : [];
     const cells = rows.flatMap((cells, row) =>
       cells.map(([name, words], column) => {
         if (!name) return element("div");
@@ -93,12 +95,15 @@ export class GridBoard {
           next: next.length,
           live: this.#after(moves, name).length,
           selected: this.clicked.includes(name),
+          checked: /^check(mate)?$/.test(this.view.remark) && words === `${this.view.side ? "second" : "first"} king`,
           last: played?.path.includes(name),
           arrived: isNew && played?.path.at(-1) === name,
         };
         const isMarked = next.length > 0 && (values || !words || this.clicked.length > 0) && isWorthMarking(next);
         const description = `${name} ${words.replace("first", sides[0]).replace("second", sides[1])}`.trim();
-        const contents = [words && (board.named ? namedPiece(words) : piece(board.look, words)), ...this.#labels(name, row, column), isMarked && badge(next, values)];
+        const contents = [words && (board.named ? namedPiece(words) : piece(board.look, words)), ...this.#labels(name, row, column), isMarked && badge(next, values, ...style)];
+        const isAt = { top: row === 0, bottom: row === rows.length - 1, left: column === 0, right: column === cells.length - 1 };
+        board.edges?.forEach((ends, side) => contents.push(...ends.map((end) => isAt[end] && element("span", `edge ${end} side-${side}`))));
         const node = cell(name, description, states, () => click(name), ...contents.filter(Boolean));
         if (board.look === "hexagons") node.style.gridArea = `${row + 1} / ${row + 2 * column + 1} / auto / span 2`;
         return node;
@@ -106,8 +111,9 @@ export class GridBoard {
     );
     const grid = element("div", `grid ${board.look}`, ...cells);
     grid.style.setProperty("--columns", rows[0].length);
-    grid.style.setProperty("--halves", 2 * rows[0].length + rows.length - 1);
+    grid.style.setProperty("--halves", halves);
     if (![...this.view.moves, played].some((move) => move?.direction)) return grid;
+    grid.classList.add("slides");
     const arrows = Object.entries(ARROWS).map(([name, arrow]) => {
       const next = moves.filter(({ direction }) => direction === name);
       const states = { next: next.length, live: next.length };
@@ -122,7 +128,7 @@ export class TextBoard {
   aspect = 1;
 
   constructor(view) {
-    this.spans = view.board.spans;
+    this.view = view;
   }
 
   cancel() {}
@@ -131,7 +137,7 @@ export class TextBoard {
 
   draw() {
     const styled = (styles) => styles.split(" ").filter((style) => /^(first|second|legal|dim|light|dark)$/.test(style));
-    const text = element("div", "", ...this.spans.map(([text, styles]) => element("span", styled(styles).join(" "), text)));
+    const text = element("div", "", ...this.view.board.spans.map(([text, styles]) => element("span", styled(styles).join(" "), text)));
     const picture = element("pre", "text", text);
     picture.style.setProperty("--columns", Math.max(...text.textContent.split("\n").map((line) => line.length), 1));
     return picture;

@@ -1,5 +1,6 @@
 // The run: its state, its figures and its curves.
 
+import { OFFLINE } from "./api.js";
 import { curveChart } from "./charts.js";
 import { byId, compact, element, signed } from "./dom.js";
 
@@ -13,7 +14,8 @@ const FORMATS = {
 const percent = (tick) => `${compact(100 * tick)}%`;
 const figures = new Map(); // by title
 
-export const isLive = (status) => ["starting", "running"].includes(status?.state);
+const wasLive = (status) => ["starting", "running"].includes(status?.state);
+export const isLive = (progress) => wasLive(progress?.status) && !progress.lost;
 
 function clock(seconds) {
   const whole = Math.round(seconds);
@@ -22,10 +24,9 @@ function clock(seconds) {
   return `${hours ? `${hours}:${pad(minutes)}` : minutes}:${pad(whole % 60)}`;
 }
 
-function facts(status) {
+function facts(status, timed) {
   if (status?.games == null) return [];
   const interval = status.elo_interval && ` ± ${((status.elo_interval[1] - status.elo_interval[0]) / 2).toFixed(0)}`;
-  const timed = isLive(status) && status.seconds_left != null;
   const [low, high] = status.mean_score_interval ?? [];
   return [
     status.mean_score == null
@@ -72,15 +73,24 @@ function showCurves(curves) {
   byId("no-curves").hidden = curves.length > 0;
 }
 
-export function showProgress({ status, versions, curves }) {
-  byId("state").textContent = status?.state ?? "";
-  byId("state").classList.toggle("live", isLive(status));
-  byId("facts").replaceChildren(
-    ...facts(status).map(([name, ...value]) => element("div", "", element("dt", "", name), element("dd", "", ...value))),
-  );
-  byId("budget").hidden = !isLive(status) || status.seconds_left == null;
-  byId("budget").value = status?.progress ?? 0;
-  for (const version of ["latest", "best"]) byId(`download-${version}`).disabled = !versions.includes(version);
+/** Why the run ended, and why the figures are no longer new. */
+function notice({ status, lost }) {
+  const killed = "The trainer was killed, or cannot be reached. These are its last figures.";
+  const ending = { failed: `The run failed: ${status?.cause}.`, interrupted: "The trainer was killed. The same command resumes the run." }[status?.state];
+  if (lost?.status !== OFFLINE) return [ending ?? status?.cause, lost?.message];
+  return [ending, wasLive(status) ? killed : "The server has closed.", "“selfplay serve” shows the run again."];
+}
+
+export function showProgress(progress) {
+  const { status, versions, curves, lost } = progress;
+  const timed = isLive(progress) && !status.paused && status.seconds_left != null;
+  const text = notice(progress).filter(Boolean).join(" ");
+  if (byId("offline").textContent !== text) byId("offline").textContent = text;
+  byId("state").textContent = lost && wasLive(status) ? "killed or unreachable" : status?.paused && isLive(progress) ? "paused" : status?.state;
+  byId("state").classList.toggle("live", isLive(progress));
+  byId("facts").replaceChildren(...facts(status, timed).map(([name, ...value]) => element("div", "", element("dt", "", name), element("dd", "", ...value))));
+  Object.assign(byId("budget"), { hidden: !timed, value: status?.progress ?? 0 });
+  for (const version of ["latest", "best"]) byId(`download-${version}`).disabled = lost || !versions.includes(version);
   byId("download-best").hidden = byId("training").hidden = !status;
   showCurves(curves);
 }
