@@ -21,7 +21,7 @@ from selfplay_common.games.backgammon.cube import has_cube
 from selfplay_common.games.interface import Game
 
 LONGEST_TEXT = 200  # of a name or a cause
-_TAG = re.compile(r'\[\s*+(\w++)\s*+"(.{0,1000}?)"\s*+\]')
+_TAG = re.compile(r'\[\s*+(\w++)\s*+"(.{0,200}?)"\s*+\]')
 _SCORE = re.compile(r"(?<!\S)(?:(\d\d?) ?[-:] ?(\d\d?)|1/2(?:-1/2)?|½-½|0\.5-0\.5)$")
 _CLOSING_COMMENT = re.compile(r"\{([^{}]*+)\}[-\s\d/½*]*+$")
 _SGF_START = re.compile(r"\(\s*+;\s*+(?![BW]\[)(?=[A-Z]{1,2}\[)", re.IGNORECASE)

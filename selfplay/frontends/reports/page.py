@@ -19,7 +19,7 @@ from selfplay_common.run.folder import RunFolder
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1f2328; background: #fff;
-       max-width: 64rem; margin: 2rem auto; padding: 0 1rem }
+       max-width: 72rem; margin: 2rem auto; padding: 0 1rem }
 h1, figcaption, .name, .legend { overflow-wrap: anywhere }
 h1 { font-size: clamp(1.3rem, 4vw, 2rem) }
 h2 { margin-top: 2.5rem; border-bottom: 1px solid #d1d9e0 }
@@ -27,13 +27,13 @@ p, figcaption small { color: #59636e }
 .charts { display: grid; gap: 1rem 2rem;
           grid-template-columns: repeat(auto-fill, minmax(min(26rem, 100%), 1fr)) }
 figure { margin: 0 } figcaption { font-weight: 600 } figcaption small { font-weight: 400 }
-img { width: 100% }
+img { width: 100%; max-width: 30rem }
 .scroll { overflow-x: auto } table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 td, th { text-align: left; vertical-align: top; min-width: 5rem;
          padding: .25rem 1.25rem .25rem 0; border-bottom: 1px solid #eef1f4 }
-.swatch { display: inline-block; width: .8em; height: .8em; border-radius: 50%; margin-right: .4em }
+.swatch { flex: none; width: .8em; height: .8em; border-radius: 50%; margin-right: .4em }
 .legend { display: flex; flex-wrap: wrap; gap: 0 1rem; margin: 0; font-size: .9em }
-.figure { white-space: nowrap } .name { display: inline-block; min-width: 6rem }
+.figure { white-space: nowrap } .name { display: inline-flex; align-items: baseline; min-width: 6rem }
 @media (max-width: 45rem) {
   .cards, .cards tbody, .cards tr { display: block } .cards tr:first-child { display: none }
   .cards tr { margin-bottom: 1.5rem } .cards td { display: grid; grid-template-columns: 6.5rem 1fr }

@@ -10,7 +10,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from selfplay.service.http.routes import without_path
 from selfplay.service.monitoring.history import curve_rows, read_history, strength_titles
 from selfplay.service.monitoring.results import labelled_weights
 from selfplay_common.errors import SelfplayError, printable
@@ -60,7 +59,7 @@ class Source:
         names = ["latest"] * (bool(kept) or self.folder.latest.exists())
         names += ["best"] * self.folder.best.exists()
         cause = str(status.get("error") or status.get("trouble") or "")
-        cause = without_path(cause, Path(str(status.get("run", self.path))))
+        cause = cause.replace(str(status.get("run")), self.path.resolve().name)  # and not its path
         return {
             "status": {key: status.get(key) for key in (*_STATUS, *_STRENGTH)} | {"cause": cause},
             "versions": [*names, *map(str, reversed(kept))],

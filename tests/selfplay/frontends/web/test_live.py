@@ -1,7 +1,6 @@
 """Chromium plays whole games, against finished runs and against those that are training."""
 
 import random
-import shutil
 from contextlib import contextmanager
 
 import pytest
@@ -77,9 +76,9 @@ def test_the_page_follows_a_run_on_ray_that_is_killed_stopped_finishes_and_fails
     port, actors = free_port(), tmp_path / "actors"
 
     @contextmanager
-    def resumed(games, paused=False):
+    def resumed(games, *more, paused=False):
         actors.write_text("0" if paused else "1")
-        options = "--port", port, "--minutes", 20, "--games", games
+        options = "--port", port, "--minutes", 20, "--games", games, *more
         options += "--set", "learner.checkpoint_seconds=1"
         with training(tmp_path / "run", *options, env={ACTORS_FILE: str(actors)}) as trainer:
             url = trainer.until(lambda _: True)["url"]
@@ -118,8 +117,8 @@ def test_the_page_follows_a_run_on_ray_that_is_killed_stopped_finishes_and_fails
     with resumed(games + 5000, paused=True) as trainer:
         actors.write_text("1")
         assert_ended(trainer, "finished", "The server has closed")
-    with resumed(trainer.status()["games"] + 5000, paused=True) as trainer:
-        shutil.rmtree(trainer.folder.checkpoints), trainer.folder.checkpoints.touch()
-        actors.write_text("1")
-        assert_ended(trainer, "failed", "The run failed: the last weights were not saved")
+    with resumed(10**9, "--serial") as trainer:
+        trainer.folder.checkpoints.rename(tmp_path / "moved"), trainer.folder.checkpoints.touch()
+        trainer.process.terminate()
+        assert_ended(trainer, "failed", "The run failed: cannot write in run: File exists")
     assert visitor.read("#plies .name") == moves

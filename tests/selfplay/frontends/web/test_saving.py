@@ -79,7 +79,7 @@ def test_a_game_saved_at_any_ply_loads_as_the_same_game(short_run, tmp_path, nam
         ),
         (
             "chess",
-            '[White "Ann"]\n[Black "Bo"]\n[Result "1-0"]\n[Termination "Time forfeit"]\n\n1. e4 e5 1-0\n',
+            '[White "Ann"]\n[Black "Bo"]\n[Termination "Time forfeit"]\n\n1. e4 e5 1-0\n',
             ["Ann", "Bo"],
             1,
             "Time forfeit",

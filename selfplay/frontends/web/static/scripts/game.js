@@ -6,8 +6,9 @@ import { Refusal, saveFile, send } from "./api.js";
 const MOST_EARLIER = 50; // games
 const SLOW_SECONDS = 2.5;
 
-/** The requests under way: how many `actions` wait, how many requests are `slow`, and the last `error`. */
-export const activity = { actions: 0, slow: 0, isAsking: false, error: null };
+/** The requests under way: how many `actions` wait, how many requests are `slow`, and the last `error`.
+ * The agent's work `isStalled` if it failed for a cause that may pass. */
+export const activity = { actions: 0, slow: 0, isAsking: false, isStalled: false, error: null };
 let [queue, newest] = [Promise.resolve(), 0];
 
 function report(changed) {
@@ -15,8 +16,8 @@ function report(changed) {
   changes.dispatchEvent(new Event("all"));
 }
 
-function fail(error) {
-  activity.error = error;
+function fail(error, isStalled = false) {
+  Object.assign(activity, { error, isStalled });
   if (!(error instanceof Refusal)) reportError(error);
 }
 
@@ -24,14 +25,14 @@ function fail(error) {
 export function act(work = () => null) {
   const task = ++newest;
   const isWanted = () => task === newest;
-  report({ actions: activity.actions + 1, isAsking: true, error: null });
+  report({ actions: activity.actions + 1, isAsking: true, isStalled: false, error: null });
   queue = queue.then(work).then((changed) => changed && commit(changed)).catch(fail);
   queue.then(async () => {
     report({ actions: activity.actions - 1 });
     try {
       for (let step; isWanted() && (step = nextStep(isWanted)); ) await step.then((changed) => isWanted() && commit(changed));
     } catch (error) {
-      if (isWanted()) fail(error);
+      if (isWanted()) fail(error, error.mayPass);
     }
     if (isWanted()) report({ isAsking: false });
   });
@@ -113,7 +114,8 @@ export const choose = (key) => act(async () => {
   return !whole.record ? anew() : viewed(whole.record, whole.cursor).catch((error) => {
     if (error.status !== 400) throw error;
     activity.error = new Refusal(400, `the game that was in progress no longer fits the rules. ${error.message}`);
-    return Object.assign(whole, { reviews: null }) && anew();
+    whole.reviews = null;
+    return anew();
   });
 });
 
@@ -125,7 +127,7 @@ export const type = (text) => act(async () => extended(await ask("move", { line:
 export const goTo = (target) => act(() => opened(state.record, Math.max(0, Math.min(target(state.cursor), state.record.plies.length))));
 export const bringBack = (game) => act(() => reopened(game));
 export const review = () => act(() => ({ reviews: [] }));
-export const download = (version) => act(() => ask(`weights/${version}`).then(saveFile));
+export const download = (version) => send(state.source, `weights/${version}`, undefined, { seconds: 3600 }).then(saveFile, (error) => report({ error }));
 
 export const change = (changed) => act(async () => {
   const [{ record, cursor }, options] = [state, { ...state.options, ...changed }];

@@ -19,7 +19,7 @@ async function look() {
   if (source !== state.source) return;
   commit({ progress });
   if ([NO_TOKEN, OTHER_RUN].includes(progress.lost?.status)) return game.choose(source.key);
-  const mayGoOn = before.lost || game.activity.error?.mayPass || (!before.versions.length && progress.versions.length);
+  const mayGoOn = before.lost || game.activity.isStalled || (!before.versions.length && progress.versions.length);
   if (mayGoOn && !progress.lost && !game.activity.isAsking) game.act();
 }
 
