@@ -36,6 +36,8 @@ _MAT_PASS = re.compile(r"\b(?:drops|passes|rejects)\b", re.IGNORECASE)
 _MAT_UNPLAYED = re.compile(r"([1-6])([1-6]):[ \t]*+\?")
 _MAT_CUBE = re.compile(r'\[CubeLimit "(?!1")')
 _MAT_LEFT = 20  # characters, within which all that is in the left column begins
+_PSQ_PLAYERS = re.compile(r"^\d++,\d++,\d++\s*\n([^\d\s-].*+)\n([^\d\s-].*+)", re.MULTILINE)
+_COLOUR_CHOICE = re.compile(r"(?<=\s)(?:black|white|--)(?=\s)")  # in PlayOK's gomoku
 _WTHOR_HEADER, _WTHOR_GAME, _WTHOR_DISCS = 16, 68, 6  # bytes, and where Black's discs are counted
 
 
@@ -43,6 +45,7 @@ class Header(NamedTuple):
     players: tuple[str, str] | None = None  # by side
     result: int | None = None  # side 0's points as they are stated, even for a loss on time
     cause: str = ""
+    note: str = ""  # in place of those, if the players exchange their colours
     roll: int | None = None  # that was made after the last move
     has_cube: bool = False  # the file says so, whether or not anybody doubles
 
@@ -63,17 +66,21 @@ def read_header(game: Game, path: Path, number: int) -> Header:
         header = _sgf_header(game, trees[0] if trees else "")
     elif has_cube(game):
         header = _mat_header(text)._replace(has_cube=any(map(_MAT_CUBE.search, lines[:first])))
+    elif names := _PSQ_PLAYERS.search(text):
+        header = Header((names[1], names[2]))
     else:
         header = _pgn_header(game, text)
     result = header.result
     if result and not has_cube(game):
         result = max(-game.max_score, min(result, game.max_score))
     players = header.players and (_short(header.players[0]), _short(header.players[1]))
-    return header._replace(players=players, result=result, cause=_short(header.cause))
+    return header._replace(
+        players=players, result=result, cause=_short(header.cause), note=_short(header.note)
+    )
 
 
 def _short(text: str) -> str:
-    return printable(" ".join(re.sub(r"\\(.)", r"\1", text).split()))[:LONGEST_TEXT]
+    return printable(" ".join(re.sub(r"\\(.)|^_ *$", r"\1", text).split()))[:LONGEST_TEXT]
 
 
 def _first_lines(game: Game, path: Path) -> Iterator[int]:
@@ -87,12 +94,20 @@ def _by_side(black: str, white: str, *, is_white_first: bool) -> tuple[str, str]
     return None if not (black or white) else (white, black) if is_white_first else (black, white)
 
 
+def _swapped(players: tuple[str, str] | None, result: str) -> Header:
+    """Programs differ on whether the names and the result then follow the colours."""
+    facts = " against ".join(players or ()), "with a swap", result
+    return Header(note=", ".join(filter(None, facts)))
+
+
 def _pgn_header(game: Game, text: str) -> Header:
     """The first number of a result is the first side's, whatever its colour."""
     if not (tags := {name.lower(): value for name, value in _TAG.findall(text)}):
         return Header()
     names = tags.get("black", tags.get("red", "")), tags.get("white", "")
     players = _by_side(*names, is_white_first=game.sides[0].startswith("White"))
+    if tags.get("gametype", "").startswith("61") and len(_COLOUR_CHOICE.findall(text)) % 2:
+        return _swapped(players, tags.get("result", ""))
     if not (score := _SCORE.search(tags.get("result", text).strip())) or score[0] == "0-0":
         return Header(players)
     cause, comments = tags.get("termination", ""), _CLOSING_COMMENT.findall(text)
@@ -105,8 +120,10 @@ def _pgn_header(game: Game, text: str) -> Header:
 def _sgf_header(game: Game, text: str) -> Header:
     properties = [(name.upper(), value) for name, value in _PROPERTY.findall(text)]
     facts, mover = dict(properties), next((n for n, _ in properties if n in ("B", "W")), "B")
-    is_white_first = has_cube(game) and mover == "W"
+    is_white_first = mover == "W" and (has_cube(game) or "littlegolem" in facts.get("SO", ""))
     players = _by_side(facts.get("PB", ""), facts.get("PW", ""), is_white_first=is_white_first)
+    if any(name in ("B", "W") and "swap" in value.lower() for name, value in properties):
+        return _swapped(players, facts.get("RE", ""))
     stated = facts.get("RE", "").strip().upper().replace("DRAW", "0")
     if not (match := _SGF_RESULT.match(stated)) or not (match[1] or match[3]):
         return Header(players)
@@ -127,5 +144,5 @@ def _mat_header(text: str) -> Header:
         _by_side(names[1], names[2], is_white_first=is_right_first) if names else None,
         int(win[2]) * (1 if is_won else -1) if win else None,
         "resignation" * bool(win and not _MAT_PASS.search(text)),
-        outcome_of(int(unplayed[1]), int(unplayed[2])) if unplayed else None,
+        roll=outcome_of(int(unplayed[1]), int(unplayed[2])) if unplayed else None,
     )

@@ -33,7 +33,8 @@ td, th { text-align: left; vertical-align: top; min-width: 5rem;
          padding: .25rem 1.25rem .25rem 0; border-bottom: 1px solid #eef1f4 }
 .swatch { flex: none; width: .8em; height: .8em; border-radius: 50%; margin-right: .4em }
 .legend { display: flex; flex-wrap: wrap; gap: 0 1rem; margin: 0; font-size: .9em }
-.figure { white-space: nowrap } .name { display: inline-flex; align-items: baseline; min-width: 6rem }
+.figure { white-space: nowrap }
+.name { display: inline-flex; align-items: baseline; min-width: 6rem }
 @media (max-width: 45rem) {
   .cards, .cards tbody, .cards tr { display: block } .cards tr:first-child { display: none }
   .cards tr { margin-bottom: 1.5rem } .cards td { display: grid; grid-template-columns: 6.5rem 1fr }

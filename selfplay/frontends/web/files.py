@@ -76,7 +76,8 @@ def save(board: TextBoard, position: Position, line: Line, about: About) -> tupl
                 cause = re.sub(r'[]["\\]', "", printable(about.cause))
                 tag = f'\n[Termination "{cause}"]' * bool(cause)
                 text = write(transcript).replace("\n[Result ", f"{tag}\n[Result ", 1)
-            if _course(_read(board, data := text.encode(), 1)[0]) == _course(position):
+            again, stated, _ = _read(board, data := text.encode(), 1)
+            if _course(again, stated.result) == _course(position, result):
                 return game.name + suffix, data
     line = line.model_copy(update={"plies": [], "roll": roll})
     rest = _Rest(
@@ -85,8 +86,9 @@ def save(board: TextBoard, position: Position, line: Line, about: About) -> tupl
     return f"{game.name}.parquet", _as_parquet(game, position, rest)
 
 
-def _course(last: Position) -> list[object]:
-    return [(one.state, one.cube, one.move) for one in last.backwards()]
+def _course(last: Position, stated: int | None) -> list[object]:
+    result = stated if last.result is None else last.result
+    return [result, *((one.state, one.cube, one.move) for one in last.backwards())]
 
 
 def _as_parquet(game: Game, position: Position, rest: _Rest) -> bytes:
@@ -169,7 +171,7 @@ def _recorded_rest(board: TextBoard, path: Path, number: int, episode: Episodes)
     """A game has the cube if somebody doubles, or if its file has one for money play."""
     game, header = board.game, read_header(board.game, path, number)
     doubles: _Doubles = {}
-    note, cube = "", False
+    note, cube = header.note, False
     if has_cube(game) and not path.read_bytes().startswith(parquet.MAGIC):
         later = (
             one for one in recorded_games(game, [path], lambda _: None) if one.number >= number
