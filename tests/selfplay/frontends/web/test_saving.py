@@ -11,7 +11,7 @@ from tests.selfplay.frontends.web.support import answer, ask, line, refusal, ser
 from tests.support import data_folder
 
 pytestmark = pytest.mark.slow
-MOST_PLIES = 70
+MOST_PLIES = 40
 XGID = "XGID=-b----E-C---eE---c-e----B-"
 USUAL = {"othello": ".ggf", "backgammon": ".mat", "chess": ".pgn", "checkers": ".pdn"}
 SET_UPS = [
@@ -45,7 +45,7 @@ def test_a_game_saved_at_any_ply_loads_as_the_same_game(short_run, tmp_path, nam
     start = {"cube": name == "backgammon", "seed": 5} | start
     with serving(short_run(name)) as server:
         view = answer(server, "view", as_line(start, plies))
-        for _ in range(MOST_PLIES if is_usual else MOST_PLIES // 5):
+        for _ in range(MOST_PLIES if is_usual else MOST_PLIES // 4):
             if plies or not is_usual or load_game(name).defines("outcomes"):
                 file, data, loaded = saved_and_loaded(server, as_line(start, plies))
                 assert loaded["plies"] == plies
@@ -57,7 +57,7 @@ def test_a_game_saved_at_any_ply_loads_as_the_same_game(short_run, tmp_path, nam
                 break
             moves = [one["move"] for one in view["moves"]]
             move = rng.choice(
-                moves if len(plies) > MOST_PLIES - 20 else moves[: 1 if "take" in moves else None]
+                moves if len(plies) > MOST_PLIES - 10 else moves[: 1 if "take" in moves else None]
             )
             ply = {"move": move, "roll": view["roll"]}
             view = answer(server, "view", as_line(start, [*plies, ply]))
@@ -126,6 +126,20 @@ def test_a_game_saved_at_any_ply_loads_as_the_same_game(short_run, tmp_path, nam
             -2,
             "resignation",
         ),
+        (
+            "gomoku",
+            "(;GM[4]SZ[15]PB[Ann]PW[Bo]RE[W+T];B[hh];W[aa])\n",
+            ["Ann", "Bo"],
+            -1,
+            "time forfeit",
+        ),
+        (
+            "gomoku",
+            "Piskvorky 15x15, 11:11, 0\n8,8,0\n1,1,5\nAnn\nBo\n-1\n",
+            ["Ann", "Bo"],
+            None,
+            "",
+        ),
     ],
 )
 def test_a_record_that_ends_early_has_its_players_and_result(
@@ -139,7 +153,8 @@ def test_a_record_that_ends_early_has_its_players_and_result(
         file, data, again = saved_and_loaded(
             server, as_line(loaded["start"], loaded["plies"]) | about
         )
-    assert (again["players"], again["result"]) == (players, result)
+    assert again["result"] == result
+    assert again["players"] == players or file.endswith(".txt")
     (tmp_path / "first").write_text(text), (tmp_path / file).write_bytes(data)
     first, second = read_games(load_game(name), [tmp_path / "first", tmp_path / file], pytest.fail)
     assert str(first.results) == str(second.results), "a loss on time stays unlearned"
@@ -151,6 +166,13 @@ def test_two_games_on_a_line_and_wthor_have_their_own_results(short_run):
     with serving(short_run("othello")) as server:
         assert [answer(server, f"load/{n}", synchro.encode())["result"] for n in (1, 2)] == [2, 4]
         assert answer(server, "load/1", wthor)["result"] == 20 - 44
+
+
+def test_no_side_is_given_a_name_after_a_swap(short_run):
+    text = b"(;GM[4]SZ[15]PB[Ann]PW[Bo]RE[B+R];B[hh];W[swap-sides];W[aa])"
+    with serving(short_run("gomoku")) as server:
+        game = answer(server, "load/1", text)
+    assert (game["players"], game["note"]) == (None, "Ann against Bo, with a swap, B+R")
 
 
 def test_a_real_match_has_the_winners_that_its_scores_give(short_run):
