@@ -120,7 +120,7 @@ def test_dice_and_repeated_turns_do_not_keep_it_from_the_values_of_best_play():
         weights = np.zeros(spec.size(game), np.float32)
         value, episodes = spec.value(game, weights), buffers.episodes()
         for step in (0.02, 0.002, 0.0002):
-            rule, rates = q_learning(game, value), Rates(step, 0.0, 1.0)
+            rule, rates = q_learning(game, value, None), Rates(step, 0.0, 1.0)
             learn_episodes(game.rules, rule, value, SGD(weights), episodes, rates)
         found = dict(rank_moves(game.rules, make_player(game, value, 1), Node(0)))
         sign = 1 - 2 * game.rules.sides[0]

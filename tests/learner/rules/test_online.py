@@ -77,9 +77,9 @@ def test_a_run_learns_nim_online(tmp_path, serial):
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [
-        ({"online": True}, "cannot learn during a game"),
-        ({"adaptation": "idbd", "coherence": 2.7}, "choose one"),
-        ({"adaptation": "autostep", "rule": "true_online"}, "each follow one error"),
+        ({"online": True}, "online = true cannot go with .*: it needs accumulating_traces"),
+        ({"adaptation": "idbd", "coherence": 2.7}, "coherence = 2.7 cannot go with .*idbd"),
+        ({"adaptation": "autostep", "rule": "true_online"}, "true_online. cannot go with .*autostep"),
     ],
 )
 def test_settings_that_make_no_sense_together_are_refused(settings, cause):

@@ -71,7 +71,7 @@ def search_and_learn(value, learner, records, episodes, weights, temperature=0.0
         tracing=tracing(config, records=True),
     )
     episodes, after = searched(GAME, player, episodes, 1), weights.copy()
-    Updater(config, after, 1, {}).learn(episodes, 0.0, recorded=True)
+    Updater(config, after).learn(episodes, 0.0, recorded=True)
     return after - weights
 
 

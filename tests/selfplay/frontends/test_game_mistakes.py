@@ -243,7 +243,7 @@ def test_training_stops_at_a_mistake_that_few_games_meet(tmp_path):
 @pytest.mark.slow
 def test_a_game_that_never_ends_is_told(tmp_path):
     path, run = race(tmp_path, OVER, "return False"), tmp_path / "run"
-    with pytest.warns(UserWarning, match="20 games were cut off at 10 plies"):
+    with pytest.warns(UserWarning, match=r"20 of 20 games were cut off at max_plies \(10\)"):
         selfplay.evaluate(path, "random", "random", games=20)
     alone = {"evaluation.actors": 0, "value.capacity": 64}
     selfplay.train(path, run=run, games=200, serial=True, quiet=True, settings=alone)
