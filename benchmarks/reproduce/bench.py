@@ -75,7 +75,7 @@ def _print_row(label: str, columns: Columns, figures: Sequence[Sequence[float]])
 
 def _planned(preset: str, seed: int, settings: Settings, path: Path) -> Trial:
     unwatched = {"evaluation.actors": 0, "learner.checkpoint_seconds": 3600}
-    return Trial.planned(preset, {**unwatched, **settings, "seed": seed}, path, to_stderr)
+    return Trial.planned(preset, {**unwatched, **settings, "seed": seed}, {}, path, to_stderr)
 
 
 def _train(trials: Sequence[Trial], where: Workers) -> None:

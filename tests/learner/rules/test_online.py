@@ -79,7 +79,10 @@ def test_a_run_learns_nim_online(tmp_path, serial):
     [
         ({"online": True}, "online = true cannot go with .*: it needs accumulating_traces"),
         ({"adaptation": "idbd", "coherence": 2.7}, "coherence = 2.7 cannot go with .*idbd"),
-        ({"adaptation": "autostep", "rule": "true_online"}, "true_online. cannot go with .*autostep"),
+        (
+            {"adaptation": "autostep", "rule": "true_online"},
+            "true_online. cannot go with .*autostep",
+        ),
     ],
 )
 def test_settings_that_make_no_sense_together_are_refused(settings, cause):
