@@ -15,6 +15,8 @@ _MOVES = re.compile(
     r"(?:(?:game|all)[ _-]?)?(?:moves|move[ _-]?(?:list|sequence|string|history)|moves[ _-]?played)"
     r"|transcript|sequence|seq|history|position|pos|opening|line|game"
 )
+_FIRST_MOVES = re.compile(r"(?:first|opening|initial|start(?:ing)?)[ _-]?moves?")
+_WINNER_NAMES = ("winner", "result", "outcome")
 _WEAK_NAMES = ("line", "game")  # more often a number than the moves
 _MOST_LINES = 20  # in one row
 _ONE_MOVE = re.compile(r"(?:move|ply|m)[ _-]?(\d{1,9})")
@@ -26,13 +28,16 @@ class Header:
     delimiter: str
     width: int
     columns: list[int]  # that hold moves: one, or one for each move
+    winner: int | None  # the column that names one
 
-    def moves(self, line: str) -> str:
+    def read(self, line: str) -> tuple[str, str]:
+        """A row's moves, and its winner."""
         row = fields(line, self.delimiter)
         short = len(row) < self.width and len(self.columns) == 1
         if short or any(row[self.width :]):
             raise SelfplayError(f"it has {len(row)} fields, and the header has {self.width}")
-        return " ".join(row[column] for column in self.columns if column < len(row)).strip()
+        moves = " ".join(row[column] for column in self.columns if column < len(row)).strip()
+        return moves, "" if self.winner is None or self.winner >= len(row) else row[self.winner]
 
 
 def fields(line: str, delimiter: str) -> list[str]:
@@ -102,8 +107,9 @@ def read_header(line: str, below: Sequence[str], are_moves: Callable[[str], bool
     delimiter = next((each for each in _DELIMITERS if each in line), " ")
     names = [name.lower() for name in fields(line, delimiter)]
     rows = [fields(each, delimiter) for each in below if len(each) < 10_000]
+    winner = next((at for at, name in enumerate(names) if name in _WINNER_NAMES), None)
     if single := _single_moves(names, rows, are_moves):
-        return Header(delimiter, len(names), single)
+        return Header(delimiter, len(names), single, winner)
     whole = [row for row in rows if len(row) == len(names)]
     if len(names) < 2:
         return None
@@ -124,7 +130,17 @@ def read_header(line: str, below: Sequence[str], are_moves: Callable[[str], bool
     if delimiter == " ":  # two words of a title are not a header: "Best moves", above "4453 2"
         widest = max(playable, key=lambda at: len("".join(playable[at])), default=None)
         named = [at for at in named if at == widest or names[0] == "id"]
-    if len(named) > 1:
-        both = " and ".join(excerpt(names[at]) for at in named[:2])
-        raise RefusedFileError(f"its columns {both} could each hold the moves: rename one")
-    return Header(delimiter, len(names), named) if named else None
+    if not named:
+        return None
+    others = named[1:] + [
+        at
+        for at in playable
+        if _FIRST_MOVES.fullmatch(names[at])
+        and not all(map(str.startswith, playable[named[0]], playable[at]))
+    ]
+    if others:
+        raise RefusedFileError(
+            f"its columns {excerpt(names[named[0]])} and {excerpt(names[others[0]])} both hold "
+            "moves: join them if one goes on from the other, or else rename one"
+        )
+    return Header(delimiter, len(names), named, winner)

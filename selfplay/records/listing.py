@@ -41,6 +41,7 @@ class _Listing:
     resembles: re.Pattern[str]
     parser_for: Callable[[Sample], LineParser]
     joint: re.Pattern[str] | None
+    reads_winners: bool
 
     def recognises(self, source: Source) -> bool:
         try:
@@ -54,7 +55,9 @@ class _Listing:
 
         def games(numbered: Iterable[Line]) -> Iterator[tuple[int, str | SelfplayError]]:
             rest = dropwhile(lambda line: line[0] < first, numbered)
-            return _column(whole_rows(rest), header) if header else _content(rest)
+            if not header:
+                return _content(rest)
+            return _column(whole_rows(rest), header, with_winner=self.reads_winners)
 
         sample = [text for _, text in games(head) if isinstance(text, str)]
         parse = self.parser_for(Sample(sample, named=header is not None))
@@ -93,12 +96,15 @@ def listing(
     resembles: re.Pattern[str],
     parser_for: Callable[[Sample], LineParser],
     joint: re.Pattern[str] | None = None,
+    *,
+    reads_winners: bool = False,
 ) -> Format:
     """The games begin at the first line in whose lower case `resembles` is found.
 
-    `joint` finds where two games meet in a line, because a file's last line had no end.
+    `joint` finds where two games meet in a line, because a file's last line had no end. With
+    `reads_winners`, a row's moves are followed by its winner, if that is one of WINNERS.
     """
-    layout = _Listing(resembles, parser_for, joint)
+    layout = _Listing(resembles, parser_for, joint, reads_winners)
     return Format(name, layout.recognises, layout.read)
 
 
@@ -113,7 +119,9 @@ def _content(numbered: Iterable[Line]) -> Iterator[Line]:
             yield number, line.partition("#")[0].rstrip()
 
 
-def _column(numbered: Iterator[Line], header: Header) -> Iterator[tuple[int, str | SelfplayError]]:
+def _column(
+    numbered: Iterator[Line], header: Header, *, with_winner: bool
+) -> Iterator[tuple[int, str | SelfplayError]]:
     """The moves of each row, or what is wrong with it. The first line is the header."""
     _, names = next(numbered, (0, ""))
     comments = tuple(mark for mark in COMMENT if mark != header.delimiter)
@@ -123,6 +131,8 @@ def _column(numbered: Iterator[Line], header: Header) -> Iterator[tuple[int, str
         if _NAMES_MOVES.search(line) and header.delimiter in line:
             raise RefusedFileError(f"line {number} is the header of another table: split the file")
         try:
-            yield number, header.moves(line).partition("#")[0].rstrip()
+            moves, winner = header.read(line)
+            stated = f" {winner}" if with_winner and winner.lower() in WINNERS else ""
+            yield number, moves.partition("#")[0].rstrip() + stated
         except SelfplayError as error:
             yield number, error

@@ -16,8 +16,9 @@ from selfplay_common.files.limits import DamageError, RefusedFileError
 
 _BLOCK = 200  # games that are judged together
 _PROOF = 3  # games that end only without the letter i
-_TELLING = 10  # different games that all avoid a part of the board
+_TELLING = 10  # different games, or moves on each side of it, that all avoid a part of the board
 _OPENING = 4  # moves, which may well keep to one corner
+_WRAPPED = 17  # moves, which two lines of different games are most unlikely to make a whole game of
 _RELETTER = "write them with the letter i"
 
 Games = dict[int, NamedGame]  # by place in a block
@@ -69,6 +70,8 @@ class _File:
             verdicts |= self._lettering(games, verdicts)
             if self.games <= _BLOCK and not any(one.finished for one in verdicts.values()):
                 self._require_whole_board(games)
+        if self.games <= _BLOCK:
+            self._require_whole_lines(games, verdicts)
         misfits = defaultdict(list)
         for at, verdict in verdicts.items():
             misfits[verdict.misfit].append(at)
@@ -124,6 +127,22 @@ class _File:
                 f"{max(columns)}x{max(rows)} cells"
             )
 
+    def _require_whole_lines(self, games: Games, verdicts: Verdicts) -> None:
+        """Each part of a game that is wrapped over several lines may be legal by itself."""
+        wrapped, names = 0, list[str]()
+        for at, game in games.items():
+            if not (names and game.is_board_guessed):
+                names = [] if verdicts[at].finished else game.names
+                continue
+            joined = self._referee.judge(NamedGame(names=(names := names + game.names)))
+            wrapped += joined.finished and len(names) >= _WRAPPED and not verdicts[at].finished
+            if joined.finished or isinstance(joined.entry, str):
+                names = [] if joined.finished or verdicts[at].finished else game.names
+        if is_habit(wrapped, min(len(games), _BLOCK // 2)):
+            raise RefusedFileError(
+                f"{wrapped} of its games go on over several lines: write each on one line"
+            )
+
     def _lettering(self, games: Games, verdicts: Verdicts) -> Verdicts:
         """Go's boards, and some of gomoku, go from h to j. The first block decides for the file."""
         assert self._referee.shape
@@ -142,16 +161,13 @@ class _File:
         if self.games <= _BLOCK and not has_i and (not losses or len(gains) > len(losses)):
             last = chr(ord("a") + self._referee.shape.columns)
             wide = any(last in columns[at] and isinstance(other[at].entry, Record) for at in other)
-            gaps = {
-                tuple(games[at].names)
-                for at in other
-                if columns[at] >= {"h", "j"} and not games[at].said_unfinished
-            }
+            lines = {tuple(games[at].names) for at in columns if not games[at].said_unfinished}
+            beside = min(sum(name[0] == one for line in lines for name in line) for one in "hj")
             self._omits_i = len(gains) >= (1 if wide else _PROOF)
-            if not self._omits_i and (gains or wide or len(gaps) >= _TELLING):
+            if not self._omits_i and (gains or wide or beside >= _TELLING):
                 raise RefusedFileError(
-                    "its columns may be lettered without i, but too few games show it: "
-                    f"{_RELETTER}, or end each unfinished line of moves with *"
+                    "its columns may be lettered without i, but too few games show it: if they "
+                    f"are, {_RELETTER}; if not, end each unfinished line of moves with *"
                 )
         if self._omits_i and has_i:
             raise RefusedFileError(

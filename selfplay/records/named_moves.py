@@ -96,6 +96,9 @@ class Referee:
                 legal = simulator.legal_moves(state := simulator.play(state, PASS))
             if move is None and name == "pass" and (not legal or at + 1 == len(record.names)):
                 continue  # some programs end a game with passes, or resign with one
+            if self.places and move is None and not CELL.fullmatch(name) and name != "pass":
+                cause = f"move {at + 1}: {excerpt(name)} is not a legal move"
+                return Verdict(cause, misfit="may have a field that needs a header" * (not legal))
             if not legal:
                 cause = f"move {at + 1}: {excerpt(name)} comes after the end of the game"
                 return Verdict(cause, misfit="may follow other rules")

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from functools import partial
 from itertools import takewhile
 
 from selfplay.records.columns import NAME_THE_COLUMN, counts_up
@@ -82,7 +83,12 @@ class _Parser:
 def lines_format(referee: Referee) -> Format:
     first = "|".join(map(re.escape, referee.first_names))
     resembles = rf"^(?:{first})(?:[\s,]|$)|\{_SET_UP} \S" + f"|{_CELLS_IN_A_ROW}" * referee.places
-    return listing("lines of moves", re.compile(resembles), lambda sample: _Parser(referee, sample))
+    return listing(
+        "lines of moves",
+        re.compile(resembles),
+        partial(_Parser, referee),
+        reads_winners=_has_fields(referee),
+    )
 
 
 def write_line(referee: Referee, game: Transcript) -> str:

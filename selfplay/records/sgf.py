@@ -17,9 +17,16 @@ _START = re.compile(
     r"\(\s{0,9};\s{0,9}(?=(?:GM|FF|CA|AP|SZ|ST|PC|DT|EV|GN|PB|PW|TY|BO)\s{0,9}\[)", re.IGNORECASE
 )
 _OTHER_START = re.compile(r"\(\s{0,9};\s{0,9}[A-Z]{1,2}\[")
-_TOKEN = re.compile(r"[\s;(]*+([A-Za-z]*+)\s*+\[((?:[^\]\\]++|\\.)*+)\]|(.*)", re.DOTALL)
+# In GBK, Big5 and Shift JIS, a letter's second byte can be \ or ]. It is left bare if a few letters
+# were too few to tell the encoding, and then shows by what follows it.
+_SECOND_BYTE = (
+    r"(?<![A-Za-z0-9\[])\\(?=\]\s*+(?:[\s;(]*+[A-Z]{1,2}\[|\)\s*+(?:$|\)|\(\s*+;)))"
+    r"|(?<![\0-\x7f])\](?!\s*+(?:$|[;()]|[A-Za-z]*+\s*+\[))"
+)
+_VALUE = rf"(?:[^\]\\]++|{_SECOND_BYTE}|\\.)*+"
+_TOKEN = re.compile(rf"[\s;(]*+([A-Za-z]*+)\s*+\[({_VALUE})\]|(.*)", re.DOTALL)
 _END = re.compile(r"[\s;(]*+\)")
-_NESTING = re.compile(r"\[(?:[^\]\\]++|\\.)*+\]?|[()]", re.DOTALL)
+_NESTING = re.compile(rf"\[{_VALUE}\]?|[()]", re.DOTALL)
 _UNFINISHED = re.compile(r"[\s;(]*+[A-Za-z]*+\s*+(\[|\d*\s*$)")
 GAMES = {"1": "Go", "2": "Othello", "3": "chess", "4": "gomoku", "6": "backgammon", "11": "Hex"}
 _TWO_LETTERS = re.compile(r"[a-z]{2}")

@@ -29,7 +29,8 @@ _OFF_THE_BOARD = _any_of(
     r"parti(?:da|e|ta) abb?andon|des?conex|déconnex|disconness",
     r"(?:auf|durch|nach) zeit\b|zeit(?:ü|ue)berschreit|zeitablauf|kampflos|partie verlassen",
     r"op tijd|tijdsoverschr|på tid|na czas|na čas|по времени|просроч|за часом",
-    r"překroč\w* čas|przekrocz\w* czas",
+    r"překroč\w* čas|przekrocz\w* czas|время (?:истек|вышло|кончил)|(?:истек|кончил)\w* время",
+    r"(?:упал|уронил|падение)\w* фла[гж]|(?:флаг|флажок) упал|^(?:\w+ )?(?:время|флаг)$",
 )
 # Only resignation is listed in many languages: mate and stalemate are found from the moves.
 _RESIGNATION = _any_of(
@@ -37,7 +38,7 @@ _RESIGNATION = _any_of(
     r"opgave|gaf op|rezygnac|podda|vzda|сдал|сдач|здав|здач|uppg[iå]|gav? o?u?pp?\b|terk ile",
 )
 _ASIAN_RESIGNATION = "认输|認輸|投了|リザイン|기권"
-_ASIAN_TIMEOUT = "超时|超時|時間切れ|시간"
+_ASIAN_TIMEOUT = "[超逾][时時]|時間切れ|시간"
 _OTHER_ENDS_IN_PLAY = _any_of(
     r"normal|adjudic|(?:check|stale)?mat(?:e|ed|es|to|t)?\b|draw|agree|repetition|insufficient",
     r"50|75|fifty|threefold|tablebase|tb\b|syzygy|\w+ rule\b|no (?:\w+ )?(?:moves|pieces)",

@@ -156,7 +156,7 @@ class Searcher:
         depth, values = int(search.info["depth"][0]), player.move_values[: self._moves].copy()
         threads = self._threads if isinstance(search, Selective) else [player]
         nodes = sum(int(one.search.info["nodes"][0]) for one in threads)
-        best = np.argsort(-values, kind="stable")[: self.lines if depth else 1]
+        best = np.argsort(-values, kind="stable")[: self.lines]
         return [
             Analysis(line_of(search.best_lines[i]), float(values[i]), depth, nodes)
             for i in best

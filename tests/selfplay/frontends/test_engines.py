@@ -208,6 +208,14 @@ def test_every_line_of_multipv_has_its_mate(chess, limit):
         assert (end.is_checkmate(), " score mate 2 " in line) == (True, True), line
 
 
+def test_multipv_has_its_lines_when_not_even_one_ply_was_searched():
+    fen = "r3k2r/p1ppqpb1/bn2pnp1/3PN3/1p2P3/2N2Q1p/PPPBBPPP/R3K2R w KQkq - 0 1"
+    said = answers("setoption name MultiPV value 3", f"position fen {fen}", "go nodes 1")
+    assert [line.split()[1:5] for line in said[-4:-1]] == [
+        ["depth", "0", "multipv", place] for place in "123"
+    ]
+
+
 def test_the_arguments_of_go_that_cannot_be_used_are_reported():
     game, warnings = load_game("chess"), []
     position = Position.at(game)

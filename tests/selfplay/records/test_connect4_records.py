@@ -88,7 +88,7 @@ def test_other_fields_are_not_taken_for_moves(read, text):
         ("17,4453\n23,3344\n", "field 1 or field 2 may be the moves"),
         ("1,4,4\n2,3,3,4\n3,1,2\n", "a move or the number of the row"),
         ("4 4 5 3 -1\n4 4 5 2 1\n", "may be a move, or a score like -1"),
-        ("opening,moves\n44,53\n", "'opening' and 'moves' could each hold the moves"),
+        ("opening,moves\n44,53\n", "'opening' and 'moves' both hold moves"),
         ("id,moves\n1,4,4,5\n2,3,3\n", "more fields than its header"),
         ("id,moves\n1,44\nmoves,id\n33,1\n", "line 3 is the header of another table"),
         ("3342\n0101010\n2233\n", "from 0 or from 1: write them all from 1 to 7"),

@@ -19,6 +19,7 @@ HEX = str(Path(__file__).parents[3] / "examples/hex.py")
 BLACK_WINS = "g4 c12 h5 c13 i6 o15 j7 b2 k8"
 WHITE_WINS = "m9 e3 m10 f3 a15 g3 b9 h3 n2 i3"
 OPENING = "h8 i9 g10"
+PRELUDE = "a1 o1 a3 o3 a5 o5 a7 o7"
 # Lettered without i, each is five in a row.
 WITHOUT_I = [
     "g2 a9 h2 a11 j2 a13 k2 a15 l2",
@@ -108,6 +109,7 @@ def test_random_games_are_read_as_they_were_played(read, tmp_path, write):
         f'7,"{BLACK_WINS}",1-0',
         f"12. {BLACK_WINS} -1",
         f"winner moves\nB {BLACK_WINS}",
+        f"first_move,moves,result\ng4,{BLACK_WINS},resigned",
         f"player,moves\nb2,{BLACK_WINS.replace(' ', '')}",
         "m1,m2,m3,m4,m5,m6,m7,m8,m9\n" + BLACK_WINS.replace(" ", ","),
         "move2,move1,move3,move4,move5,move6,move7,move8,move9\nc12,g4,h5,c13,i6,o15,j7,b2,k8",
@@ -123,6 +125,20 @@ def test_random_games_are_read_as_they_were_played(read, tmp_path, write):
     ],
 )
 def test_a_game_has_many_spellings(read, text):
+    assert outcome(read(text)) == [(BLACK_WINS, 1)]
+
+
+@pytest.mark.parametrize(
+    ("encoding", "word"),
+    [("gbk", "誠"), ("gbk", "王廬"), ("big5", "功"), ("cp932", "表"), ("cp932", "能")],
+)
+def test_a_letter_that_ends_in_a_backslash_or_a_bracket_hides_no_move(read, encoding, word):
+    text = SGF.replace("PB[Žofie]", "").replace(";B[kh])", f"C[{word}];B[kh]C[{word}])")
+    assert outcome(read(text.encode(encoding) * 2)) == [(BLACK_WINS, 1)] * 2
+
+
+def test_a_comment_may_quote_moves(read):
+    text = SGF.replace(";B[kh]", "C[not ;B[aa\\];W[bb\\], says 李 [九段\\]: why?];B[kh]")
     assert outcome(read(text)) == [(BLACK_WINS, 1)]
 
 
@@ -155,6 +171,11 @@ def test_cells_in_column_m_are_not_a_header(read, first):
         (pgn(WHITE_WINS, "1/2-1/2"), "states a draw"),
         (PLAYOK.replace("1-0", "0-1"), "states a win for the second side"),
         (f"black {WHITE_WINS}", "states a win for the first side"),
+        (f"winner,moves\nwhite,{BLACK_WINS}", "states a win for the second side"),
+        (f"first_move,moves\n{BLACK_WINS.replace(' ', ',', 1)}", "join them if one goes on"),
+        (lines(*[f"{BLACK_WINS} red"] * 3), "a field that needs a header"),
+        (lines(*[PRELUDE, BLACK_WINS[:12], BLACK_WINS[13:]] * 3), "3 of its games go on over"),
+        (lines(" ".join(f"h{n} j{n} j{n + 1} h{n + 1}" for n in range(1, 11, 2))), "without i"),
         (f"black {BLACK_WINS} 0-1", "two different results"),
         (sgf(OPENING, colours="WB"), "move 1: 'h8' is made out of turn"),
         (pgn("h8 -- i9"), "move 2: 'pass' is not a legal move"),

@@ -115,6 +115,9 @@ OFF_THE_BOARD = [
     "Timeout 7 gewinnt durch Zeitüberschreitung",
     "Timeout 7 venceu por tempo",
     "Timeout 7 выиграл по времени",
+    "Время истекло",
+    "Упал флаг чёрных",
+    "黑方逾時",
     "Black would not resign, and lost on time",
     "Time",
 ]

@@ -28,6 +28,10 @@ class BackgammonBoard(TextBoard):
     def remark(self, position: Position) -> str:
         return "the double is passed" * (position.move == "pass")
 
+    def standings(self, state: State) -> list[str]:
+        sides = to_counts(state)[:: -1 if state.side else 1]
+        return [f"{sum(point * n for point, n in enumerate(side, 1))} pips" for side in sides]
+
     def draw(self, state: State, legal: list[int]) -> Json:
         """Each side's checkers, from its ace point to its bar."""
         counts = to_counts(state)[:: -1 if state.side else 1]

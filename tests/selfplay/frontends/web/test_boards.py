@@ -130,6 +130,7 @@ def test_every_play_can_be_clicked_and_no_step_leads_nowhere(visitor, set_up):
 def test_the_cube_is_turned_and_owned_and_a_pass_ends_the_game(visitor, set_up):
     set_up("4HPwATDgc/ABMA")
     assert visitor.read("#choices button", "title") == ["roll", "double"]
+    assert visitor.read("#sides > span") == ["White 167 pips", "Red 167 pips"]
     visitor.click('#choices [title="double"]'), visitor.click('#choices [title="take"]')
     assert (visitor.text(".cube"), *visitor.read(".cube", "title")) == (
         "2",
@@ -138,7 +139,10 @@ def test_the_cube_is_turned_and_owned_and_a_pass_ends_the_game(visitor, set_up):
     visitor.click("#moves button")
     visitor.enter("#typed-move", "double"), visitor.click('#choices [title="pass"]')
     assert visitor.text("#turn") == "Red wins by 2: the double is passed"
-    visitor.click("#cube"), visitor.click("#new"), visitor.click("#moves button")
+    visitor.click("#cube")
+    assert visitor.one("#cube-later").is_displayed()
+    visitor.click("#new"), visitor.click("#moves button")
+    assert not visitor.one("#cube-later").is_displayed()
     assert visitor.all(".cube, #choices button") == []
 
 

@@ -59,8 +59,12 @@ def test_what_is_refused_changes_nothing(page, record, tmp_path):
     (tmp_path / "bad.txt").write_text("a1 a1\n")
     page.upload(tmp_path / "bad.txt")
     assert (shown(page), "no usable game" in page.text("#message").lower()) == (before, True)
+    assert page.text("#message").startswith("bad.txt: ")
     page.enter("#game-number", "7")
-    assert (shown(page), page.text("#message")) == (before, "The file has no game 7")
+    assert (shown(page), page.text("#message")) == (
+        before,
+        f"{record.name}: The file has no game 7",
+    )
     page.enter("#game-number", "2")
     assert (moves(page), page.text("#message")) == (RECORD, "")
 

@@ -104,11 +104,9 @@ export class BackgammonBoard {
       parts.push(placed(this.#cell(near, point, classes, context), isLower ? 4 : 2, column));
     }
     for (const side of [0, 1]) {
-      const [isNear, counts] = [side === near, this.node.position[Number(side !== board.mover)]];
-      const pips = element("span", "number", String(counts.reduce((sum, count, place) => sum + count * place, 0)));
+      const isNear = side === near;
       parts.push(placed(this.#cell(side, BAR, `bar ${isNear ? "" : "lower"}`, context), isNear ? 2 : 4, 8));
       parts.push(placed(this.#cell(side, OFF, `tray ${isNear ? "lower" : ""}`, context), isNear ? 4 : 2, 15));
-      parts.push(placed(Object.assign(pips, { title: "Pips to go" }), isNear ? 5 : 1, 15));
     }
     const left = this.node.dice;
     const dice = this.dice.map((number, index) => die(board.mover, number, this.dice.length > 2 ? index >= left.length : !left.includes(number)));

@@ -47,17 +47,18 @@ function drawError({ error } = activity) {
 }
 
 function drawControls() {
-  const { sources, source, options, record: { file, plies }, earlier, upload } = state;
+  const { sources, source, options, record: { file, plies, start }, earlier, upload } = state;
   document.title = `${source.name} · selfplay`;
   byId("title").textContent = sources.length > 1 ? source.game : source.name;
   setOptions(byId("source"), sources.map(({ key, name }) => [key, name]), source.key);
   setOptions(byId("seat"), source.players === 1 ? [[0, "Yourself"], [1, "Let the agent play"]] : [...source.sides.entries(), [null, "Both sides"]], options.seat);
   setOptions(byId("strength"), source.strengths.map(({ name }, place) => [place, name]), options.strength);
-  const label = ({ file, began, plies }) => `${file ? `${file.name}, game ${file.number}` : new Date(began).toLocaleTimeString()}: ${plies.length} plies`;
+  const label = ({ file, began, plies }) => `${file ? `${file.name}, game ${file.number}` : new Date(began).toLocaleTimeString()}: ${listed({ plies }, []).length} plies`;
   setOptions(byId("earlier"), [["", "Bring back an earlier game…"], ...earlier.map(({ record }, place) => [place, label(record)]).reverse()], "");
   [byId("cube").checked, byId("show-values").checked] = [options.cube, options.showValues];
   [byId("source").hidden, byId("cube-setting").hidden, byId("earlier").hidden, byId("loaded").hidden] = [sources.length < 2, !source.has_cube, !earlier.length, !file];
   [byId("undo").disabled, byId("review").disabled] = [lastOwnPly() < 0 && !replacedGame() && !board.isUnderWay, !plies.length];
+  byId("cube-later").hidden = options.cube === Boolean(start.cube);
   byId("file-name").textContent = file?.name ?? "";
   const number = Object.assign(byId("game-number"), { disabled: file?.id !== upload?.id, max: file?.more ? "" : file?.number });
   if (document.activeElement !== number || activity.error) number.value = file?.number ?? "";

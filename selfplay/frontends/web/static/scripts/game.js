@@ -152,7 +152,9 @@ export const load = (number, chosen) => act(async () => {
   if (chosen?.size > source.max_upload) throw new Refusal(413, `the file is over the limit of ${source.max_upload / 2 ** 20} MiB`);
   const text = async () => Array.from(new Uint8Array(await chosen.arrayBuffer()), (byte) => String.fromCharCode(byte)).join("");
   const upload = chosen ? { name: chosen.name, id: Date.now(), bytes: await text() } : state.upload;
-  const { start, more, ...rest } = await ask(`load/${number}`, new Blob([Uint8Array.from(upload.bytes, (byte) => byte.charCodeAt(0))]));
+  const { start, more, ...rest } = await ask(`load/${number}`, new Blob([Uint8Array.from(upload.bytes, (byte) => byte.charCodeAt(0))])).catch((error) => {
+    throw Object.assign(error, { message: `${upload.name}: ${error.message}` });
+  });
   const record = fresh(start, { ...rest, file: { name: upload.name, id: upload.id, number, more } });
   const cursor = record.result === null ? record.plies.length : 0;
   return { ...(await opened(record, cursor, { ...options, seat: source.players === 1 ? 0 : null })), upload };

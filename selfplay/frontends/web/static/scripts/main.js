@@ -20,7 +20,8 @@ async function look() {
   commit({ progress });
   if ([NO_TOKEN, OTHER_RUN].includes(progress.lost?.status)) return game.choose(source.key);
   const mayGoOn = before.lost || game.activity.isStalled || (!before.versions.length && progress.versions.length);
-  if (mayGoOn && !progress.lost && !game.activity.isAsking) game.act();
+  if (isLive(before) && !isLive(progress) && !progress.lost) game.act(() => ({ values: null })); // for those of the final weights
+  else if (mayGoOn && !progress.lost && !game.activity.isAsking) game.act();
 }
 
 async function follow() {
