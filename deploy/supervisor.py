@@ -1,4 +1,4 @@
-"""For a service of plain processes: it starts a dead trainer again, and keeps the logs short.
+"""For a service of plain processes: it replaces a dead or frozen trainer, and keeps the logs short.
 
 python -m deploy.supervisor STATE RUN COMMAND...
 """
@@ -10,12 +10,15 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+import psutil
+
 from deploy.daemon import Daemon
 from selfplay.service.monitoring.log import RunLog
 from selfplay_common.run.folder import RunFolder, shorten_log
 
 PAUSES = (1, 2, 4, 8, 16, 32)  # seconds before each restart in a row; then it gives up
 RECOVERED_SECONDS = 30  # of learning, after which a failure counts as the first again
+FROZEN_SECONDS = 30  # in which a running trainer uses no CPU time
 _POLL_SECONDS = 0.5
 
 
@@ -43,11 +46,18 @@ def supervise(
 def _watch(trainer: Daemon, run: RunFolder) -> float | None:
     """Wait for the trainer to end. Returns the seconds for which it learned, if it ever did."""
     first = learned = None
+    used, idle_polls = 0.0, 0  # polls and not seconds, since the whole machine may have slept
     while process := trainer.process():
         status = run.last_status()
         if status.get("state") == "running" and status["pid"] == process.pid:
             first = status["seconds"] if first is None else first
             learned = status["seconds"] - first
+            with suppress(psutil.Error):
+                before, used = used, sum(process.cpu_times()[:2])
+                idle_polls = idle_polls + 1 if used == before else 0
+                if idle_polls * _POLL_SECONDS >= FROZEN_SECONDS:
+                    RunLog(trainer.log, print).record("supervisor: the trainer is frozen")
+                    process.kill()
         for log in trainer.log.parent.glob("*.log"):
             with suppress(OSError):
                 shorten_log(log)

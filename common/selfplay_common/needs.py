@@ -25,7 +25,7 @@ class Need(Enum):
     PLAYABLE_CELLS = "rules with the method `playable_cells`"
     MOVES_LEFT = "rules with the method `moves_left`"
     # Of the inputs
-    SOLE_INPUTS = "to choose the inputs alone"
+    SOLE_INPUTS = "to be the only choice of inputs"
     FEATURE_NETWORK = "an mlp on a game's features"
     BOTH_VIEWS = 'value.view = "both"'
     SYMMETRIES = "a table or n-tuples"
@@ -48,7 +48,7 @@ class Need(Enum):
     ERROR_STEPS = "steps that each follow one error"
     EXACT_SEARCH = "an exact search"
     # Of the optimiser
-    SOLE_STEP_SIZES = "to set the step sizes alone"
+    SOLE_STEP_SIZES = "to be the only optimiser"
 
 
 class Choice(NamedTuple):

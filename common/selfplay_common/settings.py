@@ -115,7 +115,8 @@ def _is_numeric(annotation: Any) -> bool:
 def _explain(problem: Any, table: Any) -> str:
     path = []
     for part in problem["loc"]:  # leave out the names that pydantic gives to a union's members
-        if isinstance(table, dict) and (part in table or problem["type"] == "missing"):
+        is_missing = problem["type"] == "missing" and part == problem["loc"][-1]
+        if isinstance(table, dict) and (part in table or is_missing):
             path.append(str(part))
             table = table.get(part)
     cause = problem.get("ctx", {}).get("error")

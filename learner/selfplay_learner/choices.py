@@ -14,21 +14,21 @@ from selfplay_learner.rules import rules
 _NEVER_UNSET = {"learner.rule", "records.rule", "value.kind", "value.output", "value.reward"}
 
 
-def reconcile(config: Config, ranks: Mapping[str, int], warn: Callable[[str], None]) -> Config:
+def reconcile(config: Config, ranks: dict[str, int], warn: Callable[[str], None]) -> Config:
     """Unset each setting whose need a later one denies. Raise SelfplayError at any other conflict.
 
     `ranks` tells how late each setting was given. Those of a preset or a saved run are not in it.
+    One that is unset takes the rank of its cause.
     """
-    rank = dict(ranks)
     while found := list(conflicts(list(_choices(config)))):
-        earlier = (one for one in found if rank.get(one.setting, 0) < rank.get(one.other, 0))
+        earlier = (one for one in found if ranks.get(one.setting, 0) < ranks.get(one.other, 0))
         if not (conflict := next((x for x in earlier if x.setting not in _NEVER_UNSET), None)):
             raise SelfplayError(found[0].words(_settings(config)))
-        warn(f"{conflict.setting} is left out, since {conflict.words(_settings(config))}")
+        warn(f"{conflict.words(_settings(config))}, so it is left out")
         section, name = conflict.setting.split(".")
         default = type(getattr(config, section)).model_fields[name].default
         config = config.changed(conflict.setting, default)
-        rank[conflict.setting] = rank[conflict.other]
+        ranks[conflict.setting] = ranks[conflict.other]
     config.value.check(load_game(config.game))
     return config
 

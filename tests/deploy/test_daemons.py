@@ -15,9 +15,9 @@ from tests.end_to_end.service import alive
 pytestmark = pytest.mark.slow
 
 # At each start it takes the next word of its plan: STATE/SECONDS runs, learns for so long, and
-# ends in that state; `crash` ends before it has done anything.
+# ends in that state; `crash` ends before it has done anything, and `frozen` never ends.
 TRAINER = """
-import os, sys, time
+import os, signal, sys, time
 from pathlib import Path
 from selfplay_common.run.folder import RunFolder
 run = RunFolder(Path(sys.argv[1]))
@@ -29,6 +29,8 @@ with run.locked("trainer", 5):
     for each in (0, int(seconds)):
         run.write_status({"state": "running", "pid": os.getpid(), "seconds": each})
         time.sleep(0.7)
+    if state == "frozen":
+        os.kill(os.getpid(), signal.SIGSTOP)
     run.write_status({"state": state, "pid": None})
 """
 
@@ -69,11 +71,15 @@ def test_without_the_lock_only_the_first_releases_birth_time_identifies_it(tmp_p
         ("stopped/1", 1),
         ("crash", 1),
         ("running/1 crash stopped/1", 3),
+        ("frozen/1 stopped/1", 2),
         ("running/1 failed/1 crash", 3),
         ("running/1 crash running/99 crash crash", 5),
     ],
 )
-def test_a_trainer_is_restarted_until_it_ends_well_or_keeps_failing(tmp_path, plan, starts):
+def test_a_trainer_is_restarted_until_it_ends_well_or_keeps_failing(
+    tmp_path, monkeypatch, plan, starts
+):
+    monkeypatch.setattr("deploy.supervisor.FROZEN_SECONDS", 3)
     run, trainer = RunFolder(tmp_path), Daemon(tmp_path, "trainer")
     run.write_settings({})
     (tmp_path / "other.log").write_text("a line\n" * MAX_LOG_BYTES)

@@ -58,8 +58,8 @@ def test_the_manual_gives_every_need():
     [
         (MLP, {"rule": "true_online"}, "linear in its weights"),
         (LINEAR | {"output": "tanh"}, {"rule": "true_online"}, "linear in its weights"),
-        (LINEAR, {"rule": "true_online", "coherence": 2}, "step sizes alone"),
-        (TABLE, {"rule": "true_online", "visit_decay": 1}, "step sizes alone"),
+        (LINEAR, {"rule": "true_online", "coherence": 2}, "the only optimiser"),
+        (TABLE, {"rule": "true_online", "visit_decay": 1}, "the only optimiser"),
         (MLP, {"rule": "replacing_traces"}, "no hidden layer"),
         (LINEAR | {"per_move": True}, {"rule": "q_learning"}, "needs a table"),
         (TABLE | {"symmetric": True}, {}, "needs a board"),
@@ -109,7 +109,7 @@ def test_of_two_optimisers_the_later_wins_and_two_at_once_are_refused(tmp_path, 
     assert [one for one in optimisers() if one.is_on(config)] == [optimiser_of(config)]
     assert optimiser_of(config).settings[0] == second
     assert [note.split()[0] for note in notes] == [f"learner.{first}"]
-    with pytest.raises(SelfplayError, match="step sizes alone"):
+    with pytest.raises(SelfplayError, match="the only optimiser"):
         configure(
             "othello-perceptron", {f"learner.{one}": OPTIMISERS[one] for one in (first, second)}
         )

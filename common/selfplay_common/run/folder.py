@@ -6,6 +6,7 @@ Nothing here imports numba, so that `selfplay status` answers at once.
 import fcntl
 import hashlib
 import json
+import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, suppress
 from fnmatch import fnmatch
@@ -19,6 +20,7 @@ FORMAT = 1
 ACTIVE = ("starting", "running")
 _NUMBERED = ("records-*.parquet", "records-*.json", "former-best-*.safetensors", ".*.lock")
 MAX_LOG_BYTES = 4_000_000
+_STALE_SECONDS = 20
 
 
 class RunFolder:
@@ -97,12 +99,16 @@ class RunFolder:
         return stored if stored and isinstance(stored, list) else [present]
 
     def read_status(self) -> dict[str, Any]:
-        """What the trainer last wrote, put right if the trainer has since been killed."""
+        """What the trainer last wrote, put right if it has since been killed or gone silent."""
         self.require_run()
         alive = self.is_locked("trainer")
         status = _read_json(self.status)
         if status.get("state") in ACTIVE and not alive:
             status |= {"state": "interrupted", "processes": [], "pid": None, "url": None}
+        age = time.time() - self.status.stat().st_mtime if status.get("state") == "running" else 0
+        if age > _STALE_SECONDS:
+            old = f"the trainer has not reported for {age:.0f} seconds, so these figures are old"
+            status |= {"trouble": old, "paused": False}
         return status
 
     def write_status(self, status: dict[str, Any]) -> None:

@@ -168,8 +168,9 @@ def open_weights(path: Path, game: str | None) -> Weights:
         game = str(config.get("game")) if isinstance(config, dict) else None
         if game and is_file(game) and not is_trusted(folder, game):
             raise SelfplayError(
-                f"{path} was not trained here, and its game is the file {excerpt(game, 200)}: "
-                "if you trust that code, name it with --game, or with game= in Python"
+                f"{path} was not trained here by this release, and its game is the file "
+                f"{excerpt(game, 200)}: if you trust that code, name it with --game, "
+                "or with game= in Python"
             )
     return _weights_for(load_game(game, afresh=True).name if game else None, path)
 

@@ -10,11 +10,14 @@ if TYPE_CHECKING:  # it imports numba, for which `make status` should not wait
 
 # Names a file with a number in it, which takes the place of play.actors. `make scale` writes it.
 ACTORS_FILE = "SELFPLAY_ACTORS_FILE"
+_last_read: dict[str, int] = {}  # it holds while the file is half written, or has no number
 
 
 def requested_actors(config: "Config") -> int | None:
     """None for one on each CPU."""
     if config.plays and (path := os.environ.get(ACTORS_FILE)):
-        with suppress(OSError, ValueError):
-            return max(int(Path(path).read_text()), 0)
+        with suppress(OSError):
+            if (text := Path(path).read_bytes().strip()).isdigit() and len(text) < 10:
+                _last_read[path] = int(text)
+            return _last_read.get(path, config.play.actors)
     return config.play.actors

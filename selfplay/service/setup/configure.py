@@ -71,6 +71,10 @@ def configure(
     ranks = {name: rank for rank, names in layers for name in names}
     config = reconcile(Config.parse(table), ranks, warn)
     require_effect(config, ranks, saved, warn)
+    if not resumed and "value.kind" in ranks:
+        inherited = _as_table(_merged(_preset(preset), written).get("value"))
+        if left := [f"value.{key}" for key in inherited if key not in table["value"]]:
+            warn(f"another value.kind leaves out {', '.join(left)}")
     if not resumed:
         find_game(config.game).require_own_name()
     for key in _FIXED:
@@ -98,8 +102,8 @@ def _require_consent(folder: RunFolder, table: Table, given: Table) -> None:
         if code not in named_code(given) and not is_trusted(folder, code):
             how = "in place of the preset" if setting == "game" else f"with --set {setting}=…"
             raise SelfplayError(
-                f"{folder.path} was not trained here, and would run {excerpt(code, 200)}: "
-                f"if you trust that code, name it {how}"
+                f"{folder.path} was not trained here by this release, and would run "
+                f"{excerpt(code, 200)}: if you trust that code, name it {how}"
             )
 
 

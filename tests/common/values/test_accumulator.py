@@ -91,7 +91,7 @@ def test_it_starts_by_counting_material(activation):
     [
         ("backgammon", {}, "needs a board of cells"),
         ("checkers", {"hidden": 20}, "a multiple of 16"),
-        ("checkers", {"features": "classic"}, "choose the inputs alone"),
+        ("checkers", {"features": "classic"}, "only choice of inputs"),
         ("checkers", {"material": [1, -1]}, "each of the 4 planes"),
         ("checkers", {"material": [1, 1, -1, -1], "hidden": [16, 16]}, "one hidden layer"),
         (

@@ -102,6 +102,20 @@ def test_a_presets_text_serves_as_a_users_file(tmp_path, name):
     assert configure(str(tmp_path / "my.toml"), {}, warn=pytest.fail) == configure(name, {})
 
 
+def test_replacing_a_files_optimiser_only_warns_of_its_settings(tmp_path):
+    (file := tmp_path / "my.toml").write_text("game = 'nim'\n[learner]\nreplay = 99\nminibatch = 9")
+    config = configure(str(file), {"learner.coherence": 1}, warn=(said := []).append)
+    assert (config.learner.coherence, config.learner.replay) == (1, 0)
+    assert [line.split()[0] for line in said] == ["learner.replay", "learner.minibatch"]
+
+
+def test_another_kind_names_what_it_leaves_out_and_what_it_lacks():
+    configure("connect4", {"value.kind": "table"}, warn=(said := []).append)
+    assert "value.tuples" in said[0]
+    with pytest.raises(SelfplayError, match=r"setting value\.tuples: field required"):
+        configure("tictactoe", {"value.kind": "ntuple"})
+
+
 def test_a_new_run_takes_no_number_after_its_preset():
     with pytest.raises(SelfplayError, match="unknown preset 'othello-v1': did you mean 'othello'"):
         configure("othello-v1", {})
