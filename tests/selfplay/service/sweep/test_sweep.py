@@ -111,4 +111,5 @@ def test_a_sweep_of_optimisers_compares_one_network_and_says_what_it_leaves_out(
     assert plain.value == replayed.value
     assert (plain.learner.standardise, replayed.learner.standardise) == (True, False)
     assert "learner.reuse has no effect" in notes[0]
-    assert "learner.standardise is left out" in notes[1]
+    assert "learner.standardise = true cannot go with" in notes[1]
+    assert notes[1].endswith("so it is left out")
