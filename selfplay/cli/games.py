@@ -49,12 +49,15 @@ def perft(
 
 def new_game(
     path: Annotated[Path, Argument(metavar="FILE.py", help="The game takes the file's name.")],
+    plain: Annotated[
+        bool, Option("--plain", help="An ordinary Python class, in place of compiled rules.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """Write a small game, to change into your own."""
     from selfplay.frontends.own_game import write_template
 
-    write_template(path)
+    write_template(path, "plain" if plain else "grid")
     print_result(
         as_json, {"file": str(path)}, f"wrote {path}: edit it, and try selfplay check-game"
     )

@@ -24,13 +24,13 @@ TIMEOUT_SECONDS = 300.0  # seconds for one check, with its compiling
 _MARK = "selfplay-check:"  # the game's own code may print too
 
 
-def write_template(path: Path) -> None:
+def write_template(path: Path, template: str) -> None:
     """The game takes the file's name."""
     if not (is_file(path.name) and re.fullmatch(NAME, path.stem)):
         raise SelfplayError(f"{path}: name it with up to 40 letters, digits, - and _, and then .py")
     if path.stem in game_names():
         raise SelfplayError(f"{path}: {path.stem} is a built-in game, so choose another name")
-    text = Path(__file__).with_name("own_game_template.txt").read_text(encoding="utf-8")
+    text = (Path(__file__).with_name("templates") / f"{template}.txt").read_text(encoding="utf-8")
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("x", encoding="utf-8") as file:
         file.write(text.replace("{name}", path.stem))

@@ -42,8 +42,8 @@ def open_workers(
     game: Game, player_specs: tuple[PlayerSpec, PlayerSpec], setup: MatchSetup, threads: int
 ) -> Iterator[list[MatchWorker]]:
     first, second = (replace(one, epsilon=max(one.epsilon, setup.epsilon)) for one in player_specs)
-    if any(one.is_engine and not one.is_program for one in player_specs):
-        threads = 1  # a library holds Python's lock, and may not be safe without it
+    if not game.is_compiled or any(one.is_engine and not one.is_program for one in player_specs):
+        threads = 1  # it holds Python's lock, and may not be safe without it
     with ExitStack() as stack:
 
         def open_worker() -> MatchWorker:

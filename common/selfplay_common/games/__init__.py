@@ -1,6 +1,7 @@
 """The games. A module or package here that defines `GAME` is a game of that name.
 
-A user's own game is named by its file, which ends in `.py`, or by its entry point.
+A user's own game is named by its file, which ends in `.py`, or by its entry point. One of
+OpenSpiel's is named `openspiel:NAME`.
 """
 
 import importlib
@@ -13,6 +14,7 @@ from pathlib import Path
 from selfplay_common.errors import SelfplayError, excerpt, suggestion
 from selfplay_common.files.paths import user_path
 from selfplay_common.games.interface import Game
+from selfplay_common.games.tools.interpreted.openspiel import PREFIX, load_openspiel
 from selfplay_common.games.tools.user_game import GameFile
 
 ENTRY_POINTS = "selfplay.games"
@@ -34,15 +36,17 @@ class GameSource:
         Comments, the notation, the preset and the file's place are no part of it. It is empty for
         a built-in game.
         """
+        if is_openspiel(self.given):
+            return load_openspiel(self.given)[1]
         return self.file.digest if self.file else ""
 
     def load(self) -> Game:
         """From here on, `load_game` gives this version of it."""
-        if self.file is None:
+        if self.file is None and not is_openspiel(self.given):
             _opened.pop(self.given, None)
             built_in: Game = importlib.import_module(f"{__name__}.{self.given}").GAME
             return built_in
-        game = self.file.run()
+        game = self.file.run() if self.file else load_openspiel(self.given)[0]
         _opened[self.given] = _opened[game.name] = self
         return game
 
@@ -68,17 +72,23 @@ def installed_names() -> list[str]:
 
 
 def is_file(given: str) -> bool:
-    return given.lower().endswith(".py")
+    return given.lower().endswith(".py") and not is_openspiel(given)
+
+
+def is_openspiel(given: str) -> bool:
+    return given.startswith(PREFIX)
 
 
 def is_available(name: str) -> bool:
-    return name in _opened or name in game_names() or name in installed_names()
+    return (
+        is_openspiel(name) or name in _opened or name in game_names() or name in installed_names()
+    )
 
 
 def find_game(given: str, *, afresh: bool = False) -> GameSource:
     """A file is read once, so that an edit cannot change a run under way, unless `afresh`."""
     given = str(user_path(given).absolute()) if is_file(given) else given
-    if given in _built_in():
+    if given in _built_in() or is_openspiel(given):
         return GameSource(given)
     if given in _opened and not (afresh and is_file(given)):
         return _opened[given]

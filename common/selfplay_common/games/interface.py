@@ -3,6 +3,8 @@
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import islice
 from typing import Any, Literal, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
@@ -293,6 +295,8 @@ class Game:
     rules: Any  # a NamedTuple with the methods of Rules; its fields are parameters and tables
     notation: Notation
     state_type: Any  # the State's class
+    packed: Mapping[str, Packing] = field(default_factory=dict)  # its Cells, besides a Grid's
+    is_compiled: bool = True  # if not, its rules call Python, so threads would only take turns
     players: Literal[1, 2] = 2
     max_moves: int  # legal in one turn
     max_plies: int  # a longer game is cut off, unfinished
@@ -323,18 +327,24 @@ class Game:
     def packing(self) -> Packing | None:
         return self.board.packing if self.board else None
 
+    @cached_property
+    def _packings(self) -> list[Packing | None]:
+        """Of each field of the state."""
+        return [{"cells": self.packing, **self.packed}.get(one) for one in self.state_type._fields]
+
     @property
     def words(self) -> int:
-        return len(self.state_type._fields) + (self.packing.word_count - 1 if self.packing else 0)
+        return sum(one.word_count if one else 1 for one in self._packings)
 
     def state_of(self, words: Sequence[int]) -> State:
         """The reverse of `words_of`."""
-        if not (packing := self.packing):
+        if not any(self._packings):
             return self.state_type(*words)
-        first = self.state_type._fields.index("cells")
-        end = first + packing.word_count
-        cells = Cells(packing, tuple(words[first:end]))
-        return self.state_type(*words[:first], cells, *words[end:])
+        left = iter(words)
+        return self.state_type._make(
+            Cells(one, tuple(islice(left, one.word_count))) if one else next(left)
+            for one in self._packings
+        )
 
     def defines(self, *methods: str) -> bool:
         """Whether the rules have their own version of any of these optional methods."""

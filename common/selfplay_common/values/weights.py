@@ -17,7 +17,7 @@ from pydantic import Field, NonNegativeInt
 from selfplay_common.compiler.array_types import Floats
 from selfplay_common.errors import SelfplayError, check_format
 from selfplay_common.files.atomic import replacing
-from selfplay_common.games import game_of_weights, is_available
+from selfplay_common.games import game_of_weights, is_available, is_openspiel, load_game
 from selfplay_common.games.interface import NAME, Game
 from selfplay_common.settings import Settings
 from selfplay_common.values.interface import LearnedValue
@@ -52,6 +52,10 @@ class Weights:
 
     @property
     def game(self) -> Game:
+        settings = (self.origin or {}).get("settings")
+        given = str(settings.get("game")) if isinstance(settings, dict) else ""
+        if is_openspiel(given) and not is_available(self.about.game):
+            load_game(given)
         if not is_available(self.about.game):
             raise SelfplayError(
                 f"the weights are for {self.about.game}, which is not built in: "

@@ -31,7 +31,10 @@ def starter_text(game: Game) -> str:
 
 
 def _value_and_learner(game: Game) -> tuple[Table, Table]:
-    if game.feature_sets:
+    if not (game.is_compiled or game.board):  # an observation, on any scale
+        value = {"kind": "mlp", "hidden": 64, "activation": "relu", "sides": game.players}
+        return value, {"step_size": [0.01, 0.0005], "standardise": True}
+    if game.feature_sets and game.is_compiled:
         return {"kind": "mlp"}, {"step_size": [0.005, 0.0005]}
     if isinstance(board := game.board, Grid):
         sides = {"sides": 1 if board.second_view else game.players}
@@ -93,6 +96,7 @@ def _evaluation(game: Game) -> Table:
     own = ["heuristic"] if "heuristic" in game.heuristics else [*game.heuristics][:1]
     if game.players == 1:
         return {"opponents": ["random", *own], "games": 100}
-    counts = [1000, 100, 10][game.max_plies * game.max_moves >= _SLOW_PLAYOUTS :]
+    is_slow = game.max_plies * game.max_moves >= _SLOW_PLAYOUTS or not game.is_compiled
+    counts = [1000, 100, 10][is_slow:]
     ladder = [f"mcts:simulations={count}" for count in counts if "mcts" not in game.heuristics]
     return {"opponents": [*ladder, "random", *own], "games": 40, "random_plies": 2, "share": 0.1}

@@ -23,6 +23,7 @@ from selfplay_common.files.text import read_text
 from selfplay_common.games.interface import Game
 from selfplay_common.games.tools.description import first_mistake
 from selfplay_common.games.tools.guards import guarded
+from selfplay_common.games.tools.interpreted.plain_class import load_class
 
 MAX_BYTES = 16 * MIB
 _PREFIX = "selfplay_game_"
@@ -76,20 +77,22 @@ class GameFile:
     def _with_digest(self) -> "GameFile":
         module, modules = self._execute()
         game = getattr(module, self.attribute, None)
-        if not isinstance(game, Game):
-            raise SelfplayError(f"{self.path} must define {self.attribute} = kit.Game(…)")
-        if problem := first_mistake(game):
-            raise SelfplayError(f"{self.path}: {problem}")
-        board = game.board and astuple(game.board)
-        facts = game.state_type, game.max_plies, game.max_score, game.feature_sets, board
-        alone = ["one player"] * (game.players == 1)
-        digest = portable_digest((game.rules, *facts, list(game.heuristics), *alone))
+        if isinstance(game, type):
+            game, digest = load_class(game, self.path)
+        elif isinstance(game, Game):
+            if problem := first_mistake(game):
+                raise SelfplayError(f"{self.path}: {problem}")
+            digest = _digest(game)
+        else:
+            wanted = f"{self.attribute}, as a class or as kit.Game(…)"
+            raise SelfplayError(f"{self.path} must define {wanted}")
         file = replace(self, digest=digest)
         # A game that is just as it was keeps its classes, and so the kernels that are in memory.
         paths = [getattr(one, "__file__", None) for one in modules.values() if one is not module]
         rest = [game.preset, *(Path(path).read_bytes() for path in sorted(filter(None, paths)))]
         if file not in _loaded or _loaded[file].rest != rest:
-            _loaded[file] = _Loaded(guarded(game, module.__name__, self.attribute), modules, rest)
+            game = guarded(game, module.__name__, self.attribute) if game.is_compiled else game
+            _loaded[file] = _Loaded(game, modules, rest)
         return file
 
     def _execute(self) -> tuple[ModuleType, dict[str, ModuleType]]:
@@ -112,6 +115,13 @@ class GameFile:
             modules = {module.__name__: module, **_users_modules(known)}
             _imported.update(modules)
         return module, modules
+
+
+def _digest(game: Game) -> str:
+    board = game.board and astuple(game.board)
+    facts = game.state_type, game.max_plies, game.max_score, game.feature_sets, board
+    alone = ["one player"] * (game.players == 1)
+    return portable_digest((game.rules, *facts, list(game.heuristics), *alone))
 
 
 @contextmanager

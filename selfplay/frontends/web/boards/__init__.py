@@ -11,6 +11,8 @@ def board_for(game: Game) -> TextBoard:
     if game.name in {module.name for module in pkgutil.iter_modules(__path__)}:
         board: TextBoard = importlib.import_module(f"{__name__}.{game.name}").BOARD(game)
         return board
+    if not game.is_compiled:  # its board is only what the agent sees
+        return TextBoard(game)
     if game.packing:
         return GridBoard(game)
     return PlacingBoard(game) if PlacingBoard.suits(game) else TextBoard(game)

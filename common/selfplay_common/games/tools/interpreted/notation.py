@@ -1,0 +1,97 @@
+"""A position is the actions from the start, with commas between them; or - for the start."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from rich.markup import escape
+
+from selfplay_common.compiler.cells import Cells
+from selfplay_common.errors import SelfplayError, excerpt
+from selfplay_common.games.interface import PASS
+from selfplay_common.games.tools.interpreted.rules import Line
+from selfplay_common.games.tools.interpreted.source import CHANCE
+from selfplay_common.games.tools.interpreted.tree import GROUPED, PASSING, Node, Tree
+
+_START = "-"
+_GROUP = "?"  # comes last, before a group's number, if only the first half of a wide roll is made
+
+
+class LineNotation:
+    def __init__(self, tree: Tree, room: int, state_of: Callable[[list[int]], Line]) -> None:
+        self._tree, self._room, self._state_of = tree, room, state_of
+
+    def parse_position(self, text: str) -> Line:
+        tree, line = self._tree, b""
+        labels = [] if text.strip() == _START else [one.strip() for one in text.split(",")]
+        if len(labels) <= self._room:
+            for number, label in enumerate(labels, 1):
+                if not (line := self._extended(line, label)):
+                    raise SelfplayError(
+                        f"action {number}, {excerpt(label)}, is not legal: a position is the "
+                        f"actions from the start, with commas, or {_START} for the start"
+                    )
+        if max(len(labels), len(line) // tree.width) > self._room:
+            raise SelfplayError(f"a position has at most {self._room} actions")
+        return self._state_of(tree.steps(line))
+
+    def _extended(self, line: bytes, label: str) -> bytes:
+        """Empty if no action has that label."""
+        tree = self._tree
+        node = tree.node(line)
+        if node.player == PASSING:
+            return self._extended(tree.extended(line, 0), label)
+        for step, choice in enumerate(tree.choices(node)):
+            if self._label(node, step) == label:
+                return tree.extended(line, step)
+            if node.player == GROUPED and any(
+                self._asking("label", node, outcome) == label for outcome, _ in choice[0]
+            ):
+                return self._extended(tree.extended(line, step), label)
+        return b""
+
+    def format_position(self, state: Line) -> str:
+        tree, line, labels = self._tree, b"", list[str]()
+        for step in _steps(state):
+            if (node := tree.node(line)).player != PASSING:
+                labels = labels[: -1 if labels and labels[-1].startswith(_GROUP) else None]
+                labels.append(self._label(node, step))
+            line = tree.extended(line, step)
+        return ",".join(labels) or _START
+
+    def format_move(self, state: Line, move: int) -> str:
+        """Where a game gives two moves one name, all go by their labels."""
+        if move == PASS:
+            return "pass"
+        node = self._node(state)
+        if node.names is None:
+            moves = self._tree.choices(node)
+            node.names = [self._asking("move_name", node, one) for one in moves]
+            if len({name.lower() for name in node.names}) < len(moves):
+                node.names = [self._asking("label", node, one) for one in moves]
+        return node.names[move]
+
+    def draw(self, state: Line, legal: Sequence[int]) -> str:
+        return escape(self._asking("draw", self._node(state)))
+
+    def _label(self, node: Node, step: int) -> str:
+        choice = self._tree.choices(node)[step]
+        if node.player == GROUPED:
+            return f"{_GROUP}{step}"
+        return self._asking("label", node, choice[0] if node.player == CHANCE else choice)
+
+    def _asking(self, method: str, node: Node, *arguments: Any) -> str:
+        try:
+            return str(getattr(self._tree.source, method)(node.position, *arguments))
+        except Exception as error:
+            raise self._tree.source.explain(error) from error
+
+    def _node(self, state: Line) -> Node:
+        return self._tree.node(_bytes(state.steps)[: state.length * self._tree.width])
+
+
+def _steps(state: Line) -> list[int]:
+    return [state.steps[at] for at in range(state.length)]
+
+
+def _bytes(steps: Cells) -> bytes:
+    return b"".join(word.to_bytes(8, "little", signed=True) for word in steps.words)

@@ -1,0 +1,161 @@
+"""From a line of play to its position. A line has a number for each step: the place of its choice.
+
+`Rules` allow one roll before each move, with at most 255 outcomes. So a pass is put between two
+rolls, and a wider roll becomes two: first of a group of outcomes, and then of one within it.
+"""
+
+import threading
+from array import array
+from collections.abc import Callable
+from typing import Any
+
+from selfplay_common.errors import GameError
+from selfplay_common.games.tools.guards import MAX_OUTCOMES
+from selfplay_common.games.tools.interpreted.source import CHANCE, OVER, Source
+
+SIDE, OUTCOMES, IS_OVER, POINTS, OBSERVATION = range(5)  # the places in `Tree.facts`
+PASSING, GROUPED = -2, -3  # beside a Source's players
+_KEPT = 4096  # positions
+
+
+def _floats(*numbers: float) -> bytes:
+    return array("f", numbers).tobytes()
+
+
+_TO_MOVE = _floats(0, 0, 0, 0), _floats(1, 0, 0, 0)
+_NO, _YES = _floats(0), _floats(1)
+
+
+class Node:
+    """Its `choices` are moves; or outcomes, or groups of them, with their probabilities."""
+
+    __slots__ = ("answer", "choices", "facts", "names", "player", "position", "side")
+
+    def __init__(self, position: Any, player: int, side: int, choices: Any, facts: bytes) -> None:
+        self.position, self.player, self.side = position, player, side
+        self.choices, self.facts = choices, facts
+        self.answer = b""  # the last that a kernel was given
+        self.names: list[str] | None = None
+
+
+class Tree(threading.local):
+    """The methods from `facts` on are Callbacks, which a kernel gives a line."""
+
+    def __init__(self, make: Callable[[], Source], width: int, most: int, observes: bool) -> None:
+        """A step takes `width` bytes, and a turn has at `most` so many moves."""
+        self.source, self.width, self._most, self._observes = make(), width, most, observes
+        self._nodes: dict[bytes, Node] = {}
+
+    def node(self, line: bytes) -> Node:
+        nodes, width = self._nodes, self.width
+        if node := nodes.get(line):
+            return node
+        if len(nodes) > _KEPT:
+            nodes.clear()
+        try:
+            if line and (parent := nodes.get(line[:-width])):
+                node = nodes[line] = self._child(parent, int.from_bytes(line[-width:], "little"))
+                return node
+            node = nodes[b""] = self._arrive(self.source.start(), 0, rolled=False)
+            for end, step in enumerate(self.steps(line), 1):
+                node = nodes[line[: end * width]] = self._child(node, step)
+            return node
+        except Exception as error:
+            raise self.source.explain(error) from error
+
+    def steps(self, line: bytes) -> list[int]:
+        return array("BH"[self.width - 1], line).tolist()
+
+    def extended(self, line: bytes, step: int) -> bytes:
+        return line + step.to_bytes(self.width, "little")
+
+    def choices(self, node: Node) -> list[Any]:
+        if node.choices is None:
+            try:
+                node.choices = self.source.moves(node.position)
+            except Exception as error:
+                raise self.source.explain(error) from error
+            if len(node.choices) > self._most:
+                many = f"a position has {len(node.choices)} moves, and max_moves is {self._most}"
+                raise self.source.explain(GameError(many))
+        choices: list[Any] = node.choices
+        return choices
+
+    def _child(self, node: Node, step: int) -> Node:
+        if node.player >= 0:
+            position = self.source.after(node.position, (node.choices or self.choices(node))[step])
+            return self._arrive(position, 1 - node.side, rolled=False)
+        choice = node.choices[step]
+        if node.player == PASSING:
+            return self._before_roll(node.position, node.side, choice)
+        if node.player == CHANCE:
+            return self._arrive(self.source.after(node.position, choice[0]), node.side, rolled=True)
+        return self._made(node.position, PASSING, node.side, [choice[0]])
+
+    def _arrive(self, position: Any, side: int, *, rolled: bool) -> Node:
+        """Where no side is to move, values are seen by `side`."""
+        source = self.source
+        player = source.player(position)
+        if player >= 0 and not source.has_points_so_far:  # the usual case
+            facts = _TO_MOVE[player] + (source.observe(position) if self._observes else b"")
+            return Node(position, player, player, None, facts)
+        if player >= 0:
+            return self._made(position, player, player, None)
+        side %= source.players
+        if player == OVER:
+            return self._made(position, OVER, side, [])
+        if rolled:
+            return self._made(position, PASSING, side, [source.chances(position)])
+        return self._before_roll(position, side, source.chances(position))
+
+    def _before_roll(self, position: Any, side: int, chances: list[tuple[Any, float]]) -> Node:
+        if len(chances) <= MAX_OUTCOMES:
+            return self._made(position, CHANCE, side, chances)
+        size = -(-len(chances) // MAX_OUTCOMES)
+        groups = [chances[at : at + size] for at in range(0, len(chances), size)]
+        totals = [sum(chance for _, chance in group) for group in groups]
+        choices = [
+            ([(outcome, chance / total) for outcome, chance in group], total)
+            for group, total in zip(groups, totals, strict=True)
+            if total
+        ]
+        return self._made(position, GROUPED, side, choices)
+
+    def _made(self, position: Any, player: int, side: int, choices: Any) -> Node:
+        source = self.source
+        points = source.points(position) if player == OVER or source.has_points_so_far else 0
+        if not abs(points) <= source.max_score or points != int(points):
+            wrong = f"the score {points} must be whole, and max_score is {source.max_score}"
+            raise GameError(wrong)
+        outcomes = len(choices) if player in (CHANCE, GROUPED) else 0
+        facts = _floats(side, outcomes, player == OVER, points)
+        seen = source.observe(position) if self._observes else b""
+        return Node(position, player, side, choices, facts + seen)
+
+    def facts(self, line: bytes) -> bytes:
+        return self.node(line).facts
+
+    def move_count(self, line: bytes) -> bytes:
+        """0 for a pass."""
+        node = self.node(line)
+        node.answer = _floats(len(self.choices(node)) if node.player >= 0 else 0)
+        return node.answer
+
+    def probabilities(self, line: bytes) -> bytes:
+        node = self.node(line)
+        node.answer = _floats(*(chance for _, chance in node.choices))
+        return node.answer
+
+    def observation(self, line: bytes) -> bytes:
+        node = self.node(line)
+        try:
+            node.answer = self.source.observe(node.position)
+        except Exception as error:
+            raise self.source.explain(error) from error
+        return node.answer
+
+    def is_legal(self, line: bytes) -> bytes:
+        for at, step in enumerate(self.steps(line)):
+            if step >= len(self.choices(self.node(line[: at * self.width]))):
+                return _NO
+        return _YES
