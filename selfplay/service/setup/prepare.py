@@ -17,7 +17,7 @@ from selfplay_common.config.sections import Config
 from selfplay_common.errors import LaterReleaseError, SelfplayError
 from selfplay_common.files.atomic import write_whole
 from selfplay_common.files.paths import user_path
-from selfplay_common.games import load_game
+from selfplay_common.games import is_openspiel, load_game
 from selfplay_common.run.folder import RunFolder
 from selfplay_common.run.outputs import is_from_later_release
 from selfplay_common.run.roles import Job
@@ -31,13 +31,14 @@ def choose_folder(given: Path | None, source: str) -> RunFolder:
     """By default, the first of its `default_folders` whose run has not come to its end."""
     if given is not None:
         return RunFolder(user_path(given).absolute())
-    folders = map(RunFolder, default_folders(Path(source).stem))
+    folders = map(RunFolder, default_folders(source))
     unfinished = (one for one in folders if one.last_status().get("state") != "finished")
     return next(one for one in unfinished if not collapse_of(one))
 
 
-def default_folders(name: str) -> Iterator[Path]:
+def default_folders(source: str, suffix: str = "") -> Iterator[Path]:
     """runs/NAME, runs/NAME-2, …"""
+    name = (load_game(source).name if is_openspiel(source) else Path(source).stem) + suffix
     names = itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
     return ((RUNS / one).absolute() for one in names)
 

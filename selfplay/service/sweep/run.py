@@ -62,5 +62,5 @@ def _choose_folder(given: Path | None, source: str) -> Path:
         if RunFolder(folder := user_path(given).absolute()).settings.exists():
             raise SelfplayError(f"{folder} holds a single run: choose another folder with --run")
         return folder
-    folders = default_folders(f"{Path(source).stem}-sweep")
+    folders = default_folders(source, "-sweep")
     return next(one for one in folders if not (one / REPORT).exists())

@@ -1,6 +1,7 @@
 """Games that are not compiled: plain classes and OpenSpiel's, against those programs themselves."""
 
 import random
+import subprocess
 import sys
 import threading
 from collections import Counter
@@ -144,6 +145,15 @@ def test_other_kinds_of_openspiels_games_are_refused_by_name(name, cause):
         load_game(f"openspiel:{name}")
 
 
+@pytest.mark.parametrize(
+    ("name", "count"),
+    [("tic_tac_toe", 8), ("connect_four", 2), ("breakthrough", 2), ("pentago", 8), ("chess", 1)],
+)
+def test_a_boards_symmetries_are_found(name, count):
+    oracle("pyspiel")
+    assert len(load_game(f"openspiel:{name}").board.symmetries) == count
+
+
 def test_without_openspiel_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyspiel", None)
     with pytest.raises(SelfplayError, match=r"td-selfplay\[openspiel\]"):
@@ -184,7 +194,8 @@ def test_an_openspiel_game_is_learned_on_ray_and_its_weights_open_by_themselves(
         assert trainer.wait() == 0
     assert selfplay.evaluate(game, run, "random", games=200).score_interval[0] > 0.75
     cli_json("pull", "--run", run, "-o", file)
-    assert cli_json("weights", file)["game"] == "openspiel-connect_four"
+    script = f"import selfplay; print(selfplay.load({str(file)!r}).best_move('3,0,3,0,3,1'))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "x3\n"
     for player in file, f"{file}:depth=3", f"{file}:nodes=200", "mcts:simulations=50":
         best = agent_of(game, player).rank("3,0,3,0,3,1")[0]
         assert (best["move"], best["after"]) == ("x3", "3,0,3,0,3,1,3")

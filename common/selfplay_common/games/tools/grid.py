@@ -27,7 +27,7 @@ OFF_BOARD = -1
 # As steps in column and row. The second half are the opposites of the first.
 SQUARE_STEPS = (1, 0), (1, 1), (0, 1), (-1, 1), (-1, 0), (-1, -1), (0, -1), (1, -1)
 HEX_STEPS = (1, 0), (0, 1), (-1, 1), (-1, 0), (0, -1), (1, -1)
-_TRANSFORMS: dict[str, Callable[[Ints], Ints]] = {
+TRANSFORMS: dict[str, Callable[[Ints], Ints]] = {
     "same": np.asarray,
     "mirror": np.fliplr,
     "flip": np.flipud,
@@ -162,10 +162,10 @@ def _neighbours(columns: int, rows: int, hexagonal: bool) -> Ints:
 
 
 def _permutation(name: str, numbers: Ints, neighbours: Ints) -> Permutation:
-    if not isinstance(name, str) or name not in _TRANSFORMS:
-        hint = suggestion(str(name), _TRANSFORMS)
+    if not isinstance(name, str) or name not in TRANSFORMS:
+        hint = suggestion(str(name), TRANSFORMS)
         raise ValueError(f"{excerpt(str(name))} is not a symmetry: {hint}")
-    image = _TRANSFORMS[name](numbers)
+    image = TRANSFORMS[name](numbers)
     places = np.append(image, OFF_BOARD)  # so that OFF_BOARD, as an index, stays what it is
     keeps_neighbours = np.array_equal(np.sort(places[neighbours]), np.sort(neighbours[places[:-1]]))
     if image.shape != numbers.shape or not keeps_neighbours:

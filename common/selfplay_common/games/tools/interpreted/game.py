@@ -15,11 +15,13 @@ from selfplay_common.games.tools.interpreted.notation import LineNotation
 from selfplay_common.games.tools.interpreted.rules import Line
 from selfplay_common.games.tools.interpreted.source import Source
 from selfplay_common.games.tools.interpreted.survey import Survey
+from selfplay_common.games.tools.interpreted.symmetries import find_symmetries
 from selfplay_common.games.tools.interpreted.tree import OBSERVATION, Tree
 from selfplay_common.games.tools.simulator import Simulator
 
 # The bytes for a state's steps. There are few sizes, so that games can share their kernels.
-_ROOMS = 64, 128, 256, 512, 1024
+_ROOMS = 64, 128, 256, 512, 1024, 2048
+_MOST_PLIES = 1008
 _SEARCH_ROOM = 16  # plies past a game that is cut off
 _RULES: dict[tuple[bool, bool], Callable[..., kinds.Interpreted]] = {
     (False, False): kinds.Interpreted,
@@ -34,10 +36,10 @@ def interpreted_game(make: Callable[[], Source], found: Survey) -> Game:
     most = 256 if found.most_moves <= 100 else 4 * found.most_moves
     most = source.max_moves if source.max_moves is not None else most
     width, per_ply = 1 + (most > 256), 1 + source.has_chance
-    plies = source.max_plies or max(4 * found.longest, 100)
+    plies = min(source.max_plies or max(4 * found.longest, 100), _MOST_PLIES)
     needed = (plies + _SEARCH_ROOM) * per_ply * width
     room = next((one for one in _ROOMS if one >= needed), _ROOMS[-1]) // width
-    board = _grid(source.shape, found)
+    board = _grid(source, found)
     packed = {
         "cells": board.packing if board else Packing(1, 2),
         "steps": Packing(room, 256**width),
@@ -66,9 +68,11 @@ def interpreted_game(make: Callable[[], Source], found: Survey) -> Game:
     return game
 
 
-def _grid(shape: tuple[int, ...], found: Survey) -> Grid | None:
-    pieces = list(map(str, range(1, len(found.symbols))))
-    return grid(shape[-1], shape[-2], first=(), second=(), neutral=pieces) if pieces else None
+def _grid(source: Source, found: Survey) -> Grid | None:
+    if not (pieces := list(map(str, range(1, len(found.symbols))))):
+        return None
+    (*_, rows, columns), symmetries = source.shape, find_symmetries(source)
+    return grid(columns, rows, first=(), second=(), neutral=pieces, symmetries=symmetries)
 
 
 def _start(tree: Tree, found: Survey, packed: dict[str, Packing]) -> Line:
