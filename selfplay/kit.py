@@ -4,6 +4,7 @@ from selfplay_common.compiler.array_types import Floats, Ints
 from selfplay_common.compiler.cells import Cells
 from selfplay_common.compiler.intrinsics import count_bits, lowest_bit, shift_down
 from selfplay_common.compiler.jit import inline
+from selfplay_common.compiler.user_code.scratch import scratch
 from selfplay_common.games.interface import PASS, Board, Game
 from selfplay_common.games.tools.grid import OFF_BOARD, grid
 
@@ -19,5 +20,6 @@ __all__ = [
     "grid",
     "inline",
     "lowest_bit",
+    "scratch",
     "shift_down",
 ]

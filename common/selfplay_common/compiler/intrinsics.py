@@ -149,13 +149,15 @@ def _words_of(context: Any, items: Any) -> Any:
     return types.UniTuple(types.int64, count)(items), emit
 
 
-class _OnTuples(_Operation):
+class WithPlainVersion(_Operation):
+    """Of anything but words."""
+
     def __call__(self, *arguments: Any) -> Any:
         return self._plain(*arguments)
 
 
 # `words_of(state)` is a tuple of its words, with those of its cells in their place.
-words_of: Callable[[Any], tuple[int, ...]] = _OnTuples(
+words_of: Callable[[Any], tuple[int, ...]] = WithPlainVersion(
     _words_of, lambda items: tuple(word for one in items for word in getattr(one, "words", [one]))
 )
 
@@ -171,7 +173,7 @@ def _store_words(context: Any, words: Any, row: Any) -> Any:
     return (types.none(words, row), emit) if isinstance(words, types.BaseTuple) else None
 
 
-_set_items = _OnTuples(_store_words, lambda words, row: row.put(range(len(words)), words))
+_set_items = WithPlainVersion(_store_words, lambda words, row: row.put(range(len(words)), words))
 
 
 @inline

@@ -257,3 +257,40 @@ def test_training_refuses_a_game_that_is_over_at_its_start(tmp_path):
         "over before its first move",
         lambda: selfplay.train(path, run=tmp_path / "run", serial=True, quiet=True),
     )
+
+
+PRIMES = """
+@kit.inline
+def cross_out(crossed, step):
+    for n in range(2 * step, len(crossed), step):
+        crossed[n] = 1
+
+@kit.inline
+def primes_below(limit):
+    crossed, count = kit.scratch(limit), 0
+    for n in range(2, limit):
+        if not crossed[n]:
+            cross_out(crossed, n)
+            count += 1
+    return count
+"""
+
+
+def test_scratch_space_starts_as_zeros_compiled_and_in_python(tmp_path):
+    over = "return primes_below(1000) == 168 and primes_below(2 * state.total) == 5"
+    game = load_game(str(race(tmp_path, GOAL, GOAL + PRIMES, OVER, over)))
+    states = [game.state_type(total, 0) for total in range(8)]
+    expected = [False] * 6 + [True, False]
+    assert [Simulator(game).score(state) is not None for state in states] == expected
+    assert [game.rules.rules.is_over(state) for state in states] == expected
+
+
+@cases(
+    {
+        "line .*size that is not from 0 to 1024": before_the_end("kit.scratch(2000)"),
+        "goes outside an array": before_the_end("kit.scratch(3)[state.total] = 1"),
+        "give a voluntary pass a number of its own": ("= 1, 2", "= 1, kit.PASS"),
+    }
+)
+def test_a_mistake_with_scratch_space_or_a_pass_is_explained(tmp_path, words, edits):
+    explained(words, lambda: perft(race(tmp_path, *edits)))

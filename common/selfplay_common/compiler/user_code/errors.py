@@ -57,7 +57,7 @@ _CAUSES = [
     (r"Unknown attribute '(\w+)' of type ([^\s(]+)", "{1} has no attribute `{0}` in compiled code"),
     (
         r"NRT required|>>> (?:empty|zeros|ones|full|array)\(|only accept returning of array passed",
-        "it makes a list, an array or a string, and compiled rules cannot: use integers and tuples",
+        "it makes a list, an array or a string, and compiled rules cannot: use kit.scratch",
     ),
     (
         r"Cannot resolve setattr|setattr",

@@ -68,6 +68,11 @@ def _legal_moves(self: Any, state: State, out: Ints) -> Any:
     if least < PASS:
         negative = "lists {} for {}, and a move is 0 or more, or kit.PASS"
         refuse(self, "legal_moves", negative, (least, state))
+    if least == PASS and count > 1:
+        beside = (
+            "lists kit.PASS beside other moves for {}: give a voluntary pass a number of its own"
+        )
+        refuse(self, "legal_moves", beside, (state,))
     return count
 
 
