@@ -77,6 +77,8 @@ def test_a_pages_examples_run(shell, page):
     for script in blocks(page, "python"):
         if "kit.Game(" in script:
             assert "passes" in shell("cat > race.py && selfplay check-game race.py", script)
+        elif "GAME = " in script:
+            assert shell("cat > plain.py && selfplay perft plain.py 3", script).split()[-1] == "8"
         elif tests := re.findall(r"^def (test_\w+)", script, re.M):
             assert shell("python -", script + "".join(f"print({test}())\n" for test in tests))
         else:

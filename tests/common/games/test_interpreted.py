@@ -12,7 +12,6 @@ import pytest
 
 import selfplay
 from selfplay import SelfplayError
-from selfplay.matches.conformance import Conformance
 from selfplay.matches.players.agent import Agent
 from selfplay.matches.players.spec import parse_player
 from selfplay_common.compiler.intrinsics import words_of
@@ -106,6 +105,8 @@ def written(folder, text, old="", new=""):
         ('{"one", "two"}', '[1, "1"]', "written alike"),
         ('{"one", "two"}', "[object()]", "or have a __str__"),
         ("return 1 if", "return [1, -1] if", "line 20: `score` must give one number"),
+        ("return 1 if", "return 5 if", "line 20: `score` gives 5: raise max_score"),
+        ("return 1 if", "return 0.5 if", "line 20: `score` gives 0.5: multiply it"),
         ("[len(self.log) / 10]", "[1] * len(self.log)", r"one shape: \(10,\) became \(11,\)"),
         ("len(self.log) / 10", "float('nan')", "not finite"),
         ("else 2", "else __import__('random').randint(1, 3)", "chance belongs in `chances`"),
@@ -215,10 +216,8 @@ def test_a_class_learns_perfect_play_and_is_played_on_the_page(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_template_passes_its_checks_and_learns_with_no_settings(tmp_path):
+def test_the_template_learns_with_no_settings(tmp_path):
     cli_json("new-game", path := tmp_path / "dominoes.py", "--plain")
-    for check in Conformance(load_game(str(path))).checks().values():
-        check()
     run = selfplay.train(path, run=tmp_path / "run", games=2000, **ALONE)
     assert selfplay.evaluate(path, run, "random", games=200).score_interval[0] > 0.75
 

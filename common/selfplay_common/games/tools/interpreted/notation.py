@@ -5,7 +5,6 @@ from typing import Any
 
 from rich.markup import escape
 
-from selfplay_common.compiler.cells import Cells
 from selfplay_common.errors import SelfplayError, excerpt
 from selfplay_common.games.interface import PASS
 from selfplay_common.games.tools.interpreted.rules import Line
@@ -50,19 +49,20 @@ class LineNotation:
         return b""
 
     def format_position(self, state: Line) -> str:
-        tree, line, labels = self._tree, b"", list[str]()
-        for step in _steps(state):
-            if (node := tree.node(line)).player != PASSING:
-                labels = labels[: -1 if labels and labels[-1].startswith(_GROUP) else None]
-                labels.append(self._label(node, step))
+        tree, line, labels, group = self._tree, b"", list[str](), list[str]()
+        for step in tree.steps(self._line(state)):
+            if (node := tree.node(line)).player == GROUPED:
+                group = [self._label(node, step)]
+            elif node.player != PASSING:
+                labels, group = [*labels, self._label(node, step)], []
             line = tree.extended(line, step)
-        return ",".join(labels) or _START
+        return ",".join(labels + group) or _START
 
     def format_move(self, state: Line, move: int) -> str:
         """Where a game gives two moves one name, all go by their labels."""
         if move == PASS:
             return "pass"
-        node = self._node(state)
+        node = self._tree.node(self._line(state))
         if node.names is None:
             moves = self._tree.choices(node)
             node.names = [self._asking("move_name", node, one) for one in moves]
@@ -71,7 +71,7 @@ class LineNotation:
         return node.names[move]
 
     def draw(self, state: Line, legal: Sequence[int]) -> str:
-        return escape(self._asking("draw", self._node(state)))
+        return escape(self._asking("draw", self._tree.node(self._line(state))))
 
     def _label(self, node: Node, step: int) -> str:
         choice = self._tree.choices(node)[step]
@@ -85,13 +85,6 @@ class LineNotation:
         except Exception as error:
             raise self._tree.source.explain(error) from error
 
-    def _node(self, state: Line) -> Node:
-        return self._tree.node(_bytes(state.steps)[: state.length * self._tree.width])
-
-
-def _steps(state: Line) -> list[int]:
-    return [state.steps[at] for at in range(state.length)]
-
-
-def _bytes(steps: Cells) -> bytes:
-    return b"".join(word.to_bytes(8, "little", signed=True) for word in steps.words)
+    def _line(self, state: Line) -> bytes:
+        words = (word.to_bytes(8, "little", signed=True) for word in state.steps.words)
+        return b"".join(words)[: state.length * self._tree.width]

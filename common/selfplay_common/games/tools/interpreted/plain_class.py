@@ -51,7 +51,7 @@ def _label(action: Any) -> str:
         return "-".join(map(_label, action))
     if " at 0x" in (text := str(action)):
         raise GameError(f"a move must be a number, a string or a tuple, or have a __str__: {text}")
-    return re.sub(r"[\s,]+", "_", text.strip())
+    return re.sub(r"[\s,]+|^-?$", "_", text.strip())
 
 
 class _PlainClass(Source):

@@ -52,7 +52,7 @@ def survey(source: Source) -> Survey:
             if len(seen) == first:
                 raise GameError("the game is over before its first move")
             longest = max(longest, len(seen) - first)
-            digest.update(repr(float(source.points(position)) if player == OVER else None).encode())
+            digest.update(repr(source.whole_points(position) if player == OVER else None).encode())
     except Exception as error:
         raise source.explain(error) from error
     observations = np.frombuffer(b"".join(seen), np.float32).reshape(len(seen), *source.shape)

@@ -123,10 +123,7 @@ class Tree(threading.local):
 
     def _made(self, position: Any, player: int, side: int, choices: Any) -> Node:
         source = self.source
-        points = source.points(position) if player == OVER or source.has_points_so_far else 0
-        if not abs(points) <= source.max_score or points != int(points):
-            wrong = f"the score {points} must be whole, and max_score is {source.max_score}"
-            raise GameError(wrong)
+        points = source.whole_points(position) if player == OVER or source.has_points_so_far else 0
         outcomes = len(choices) if player in (CHANCE, GROUPED) else 0
         facts = _floats(side, outcomes, player == OVER, points)
         seen = source.observe(position) if self._observes else b""
