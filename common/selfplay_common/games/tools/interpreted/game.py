@@ -16,7 +16,7 @@ from selfplay_common.games.tools.interpreted.rules import Line
 from selfplay_common.games.tools.interpreted.source import Source
 from selfplay_common.games.tools.interpreted.survey import Survey
 from selfplay_common.games.tools.interpreted.symmetries import find_symmetries
-from selfplay_common.games.tools.interpreted.tree import OBSERVATION, Tree
+from selfplay_common.games.tools.interpreted.tree import OBSERVATION, Tree, Trees
 from selfplay_common.games.tools.simulator import Simulator
 
 # The bytes for a state's steps. There are few sizes, so that games can share their kernels.
@@ -44,15 +44,15 @@ def interpreted_game(make: Callable[[], Source], found: Survey) -> Game:
         "cells": board.packing if board else Packing(1, 2),
         "steps": Packing(room, 256**width),
     }
-    tree = Tree(make, width, most, board is not None)
-    asked = tree.facts, tree.move_count, tree.probabilities, tree.observation, tree.is_legal
+    trees = Trees(lambda: Tree(make(), width, most, board is not None))
+    asked = trees.facts, trees.move_count, trees.probabilities, trees.observation, trees.is_legal
     rules = _RULES[source.has_chance, source.has_points_so_far](
-        *map(address_of, asked), found.symbols, found.planes, _start(tree, found, packed)
+        *map(address_of, asked), found.symbols, found.planes, _start(trees, found, packed)
     )
     game = Game(
         name=source.name,
         rules=rules,
-        notation=LineNotation(tree, room - 2, lambda steps: _replayed(game, steps)),
+        notation=LineNotation(trees, room - 2, lambda steps: _replayed(game, steps)),
         state_type=Line,
         packed=packed,
         is_compiled=False,
@@ -75,11 +75,12 @@ def _grid(source: Source, found: Survey) -> Grid | None:
     return grid(columns, rows, first=(), second=(), neutral=pieces, symmetries=symmetries)
 
 
-def _start(tree: Tree, found: Survey, packed: dict[str, Packing]) -> Line:
-    facts, pieces = np.frombuffer(tree.facts(b""), np.float32), []
+def _start(trees: Trees, found: Survey, packed: dict[str, Packing]) -> Line:
+    facts, pieces = np.frombuffer(trees.facts(b""), np.float32), []
     if len(found.symbols):
         planes = facts[OBSERVATION:].reshape(-1, packed["cells"].size)[found.planes]
-        pieces = abs(planes.T[:, None] - found.symbols).sum(axis=2).argmin(axis=1).tolist()
+        distances = (abs(planes.T[:, None] - found.symbols) * kinds.PRECISION).astype(np.int64)
+        pieces = distances.sum(axis=2).argmin(axis=1).tolist()
     cells, steps = Cells.of(packed["cells"], pieces), Cells.of(packed["steps"], ())
     side, rolls, over, points = map(int, facts[:OBSERVATION])
     return Line(side, rolls, over, points, 0, 0, cells, steps)

@@ -9,15 +9,19 @@ from selfplay_common.errors import SelfplayError, excerpt
 from selfplay_common.games.interface import PASS
 from selfplay_common.games.tools.interpreted.rules import Line
 from selfplay_common.games.tools.interpreted.source import CHANCE
-from selfplay_common.games.tools.interpreted.tree import GROUPED, PASSING, Node, Tree
+from selfplay_common.games.tools.interpreted.tree import GROUPED, PASSING, Node, Tree, Trees
 
 _START = "-"
 _GROUP = "?"  # comes last, before a group's number, if only the first half of a wide roll is made
 
 
 class LineNotation:
-    def __init__(self, tree: Tree, room: int, state_of: Callable[[list[int]], Line]) -> None:
-        self._tree, self._room, self._state_of = tree, room, state_of
+    def __init__(self, trees: Trees, room: int, state_of: Callable[[list[int]], Line]) -> None:
+        self._trees, self._room, self._state_of = trees, room, state_of
+
+    @property
+    def _tree(self) -> Tree:
+        return self._trees.tree
 
     def parse_position(self, text: str) -> Line:
         tree, line = self._tree, b""

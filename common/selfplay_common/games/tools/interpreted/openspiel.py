@@ -87,11 +87,13 @@ class _OpenSpiel(Source):
         self.max_moves = count if (count := game.num_distinct_actions()) <= 256 else None
         most = math.ceil(max(abs(game.min_utility()), abs(game.max_utility())))
         self.max_score = most * slack if self.players == 1 else most
-        self._observer: Any = None
+        self._tensor, self.shape = None, (count,)
         if kind.provides_observation_tensor:
-            observation = importlib.import_module("open_spiel.python.observation")
-            self._observer = observation.make_observation(game)
-        self.shape = tuple(game.observation_tensor_shape()) if self._observer else (count,)
+            observer = importlib.import_module("open_spiel.python.observation").make_observation(
+                game
+            )
+            self._tensor, self._set_tensor = memoryview(observer.tensor), observer.set_from
+            self.shape = tuple(game.observation_tensor_shape())
 
     def start(self) -> Any:
         return self._game.new_initial_state()
@@ -117,10 +119,10 @@ class _OpenSpiel(Source):
 
     def observe(self, position: Any) -> bytes:
         """As the first side does. With no tensor, the agent sees which moves are legal."""
-        if not (observer := self._observer):
+        if self._tensor is None:
             return np.isin(range(self.shape[0]), position.legal_actions()).astype("f").tobytes()
-        observer.set_from(position, 0)
-        return observer.tensor.tobytes()  # type: ignore[no-any-return]
+        self._set_tensor(position, 0)
+        return self._tensor.tobytes()
 
     def label(self, position: Any, action: Any) -> str:
         return str(action)

@@ -1,6 +1,5 @@
 """The compiled rules of a game that is not compiled. A move is its place among the legal ones."""
 
-import math
 from typing import Any, NamedTuple
 
 from selfplay_common.compiler.array_types import Floats, Ints
@@ -9,6 +8,7 @@ from selfplay_common.compiler.cells import Cells
 from selfplay_common.compiler.intrinsics import unsigned
 from selfplay_common.compiler.jit import compiled, inline
 from selfplay_common.compiler.rng import split
+from selfplay_common.compiler.user_code.scratch import scratch
 from selfplay_common.games.interface import PASS
 from selfplay_common.games.tools.interpreted.tree import (
     IS_OVER,
@@ -18,7 +18,7 @@ from selfplay_common.games.tools.interpreted.tree import (
     SIDE,
 )
 
-_KEY_PRECISION = 1 << 16  # a table tells numbers apart that differ by the inverse of this
+PRECISION = 1 << 16  # numbers in an observation are told apart if they differ by its inverse
 
 
 class Line(NamedTuple):
@@ -33,7 +33,7 @@ class Line(NamedTuple):
 
 
 class Interpreted(NamedTuple):
-    """The first five fields are the addresses of a Tree's methods."""
+    """The first five fields are the addresses of the methods of Trees."""
 
     ask_facts: int
     ask_move_count: int
@@ -84,7 +84,7 @@ class Interpreted(NamedTuple):
     def position_key(self, state: Line) -> int:
         key = split(state.side, state.rolls)
         for i, number in enumerate(ask(self.ask_observation, state.steps, state.length)):
-            key = split(key ^ int(number * _KEY_PRECISION), i)
+            key = split(key ^ int(number * PRECISION), i)
         return key
 
     def features(self, state: Line, side: int, which: int, out: Floats) -> None:
@@ -128,22 +128,28 @@ def _extend(rules: Interpreted, state: Line, step: int) -> Line:
 @inline
 def _described(rules: Interpreted, steps: Cells, length: int, key: int) -> Line:
     facts, cells = ask(rules.ask_facts, steps, length), rules.start.cells
-    for cell in range(len(cells) if len(facts) > OBSERVATION else 0):
-        cells = cells.put(cell, _nearest(rules, facts[OBSERVATION + cell :], len(cells)))
+    if len(facts) > OBSERVATION:
+        cells = _pieces(rules, facts[OBSERVATION:])
     side, rolls, over = int(facts[SIDE]), int(facts[OUTCOMES]), int(facts[IS_OVER])
     return Line(side, rolls, over, int(facts[POINTS]), key, length, cells, steps)
 
 
 @inline
-def _nearest(rules: Interpreted, planes: Floats, stride: int) -> int:
-    """The piece that is most like the first cell of these planes."""
-    best, least = 0, math.inf
+def _pieces(rules: Interpreted, observation: Floats) -> Cells:
+    """For each cell, the piece that is most like it. The inner loops vectorise."""
+    cells = rules.start.cells
+    best, least, distance = scratch(len(cells)), scratch(len(cells)), scratch(len(cells))
     for piece in range(len(rules.symbols)):
-        distance = 0.0
         for k, plane in enumerate(rules.symbol_planes):
-            distance += abs(planes[unsigned(plane * stride)] - rules.symbols[piece, k])
-        if distance == 0:
-            return piece
-        if distance < least:
-            best, least = piece, distance
-    return best
+            row, wanted = observation[plane * len(cells) :], rules.symbols[piece, k]
+            for cell in range(len(cells)):
+                distance[cell] += int(abs(row[cell] - wanted) * PRECISION)
+        for cell in range(len(cells)):
+            nearer = piece == 0 or distance[cell] < least[cell]
+            best[cell], least[cell] = (
+                (piece, distance[cell]) if nearer else (best[cell], least[cell])
+            )
+            distance[cell] = 0
+    for cell in range(len(cells)):
+        cells = cells.put(cell, best[cell])
+    return cells

@@ -7,15 +7,18 @@ rolls, and a wider roll becomes two: first of a group of outcomes, and then of o
 import threading
 from array import array
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 from selfplay_common.errors import GameError
 from selfplay_common.games.tools.guards import MAX_OUTCOMES
 from selfplay_common.games.tools.interpreted.source import CHANCE, OVER, Source
 
-SIDE, OUTCOMES, IS_OVER, POINTS, OBSERVATION = range(5)  # the places in `Tree.facts`
+SIDE, OUTCOMES, IS_OVER, POINTS, OBSERVATION = range(5)  # the places in `Node.facts`
 PASSING, GROUPED = -2, -3  # beside a Source's players
-_KEPT = 4096  # positions
+# Positions, and more for each step that would have to be played again. So few stay in the
+# processor's cache, and are freed before Python's collector looks at them.
+_KEPT, _KEPT_A_STEP = 200, 8
 
 
 def _floats(*numbers: float) -> bytes:
@@ -23,38 +26,39 @@ def _floats(*numbers: float) -> bytes:
 
 
 _TO_MOVE = _floats(0, 0, 0, 0), _floats(1, 0, 0, 0)
-_NO, _YES = _floats(0), _floats(1)
+_number = cache(_floats)
 
 
 class Node:
     """Its `choices` are moves; or outcomes, or groups of them, with their probabilities."""
 
-    __slots__ = ("answer", "choices", "facts", "names", "player", "position", "side")
+    __slots__ = ("choices", "facts", "names", "odds", "player", "position", "side")
 
     def __init__(self, position: Any, player: int, side: int, choices: Any, facts: bytes) -> None:
         self.position, self.player, self.side = position, player, side
         self.choices, self.facts = choices, facts
-        self.answer = b""  # the last that a kernel was given
+        self.odds = b""
         self.names: list[str] | None = None
 
 
-class Tree(threading.local):
-    """The methods from `facts` on are Callbacks, which a kernel gives a line."""
+class Tree:
+    """For one thread."""
 
-    def __init__(self, make: Callable[[], Source], width: int, most: int, observes: bool) -> None:
+    def __init__(self, source: Source, width: int, most: int, observes: bool) -> None:
         """A step takes `width` bytes, and a turn has at `most` so many moves."""
-        self.source, self.width, self._most, self._observes = make(), width, most, observes
+        self.source, self.width, self._most, self._observes = source, width, most, observes
         self._nodes: dict[bytes, Node] = {}
 
     def node(self, line: bytes) -> Node:
         nodes, width = self._nodes, self.width
         if node := nodes.get(line):
             return node
-        if len(nodes) > _KEPT:
+        if len(nodes) > _KEPT + _KEPT_A_STEP * len(line):
             nodes.clear()
         try:
             if line and (parent := nodes.get(line[:-width])):
-                node = nodes[line] = self._child(parent, int.from_bytes(line[-width:], "little"))
+                step = line[-1] if width == 1 else line[-2] + 256 * line[-1]
+                node = nodes[line] = self._child(parent, step)
                 return node
             node = nodes[b""] = self._arrive(self.source.start(), 0, rolled=False)
             for end, step in enumerate(self.steps(line), 1):
@@ -129,30 +133,37 @@ class Tree(threading.local):
         seen = source.observe(position) if self._observes else b""
         return Node(position, player, side, choices, facts + seen)
 
+
+class Trees(threading.local):
+    """Each thread's own `tree`. The methods are Callbacks, which a kernel gives a line."""
+
+    def __init__(self, make: Callable[[], Tree]) -> None:
+        self.tree = make()
+
     def facts(self, line: bytes) -> bytes:
-        return self.node(line).facts
+        return self.tree.node(line).facts
 
     def move_count(self, line: bytes) -> bytes:
         """0 for a pass."""
-        node = self.node(line)
-        node.answer = _floats(len(self.choices(node)) if node.player >= 0 else 0)
-        return node.answer
+        node = (tree := self.tree).node(line)
+        return _number(len(tree.choices(node)) if node.player >= 0 else 0)
 
     def probabilities(self, line: bytes) -> bytes:
-        node = self.node(line)
-        node.answer = _floats(*(chance for _, chance in node.choices))
-        return node.answer
+        node = self.tree.node(line)
+        node.odds = node.odds or _floats(*(chance for _, chance in node.choices))
+        return node.odds
 
     def observation(self, line: bytes) -> bytes:
-        node = self.node(line)
+        node = (tree := self.tree).node(line)
         try:
-            node.answer = self.source.observe(node.position)
+            self.seen = tree.source.observe(node.position)
         except Exception as error:
-            raise self.source.explain(error) from error
-        return node.answer
+            raise tree.source.explain(error) from error
+        return self.seen
 
     def is_legal(self, line: bytes) -> bytes:
-        for at, step in enumerate(self.steps(line)):
-            if step >= len(self.choices(self.node(line[: at * self.width]))):
-                return _NO
-        return _YES
+        tree = self.tree
+        for at, step in enumerate(tree.steps(line)):
+            if step >= len(tree.choices(tree.node(line[: at * tree.width]))):
+                return _number(False)
+        return _number(True)
