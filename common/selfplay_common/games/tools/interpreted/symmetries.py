@@ -1,7 +1,8 @@
 """Finding a board's symmetries, by playing random games again on the changed board."""
 
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -32,22 +33,23 @@ def find_symmetries(source: Source) -> list[str]:
 
 
 def _holds(source: Source, change: Callable[[bytes], bytes]) -> bool:
-    """Several positions may look alike, so all that could be the image are followed."""
     rng, position = random.Random(0), source.start()
-    images, games, tried = [position], 0, 0
+    images: Iterable[Any] = [position]
+    games = tried = 0
     while games < _GAMES and tried < _MOST_TRIED:
         seen, standing = change(source.observe(position)), _standing(source, position)
-        images = [one for one in images if source.observe(one) == seen]
-        images = [one for one in images if _standing(source, one) == standing][:4]
-        if not images:
+        for image in images:
+            tried += 1
+            if source.observe(image) == seen and _standing(source, image) == standing:
+                break
+        else:
             return False
         if source.player(position) == OVER:
             images, games = [position := source.start()], games + 1
-            continue
-        moves = source.moves(position)
-        position = source.after(position, moves[int(rng.random() * len(moves))])
-        images = [source.after(one, move) for one in images for move in source.moves(one)]
-        tried += len(images)
+        else:
+            moves = source.moves(position)
+            position = source.after(position, moves[int(rng.random() * len(moves))])
+            images = map(partial(source.after, image), source.moves(image))
     return games > 0
 
 
