@@ -70,9 +70,14 @@ def check_game(
     """Test a game of your own, and explain its mistakes."""
     from selfplay.frontends.own_game import run_checks
 
-    passed = []
-    for title in run_checks(name):
+    passed, findings = [], list[str]()
+    for title in run_checks(name, findings.append):
         passed.append(title)
         if sys.stderr.isatty():
             to_stderr(f"ok: {title}")
-    print_result(as_json, {"ok": True, "checks": passed}, f"{name} passes all {len(passed)} checks")
+    print_result(
+        as_json,
+        {"ok": True, "checks": passed, "findings": findings},
+        f"{name} passes all {len(passed)} checks",
+        *findings,
+    )

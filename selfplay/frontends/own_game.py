@@ -9,7 +9,7 @@ import os
 import re
 import shlex
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from pathlib import Path
 
@@ -36,7 +36,7 @@ def write_template(path: Path, template: str) -> None:
         file.write(text.replace("{name}", path.stem))
 
 
-def run_checks(given: str) -> Iterator[str]:
+def run_checks(given: str, tell: Callable[[str], None]) -> Iterator[str]:
     """The title of each check as it passes. Raises SelfplayError at the first that fails."""
     command = shlex.join([sys.executable, "-P", "-m", __name__, given])
     doing = None
@@ -53,6 +53,9 @@ def run_checks(given: str) -> Iterator[str]:
             message = json.loads(line.partition(_MARK)[2])
             if "problem" in message:
                 raise SelfplayError(message["problem"])
+            if "finding" in message:
+                tell(message["finding"])
+                continue
             if doing:
                 yield doing
             if (doing := message["next"]) is None:
@@ -93,11 +96,12 @@ def _main(given: str) -> None:
         _send(next="it loads, and describes itself")
         source = find_game(given)
         source.require_own_name()
-        for title, check in (
-            Conformance(source.load(), source.file.path if source.file else "").checks().items()
-        ):
+        conformance = Conformance(source.load(), source.file.path if source.file else "")
+        for title, check in conformance.checks().items():
             _send(next=title)
             check()
+        for line in conformance.findings():
+            _send(finding=line)
         _send(next="its preset is sound")
         try:
             configure(given, {})

@@ -18,7 +18,7 @@ from selfplay.records.replay import read_move
 from selfplay.search.choice import rank_moves
 from selfplay_common.errors import SelfplayError, printable
 from selfplay_common.games.backgammon.cube import Cube
-from selfplay_common.games.interface import PASS, Game, State
+from selfplay_common.games.interface import PASS, Game, Narrated, State
 
 _THEME = Theme(
     {
@@ -135,7 +135,9 @@ class Terminal:
                 self._resigned = position.side
                 break
             name = self._game.notation.format_move(position.state, move)
-            if position.side == self._seat:
+            if move == PASS and not self._game.is_compiled:
+                pass  # it only stands between two rolls
+            elif position.side == self._seat:
                 self._say(f"You cannot move{roll}, and pass.")
             else:
                 deed = "must pass" if move == PASS else f"plays {name}"
@@ -148,6 +150,10 @@ class Terminal:
             return ""
         draw = self._dice.setdefault(self._position.plies, self._rng.random())
         self._position = self._position.roll(random.Random(draw))
+        if isinstance(notation := self._game.notation, Narrated):
+            if roll := notation.format_roll(self._position.state):
+                self._say(f"Chance gives {roll}.")
+            return ""
         if self._game.packing:  # the board shows what chance did
             return ""
         return f" with {str(self._position).split()[-1]}"

@@ -36,7 +36,21 @@ def _require(holds: object, problem: str) -> None:
 class Conformance:
     def __init__(self, game: Game, path: str = "") -> None:
         self._game, self._simulator, self._path = game, Simulator(game), path
-        self._rng = random.Random(0)
+        self._rng, self._results = random.Random(0), list[int]()
+
+    def findings(self) -> list[str]:
+        """What no check can judge, but the game's author can."""
+        game, results = self._game, np.array(self._results)
+        wins, draws, losses = (int(sum(np.sign(results) == one)) for one in (1, 0, -1))
+        lines = [f"in random games, the first side won {wins}, drew {draws} and lost {losses}"]
+        if len(results) and game.players == 1:
+            lines = [f"random games scored from {min(results)} to {max(results)}"]
+        if not game.is_compiled and isinstance(board := game.board, Grid):
+            lines.append(
+                f"the agent sees {board.columns} × {board.rows} cells; kinds of cell: "
+                f"{len(board.pieces)}; mirror images and rotations: {len(board.symmetries) - 1}"
+            )
+        return lines
 
     def checks(self) -> dict[str, Callable[[], None]]:
         return {
@@ -97,6 +111,7 @@ class Conformance:
                         f"`points_so_far` gives {points} for {state}, and `score` gives {result}"
                     )
                     _require(points == result, wrong)
+                self._results.append(result)
                 return turns
             if len(turns) == game.max_plies and game.players == 1:  # it may have no end
                 return turns

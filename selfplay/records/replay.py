@@ -22,7 +22,7 @@ from selfplay_common.compiler.jit import inline, kernel
 from selfplay_common.episodes.arrays import Episodes, offsets_of, plain_episodes
 from selfplay_common.episodes.validation import BAD_START, PROBLEMS
 from selfplay_common.errors import SelfplayError, excerpt
-from selfplay_common.games.interface import PASS, Game, Rules, State
+from selfplay_common.games.interface import PASS, Game, Narrated, Rules, State
 from selfplay_common.games.tools.simulator import Simulator
 
 _ANY_SIDE = 2
@@ -193,6 +193,9 @@ def read_move(game: Game, state: State, text: str) -> int:
     simulator = Simulator(game)
     with suppress(SelfplayError):
         return simulator.parse_move(state, text)
+    notation = game.notation
+    if isinstance(notation, Narrated) and (found := notation.find_move(state, text)) is not None:
+        return found
     readers = load_readers(game)
     move = written = readers.encode_move(text) if readers.encode_move else NO_SUCH_MOVE
     if written != NO_SUCH_MOVE:

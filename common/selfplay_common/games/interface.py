@@ -265,6 +265,17 @@ class Batched(Protocol):
 
 
 @runtime_checkable
+class Narrated(Protocol):
+    """A Notation whose states know how they were reached."""
+
+    def format_roll(self, state: State) -> str:
+        """What chance has just done, if anything."""
+
+    def find_move(self, state: State, text: str) -> int | None:
+        """By another spelling than that of `format_move`."""
+
+
+@runtime_checkable
 class Pictured(Protocol):
     """A Notation that can draw a position, for people."""
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from selfplay.drawing import picture, spans
 from selfplay.matches.position import Position, set_up
-from selfplay_common.games.interface import PASS, Game, State
+from selfplay_common.games.interface import PASS, Game, Narrated, State
 from selfplay_common.games.tools.bitboard_grid import cell_names
 from selfplay_common.games.tools.grid import Grid
 from selfplay_common.games.tools.simulator import Simulator
@@ -45,7 +45,9 @@ class TextBoard:
         return "a rule of the game"
 
     def name(self, state: State, move: int) -> str:
-        return self.game.notation.format_move(state, move)
+        notation = self.game.notation
+        roll = notation.format_roll(state) if isinstance(notation, Narrated) else ""
+        return f"{roll}: " * bool(roll) + notation.format_move(state, move)
 
     def clicks(self, state: State, move: int) -> Json:
         """`path` has the cells to click, in order."""

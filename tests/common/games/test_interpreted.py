@@ -1,6 +1,7 @@
 """Games that are not compiled: plain classes and OpenSpiel's, against those programs themselves."""
 
 import random
+import re
 import subprocess
 import sys
 import threading
@@ -12,6 +13,7 @@ import pytest
 
 import selfplay
 from selfplay import SelfplayError
+from selfplay.frontends.web.boards import board_for
 from selfplay.matches.players.agent import Agent
 from selfplay.matches.players.spec import parse_player
 from selfplay_common.compiler.intrinsics import words_of
@@ -19,7 +21,7 @@ from selfplay_common.games import find_game, load_game
 from selfplay_common.games.tools.simulator import Simulator
 from tests.end_to_end.service import training
 from tests.selfplay.frontends.web.support import answer, serving
-from tests.support import cli_json, oracle
+from tests.support import cli, cli_json, oracle
 
 RACE = """
 class Race:
@@ -79,6 +81,7 @@ class Dice:
 
 GAME = Dice
 """
+FORGETFUL = "def copy(self): other = Race(); other.total = self.total; return other"
 ALONE = {"serial": True, "quiet": True, "settings": {"evaluation.actors": 0}}
 
 
@@ -110,8 +113,16 @@ def written(folder, text, old="", new=""):
         ("[len(self.log) / 10]", "[1] * len(self.log)", r"one shape: \(10,\) became \(11,\)"),
         ("len(self.log) / 10", "float('nan')", "not finite"),
         ("else 2", "else __import__('random').randint(1, 3)", "chance belongs in `chances`"),
-        ("class Race:", "class Race:\n    from copy import copy", "`copy` must share no list"),
-        ("GAME = Race", "GAME = Race()", "must define GAME, as a class or"),
+        ("class Race:", "class Race:\n    from copy import copy", "`copy` shares too much"),
+        ("class Race:", f"class Race:\n    {FORGETFUL}", "line 3: .*`copy` must keep every field"),
+        ("self.total == n", "'x'", "line 23: `observation` must give numbers"),
+        (
+            "class Race:",
+            "class Race:\n    def chances(self): return [1]",
+            "line 3: `chances` must give pairs",
+        ),
+        ("    def is_over", "    @property\n    def is_over", "`is_over`, only a property"),
+        ("GAME = Race", "GAME = Race()", r"as a class, with no \(\) after it"),
     ],
     ids=lambda value: value[:20],
 )
@@ -174,6 +185,7 @@ def test_random_games_are_openspiels_own(name):
                 names = [state.action_to_string(one) for one in state.legal_actions()]
                 assert position.legal_moves == [one.replace(" ", "_") for one in names]
                 assert position.side == state.current_player()
+                assert position.play(names[0]) == position.play(str(state.legal_actions()[0]))
             assert selfplay.new_game(f"openspiel:{name}", str(position)) == position
             position = position.play(rng.choice(position.legal_moves))
         assert position.result == replayed(theirs, position).returns()[0]
@@ -239,6 +251,17 @@ def test_wide_and_repeated_rolls_keep_their_probabilities(tmp_path):
     for dice, last in product(product(range(1, 8), repeat=3), (1, 7, 20)):
         expected[sum(dice), last] += dice[0] / (28 * 49) * last / 28
     assert found == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.slow
+def test_rolls_are_told_in_the_terminal_and_on_the_page(tmp_path):
+    path = written(tmp_path, DICE)
+    said = cli("play", path, "random", stdin=b"0\n").stdout
+    dice, last = re.findall(r"Chance gives (.*)\.", said)
+    assert f"ends with {sum(map(int, dice.split('-')))} points" in said
+    assert "pass" not in said
+    game = load_game(path)
+    assert board_for(game).name(game.notation.parse_position(f"{dice},{last}"), 1) == f"{last}: 1"
 
 
 @pytest.mark.slow

@@ -84,7 +84,7 @@ class GameFile:
                 raise SelfplayError(f"{self.path}: {problem}")
             digest = _digest(game)
         else:
-            wanted = f"{self.attribute}, as a class or as kit.Game(…)"
+            wanted = f"{self.attribute}, as kit.Game(…) or as a class, with no () after it"
             raise SelfplayError(f"{self.path} must define {wanted}")
         file = replace(self, digest=digest)
         # A game that is just as it was keeps its classes, and so the kernels that are in memory.

@@ -8,7 +8,7 @@ from rich.markup import escape
 from selfplay_common.errors import SelfplayError, excerpt
 from selfplay_common.games.interface import PASS
 from selfplay_common.games.tools.interpreted.rules import Line
-from selfplay_common.games.tools.interpreted.source import CHANCE
+from selfplay_common.games.tools.interpreted.source import CHANCE, one_word
 from selfplay_common.games.tools.interpreted.tree import GROUPED, PASSING, Node, Tree, Trees
 
 _START = "-"
@@ -28,11 +28,18 @@ class LineNotation:
         labels = [] if text.strip() == _START else [one.strip() for one in text.split(",")]
         if len(labels) <= self._room:
             for number, label in enumerate(labels, 1):
-                if not (line := self._extended(line, label)):
-                    raise SelfplayError(
-                        f"action {number}, {excerpt(label)}, is not legal: a position is the "
-                        f"actions from the start, with commas, or {_START} for the start"
+                if not (longer := self._extended(line, label)):
+                    node = tree.node(line)
+                    steps = range(
+                        0 if node.player in (PASSING, GROUPED) else len(tree.choices(node))
                     )
+                    legal = ", ".join(self._label(node, step) for step in steps[:9])
+                    raise SelfplayError(
+                        f"action {number}, {excerpt(label)}, is not legal"
+                        + f", as {excerpt(legal, 80)} are" * bool(legal)
+                        + f": a position is the actions from the start, with commas, or {_START}"
+                    )
+                line = longer
         if max(len(labels), len(line) // tree.width) > self._room:
             raise SelfplayError(f"a position has at most {self._room} actions")
         return self._state_of(tree.steps(line))
@@ -69,10 +76,24 @@ class LineNotation:
         node = self._tree.node(self._line(state))
         if node.names is None:
             moves = self._tree.choices(node)
-            node.names = [self._asking("move_name", node, one) for one in moves]
+            node.names = [one_word(self._asking("action_name", node, one)) for one in moves]
             if len({name.lower() for name in node.names}) < len(moves):
                 node.names = [self._asking("label", node, one) for one in moves]
         return node.names[move]
+
+    def find_move(self, state: Line, text: str) -> int | None:
+        """With spaces or commas, or as a position gives it."""
+        node = self._tree.node(self._line(state))
+        for move in range(len(self._tree.choices(node)) if node.player >= 0 else 0):
+            if one_word(text) in (self.format_move(state, move), self._label(node, move)):
+                return move
+        return None
+
+    def format_roll(self, state: Line) -> str:
+        tree, line = self._tree, self._line(state)
+        if not line or (node := tree.node(line[: -tree.width])).player != CHANCE:
+            return ""
+        return self._asking("action_name", node, node.choices[tree.steps(line)[-1]][0])
 
     def draw(self, state: Line, legal: Sequence[int]) -> str:
         return escape(self._asking("draw", self._tree.node(self._line(state))))

@@ -127,8 +127,8 @@ class _OpenSpiel(Source):
     def label(self, position: Any, action: Any) -> str:
         return str(action)
 
-    def move_name(self, position: Any, move: Any) -> str:
-        return re.sub(r"[\s,]+", "_", position.action_to_string(move).strip()) or str(move)
+    def action_name(self, position: Any, action: Any) -> str:
+        return str(position.action_to_string(action))
 
     def draw(self, position: Any) -> str:
         return re.sub(r"\x1b\[[\d;]*m", "", str(position)).rstrip()

@@ -5,18 +5,25 @@ import inspect
 import re
 from functools import lru_cache, partial
 from pathlib import Path
+from traceback import extract_tb
 from typing import Any
 
 import numpy as np
 
+from selfplay_common.compiler.array_types import Floats
 from selfplay_common.compiler.user_code.errors import describe_exception
 from selfplay_common.errors import GameError, excerpt
 from selfplay_common.games.interface import NAME, Game
 from selfplay_common.games.tools.interpreted.game import interpreted_game
-from selfplay_common.games.tools.interpreted.source import CHANCE, OVER, Source
+from selfplay_common.games.tools.interpreted.source import CHANCE, OVER, Source, one_word
 from selfplay_common.games.tools.interpreted.survey import survey
 
 _METHODS = "to_move", "legal_moves", "play", "is_over", "score", "observation"
+_GIVES = {  # by the method here that fails on what it was given
+    "moves": "`legal_moves` must give a list of moves",
+    "chances": "`chances` must give pairs of an outcome and its probability",
+    "_observation": "`observation` must give numbers, in rows of one length",
+}
 _MOST = {"max_moves": 30_000, "max_plies": 1_000_000, "max_score": 16_000_000}
 
 
@@ -34,7 +41,8 @@ def _mistake(kind: Any, name: object, players: object) -> str:
         return f"`players` is {players}, and a game has one player or two"
     for method in _METHODS[players == 1 :]:
         if not callable(getattr(kind, method, None)):
-            return f"{kind.__name__} has no method `{method}`"
+            is_property = isinstance(getattr(kind, method, None), property)
+            return f"{kind.__name__} has no method `{method}`" + ", only a property" * is_property
     for limit, most in _MOST.items():
         if not (type(given := getattr(kind, limit, 1)) is int and 1 <= given <= most):
             return f"`{limit}` must be a whole number from 1 to {most:,}"
@@ -51,7 +59,7 @@ def _label(action: Any) -> str:
         return "-".join(map(_label, action))
     if " at 0x" in (text := str(action)):
         raise GameError(f"a move must be a number, a string or a tuple, or have a __str__: {text}")
-    return re.sub(r"[\s,]+|^-?$", "_", text.strip())
+    return one_word(text)
 
 
 class _PlainClass(Source):
@@ -71,7 +79,7 @@ class _PlainClass(Source):
         )
         self._copy = getattr(kind, "copy", copy.deepcopy)
         try:
-            self.shape = np.asarray(self.start().observation(), np.float32).shape
+            self.shape = self._observation(self.start()).shape
         except Exception as error:
             raise self.explain(error) from error
 
@@ -79,14 +87,16 @@ class _PlainClass(Source):
         return self._kind()
 
     def after(self, position: Any, action: Any) -> Any:
-        position = self._copy(position)
+        return self.advance(self._copy(position), action)
+
+    def advance(self, position: Any, action: Any) -> Any:
         result = position.play(action)
         return result if isinstance(result, self._kind) else position
 
     def player(self, position: Any) -> int:
         if position.is_over():
             return OVER
-        if self.has_chance and len(position.chances()):
+        if self.has_chance and position.chances():
             return CHANCE
         if self.players == 1:
             return 0
@@ -123,8 +133,13 @@ class _PlainClass(Source):
             )
         return float(points)
 
+    def _observation(self, position: Any) -> Floats:
+        if (seen := position.observation()) is None:
+            raise GameError("`observation` ends without `return`")
+        return np.asarray(seen, np.float32)
+
     def observe(self, position: Any) -> bytes:
-        seen = np.asarray(position.observation(), np.float32)
+        seen = self._observation(position)
         if seen.shape != self.shape or not seen.size:
             raise GameError(f"`observation` must keep one shape: {self.shape} became {seen.shape}")
         if not np.isfinite(seen).all():
@@ -149,7 +164,11 @@ class _PlainClass(Source):
     def explain(self, error: Exception) -> GameError:
         """A broken promise gets the line of the first method that its words name."""
         if not isinstance(error, GameError):
-            return GameError(describe_exception(self._path, error))
+            text = describe_exception(self._path, error)
+            ours = [one.name for one in extract_tb(error.__traceback__) if one.name in _GIVES]
+            if not (ours and text.startswith(f"{self._path}: ")):  # it has a line of the user's
+                return GameError(text)
+            error = GameError(f"{_GIVES[ours[-1]]}: {text.removeprefix(f'{self._path}: ')}")
         if str(error).startswith(self._path):
             return error
         methods = (getattr(self._kind, name, None) for name in re.findall(r"`(\w+)`", str(error)))

@@ -1,11 +1,17 @@
 """What a game that is not compiled must tell. Its positions and moves are any Python objects."""
 
+import re
 from abc import ABC, abstractmethod
 from typing import Any
 
 from selfplay_common.errors import GameError
 
 CHANCE, OVER = -1, -4  # in place of a side to move, as in OpenSpiel
+
+
+def one_word(text: str) -> str:
+    """With no space or comma, and not the name of the first position."""
+    return re.sub(r"[\s,]+|^-?$", "_", text.strip())
 
 
 class Source(ABC):
@@ -26,6 +32,10 @@ class Source(ABC):
     @abstractmethod
     def after(self, position: Any, action: Any) -> Any:
         """A new position. An action is a move, or an outcome of chance."""
+
+    def advance(self, position: Any, action: Any) -> Any:
+        """As `after`, but it may change the position in place of copying it."""
+        return self.after(position, action)
 
     @abstractmethod
     def player(self, position: Any) -> int:
@@ -57,8 +67,8 @@ class Source(ABC):
     def label(self, position: Any, action: Any) -> str:
         """How a position's text gives the action. It has no comma and no space."""
 
-    def move_name(self, position: Any, move: Any) -> str:
-        return self.label(position, move)
+    def action_name(self, position: Any, action: Any) -> str:
+        return self.label(position, action)
 
     @abstractmethod
     def draw(self, position: Any) -> str: ...

@@ -33,7 +33,7 @@ def survey(source: Source) -> Survey:
     most_moves = longest = 0
     try:
         while len(seen) < _STEPS:
-            position, first = source.start(), len(seen)
+            position, uncopied, first = source.start(), source.start(), len(seen)
             while (player := source.player(position)) != OVER and len(
                 seen
             ) - first < _MOST_IN_A_GAME:
@@ -46,9 +46,10 @@ def survey(source: Source) -> Survey:
                     chances = (1 / len(actions),) * len(actions)
                     most_moves = max(most_moves, len(actions))
                 draw = rng.random()  # the one method whose numbers Python promises to keep
-                action = actions[sum(end <= draw for end in accumulate(chances[:-1]))]
+                action = actions[place := sum(end <= draw for end in accumulate(chances[:-1]))]
                 digest.update(repr((player, len(actions), source.label(position, action))).encode())
                 position = _checked_step(source, position, action, seen[-1])
+                uncopied = _follow(source, uncopied, place, position)
             if len(seen) == first:
                 raise GameError("the game is over before its first move")
             longest = max(longest, len(seen) - first)
@@ -64,10 +65,27 @@ def _checked_step(source: Source, position: Any, action: Any, seen: bytes) -> An
     """The learner plays each game again from its moves, and searches come back to a position."""
     after, again = source.after(position, action), source.after(position, action)
     if source.observe(position) != seen:
-        raise GameError("`play` changes the position that was copied: `copy` must share no list")
+        raise GameError("`play` changes the position that was copied: `copy` shares too much")
     if source.observe(after) != source.observe(again):
         raise GameError("`play` gives different results for one move: chance belongs in `chances`")
     return after
+
+
+def _follow(source: Source, uncopied: Any, place: int, copied: Any) -> Any:
+    """Play the same game on one position, which shows what a copy leaves behind."""
+    is_chance = source.player(uncopied) == CHANCE
+    action = source.chances(uncopied)[place][0] if is_chance else source.moves(uncopied)[place]
+    uncopied = source.advance(uncopied, action)
+    if _outline(source, uncopied) != _outline(source, copied):
+        raise GameError("a game goes otherwise when it is copied: `copy` must keep every field")
+    return uncopied
+
+
+def _outline(source: Source, position: Any) -> object:
+    if (player := source.player(position)) == OVER:
+        return source.points(position)
+    count = len(source.chances(position) if player == CHANCE else source.moves(position))
+    return player, count, source.observe(position)
 
 
 def _board(observations: Floats) -> tuple[Ints, Floats]:
