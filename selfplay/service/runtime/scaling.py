@@ -1,7 +1,6 @@
 """How many self-play actors a run should have. That can change while it runs."""
 
 import os
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,14 +9,20 @@ if TYPE_CHECKING:  # it imports numba, for which `make status` should not wait
 
 # Names a file with a number in it, which takes the place of play.actors. `make scale` writes it.
 ACTORS_FILE = "SELFPLAY_ACTORS_FILE"
-_last_read: dict[str, int] = {}  # it holds while the file is half written, or has no number
+_AUTO = b"auto"  # as if there were no file
+_last_read: dict[str, int] = {}  # it holds while the file is half written, or has a mistake
 
 
 def requested_actors(config: "Config") -> int | None:
     """None for one on each CPU."""
-    if config.plays and (path := os.environ.get(ACTORS_FILE)):
-        with suppress(OSError):
-            if (text := Path(path).read_bytes().strip()).isdigit() and len(text) < 10:
-                _last_read[path] = int(text)
-            return _last_read.get(path, config.play.actors)
-    return config.play.actors
+    if not (config.plays and (path := os.environ.get(ACTORS_FILE))):
+        return config.play.actors
+    try:
+        text = Path(path).read_bytes().strip()
+    except OSError:
+        text = _AUTO
+    if text == _AUTO:
+        _last_read.pop(path, None)
+    elif text.isdigit() and len(text) < 10:
+        _last_read[path] = int(text)
+    return _last_read.get(path, config.play.actors)

@@ -17,7 +17,7 @@ PUT = "cells = state.cells.put(move, X + state.side)"
 
 
 def template(folder, *edits):
-    write_template(path := folder / "four.py")
+    write_template(path := folder / "four.py", "grid")
     text = path.read_text()
     for old, new in zip(edits[::2], edits[1::2], strict=True):
         assert old in text
