@@ -82,6 +82,7 @@ class Dice:
 GAME = Dice
 """
 FORGETFUL = "def copy(self): other = Race(); other.total = self.total; return other"
+FICKLE = "Race.calls = getattr(Race, 'calls', 0) + 1; self.total += Race.calls % 2"
 ALONE = {"serial": True, "quiet": True, "settings": {"evaluation.actors": 0}}
 
 
@@ -112,7 +113,7 @@ def written(folder, text, old="", new=""):
         ("return 1 if", "return 0.5 if", "line 20: `score` gives 0.5: multiply it"),
         ("[len(self.log) / 10]", "[1] * len(self.log)", r"one shape: \(10,\) became \(11,\)"),
         ("len(self.log) / 10", "float('nan')", "not finite"),
-        ("else 2", "else __import__('random').randint(1, 3)", "chance belongs in `chances`"),
+        ("self.log.append(move)", FICKLE, "chance belongs in `chances`"),
         ("class Race:", "class Race:\n    from copy import copy", "`copy` shares too much"),
         ("class Race:", f"class Race:\n    {FORGETFUL}", "line 3: .*`copy` must keep every field"),
         ("self.total == n", "'x'", "line 23: `observation` must give numbers"),
