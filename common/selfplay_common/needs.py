@@ -21,8 +21,7 @@ class Need(Enum):
     BOARD = "a board of cells"
     NO_STACKS = "a board of cells without stacks"
     NO_GRID = "a board of bit planes, not a Grid"
-    WIN_IN_ONE = "rules with the method `has_win_in_one`"
-    PLAYABLE_CELLS = "rules with the method `playable_cells`"
+    PLAYABLE_CELLS = "compiled rules on a grid, or with the method `playable_cells`"
     MOVES_LEFT = "rules with the method `moves_left`"
     # Of the inputs
     SOLE_INPUTS = "to be the only choice of inputs"
@@ -85,8 +84,7 @@ def game_choice(game: Game) -> Choice:
         Need.BOARD: game.board,
         Need.NO_STACKS: game.board and not game.board.stacks,
         Need.NO_GRID: not game.packing,
-        Need.WIN_IN_ONE: game.defines("has_win_in_one"),
-        Need.PLAYABLE_CELLS: game.defines("playable_cells"),
+        Need.PLAYABLE_CELLS: game.defines("playable_cells") or (game.packing and game.is_compiled),
         Need.MOVES_LEFT: game.defines("moves_left"),
     }
     return Choice("game", lacks=[need for need in has if not has[need]])

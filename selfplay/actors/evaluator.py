@@ -4,17 +4,19 @@ They play the baselines, the best weights so far, and older ones. Weights that s
 best must show it again on fresh games, since the highest of many noisy scores is mostly luck.
 """
 
+import math
 import time
 from collections.abc import Generator, Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 
 import numpy as np
 
 from selfplay.matches.match import MatchSetup, play_in_parts
 from selfplay.matches.players.spec import PlayerSpec
-from selfplay.matches.statistics.evaluations import AGENT, Evaluation, Round
+from selfplay.matches.statistics.evaluations import AGENT, Evaluation, Round, WithSearch
 from selfplay.matches.statistics.means import MeanScore, mean_score
-from selfplay.matches.statistics.scores import MatchResult, summarise
+from selfplay.matches.statistics.scores import MatchResult, Scores, summarise
 from selfplay.search.play import empty_buffers, play_games
 from selfplay.search.player import make_player
 from selfplay_common.channels.interface import EXPORTED, Channel
@@ -25,6 +27,8 @@ from selfplay_common.run.stopwatch import Stopwatch
 from selfplay_common.values.weights import Description, Weights
 
 ADVANCE_SECONDS = 5.0  # of its share, which it may take at once so that first results come early
+_EARNED = 0.6  # the score against one rung of a ladder that opens the next
+_LADDER_SECONDS = 10.0  # for a match; after the run's first minutes, half of the share so far
 
 
 @dataclass(frozen=True)
@@ -45,11 +49,12 @@ class Evaluator(Role):
         best_weights: BestWeights | None = None,
     ) -> None:
         super().__init__(job, channel)
-        self._opponents, self._best = opponents, best_weights
+        self._opponents, self._best, settings = opponents, best_weights, self.config.evaluation
         self._older: list[Weights] = []  # the last two to have doubled the games learned
         self._baselines: dict[str, MeanScore] = {}  # in a game for one player; measured once
-        self._version = -1
-        settings = self.config.evaluation
+        rungs = [name for name, one in opponents.items() if one.playouts and settings.ladder]
+        self._ladder = sorted(rungs, key=lambda name: opponents[name].simulations)
+        self._last: tuple[Weights, Round] | None = None  # to be evaluated
         self._due = time.monotonic() + settings.seconds * index / settings.actors
         self._age, self._spent, self._last_cost = Stopwatch(), 0.0, 0.0
         self._round: Iterator[None] | None = None  # of matches, which is under way
@@ -93,11 +98,21 @@ class Evaluator(Role):
         self._round = None
         for _ in self._evaluate(weights) if (weights := self._new_weights()) else ():
             pass
+        for _ in (
+            self._play_with_search(*self._last)
+            if self._last and self.config.evaluation.ladder
+            else ()
+        ):
+            pass
 
     def _new_weights(self) -> Weights | None:
         vector = np.empty(self.config.value.size(self.game), np.float32)
         label = self.channel.fetch(EXPORTED, vector)
-        if label is None or label[0] == self._version or label[1] == 0:
+        if (
+            label is None
+            or label[1] == 0
+            or (self._last and label[0] == self._last[0].about.version)
+        ):
             return None
         version, games = label
         about = Description(
@@ -123,13 +138,14 @@ class Evaluator(Role):
             matches=first.matches,
             means=first.means,
             rivals=first.rivals,
+            unplayed=first.unplayed,
             rematch=fresh,
             crowned=crowned,
         )
         self.channel.submit(
             evaluation.model_dump_json().encode(), weights.encode() if crowned else b""
         )
-        self._version = version
+        self._last = weights, first
         if fresh and crowned:
             self._best = BestWeights(weights, fresh.score)
         if not self._older or games >= 2 * self._older[-1].about.games:
@@ -138,34 +154,70 @@ class Evaluator(Role):
     def _play_round(
         self, weights: Weights, opponents: list[Weights], attempt: int
     ) -> Generator[None, None, Round]:
-        settings, version = self.config.evaluation, weights.about.version
-        seed = int(np.random.default_rng([self.config.seed, version, attempt]).integers(1 << 63))
-        setup = MatchSetup(settings.games, seed, random_plies=settings.random_plies)
-        agent = PlayerSpec(AGENT, settings.depth, weights=weights)
-        most = self.game.max_score
-
-        def alone(player: PlayerSpec) -> Generator[None, None, MeanScore]:
-            scores = yield from play_in_parts(self.game, (player, player), replace(setup, seat=0))
-            return mean_score(scores, most)
-
-        def against(opponent: PlayerSpec) -> Generator[None, None, MatchResult]:
-            scores = yield from play_in_parts(self.game, (agent, opponent), setup)
-            return summarise(scores, paired=True, max_score=most)
-
+        version, depth = weights.about.version, self.config.evaluation.depth
+        agent, setup = PlayerSpec(AGENT, depth, weights=weights), self._setup(version, attempt)
+        if self.game.players == 1:
+            for name, player in self._opponents.items():
+                if name not in self._baselines:
+                    self._baselines[name] = self._mean((yield from self._play(player, None, setup)))
+            own = self._mean((yield from self._play(agent, None, setup)))
+            return Round(means={AGENT: own} | self._baselines)
         matches, rivals = {}, {}
         for name, opponent in self._opponents.items():
-            if self.game.players == 2:
-                matches[name] = yield from against(opponent)
-            elif name not in self._baselines:
-                self._baselines[name] = yield from alone(opponent)
-        if self.game.players == 1:
-            return Round(means={AGENT: (yield from alone(agent))} | self._baselines)
+            if name not in self._ladder:
+                matches[name] = self._result((yield from self._play(agent, opponent, setup)))
+        for name, above in zip_longest(self._ladder, self._ladder[1:]):
+            scores = yield from self._play(agent, rung := self._opponents[name], setup)
+            matches[name] = self._result(scores)
+            longer = self._opponents[above].simulations / rung.simulations if above else 0
+            if matches[name].score < _EARNED or longer * scores.seconds > self._match_seconds():
+                break
         for number, one in {one.about.version: one for one in opponents}.items():
             if number != version:
-                rivals[number] = yield from against(
-                    PlayerSpec("earlier", settings.depth, weights=one)
-                )
-        return Round(matches=matches, rivals=rivals)
+                earlier = PlayerSpec("earlier", depth, weights=one)
+                rivals[number] = self._result((yield from self._play(agent, earlier, setup)))
+        matches = {name: matches[name] for name in self._opponents if name in matches}
+        return Round(matches=matches, rivals=rivals, unplayed=len(self._opponents) - len(matches))
+
+    def _play_with_search(self, weights: Weights, played: Round) -> Iterator[None]:
+        """With as many simulations as the highest rung that was reached; or else a ply deeper."""
+        name = [
+            None,
+            *reversed(played.matches),
+            *filter(played.matches.__contains__, self._ladder),
+        ][-1]
+        opponent = self._opponents[name] if name else None
+        simulations = opponent.simulations if opponent else 0
+        depth = self.config.evaluation.depth + 1
+        agent = PlayerSpec(AGENT, depth, weights=weights, simulations=simulations)
+        scores = yield from self._play(agent, opponent, self._setup(weights.about.version, 0))
+        result = self._result(scores) if opponent else self._mean(scores)
+        search = f"simulations={simulations}" if simulations else f"depth={depth}"
+        facts = result.model_dump(include={"games", "score", "score_interval"})
+        found = WithSearch(version=weights.about.version, search=search, opponent=name, **facts)
+        self.channel.submit(found.model_dump_json().encode(), b"")
+
+    def _setup(self, version: int, attempt: int) -> MatchSetup:
+        settings = self.config.evaluation
+        seed = int(np.random.default_rng([self.config.seed, version, attempt]).integers(1 << 63))
+        return MatchSetup(settings.games, seed, random_plies=settings.random_plies)
+
+    def _play(
+        self, player: PlayerSpec, opponent: PlayerSpec | None, setup: MatchSetup
+    ) -> Generator[None, None, Scores]:
+        setup = setup if opponent else replace(setup, seat=0)
+        return play_in_parts(self.game, (player, opponent or player), setup, self._match_seconds())
+
+    def _match_seconds(self) -> float:
+        settings = self.config.evaluation
+        allowed = max(_LADDER_SECONDS, settings.share * self._age.seconds / 2)
+        return allowed if settings.ladder else math.inf
+
+    def _result(self, scores: Scores) -> MatchResult:
+        return summarise(scores, paired=True, max_score=self.game.max_score)
+
+    def _mean(self, scores: Scores) -> MeanScore:
+        return mean_score(scores, self.game.max_score)
 
     def _is_better(self, played: Round) -> bool:
         """Than the best weights, over the baselines and their own match together."""
@@ -175,5 +227,5 @@ class Evaluator(Role):
             return played.score > self._best.score
         if (head_to_head := played.rivals.get(self._best.weights.about.version)) is None:
             return False
-        lead = (played.score - self._best.score) * len(played.matches)
+        lead = (played.score - self._best.score) * played.baselines
         return lead + head_to_head.score - 0.5 >= 0

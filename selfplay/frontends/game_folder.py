@@ -30,7 +30,7 @@ class GameFolder:
     def _new_file(self, suffix: str) -> Path:
         return self._path / f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(4)}{suffix}"
 
-    def save(self, position: Position, players: Players, result: int | None) -> Path | None:
+    def save(self, position: Position, players: Players, result: float | None) -> Path | None:
         """A failure is only reported, so that play goes on."""
         if not position.plies:
             return None
@@ -40,7 +40,7 @@ class GameFolder:
             self._warn(f"selfplay: the game was not saved: {one_line(error)}")
             return None
 
-    def _write(self, position: Position, players: Players, result: int | None) -> Path:
+    def _write(self, position: Position, players: Players, result: float | None) -> Path:
         episode, path = position.episode(result), self._new_file(self._suffixes[0])
         try:
             file = game_file(self._game, path, episode)

@@ -104,9 +104,11 @@ def _main(given: str) -> None:
             _send(finding=line)
         _send(next="its preset is sound")
         try:
-            configure(given, {})
+            config = configure(given, {})
         except SelfplayError as error:
             raise SelfplayError(f"in the `preset`, {error}") from error
+        for line in conformance.look_alikes(config.value):
+            _send(finding=line)
         _send(next=None)
     except SelfplayError as error:
         _send(problem=_with_line(given, str(error)))

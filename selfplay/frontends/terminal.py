@@ -101,7 +101,7 @@ class Terminal:
     def _say(self, line: str, style: str = "") -> None:
         self._console.print(printable(line), style=style)
 
-    def _result(self) -> int | None:
+    def _result(self) -> float | None:
         if self._resigned is not None:
             return self._game.max_score * (2 * self._resigned - 1)
         return self._position.result

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from selfplay.matches.grid_symmetries import check_symmetries
+from selfplay.matches.look_alikes import find_look_alikes
 from selfplay.matches.match import MatchSetup, play_alone, play_match
 from selfplay.matches.players.spec import parse_player
 from selfplay.search.play import GameBuffers
@@ -23,6 +24,7 @@ from selfplay_common.errors import GameError, SelfplayError
 from selfplay_common.games.interface import PASS, DotProduct, Game, Pictured, Rules, State
 from selfplay_common.games.tools.grid import Grid
 from selfplay_common.games.tools.simulator import Simulator
+from selfplay_common.values.spec import ValueSpec
 
 PLIES = 2000  # of random play, in whole games
 _MANGLES = [*"XO-09 a/+\0é²", "", "9" * 20]
@@ -36,7 +38,7 @@ def _require(holds: object, problem: str) -> None:
 class Conformance:
     def __init__(self, game: Game, path: str = "") -> None:
         self._game, self._simulator, self._path = game, Simulator(game), path
-        self._rng, self._results = random.Random(0), list[int]()
+        self._rng, self._results = random.Random(0), list[float]()
 
     def findings(self) -> list[str]:
         """What no check can judge, but the game's author can."""
@@ -51,6 +53,19 @@ class Conformance:
                 f"{len(board.pieces)}; mirror images and rotations: {len(board.symmetries) - 1}"
             )
         return lines
+
+    def look_alikes(self, value: ValueSpec) -> list[str]:
+        """A warning, if this value function cannot see all that matters."""
+        played = [self._simulator.play(*turn) for turn in self._turns]
+        if (pair := find_look_alikes(self._game, value, played)) is None:
+            return []
+        one, other = (" ".join(self._game.notation.format_position(each).split()) for each in pair)
+        one, other = map(str, pair) if one == other else (one, other)
+        inputs = "the board, the features" if self._game.is_compiled else "the observation"
+        return [
+            f"warning: {one} and {other} play differently, but look the same to the agent: "
+            f"add what tells them apart to {inputs}" + " or the preset" * self._game.is_compiled
+        ]
 
     def checks(self) -> dict[str, Callable[[], None]]:
         return {
@@ -101,9 +116,8 @@ class Conformance:
             _require(side in (0, 1), f"`to_move` must give 0 or 1, and gives {side} for {state}")
             if result is not None:
                 _require(
-                    result == int(result) and abs(result) <= game.max_score,
-                    f"`score` gives {result} for {state}: it must be whole, "
-                    f"and max_score is {game.max_score}",
+                    abs(result) <= game.max_score,
+                    f"`score` gives {result} for {state}, and max_score is {game.max_score}",
                 )
                 if game.defines("points_so_far"):
                     points = simulator.points_so_far(state)

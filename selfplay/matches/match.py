@@ -4,7 +4,6 @@ Each game follows from the set-up and its own number, so threads and clusters ch
 """
 
 import math
-import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
@@ -21,6 +20,7 @@ from selfplay.search.play import GameBuffers, empty_buffers, play_games
 from selfplay_common.episodes.arrays import Episodes, games_at_once
 from selfplay_common.games.interface import Game
 from selfplay_common.games.tools.simulator import Simulator
+from selfplay_common.run.stopwatch import Stopwatch
 
 _GAMES_AT_ONCE = 2048  # games laid out at a time
 _PART_SECONDS = 0.1
@@ -84,15 +84,19 @@ def play_alone(
 
 
 def play_in_parts(
-    game: Game, player_specs: tuple[PlayerSpec, PlayerSpec], setup: MatchSetup
+    game: Game, player_specs: tuple[PlayerSpec, PlayerSpec], setup: MatchSetup, seconds: float
 ) -> Generator[None, None, Scores]:
-    """On one thread. It yields after each moment of play, so that its caller can set the pace."""
+    """On one thread. It yields after each moment of play, so that its caller can set the pace.
+
+    It stops early once it has played for these `seconds`.
+    """
     scores, width = Scores(), 2
     with open_workers(game, player_specs, setup, 1) as workers:
-        while (done := len(scores.points)) < setup.games:
-            started, numbers = time.monotonic(), range(done, min(done + width, setup.games))
+        while (done := len(scores.points)) < setup.games and scores.seconds < seconds:
+            stopwatch, numbers = Stopwatch(), range(done, min(done + width, setup.games))
             scores.extend(play_out(game, workers, setup, numbers=numbers))
-            width *= 4 if time.monotonic() - started < _PART_SECONDS else 1
+            scores.seconds += stopwatch.seconds
+            width *= 4 if stopwatch.seconds < _PART_SECONDS else 1
             yield
     return scores
 

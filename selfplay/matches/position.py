@@ -57,10 +57,10 @@ class Position:
         return self.simulator.to_move(self.state)
 
     @cached_property
-    def result(self) -> int | None:
+    def result(self) -> float | None:
         """The first side's points: negative for a loss, 0 for a draw. None until the game ends."""
         if self.move == "pass":
-            points: int | None = 1 - 2 * self.side
+            points: float | None = 1 - 2 * self.side
         else:
             reach = self.simulator.reversible_plies(self.afterstate)
             points = self.simulator.result([*self.earlier_states(reach), self.afterstate])
@@ -184,7 +184,7 @@ class Position:
         states = self.earlier_states()
         return self.simulator.fingerprints(states) if states else np.zeros(self.plies, np.int64)
 
-    def episode(self, result: int | None) -> Episodes:
+    def episode(self, result: float | None) -> Episodes:
         plies = [*self.turns(), *[(self, PASS)] * self.ended_by_roll]
         moves, rolls = [move for _, move in plies], [turn.outcome for turn, _ in plies]
         return one_episode(self.start, moves, rolls, result)

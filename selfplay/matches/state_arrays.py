@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from selfplay.matches.position import Position
+from selfplay.search.choice import value_every_move
 from selfplay.search.expectimax import is_draw
 from selfplay.search.interface import Player, Turn
 from selfplay_common.compiler.array_types import Doubles, Words
@@ -131,6 +132,8 @@ def _estimate_each(rules: Rules, value: LearnedValue, states: Words, values: Dou
         value.take_side(rules.to_move(state))
         value.model.anchor(rules, state, rules.to_move(state))
         values[i] = 0.0 if is_draw(rules, state) else value.state_value(rules, state)
+        if value.wins.can_win(rules, state):
+            values[i] = -value.lost_value()
 
 
 @kernel
@@ -157,7 +160,7 @@ def _best_move_value(rules: Rules, player: Player, turn: Turn) -> float:
         terminal_outputs(value.head, points, value.outputs)
         return equity(value.head, value.outputs)
     count = rules.legal_moves(state, player.moves[0])
-    player.search.value_moves(rules, player, turn, count, True)
+    value_every_move(rules, player, turn, count, True)
     best = -math.inf
     for i in range(count):
         best = max(best, player.move_values[i])

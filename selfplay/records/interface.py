@@ -95,7 +95,7 @@ class Transcript:
     players: tuple[str, str]  # by side; printable, but otherwise any text
     start: State  # None for the usual one
     turns: Sequence[tuple[State, int]]  # each move, after the state in which it was chosen
-    result: int | None  # side 0's points
+    result: float | None  # side 0's points
     doubles: Sequence[int] = ()  # the turns before which one came; one after the last was passed
 
     def moves(self) -> list[str]:

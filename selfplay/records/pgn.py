@@ -202,7 +202,7 @@ def write_pgn(
 ) -> str:
     """`white` is the side that has that colour."""
     if result is None:
-        result = "*" if game.result is None else ("0-1", "1/2-1/2", "1-0")[game.result + 1]
+        result = "*" if game.result is None else ("0-1", "1/2-1/2", "1-0")[int(game.result) + 1]
     tags = {"Event": "selfplay", "Site": "?", "Date": "????.??.??", "Round": str(game.number)}
     tags |= {"White": game.players[white], "Black": game.players[1 - white], "Result": result}
     if game.start is not None:

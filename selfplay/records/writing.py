@@ -23,7 +23,7 @@ from selfplay_common.episodes.parquet import GROUP_GAMES, parquet_writer
 from selfplay_common.episodes.plies import replay_states
 from selfplay_common.episodes.validation import BAD_RESULT, validate_episodes
 from selfplay_common.errors import SelfplayError, printable
-from selfplay_common.games.interface import Game
+from selfplay_common.games.interface import Game, as_points
 from selfplay_common.games.tools.simulator import Simulator
 
 Players = tuple[str, str]  # of one game, by side
@@ -130,7 +130,7 @@ def _transcript(
     states = list(replay_states(simulator.game, one.starts[0], one.rolls, one.moves))
     chosen_in = map(simulator.roll, states, one.rolls.tolist())
     turns = list(zip(chosen_in, one.moves.tolist(), strict=True))
-    result = None if np.isnan(one.results[0]) else int(one.results[0])
+    result = None if np.isnan(one.results[0]) else as_points(one.results[0])
     set_up = None if states[0] == simulator.initial() else states[0]
     names = printable(players[0]), printable(players[1])
     return Transcript(simulator, number, names, set_up, turns, result)

@@ -72,10 +72,26 @@ def choose(
         for i in range(count):
             amount = noise * uniform(split(split(key, _NOISE), i))
             values[i] = player.value.with_noise(values[i], amount)
-    chosen = best = _best(values, count, player.exploration.random_ties, split(key, _TIES))
-    if temperature > 0:
-        chosen = _softmax(values, count, temperature, split(key, _SOFTMAX))
-    return moves[chosen], values[chosen] < values[best], traced
+    first = -1
+    while True:
+        chosen = best = _best(values, count, player.exploration.random_ties, split(key, _TIES))
+        if temperature > 0:
+            chosen = _softmax(values, count, temperature, split(key, _SOFTMAX))
+        if first >= 0 and values[chosen] == -math.inf:  # they all lose
+            return moves[first], False, traced
+        if not player.value.loses_at_once(rules, turn.state, moves[chosen]):
+            return moves[chosen], values[chosen] < values[best], traced
+        first, values[chosen] = chosen if first < 0 else first, -math.inf
+
+
+@inline
+def value_every_move(rules: Rules, player: Player, turn: Turn, count: int, exact: bool) -> None:
+    """As `Search.value_moves`, with the closer look that `choose` gives only to its choice."""
+    player.search.value_moves(rules, player, turn, count, exact)
+    for i in range(count):
+        if player.value.loses_at_once(rules, turn.state, player.moves[0, i]):
+            lost = player.value.lost_value() if exact else -math.inf
+            player.move_values[i] = min(player.move_values[i], lost)
 
 
 @kernel
@@ -84,7 +100,7 @@ def _value_moves(rules: Rules, player: Player, turn: Turn, listed: int, exact: b
     if rules.is_over(turn.state):
         return 0
     count = listed if listed else rules.legal_moves(turn.state, player.moves[0])
-    player.search.value_moves(rules, player, turn, count, exact)
+    value_every_move(rules, player, turn, count, exact)
     return count
 
 

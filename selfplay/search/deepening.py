@@ -137,7 +137,7 @@ def _deepen(rules: Rules, player: Player, turn: Turn, count: int, exact: bool) -
 
 
 @inline
-def _points(rules: Rules, state: State, frame: Any) -> int:
+def _points(rules: Rules, state: State, frame: Any) -> float:
     return points_of(rules, end_of(rules, state, frame), rules.to_move(state))
 
 

@@ -256,7 +256,7 @@ def _result(rules: Rules, player: Player, state: State) -> float:
     value = float(np.sign(points) if tree.counts_wins else points)
     if not (tree.playouts or is_draw(rules, state)):
         value = _estimate(rules, player, state)
-    if abs(points) >= (1 if tree.counts_wins else tree.max_score):
+    if points and (tree.counts_wins or abs(points) >= tree.max_score):
         tree.info[0].win = abs(value)
     return value
 

@@ -21,7 +21,6 @@ from selfplay_common.values.table import ModelFreeValues, MoveValues
 RANDOM = 0  # the depth of a player that does not look at all
 OUTSIDE = -1  # the depth of a player whose moves come from Python
 _NODES_A_MEGABYTE = 8000  # a short search is faster with a table that fits in the cache
-_NEED_A_TREE = ("capture_moves", "must_answer", "is_drawn", "reversible_plies")
 
 
 def make_player(
@@ -47,14 +46,18 @@ def make_player(
         nodes = min(limits.nodes, limits.target_nodes)
         table = new_table(min(max(nodes / _NODES_A_MEGABYTE, 0.25), DEFAULT_MEGABYTES))
         levels, search = MAX_LEVEL + 1, selective_search(game, value, limits, tracing, table)
-    elif depth < 1 or (
-        depth == 1 and not (limits.endgame or tracing or game.defines(*_NEED_A_TREE))
-    ):
+    elif depth < 1 or (depth == 1 and not (limits.endgame or tracing or _needs_a_tree(game))):
         levels, search = 1, Greedy()
     else:
         levels, search = MAX_LEVEL + 1, alpha_beta(game, depth, limits, tracing)
     moves = np.zeros((levels, game.max_moves), np.int32)
     return Player(value, search, depth, exploration, moves, np.zeros(game.max_moves))
+
+
+def _needs_a_tree(game: Game) -> bool:
+    """A game that is not compiled has `is_drawn` only to end the lines of a deep search."""
+    methods = "capture_moves", "must_answer", "is_drawn", "reversible_plies"
+    return game.is_compiled and game.defines(*methods)
 
 
 def mcts_player(

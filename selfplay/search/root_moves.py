@@ -71,7 +71,7 @@ def end_of(rules: Rules, state: State, frame: Any) -> State:
 
 
 @inline
-def points_of(rules: Rules, state: State, side: int) -> int:
+def points_of(rules: Rules, state: State, side: int) -> float:
     """0 in an unfinished game."""
     return rules.score(state) * (1 - 2 * side) if rules.is_over(state) else 0
 

@@ -67,7 +67,7 @@ def _solve_moves(rules: Rules, table: SolverTable, state: State, move_values: Wo
 
 
 @inline
-def _sign(value: int) -> int:
+def _sign(value: float) -> int:
     return (value > 0) - (value < 0)
 
 

@@ -160,6 +160,8 @@ class EvaluationConfig(Settings):
     """Evaluation actors."""
     opponents: list[str] = Field(default=["random", "heuristic"], min_length=1)
     """The baselines. The last is rated 0. In a game for one player, each plays alone."""
+    ladder: bool = False
+    """Each `mcts` baseline waits until a weaker one is beaten, and the last weights search too."""
     games: Annotated[int, Field(ge=2, le=1_000_000)] = 400
     """In each match."""
     depth: Depth = 1

@@ -79,7 +79,7 @@ def plain_episodes(
 
 
 def one_episode(
-    start: State, moves: Sequence[int], rolls: Sequence[int], result: int | None
+    start: State, moves: Sequence[int], rolls: Sequence[int], result: float | None
 ) -> Episodes:
     """A game with no exploratory move. Without a result, it is unfinished."""
     return plain_episodes(

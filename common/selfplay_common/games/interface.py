@@ -26,6 +26,11 @@ HISTORY_SLOTS = 512
 NAME = r"[A-Za-z0-9_-]{1,40}"  # of a game; it is safe in a file name, and is never a path
 
 
+def as_points(result: float) -> float:
+    """A stored result as people write it: 3 and not 3.0, and 0.1 and not 0.10000000149."""
+    return int(result) if result == int(result) else float(str(np.float32(result)))
+
+
 class Changes(NamedTuple):
     """A list of the features in which one state differs from another."""
 
@@ -91,10 +96,10 @@ class Rules(Protocol):
     def is_over(self, state: State) -> bool: ...
 
     @abstractmethod
-    def score(self, state: State) -> int:
+    def score(self, state: State) -> float:
         """The points that side 0 has won in a finished game: negative for a loss, 0 for a draw."""
 
-    def points_so_far(self, state: State) -> int:
+    def points_so_far(self, state: State) -> float:
         """For rewards on the way: the part of `score` that side 0 has in any state."""
         return 0
 
@@ -193,7 +198,7 @@ class Rules(Protocol):
         return 0
 
     def has_win_in_one(self, state: State) -> bool:
-        """For n-tuples with `win_in_one`: whether a move wins at once. It may overlook some."""
+        """For n-tuples with `win_in_one`: a quick test of it, which may overlook some wins."""
         return False
 
     def features(self, state: State, side: int, which: int, out: Floats) -> None:

@@ -25,6 +25,7 @@ class Head(NamedTuple):
     cap: float  # on the points that count: 1 makes every win alike
     scale: float  # reward for each point
     squared_error: bool = False  # sigmoid outputs learn by it, in place of the cross-entropy
+    counts_wins: bool = False  # a win by a part of a point counts as a whole one
 
 
 @inline
@@ -134,7 +135,7 @@ def discount(head: Head, gamma: float, outputs: Floats) -> None:
 def terminal_outputs(head: Head, points: float, outputs: Floats) -> None:
     """The outputs that are certain of this result."""
     if head.kind in (LINEAR, TANH):
-        outputs[0] = _reward(head, points)
+        outputs[0] = _reward(head, np.sign(points) if head.counts_wins else points)
         return
     outputs[0] = 1.0 if points > 0 else 0.0 if points < 0 else 0.5
     if head.kind == WIN_AND_LOSS:

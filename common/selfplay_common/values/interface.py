@@ -19,6 +19,7 @@ from selfplay_common.values.head import (
     make_consistent,
     terminal_outputs,
 )
+from selfplay_common.values.inputs.wins import NoWinFinder
 
 
 @interface
@@ -116,11 +117,29 @@ class Value(Protocol):
         """A value that this function gave, raised by `amount`."""
         return value + amount
 
+    def loses_at_once(self, rules: Rules, state: State, move: int) -> bool:
+        """Whether the move is worth no more than `lost_value`, whatever its afterstate's value.
+
+        That takes long to tell, so it is asked only of a move that is about to be chosen.
+        """
+        return False
+
+    def lost_value(self) -> float:
+        return -math.inf
+
 
 class LearnedValue(NamedTuple):
     model: Any  # a NamedTuple with the methods of Model
     head: Head
     outputs: Floats  # of the state last evaluated
+    wins: Any = NoWinFinder()
+
+    def loses_at_once(self, rules: Rules, state: State, move: int) -> bool:
+        return self.wins.allows_win(rules, state, move)  # type: ignore[no-any-return]
+
+    def lost_value(self) -> float:
+        terminal_outputs(self.head, -1, self.outputs)
+        return equity(self.head, self.outputs)
 
     def take_side(self, side: int) -> None:
         self.model.select_player(side)

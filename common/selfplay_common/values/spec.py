@@ -14,6 +14,7 @@ from selfplay_common.machine import allocate_weights
 from selfplay_common.needs import Choice, Need, conflicts, game_choice
 from selfplay_common.settings import Settings
 from selfplay_common.values.head import LINEAR, PROBABILITIES, TANH, WIN_AND_LOSS, Head
+from selfplay_common.values.inputs.wins import tried_moves
 from selfplay_common.values.interface import LearnedValue
 from selfplay_common.values.wrappers import Pair, PlayerPair, WithPoints
 
@@ -44,6 +45,8 @@ class ValueSpec(Settings):
     """For Q-learning with a table: an entry for each move of a position, not for each position."""
     symmetric: bool = False
     """A table or an n-tuple network gives a position's mirror images and rotations its value."""
+    win_in_one: bool = False
+    """The function is told whether the mover can win with its next move."""
 
     def size(self, game: Game) -> int:
         """The number of weights. Raises SelfplayError if these settings do not suit the game."""
@@ -155,6 +158,12 @@ class ValueSpec(Settings):
             yield Choice("value.per_move", lacks=[Need.MOVE_VALUES])
         if self.symmetric:
             yield Choice("value.symmetric", [Need.SYMMETRIES, Need.BOARD])
+        if self.tries_moves(game):
+            yield Choice("value.win_in_one", [Need.TWO_PLAYERS, Need.ONLY_WINS, Need.STATE_VALUES])
+
+    def tries_moves(self, game: Game) -> bool:
+        """To find a win in one, which then overrules the weights."""
+        return self.win_in_one
 
     def check(self, game: Game) -> None:
         """Raise SelfplayError unless these settings suit the game and one another."""
@@ -177,12 +186,17 @@ class ValueSpec(Settings):
 
     def value(self, game: Game, weights: Floats, *, training: bool = False) -> LearnedValue:
         outputs = np.zeros(self.outputs(game), np.float32)
-        return LearnedValue(self.model(game, weights, training=training), self._head(game), outputs)
+        value = LearnedValue(
+            self.model(game, weights, training=training), self._head(game), outputs
+        )
+        return value._replace(wins=tried_moves(game)) if self.tries_moves(game) else value
 
     def _head(self, game: Game) -> Head:
         cap = float(self.reward_scale if self._clips else self._cap(game))
         squared_error = self.output in ("sigmoid", "win_and_loss")
-        return Head(_HEADS[self.output], cap, 1 / self.reward_scale, squared_error)
+        return Head(
+            _HEADS[self.output], cap, 1 / self.reward_scale, squared_error, self.reward == "win"
+        )
 
     def _cap(self, game: Game) -> int:
         return game.max_score if self.reward == "score" else 1

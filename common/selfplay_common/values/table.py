@@ -53,7 +53,7 @@ class Known(NamedTuple):
 
     key: int
     side: int
-    points: int
+    points: float
 
     def position_key(self, state: State) -> int:
         return self.key
@@ -61,7 +61,7 @@ class Known(NamedTuple):
     def to_move(self, state: State) -> int:
         return self.side
 
-    def points_so_far(self, state: State) -> int:
+    def points_so_far(self, state: State) -> float:
         return self.points
 
 

@@ -28,7 +28,7 @@ from selfplay_common.episodes.arrays import Episodes
 from selfplay_common.episodes.batches import RECORDS, Batch, schema_for, to_arrow
 from selfplay_common.errors import SelfplayError, printable
 from selfplay_common.games.backgammon.cube import MAX_CUBE, has_cube
-from selfplay_common.games.interface import Game
+from selfplay_common.games.interface import Game, as_points
 from selfplay_common.settings import Settings
 
 MAX_GAME_NUMBER = 2000  # reading stops at the game that is asked for
@@ -39,7 +39,9 @@ _Doubles = dict[int, list[CubeAction]]  # by the number of moves before them
 
 class About(Settings):
     players: tuple[Text, Text] | None = None
-    result: int | None = None  # as it is stated, which counts only if the moves do not reach one
+    result: int | float | None = (
+        None  # as it is stated, which counts only if the moves do not reach one
+    )
     cause: Text = ""
 
 
@@ -86,7 +88,7 @@ def save(board: TextBoard, position: Position, line: Line, about: About) -> tupl
     return f"{game.name}.parquet", _as_parquet(game, position, rest)
 
 
-def _course(last: Position, stated: int | None) -> list[object]:
+def _course(last: Position, stated: float | None) -> list[object]:
     result = stated if last.result is None else last.result
     return [result, *((one.state, one.cube, one.move) for one in last.backwards())]
 
@@ -190,7 +192,7 @@ def _recorded_rest(board: TextBoard, path: Path, number: int, episode: Episodes)
         doubles=doubles,
         note=note,
         players=header.players,
-        result=header.result if np.isnan(episode.results[0]) else int(episode.results[0]),
+        result=header.result if np.isnan(episode.results[0]) else as_points(episode.results[0]),
         cause=header.cause,
     )
 

@@ -23,6 +23,8 @@ class Round(Settings):
     """In place of those, in a game for one player: of the AGENT, and of each baseline."""
     rivals: dict[int, MatchResult] = Field(default={})
     """Against the run's earlier weights, by their version."""
+    unplayed: int = 0
+    """The baselines on a ladder that were out of reach. They count as lost."""
 
     @model_validator(mode="after")
     def _has_a_score(self) -> Self:
@@ -34,7 +36,22 @@ class Round(Settings):
     def score(self) -> float:
         if self.means:
             return self.means[AGENT].score
-        return sum(match.score for match in self.matches.values()) / len(self.matches)
+        return sum(match.score for match in self.matches.values()) / self.baselines
+
+    @property
+    def baselines(self) -> int:
+        return len(self.matches) + self.unplayed
+
+
+class WithSearch(Settings):
+    """What the last weights score when they search."""
+
+    version: int
+    search: str  # as an option of a player
+    opponent: str | None  # None in a game for one player
+    games: int
+    score: float
+    score_interval: tuple[float, float]
 
 
 class Evaluation(Round):

@@ -49,7 +49,7 @@ def _hash_boards(
             if not _note_changes(rules, state, ply + 1, cells, source):
                 turns = split(turns, move)  # the board does not show it
         if rules.is_over(state):
-            turns = split(turns, rules.score(state))
+            turns = split(turns, int(rules.score(state)))
         for i in range(len(symmetries)):
             key = turns
             for cell in symmetries[i]:

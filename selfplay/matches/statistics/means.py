@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from selfplay.matches.statistics.scores import Samples, Scores, interval, student_t
 from selfplay_common.errors import points_text
+from selfplay_common.games.interface import as_points
 from selfplay_common.settings import Settings
 
 _FEW_GAMES = 30  # below this, their spread is itself too unsure
@@ -19,9 +20,9 @@ class MeanScore(Settings):
     score: float
     """The mean."""
     score_interval: tuple[float, float]
-    lowest: int
+    lowest: int | float
     median: float
-    highest: int
+    highest: int | float
     distinct_games: int  # a mirror image or a rotation of a game counts as a repeat
     cut_off: int = 0
 
@@ -52,7 +53,7 @@ def _student_margin(points: NDArray[np.float64]) -> float:
 def mean_score(played: Scores, max_score: int) -> MeanScore:
     """Each game has dice of its own, so a game that repeats another is still a fair sample."""
     points = np.asarray(played.points, np.float64)
-    lowest, highest = int(points.min()), int(points.max())
+    lowest, highest = as_points(points.min()), as_points(points.max())
     low, high = interval(Samples(played.points), len(points), min(lowest, 0), max(highest, 1))
     if len(points) < _FEW_GAMES:
         margin = _student_margin(points)

@@ -12,7 +12,7 @@ import numpy as np
 from selfplay.matches.statistics.fingerprints import fingerprints
 from selfplay.search.play import GameBuffers
 from selfplay_common.compiler.array_types import Words
-from selfplay_common.games.interface import Game
+from selfplay_common.games.interface import Game, as_points
 from selfplay_common.games.tools.simulator import Simulator
 from selfplay_common.settings import Settings
 
@@ -39,6 +39,7 @@ class Scores:
     points: MutableSequence[float] = field(default_factory=lambda: array("f"))
     fingerprints: MutableSequence[int] = field(default_factory=lambda: array("q"))
     cut_off: int = 0  # of the games, at the game's `max_plies`
+    seconds: float = 0.0  # that they took, if they were timed
 
     @classmethod
     def of(cls, game: Game, buffers: GameBuffers) -> "Scores":
@@ -83,7 +84,7 @@ class MatchResult(Settings):
     distinct_games: int  # a mirror image or a rotation of a game counts as a repeat
     ppg: float  # points a game
     ppg_interval: tuple[float, float]
-    points: dict[int, int]  # how many games ended with each number of points
+    points: dict[int | float, int]  # how many games ended with each number of points
     cut_off: int = 0
     """Of the draws: the games that had not ended at the game's `max_plies`."""
     effective_games: float | None = None
@@ -208,7 +209,7 @@ def summarise(played: Scores, paired: bool, max_score: float = math.inf) -> Matc
         distinct_games=distinct_games,
         ppg=_mean(ends),
         ppg_interval=(max(least, -max_score), min(most, max_score)),
-        points={int(end): ends[end] for end in sorted(ends)},
+        points={as_points(end): ends[end] for end in sorted(ends)},
         cut_off=played.cut_off,
         effective_games=_effective_games(scores, independent),
     )

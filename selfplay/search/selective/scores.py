@@ -1,6 +1,7 @@
 """What the selective search compares: values before any tanh, and beyond them, proven results.
 
 A win by p points, n plies from the root, scores WIN + 128 p − n, which a float32 holds exactly.
+A part of a point is rounded up.
 """
 
 import math
@@ -26,8 +27,9 @@ def result_score(rules: Rules, player: Player, state: State, level: int) -> floa
     points = rules.score(state) * (1 - 2 * rules.to_move(state))
     if points == 0:
         return 0.0
-    player.search.win_values[abs(points)] = abs(player.value.state_value(rules, state))
-    return math.copysign(WIN + _POINT * abs(points) - level, points)
+    margin = math.ceil(abs(points))
+    player.search.win_values[margin] = abs(player.value.state_value(rules, state))
+    return math.copysign(WIN + _POINT * margin - level, points)
 
 
 @inline

@@ -61,6 +61,11 @@ def describe(status: dict[str, Any]) -> list[str]:
         lines.append(_scores(scores))
     if status.get("cut_off"):
         lines.append(f"{status['cut_off']:,} of the games behind these scores were cut off")
+    if found := status.get("with_search"):
+        figures = [found["score"], *found["score_interval"]]
+        alone = f"mean score {_points(*figures)}"
+        text = _scores({found["opponent"]: figures}) if found["opponent"] else alone
+        lines.append(f"with search ({found['search']}), {text}")
     if running and status.get("paused"):
         lines.append("paused: it has no actors, and spends no budget")
     elif running and status.get("trouble"):

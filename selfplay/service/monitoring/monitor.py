@@ -173,6 +173,7 @@ class Monitor:
             "cut_off": sum(one.cut_off for one in ([mean] if mean else matches.values())),
             "mean_score": mean and mean.score,
             "mean_score_interval": mean and list(mean.score_interval),
+            "with_search": self._results.with_search(totals.version),
             "elo": rating and rating.elo,
             "elo_interval": rating and [rating.low, rating.high],
             "best": self._results.best,

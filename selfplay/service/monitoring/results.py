@@ -15,6 +15,7 @@ from selfplay.matches.statistics.evaluations import (
     AGENT,
     Evaluation,
     RatingHistory,
+    WithSearch,
     read_evaluations,
 )
 from selfplay.matches.statistics.ratings import Rating
@@ -67,6 +68,9 @@ class EvaluationResults:
         if best_weights := read_best_weights(folder, config):
             self.best = {"version": best_weights.weights.about.version, "score": best_weights.score}
         self.latest: Evaluation | None = None
+        self._with_search: WithSearch | None = None
+        with suppress(ValidationError):
+            self._with_search = WithSearch.model_validate(folder.last_status().get("with_search"))
         self._read()
 
     def _read(self) -> None:
@@ -82,7 +86,14 @@ class EvaluationResults:
         """Of the latest weights to be evaluated."""
         return self._rating_history.rating(self.latest.version) if self.latest else None
 
+    def with_search(self, version: int) -> dict[str, Any] | None:
+        found = self._with_search
+        return found.model_dump(mode="json") if found and found.version == version else None
+
     def record(self, text: bytes, weights: bytes, seconds: float) -> None:
+        with suppress(ValidationError):
+            self._with_search = WithSearch.model_validate_json(text)
+            return
         try:
             evaluation = Evaluation.model_validate_json(text)
         except ValidationError as error:

@@ -31,7 +31,7 @@ Table = dict[str, Any]
 MAX_FILE_BYTES = 1 << 20
 _BUDGETS = {"minutes", "games"}
 _FIXED = ("game", "seed", "value")  # for the life of a run
-_FOR_ANY_KIND = [name for name in ValueSpec.model_fields if name != "symmetric"]
+_FOR_ANY_KIND = [name for name in ValueSpec.model_fields if name not in ("symmetric", "win_in_one")]
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:

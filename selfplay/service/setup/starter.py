@@ -1,86 +1,118 @@
-"""The settings for a user's game that brings none, chosen from what the game offers."""
+"""The settings for a user's game that brings none, chosen from what the game offers and does."""
 
 import json
 from contextlib import suppress
 from typing import Any
 
+from selfplay.service.setup.traits import Traits, traits_of
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games.interface import Game
+from selfplay_common.games.tools.fields import FIELDS
 from selfplay_common.games.tools.grid import Grid
 from selfplay_common.values.inputs.tuple_entries import expand
 from selfplay_common.values.inputs.tuples import Tuples
 
 Table = dict[str, Any]
 _SMALL = 100  # cells; on a larger grid, a shape has the same weights wherever it is
-_PATTERNS, _SHARED_PATTERNS = 20_000, 1000  # at most, in one tuple's table
-_SLOW_PLAYOUTS = 20_000  # plies × moves, from which a thousand playouts a move take too long
+_PATTERNS, _PLAYABLE_PATTERNS = 20_000, 300_000  # at most, in one tuple's table of a sum
+_ROWS, _SHARED_ROWS = 100, 1000  # the same in a network, where each pattern has a row of weights
+_REPLAY, _REPLAY_WORDS = 200_000, 25_000_000  # positions; and the most that they may fill
+_written: dict[int, tuple[Game, str]] = {}  # by the game's id, which its place here keeps its own
 
 
 def starter_text(game: Game) -> str:
-    value, learner = _value_and_learner(game)
-    sections = {
-        "value": value | _output(game, value["kind"]),
-        "learner": learner,
-        "play": _exploration(game),
-        "evaluation": _evaluation(game),
-    }
-    lines = ["minutes = 2"]
-    for name, section in sections.items():
-        lines += ["", f"[{name}]", *(f"{key} = {json.dumps(one)}" for key, one in section.items())]
-    return "\n".join([*lines, ""])
+    if id(game) not in _written:
+        lines = ["minutes = 2"]
+        for name, section in _sections(game, traits_of(game)).items():
+            lines += ["", f"[{name}]"]
+            lines += [f"{key} = {json.dumps(one)}" for key, one in section.items()]
+        _written[id(game)] = game, "\n".join([*lines, ""])
+    return _written[id(game)][1]
 
 
-def _value_and_learner(game: Game) -> tuple[Table, Table]:
-    if not (game.is_compiled or game.board):  # an observation, on any scale
-        value = {"kind": "mlp", "hidden": 64, "activation": "relu", "sides": game.players}
-        return value, {"step_size": [0.01, 0.0005], "standardise": True}
-    if game.feature_sets and game.is_compiled:
+def _sections(game: Game, traits: Traits) -> dict[str, Table]:
+    value, learner = _value_and_learner(game, traits)
+    if game.players == 1:  # a network learns best where its outputs are near 1
+        scale = game.max_score if value["kind"] == "mlp" else 1
+        value |= {"reward": "score", "reward_scale": scale}
+    elif value["kind"] != "table":
+        value |= {"output": "tanh"} | ({"win_in_one": True} if traits.ends_by_a_win else {})
+    play, evaluation = _exploration(game, traits), _evaluation(game)
+    return {"value": value, "learner": learner, "play": play, "evaluation": evaluation}
+
+
+def _value_and_learner(game: Game, traits: Traits) -> tuple[Table, Table]:
+    """Where games are cheap, a sum of n-tuples is best. A network makes more of each game."""
+    board, has_own = game.board, game.is_compiled and [*game.feature_sets] not in ([], [FIELDS])
+    beside: Table = {"features": FIELDS} if traits.field_bits and not has_own else {}
+    if has_own and not isinstance(board, Grid):
         return {"kind": "mlp"}, {"step_size": [0.005, 0.0005]}
-    if isinstance(board := game.board, Grid):
-        sides = {"sides": 1 if board.second_view else game.players}
-        value, learner = _small_grid(board) if board.size <= _SMALL else _large_grid(board)
-        return value | sides, learner | {"lag": 4000}
+    if isinstance(board, Grid):
+        is_cheap = (game.is_compiled and not has_own) or game.players == 1
+        if is_cheap and board.size <= _SMALL:
+            return _sum_of_tuples(game, board, traits, beside)
+        return _network(game, _on_tuples(game, board) | (beside or _features(game, has_own)))
     if board:
-        return {"kind": "ntuple", "tuples": ["walks 32x4"]}, {"step_size": [0.005, 0.0005]}
-    return {"kind": "table", "capacity": 4_000_000}, {"step_size": [0.1, 0.0005]}
+        value = {"kind": "ntuple", "tuples": ["walks 32x4"]} | beside
+        return value, {"step_size": [0.005, 0.0005]}
+    if game.is_compiled and traits.is_small:
+        return {"kind": "table", "capacity": 4_000_000}, {"step_size": [0.1, 0.0005]}
+    if inputs := beside or _features(game, has_own):
+        return _network(game, inputs | {"sides": game.players, "hidden": [128, 32]})
+    # An observation that is too long for a state to keep, on any scale.
+    learner = {"step_size": [0.01, 0.0005], "standardise": True}
+    return {"kind": "mlp", "sides": game.players}, learner
 
 
-def _shapes(board: Grid, patterns: int) -> tuple[int, str]:
-    """The most cells that a tuple may have, and the largest rectangles within that."""
-    most = max(n for n in range(2, 10) if n == 2 or len(board.pieces) ** n <= patterns)
+def _features(game: Game, has_own: bool) -> Table:
+    name = next(iter(game.feature_sets)) if has_own else "numbers"
+    return {"features": name} if game.feature_sets.get(name) else {}
+
+
+def _sides(game: Game, board: Grid) -> Table:
+    return {"sides": 1 if board.second_view else game.players}
+
+
+def _shapes(board: Grid, digits: int, patterns: int) -> tuple[int, str, str]:
+    """The most cells that a tuple may have, and the largest rectangles and lines within that."""
+    most = max(n for n in range(2, 10) if n == 2 or digits**n <= patterns)
     short, long = sorted((board.columns, board.rows))
     high = min(short, int(most**0.5))
-    return most, f"rectangles {min(long, most // high)}x{high}"
+    return most, f"rectangles {min(long, most // high)}x{high}", f"lines {min(most, long)}"
 
 
-def _small_grid(board: Grid) -> tuple[Table, Table]:
-    most, rectangles = _shapes(board, _PATTERNS)
-    tuples = [rectangles, f"lines {min(most, max(board.columns, board.rows))}"]
-    with suppress(SelfplayError):  # a tiny board has too few
-        walks = f"walks {max(64 // len(board.symmetries), 8)}x{min(most, 8)}"
-        tuples += [walks] * bool(expand(board, (walks,)))
-    step = 0.4 / len(Tuples(board, tuples).images)
+def _sum_of_tuples(game: Game, board: Grid, traits: Traits, beside: Table) -> tuple[Table, Table]:
+    value = {"kind": "ntuple"} | _sides(game, board) | beside
+    if traits.restricts_cells:  # a move changes many cells, so few large tuples are the quickest
+        tuples = [_shapes(board, len(board.pieces) + 1, _PLAYABLE_PATTERNS)[1]]
+        value["playable"] = True
+    else:
+        most, *tuples = _shapes(board, len(board.pieces), _PATTERNS)
+        with suppress(SelfplayError):  # a tiny board has too few
+            walks = f"walks {max(64 // len(board.symmetries), 8)}x{min(most, 8)}"
+            tuples += [walks] * bool(expand(board, (walks,)))
+    step = 0.4 / (len(Tuples(board, tuples).images) + traits.field_bits)
     steps = [float(f"{one:.2g}") for one in (step, step / 30)]
-    return {"kind": "ntuple", "tuples": tuples}, {"step_size": steps}
+    return value | {"tuples": tuples}, {"step_size": steps, "lag": 4000}
 
 
-def _large_grid(board: Grid) -> tuple[Table, Table]:
-    """As in the preset `gomoku`, with each cell's own piece to tell where things are."""
-    rectangles = _shapes(board, _SHARED_PATTERNS // 10)[1]
-    length = _shapes(board, _SHARED_PATTERNS)[0]
-    tuples = [f"shared lines {length}", f"shared {rectangles}", "lines 1"]
-    value = {"kind": "mlp", "tuples": tuples, "symmetric": True, "hidden": [32, 32]}
-    adam = {"step_size": [0.002, 0.0001], "replay": 200_000, "minibatch": 512, "reuse": 4}
-    return value | {"initial_spread": [0.02, 0.1]}, adam | {"lambda": 0.3}
+def _on_tuples(game: Game, board: Grid) -> Table:
+    _, rectangles, lines = _shapes(board, len(board.pieces), _ROWS)
+    tuples = [lines, rectangles]
+    if board.size > _SMALL:  # each cell's own piece tells where things are
+        lines = _shapes(board, len(board.pieces), _SHARED_ROWS)[2]
+        tuples = [f"shared {lines}", f"shared {rectangles}", "lines 1"]
+    value = {"tuples": tuples, "symmetric": True, "hidden": [64, 32], "initial_spread": [0.02, 0.1]}
+    return value | _sides(game, board)
 
 
-def _output(game: Game, kind: str) -> Table:
-    if game.players == 1:  # a network learns best where its outputs are near 1
-        return {"reward": "score", "reward_scale": game.max_score if kind == "mlp" else 1}
-    return {} if kind == "table" else {"output": "tanh"}
+def _network(game: Game, inputs: Table) -> tuple[Table, Table]:
+    replay = min(_REPLAY, _REPLAY_WORDS // game.words)
+    adam = {"step_size": [0.003, 0.0001], "replay": replay, "minibatch": 512, "reuse": 4}
+    return {"kind": "mlp"} | inputs, adam | {"lambda": [0.8, 0.5], "lag": 1000}
 
 
-def _exploration(game: Game) -> Table:
+def _exploration(game: Game, traits: Traits) -> Table:
     if game.players == 1:  # chance explores enough
         return {"epsilon": 0 if game.defines("outcomes") else [0.1, 0.01]}
     if isinstance(game.board, Grid):
@@ -95,8 +127,7 @@ def _evaluation(game: Game) -> Table:
     """Baselines that need no knowledge, at several strengths, and then the game's own."""
     own = ["heuristic"] if "heuristic" in game.heuristics else [*game.heuristics][:1]
     if game.players == 1:
-        return {"opponents": ["random", *own], "games": 100}
-    is_slow = game.max_plies * game.max_moves >= _SLOW_PLAYOUTS or not game.is_compiled
-    counts = [1000, 100, 10][is_slow:]
-    ladder = [f"mcts:simulations={count}" for count in counts if "mcts" not in game.heuristics]
-    return {"opponents": [*ladder, "random", *own], "games": 40, "random_plies": 2, "share": 0.1}
+        return {"opponents": ["random", *own], "ladder": True, "games": 100}
+    counts = (1000, 100, 10) if "mcts" not in game.heuristics else ()
+    opponents = [*(f"mcts:simulations={count}" for count in counts), "random", *own]
+    return {"opponents": opponents, "ladder": True, "games": 40, "random_plies": 2, "share": 0.1}

@@ -25,9 +25,17 @@ def first_mistake(game: Game) -> str | None:
     return next((mistake for check in checks for mistake in check(game)), None)
 
 
+def mistakes_in_facts(name: object, game: object) -> Iterator[str]:
+    """In a name, and in those limits that a game or a plain class states."""
+    if not (isinstance(name, str) and re.fullmatch(NAME, name)):
+        yield f"a game's name is up to 40 letters, digits, - and _, not {excerpt(str(name))}"
+    for limit, most in _MOST.items():
+        if not _is_whole(getattr(game, limit, 1), 1, most):
+            yield f"`{limit}` must be a whole number from 1 to {most:,}"
+
+
 def _in_rules(game: Game) -> Iterator[str]:
-    if not (isinstance(game.name, str) and re.fullmatch(NAME, game.name)):
-        yield f"a game's name is up to 40 letters, digits, - and _, not {excerpt(str(game.name))}"
+    yield from mistakes_in_facts(game.name, game)
     if not (isinstance(game.rules, tuple) and hasattr(game.rules, "_fields")):
         yield "`rules` must be an instance of a NamedTuple, such as MyRules()"
     if not (isinstance(game.state_type, type) and getattr(game.state_type, "_fields", None)):
@@ -104,9 +112,6 @@ def _in_notation(game: Game) -> Iterator[str]:
 
 
 def _in_facts(game: Game) -> Iterator[str]:
-    for name, most in _MOST.items():
-        if not _is_whole(getattr(game, name), 1, most):
-            yield f"`{name}` must be a whole number from 1 to {most:,}"
     if not _is_whole(game.players, 1, 2):
         yield "`players` must be 1 or 2"
     if not (isinstance(game.futility_margin, int | float) and 0 <= game.futility_margin < 1e6):

@@ -19,6 +19,7 @@ from selfplay_common.compiler.user_code.calls import call, refuse
 from selfplay_common.compiler.user_code.errors import describe_exception
 from selfplay_common.errors import GameError, SelfplayError, excerpt
 from selfplay_common.games.interface import METHODS, PASS, Changes, Game, Rules, State
+from selfplay_common.games.tools.fields import FIELDS, field_features, field_places, list_fields
 
 MAX_OUTCOMES = 255  # a roll is stored in a byte
 _HUGE = 1e30  # in place of an infinite heuristic, which a search keeps for "no move yet"
@@ -31,6 +32,7 @@ class _Limits(NamedTuple):
     plane_count: int
     off_board: int  # a bit for each cell that the board does not have
     feature_counts: tuple[int, ...]
+    field_places: tuple[int, ...]
 
 
 class _CheckedSink(NamedTuple):
@@ -84,20 +86,21 @@ def _capture_moves(self: Any, state: State, out: Ints) -> Any:
     return count
 
 
-def _score(self: Any, state: State) -> int:
+def _score(self: Any, state: State) -> float:
+    """Rounded as a result is stored."""
     points = call(self, "score", (state,))
-    if not abs(points) <= self.max_score or points != int(points):
-        wrong = "gives {:g} for {}: it must be whole, and max_score is {}"
+    if not abs(points) <= self.max_score:
+        wrong = "gives {:g} for {}, and max_score is {}"
         refuse(self, "score", wrong, (points, state, self.max_score))
-    return int(points)
+    return np.float64(np.float32(points))
 
 
-def _points_so_far(self: Any, state: State) -> Any:
+def _points_so_far(self: Any, state: State) -> float:
     points = call(self, "points_so_far", (state,))
     if not abs(points) <= self.max_score:
-        wrong = "gives {} for {}, and max_score is {}"
+        wrong = "gives {:g} for {}, and max_score is {}"
         refuse(self, "points_so_far", wrong, (points, state, self.max_score))
-    return points
+    return np.float64(np.float32(points))
 
 
 def _is_sound_on_grid(self: Any, state: State) -> Any:
@@ -208,6 +211,10 @@ def guarded(game: Game, module: str, attribute: str) -> Game:
     }
     if game.packing and "is_sound" in methods:
         methods["is_sound"] = _is_sound_on_grid
+    places = tuple(field_places(game).values())
+    if places and not (game.feature_sets or game.defines("features", "list_features")):
+        game = replace(game, feature_sets={FIELDS: tuple(field_features(game))})
+        methods["list_features"] = list_fields
     facts = {
         "unguarded": own,
         "packing": game.packing,
@@ -224,12 +231,13 @@ def guarded(game: Game, module: str, attribute: str) -> Game:
         board.planes if board else 0,
         word(-1 << len(board.cells)) if board else 0,
         tuple(map(len, game.feature_sets.values())) or (0,),
+        places or (0,),
     )
     return replace(game, rules=rules, notation=_guarded_notation(game))
 
 
 def _result_type(method: str, state_type: type) -> Any:
-    if method in ("score", "priority", "moves_left"):  # their guards make integers of them
+    if method in ("priority", "moves_left"):  # their guards make integers of them
         return float
     if method == "list_features":  # only a linear function needs its sum
         return object

@@ -8,7 +8,7 @@ from selfplay_common.compiler.array_types import Ints, Structs, Words
 from selfplay_common.compiler.interrupts import is_interrupted, new_interrupt
 from selfplay_common.compiler.jit import compiled, kernel
 from selfplay_common.errors import SelfplayError, excerpt
-from selfplay_common.games.interface import Game, Rules, State
+from selfplay_common.games.interface import Game, Rules, State, as_points
 from selfplay_common.games.tools.repetition import REPEATS
 
 MAX_PERFT_DEPTH = 64
@@ -24,13 +24,13 @@ class Simulator:
     def to_move(self, state: State) -> int:
         return _facts(self.game.rules, state)[0]
 
-    def score(self, state: State) -> int | None:
+    def score(self, state: State) -> float | None:
         """Side 0's points, or None while the game goes on."""
         _, over, score, _ = _facts(self.game.rules, state)
-        return score if over else None
+        return as_points(score) if over else None
 
-    def points_so_far(self, state: State) -> int:
-        return _points_so_far(self.game.rules, state)
+    def points_so_far(self, state: State) -> float:
+        return as_points(_points_so_far(self.game.rules, state))
 
     def is_sound(self, state: State) -> bool:
         return is_sound(self.game.rules, state)
@@ -41,7 +41,7 @@ class Simulator:
     def reversible_plies(self, state: State) -> int:
         return _history(self.game.rules, state)[1]
 
-    def result(self, states: Sequence[State]) -> int | None:
+    def result(self, states: Sequence[State]) -> float | None:
         """As `score`, for a game that went through these states: the drawing rules apply."""
         _, reach, drawn = _history(self.game.rules, states[-1])
         if (score := self.score(states[-1])) is not None:
@@ -98,7 +98,7 @@ def _initial(rules: Rules) -> State:
 
 
 @kernel
-def _facts(rules: Rules, state: State) -> tuple[int, bool, int, int]:
+def _facts(rules: Rules, state: State) -> tuple[int, bool, float, int]:
     over = rules.is_over(state)
     return (
         rules.to_move(state),
@@ -109,7 +109,7 @@ def _facts(rules: Rules, state: State) -> tuple[int, bool, int, int]:
 
 
 @kernel
-def _points_so_far(rules: Rules, state: State) -> int:
+def _points_so_far(rules: Rules, state: State) -> float:
     return rules.points_so_far(state)
 
 

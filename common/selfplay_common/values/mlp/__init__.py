@@ -23,6 +23,7 @@ from selfplay_common.values.inputs.tuple_entries import MAX_TUPLES
 from selfplay_common.values.inputs.tuple_images import images_of
 from selfplay_common.values.inputs.tuples import Tuples
 from selfplay_common.values.mlp.feature_layer import feature_layer
+from selfplay_common.values.mlp.joint_layer import joint_layer
 from selfplay_common.values.mlp.passes import CLIPPED_SQUARE, MLP, RELU, SIGMOID
 from selfplay_common.values.mlp.plane_layer import accumulator
 from selfplay_common.values.mlp.tuple_layer import tuple_layer
@@ -40,7 +41,7 @@ _Spread = Annotated[float, Field(gt=0, le=1e6)]
 class MLPSpec(ValueSpec):
     kind: Literal["mlp"] = "mlp"
     features: str = ""
-    """Which of the game's sets of features to use. By default, its first."""
+    """One of the game's sets of features. By default its first, or none beside `tuples`."""
     hidden: Annotated[tuple[_Units, ...], Field(min_length=1, max_length=16)] = (64,)
     """The number of units in each hidden layer."""
     activation: Literal["relu", "sigmoid", "screlu"] = "relu"
@@ -57,7 +58,7 @@ class MLPSpec(ValueSpec):
     material: tuple[Annotated[float, Field(ge=-100, le=100)], ...] = ()
     """With `both`: what a piece of each plane adds to the output's sum before any learning."""
     tuples: Annotated[tuple[str, ...], Field(max_length=MAX_TUPLES)] = ()
-    """In place of features: the inputs are the patterns on these n-tuples."""
+    """The patterns on these n-tuples are inputs."""
 
     @field_validator("hidden", mode="before")
     @classmethod
@@ -76,8 +77,8 @@ class MLPSpec(ValueSpec):
             yield Choice("value.view", [*sole, Need.BOARD], on_board)
         else:
             yield Choice("value.view", lacks=[Need.BOTH_VIEWS])
-        if self.features or self.view == "first":
-            yield Choice("value.features" if self.features else "value.view", sole, sole)
+        if self.view == "first" or (self.features and not self.tuples):
+            yield Choice("value.view" if self.view == "first" else "value.features", sole, sole)
         if self.material:
             yield Choice("value.material", [Need.BOTH_VIEWS, Need.ONE_OUTPUT])
 
@@ -103,16 +104,24 @@ class MLPSpec(ValueSpec):
             return Tuples(game.board, self.tuples, symmetric=self.symmetric)
         if game.board and self.view == "both":
             return Planes(game.board)
+        return self._features(game)
+
+    def _features(self, game: Game) -> Features:
         return Features(game, self.features, _TURN_INPUTS if self.view == "first" else ())
+
+    @property
+    def _is_joint(self) -> bool:
+        return bool(self.tuples and self.features)
 
     def layout(self, game: Game) -> dict[str, Any]:
         keys = "units", "width", "start", "biases"
         layers = [dict(zip(keys, layer, strict=True)) for layer in self._layers(game).tolist()]
-        return self.inputs(game).layout() | {"layers": layers}
+        features = self._features(game).layout() if self._is_joint else {}
+        return self.inputs(game).layout() | features | {"layers": layers}
 
     def _copy_to_mirror_images(self, game: Game, weights: Floats) -> None:
         if isinstance(inputs := self.inputs(game), Tuples):
-            rows = self._first_rows(game, weights)[:-1]
+            rows = self._first_rows(game, weights)[: inputs.size]
             rows[:] = rows[inputs.canonical_indices()]
 
     def _size(self, game: Game) -> int:
@@ -157,7 +166,7 @@ class MLPSpec(ValueSpec):
         network = self._network(game, weights)
         if self.view != "first":
             return network
-        turn_input = network.first.inputs.size - 1 - len(_TURN_INPUTS)
+        turn_input = self._features(game).size - len(_TURN_INPUTS)
         return FirstSideView(weights, network, self._head(game), turn_input, np.zeros(1, np.int64))
 
     def _network(self, game: Game, weights: Floats) -> MLP:
@@ -182,7 +191,12 @@ class MLPSpec(ValueSpec):
             case Planes() as planes:
                 return accumulator(planes.board, self.hidden[0])
             case Tuples() as tuples:
-                return tuple_layer(images_of(tuples), self.hidden[0])
+                layer = tuple_layer(images_of(tuples), self.hidden[0])
+                if not self._is_joint:
+                    return layer
+                return joint_layer(
+                    layer, feature_layer(self._features(game).buffers(), self.hidden[0])
+                )
 
     def _first_rows(self, game: Game, weights: Floats) -> Floats:
         """A view of the first layer: a row for each input, and then the biases."""
@@ -191,6 +205,7 @@ class MLPSpec(ValueSpec):
 
     def _layers(self, game: Game) -> Words:
         layers, start, inputs = [], 0, self.inputs(game).size
+        inputs += self._features(game).size if self._is_joint else 0
         for layer, size in enumerate(self.hidden):
             views = 1 if layer else self._views
             width = whole_vectors(size)

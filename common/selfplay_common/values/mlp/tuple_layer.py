@@ -26,7 +26,8 @@ class TupleLayer(NamedTuple):
     images: Images
     side: Words  # [1]: of the anchor
     anchor_sums: Floats  # [unit]
-    active: Ints  # the anchor's rows, with the biases first
+    biases: int  # 1 if it has a row of them, and otherwise 0
+    active: Ints  # the anchor's rows, with any biases first
     active_count: Words  # [1]
     ones: Floats
     rows: Ints  # of the changes from the anchor: one that leaves, and then one that comes
@@ -61,7 +62,7 @@ class TupleLayer(NamedTuple):
 
 @compiled
 def _anchor(rules: Rules, layer: TupleLayer, weights: Floats, state: State, side: int) -> None:
-    images, sums, count = layer.images, layer.anchor_sums, 1
+    images, sums, count = layer.images, layer.anchor_sums, layer.biases
     for change in range(images.source.list_changed_cells(rules, state, side)):
         apply_change(images, side, change, 1)
     images.source.mark_seen(rules, state, side)
@@ -79,6 +80,7 @@ def tuple_layer(images: Images, units: int) -> TupleLayer:
         images=images,
         side=np.full(1, -1),
         anchor_sums=padded((units,), np.float32),
+        biases=1,
         active=np.full(most, len(images.canonical), np.int32),
         active_count=np.zeros(1, np.int64),
         ones=np.ones(most, np.float32),

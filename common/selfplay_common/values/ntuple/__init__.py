@@ -21,10 +21,11 @@ from selfplay_common.needs import Choice, Need
 from selfplay_common.values.inputs.tuple_entries import MAX_TUPLES
 from selfplay_common.values.inputs.tuple_images import images_of
 from selfplay_common.values.inputs.tuples import Tuples
+from selfplay_common.values.linear import LinearSpec
 from selfplay_common.values.ntuple.dense import NTuple, dense_ntuple
 from selfplay_common.values.ntuple.sparse import sparse_ntuple
 from selfplay_common.values.spec import ValueSpec
-from selfplay_common.values.wrappers import WithWinInOne
+from selfplay_common.values.wrappers import WithFeatures, WithWinInOne
 
 _SPARSE = 3.5  # times as many images as a cell is in, from which the sparse model is the faster
 
@@ -42,8 +43,8 @@ class NTupleSpec(ValueSpec):
     """A cell where the mover could play has a digit of its own, after the others."""
     digits: Annotated[int, Field(ge=2, le=64)] | None = None
     """On a grid: a cell has at most this many digits, and the pieces after those share the last."""
-    win_in_one: bool = False
-    """One more weight, after the tables, counts where the mover can win with its next move."""
+    features: str = ""
+    """A set of the game's features. Their weights, and a bias, come after the tables."""
 
     def choices(self, game: Game) -> Iterator[Choice]:
         yield from super().choices(game)
@@ -52,11 +53,13 @@ class NTupleSpec(ValueSpec):
         )
         if self.playable:
             yield Choice("value.playable", [Need.PLAYABLE_CELLS])
-        if self.win_in_one:
-            yield Choice("value.win_in_one", [Need.WIN_IN_ONE])
+
+    def tries_moves(self, game: Game) -> bool:
+        """Rules that tell a win in one do it so fast that it can have a weight, the very last."""
+        return self.win_in_one and not game.defines("has_win_in_one")
 
     def layout(self, game: Game) -> dict[str, Any]:
-        return self._inputs(game).layout()
+        return self._inputs(game).layout() | (self._linear.layout(game) if self.features else {})
 
     def _copy_to_mirror_images(self, game: Game, weights: Floats) -> None:
         canonical = self._inputs(game).canonical_indices()
@@ -64,21 +67,35 @@ class NTupleSpec(ValueSpec):
         stages[:] = stages.take(canonical, axis=1)
 
     def _size(self, game: Game) -> int:
-        return self.stages * self._inputs(game).size + self.win_in_one
+        features = self._linear.size(game) if self.features else 0
+        return self.stages * self._inputs(game).size + features + self._weighs_wins(game)
+
+    def _weighs_wins(self, game: Game) -> bool:
+        return self.win_in_one and not self.tries_moves(game)
+
+    @property
+    def _linear(self) -> LinearSpec:
+        return LinearSpec(features=self.features)
 
     def _model(self, game: Game, weights: Floats) -> Any:
         tuples = self._inputs(game)
         area = len(tuples.board.cells)
         starts = np.arange(area + 1, dtype=np.int32) * self.stages // (area + 1) * tuples.size
-        model = (
+        model: Any = (
             sparse_ntuple(weights, images_of(tuples), starts)
-            if _is_sparse(tuples)
-            else dense_ntuple(weights, tuples, starts, playable=self.playable)
+            if _is_sparse(tuples) and not self.playable
+            else dense_ntuple(weights, tuples, starts, game.max_moves if self.playable else 0)
         )
-        return WithWinInOne(weights, model, np.zeros(1, np.float32)) if self.win_in_one else model
+        if self.features:
+            offset = self.stages * tuples.size
+            linear = self._linear.model(game, weights[offset:])
+            model = WithFeatures(weights, model, linear, offset, np.zeros(1, np.float32))
+        if self._weighs_wins(game):
+            model = WithWinInOne(weights, model, np.zeros(1, np.float32))
+        return model
 
     def _for_training(self, model: Any) -> Any:
-        if isinstance(model, WithWinInOne):
+        if isinstance(model, WithFeatures | WithWinInOne):
             return model._replace(model=self._for_training(model.model))
         return model._replace(precise=False) if isinstance(model, NTuple) else model
 
@@ -87,6 +104,8 @@ class NTupleSpec(ValueSpec):
         assert board
         if (self.playable or board.stacks) and any("shared" in one.lower() for one in self.tuples):
             raise SelfplayError("value.tuples: shared ones cannot see stacks or playable cells")
+        if self.playable and self.digits:
+            raise SelfplayError("value.digits cannot go with value.playable")
         if self.digits is None:
             planes = board.planes + self.playable
         elif isinstance(board, Grid) and self.digits > 2 * board.own_kinds:

@@ -98,6 +98,38 @@ class GridNTuple(NTuple):
         sums[0] = _sum(self, len(cells) - cells.count(0))
 
 
+class GridDigitsAndMoves(NamedTuple):
+    grid: GridDigits
+    moves: Ints
+    seen: Ints  # [side, cell]: the digits that its `anchor_indices` describe
+    changed: Ints  # [change]: the cell
+    rises: Ints  # [change]
+
+
+class PlayableGridNTuple(GridNTuple):
+    """An empty cell whose number is a legal move has the digit after the pieces'.
+
+    Each side's indices follow the cells that differ from the state that it last evaluated.
+    """
+
+    def forward(self, rules: Rules, state: State, sums: Floats) -> None:
+        (places, digits, last), moves, seen, changed, rises = self.plane_source
+        side, cells, count = unsigned(rules.to_move(state)), state.cells, 0
+        for cell in range(len(cells)):
+            last[cell] = digits[side, unsigned(cells[cell])]
+        for move in moves[: 0 if rules.outcomes(state) else rules.legal_moves(state, moves)]:
+            if 0 <= move < len(cells) and not last[unsigned(move)]:
+                last[unsigned(move)] = digits.shape[1]
+        for cell in range(len(cells)):
+            rise, seen[side, cell] = last[cell] - seen[side, cell], last[cell]
+            changed[unsigned(count)], rises[unsigned(count)] = places[side, cell], rise
+            count += rise != 0
+        own = self.anchor_indices[side]
+        add_rows(own, own, self.shifts, changed, rises, count, 0)
+        add_scaled(self.indices, own, own, 0)
+        sums[0] = _sum(self, len(cells) - cells.count(0))
+
+
 @inline
 def _sum(net: NTuple, pieces: int) -> float:
     start = net.stage_start[0] = net.stage_starts[unsigned(pieces)]
@@ -132,7 +164,8 @@ def _reindex(net: NTuple, planes: tuple[int, ...], side: int, indices: Ints) -> 
             return
 
 
-def dense_ntuple(weights: Floats, tuples: Tuples, stage_starts: Ints, *, playable: bool) -> NTuple:
+def dense_ntuple(weights: Floats, tuples: Tuples, stage_starts: Ints, moves: int) -> NTuple:
+    """It sees the playable cells if it is given room for so many `moves`."""
     board, placed = tuples.board, tuples.images
     blocks = _blocks(placed) if tuples.symmetric else [placed]
     *starts, width = accumulate((whole_vectors(len(one)) for one in blocks), initial=0)
@@ -146,10 +179,14 @@ def dense_ntuple(weights: Floats, tuples: Tuples, stage_starts: Ints, *, playabl
     rows = offsets[:, None] - offsets[:, :, None] if board.stacks else offsets[:, 1]
     shifts = padded((rows.size // width, width), np.int32)
     shifts[:] = rows.reshape(shifts.shape)
-    source: Any = PiecesAndMoves() if playable else Pieces()
+    source: Any = PiecesAndMoves() if moves else Pieces()
+    kind = NTuple
     if isinstance(board, Grid):
-        source = GridDigits(*grid_views(board), np.zeros(area, np.int32))
-    return (GridNTuple if board.packing else NTuple)(
+        kind, source = GridNTuple, GridDigits(*grid_views(board), np.zeros(area, np.int32))
+        if moves:
+            buffers = (np.zeros(shape, np.int32) for shape in (moves, (2, area), area, area))
+            kind, source = PlayableGridNTuple, GridDigitsAndMoves(source, *buffers)
+    return kind(
         weights=weights,
         images=len(placed),
         shifts=shifts,

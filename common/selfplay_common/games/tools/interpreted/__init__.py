@@ -7,6 +7,7 @@ positions of its latest lines, and plays a line again if it has forgotten it.
 
     source.py      what such a game must tell; plain_class.py and openspiel.py tell it
     survey.py      what random play shows of it; and symmetries.py, of its board
+    sight.py       what a state keeps of an observation
     tree.py        from a line of play to its position
     rules.py       the compiled rules that ask the tree
     notation.py    lines of play as text

@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+import math
 import re
 from functools import lru_cache, partial
 from pathlib import Path
@@ -12,9 +13,11 @@ import numpy as np
 
 from selfplay_common.compiler.array_types import Floats
 from selfplay_common.compiler.user_code.errors import describe_exception
-from selfplay_common.errors import GameError, excerpt
-from selfplay_common.games.interface import NAME, Game
+from selfplay_common.errors import GameError
+from selfplay_common.games.interface import Game
+from selfplay_common.games.tools.description import mistakes_in_facts
 from selfplay_common.games.tools.interpreted.game import interpreted_game
+from selfplay_common.games.tools.interpreted.sight import find_pieces
 from selfplay_common.games.tools.interpreted.source import CHANCE, OVER, Source, one_word
 from selfplay_common.games.tools.interpreted.survey import survey
 
@@ -24,29 +27,35 @@ _GIVES = {  # by the method here that fails on what it was given
     "chances": "`chances` must give pairs of an outcome and its probability",
     "_observation": "`observation` must give numbers, in rows of one length",
 }
-_MOST = {"max_moves": 30_000, "max_plies": 1_000_000, "max_score": 16_000_000}
 
 
 def load_class(kind: type, path: str) -> tuple[Game, str]:
     """The game, and its digest."""
     make = partial(_PlainClass, kind, path)
     found = survey(make())
+    if _has_planes_last(found.observations):
+        make = partial(make, planes_last=True)
+        found = survey(make())
     return interpreted_game(make, found), found.digest
 
 
+def _has_planes_last(observations: Floats) -> bool:
+    """Read the wrong way, a board has far more kinds of cell, or too many to be one."""
+    if observations.ndim != 4:
+        return False
+    orders = observations, np.moveaxis(observations, -1, 1)
+    first, last = (len(find_pieces(one)[0]) or math.inf for one in orders)
+    return last < first
+
+
 def _mistake(kind: Any, name: object, players: object) -> str:
-    if not (isinstance(name, str) and re.fullmatch(NAME, name)):
-        return f"a game's `name` is up to 40 letters, digits, - and _, not {excerpt(str(name))}"
     if players not in (1, 2):
         return f"`players` is {players}, and a game has one player or two"
     for method in _METHODS[players == 1 :]:
         if not callable(getattr(kind, method, None)):
             is_property = isinstance(getattr(kind, method, None), property)
             return f"{kind.__name__} has no method `{method}`" + ", only a property" * is_property
-    for limit, most in _MOST.items():
-        if not (type(given := getattr(kind, limit, 1)) is int and 1 <= given <= most):
-            return f"`{limit}` must be a whole number from 1 to {most:,}"
-    return ""
+    return next(mistakes_in_facts(name, kind), "")
 
 
 @lru_cache(maxsize=1 << 14, typed=True)
@@ -63,8 +72,8 @@ def _label(action: Any) -> str:
 
 
 class _PlainClass(Source):
-    def __init__(self, kind: Any, path: str) -> None:
-        self._kind, self._path = kind, path
+    def __init__(self, kind: Any, path: str, planes_last: bool = False) -> None:
+        self._kind, self._path, self._planes_last = kind, path, planes_last
         self.name, self.players = (
             getattr(kind, "name", Path(path).stem),
             getattr(kind, "players", 2),
@@ -136,7 +145,8 @@ class _PlainClass(Source):
     def _observation(self, position: Any) -> Floats:
         if (seen := position.observation()) is None:
             raise GameError("`observation` ends without `return`")
-        return np.asarray(seen, np.float32)
+        seen = np.asarray(seen, np.float32)
+        return seen.transpose(2, 0, 1) if self._planes_last else seen
 
     def observe(self, position: Any) -> bytes:
         seen = self._observation(position)

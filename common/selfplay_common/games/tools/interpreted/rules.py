@@ -2,14 +2,23 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from selfplay_common.compiler.array_types import Floats, Ints
 from selfplay_common.compiler.callbacks import ask
 from selfplay_common.compiler.cells import Cells
-from selfplay_common.compiler.intrinsics import unsigned
+from selfplay_common.compiler.intrinsics import load, unsigned
 from selfplay_common.compiler.jit import compiled, inline
 from selfplay_common.compiler.rng import split
 from selfplay_common.compiler.user_code.scratch import scratch
 from selfplay_common.games.interface import PASS
+from selfplay_common.games.tools.interpreted.sight import (
+    PRECISION,
+    Sight,
+    write_features,
+    write_levels,
+    write_pieces,
+)
 from selfplay_common.games.tools.interpreted.tree import (
     IS_OVER,
     OBSERVATION,
@@ -18,17 +27,18 @@ from selfplay_common.games.tools.interpreted.tree import (
     SIDE,
 )
 
-PRECISION = 1 << 16  # numbers in an observation are told apart if they differ by its inverse
+FEATURE_SETS = "observation", "numbers"
 
 
 class Line(NamedTuple):
     side: int
     rolls: int  # the outcomes of chance that can come next
     over: int
-    points: int
+    points: int  # the bits of a 32-bit float
     key: int  # a hash of the steps
     length: int
     cells: Cells
+    levels: Cells  # of the numbers in its Sight
     steps: Cells
 
 
@@ -40,8 +50,8 @@ class Interpreted(NamedTuple):
     ask_probabilities: int
     ask_observation: int
     ask_is_legal: int
-    symbols: Floats  # [piece, plane]: what a cell with that piece has in an observation
-    symbol_planes: Ints  # [plane]: which of the observation's it is
+    sight: Sight
+    cell_bits: int
     start: Line
 
     def initial(self) -> Line:
@@ -63,8 +73,8 @@ class Interpreted(NamedTuple):
     def is_over(self, state: Line) -> bool:
         return state.over != 0
 
-    def score(self, state: Line) -> int:
-        return state.points
+    def score(self, state: Line) -> float:
+        return _points(state)
 
     def is_drawn(self, state: Line) -> bool:
         """There is no room for another ply. Only a search can get so far past `max_plies`."""
@@ -76,7 +86,7 @@ class Interpreted(NamedTuple):
         if not ask(self.ask_is_legal, state.steps, state.length)[0]:
             return False
         true = _described(self, state.steps, state.length, state.key)
-        return state[:4] == true[:4] and state.cells == true.cells
+        return state[:4] == true[:4] and state.cells == true.cells and state.levels == true.levels
 
     def fingerprint(self, state: Line) -> int:
         return state.key
@@ -88,6 +98,9 @@ class Interpreted(NamedTuple):
         return key
 
     def features(self, state: Line, side: int, which: int, out: Floats) -> None:
+        if which:
+            write_features(self.sight, state.levels, out)
+            return
         for i, number in enumerate(ask(self.ask_observation, state.steps, state.length)):
             out[unsigned(i)] = number
 
@@ -104,8 +117,8 @@ class _Chance:
 
 
 class _Points:
-    def points_so_far(self, state: Line) -> int:
-        return state.points
+    def points_so_far(self, state: Line) -> float:
+        return _points(state)
 
 
 class WithChance(_Chance, Interpreted): ...
@@ -127,29 +140,24 @@ def _extend(rules: Interpreted, state: Line, step: int) -> Line:
 
 @inline
 def _described(rules: Interpreted, steps: Cells, length: int, key: int) -> Line:
-    facts, cells = ask(rules.ask_facts, steps, length), rules.start.cells
-    if len(facts) > OBSERVATION:
-        cells = _pieces(rules, facts[OBSERVATION:])
+    facts, cells, levels = (
+        ask(rules.ask_facts, steps, length),
+        rules.start.cells,
+        rules.start.levels,
+    )
+    if len(rules.sight.symbols):
+        words = scratch(len(cells.words))
+        write_pieces(rules.sight, facts[OBSERVATION:], len(cells), rules.cell_bits, words)
+        cells = load(cells, words)
+    if len(rules.sight.numbers):
+        words = scratch(len(levels.words))
+        write_levels(rules.sight, facts[OBSERVATION:], words)
+        levels = load(levels, words)
     side, rolls, over = int(facts[SIDE]), int(facts[OUTCOMES]), int(facts[IS_OVER])
-    return Line(side, rolls, over, int(facts[POINTS]), key, length, cells, steps)
+    points: Any = np.int64(np.float32(facts[POINTS]).view(np.int32))
+    return Line(side, rolls, over, points, key, length, cells, levels, steps)
 
 
 @inline
-def _pieces(rules: Interpreted, observation: Floats) -> Cells:
-    """For each cell, the piece that is most like it. The inner loops vectorise."""
-    cells = rules.start.cells
-    best, least, distance = scratch(len(cells)), scratch(len(cells)), scratch(len(cells))
-    for piece in range(len(rules.symbols)):
-        for k, plane in enumerate(rules.symbol_planes):
-            row, wanted = observation[plane * len(cells) :], rules.symbols[piece, k]
-            for cell in range(len(cells)):
-                distance[cell] += int(abs(row[cell] - wanted) * PRECISION)
-        for cell in range(len(cells)):
-            nearer = piece == 0 or distance[cell] < least[cell]
-            best[cell], least[cell] = (
-                (piece, distance[cell]) if nearer else (best[cell], least[cell])
-            )
-            distance[cell] = 0
-    for cell in range(len(cells)):
-        cells = cells.put(cell, best[cell])
-    return cells
+def _points(state: Line) -> float:
+    return np.float64(np.int32(state.points).view(np.float32))

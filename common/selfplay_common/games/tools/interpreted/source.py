@@ -52,12 +52,10 @@ class Source(ABC):
     def points(self, position: Any) -> float:
         """Side 0's: at the end, or if it `has_points_so_far`, at any time."""
 
-    def whole_points(self, position: Any) -> int:
+    def checked_points(self, position: Any) -> float:
         if not abs(points := self.points(position)) <= self.max_score:
             raise GameError(f"`score` gives {points:g}: raise max_score, which is {self.max_score}")
-        if points != int(points):
-            raise GameError(f"`score` gives {points:g}: multiply it, so that it is always whole")
-        return int(points)
+        return points
 
     @abstractmethod
     def observe(self, position: Any) -> bytes:

@@ -16,9 +16,9 @@ from selfplay_common.games.tools.interpreted.source import CHANCE, OVER, Source
 
 SIDE, OUTCOMES, IS_OVER, POINTS, OBSERVATION = range(5)  # the places in `Node.facts`
 PASSING, GROUPED = -2, -3  # beside a Source's players
-# Positions, and more for each step that would have to be played again. So few stay in the
-# processor's cache, and are freed before Python's collector looks at them.
-_KEPT, _KEPT_A_STEP = 200, 8
+# Most positions are valued once and never played on from. Few of those are kept, so that they stay
+# in the processor's cache. The others serve a search's tree, and the learner's passes over a batch.
+_KEPT, _KEPT_PARENTS = 100, 8000
 
 
 def _floats(*numbers: float) -> bytes:
@@ -47,25 +47,47 @@ class Tree:
     def __init__(self, source: Source, width: int, most: int, observes: bool) -> None:
         """A step takes `width` bytes, and a turn has at `most` so many moves."""
         self.source, self.width, self._most, self._observes = source, width, most, observes
-        self._nodes: dict[bytes, Node] = {}
+        self.nodes: dict[bytes, Node] = {}  # the latest
+        self._parents: dict[bytes, Node] = {}  # those from which play has gone on
+        self._room = _KEPT + 3 * most
 
     def node(self, line: bytes) -> Node:
-        nodes, width = self._nodes, self.width
-        if node := nodes.get(line):
+        return self.nodes.get(line) or self.find(line)
+
+    def find(self, line: bytes) -> Node:
+        """One that is not among the latest."""
+        parents, before = self._parents, line[: -self.width]
+        if node := parents.get(line):
             return node
-        if len(nodes) > _KEPT + _KEPT_A_STEP * len(line):
-            nodes.clear()
+        if len(self.nodes) > self._room:
+            self.nodes.clear()
         try:
-            if line and (parent := nodes.get(line[:-width])):
-                step = line[-1] if width == 1 else line[-2] + 256 * line[-1]
-                node = nodes[line] = self._child(parent, step)
-                return node
-            node = nodes[b""] = self._arrive(self.source.start(), 0, rolled=False)
-            for end, step in enumerate(self.steps(line), 1):
-                node = nodes[line[: end * width]] = self._child(node, step)
+            if not (line and (parent := parents.get(before) or self._as_parent(before))):
+                return self._played_again(line)
+            step = line[-1] if self.width == 1 else line[-2] + 256 * line[-1]
+            node = self.nodes[line] = self._child(parent, step)
             return node
         except Exception as error:
             raise self.source.explain(error) from error
+
+    def _as_parent(self, line: bytes) -> Node | None:
+        if len(self._parents) > _KEPT_PARENTS:
+            self._parents.clear()
+        if node := self.nodes.get(line):
+            self._parents[line] = node
+        return node
+
+    def _played_again(self, line: bytes) -> Node:
+        """From the last position on the way that is still known."""
+        known = len(line)
+        while known and line[:known] not in self._parents:
+            known -= self.width
+        node = self._parents.get(line[:known]) or self._arrive(self.source.start(), 0, rolled=False)
+        for step in self.steps(line[known:]):
+            self._parents[line[:known]] = node
+            node, known = self._child(node, step), known + self.width
+        self.nodes[line] = node
+        return node
 
     def steps(self, line: bytes) -> list[int]:
         return array("BH"[self.width - 1], line).tolist()
@@ -127,7 +149,9 @@ class Tree:
 
     def _made(self, position: Any, player: int, side: int, choices: Any) -> Node:
         source = self.source
-        points = source.whole_points(position) if player == OVER or source.has_points_so_far else 0
+        points = (
+            source.checked_points(position) if player == OVER or source.has_points_so_far else 0
+        )
         outcomes = len(choices) if player in (CHANCE, GROUPED) else 0
         facts = _floats(side, outcomes, player == OVER, points)
         seen = source.observe(position) if self._observes else b""
@@ -141,7 +165,8 @@ class Trees(threading.local):
         self.tree = make()
 
     def facts(self, line: bytes) -> bytes:
-        return self.tree.node(line).facts
+        tree = self.tree
+        return (tree.nodes.get(line) or tree.find(line)).facts
 
     def move_count(self, line: bytes) -> bytes:
         """0 for a pass."""
