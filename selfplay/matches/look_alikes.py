@@ -87,10 +87,15 @@ def _looks(simulator: Simulator, value: ValueSpec, states: list[State]) -> Itera
     has_cells |= isinstance(value, NTupleSpec)
     parts = [digit_rows(game, words)] if has_cells else []
     parts += [feature_rows(game, features, words)] if features or not has_cells else []
-    for state, row in zip(states, np.hstack(parts), strict=True):
+    named = {name for entry in getattr(value, "fields", ()) for name in entry.split()}
+    places = [at for name in named for at in game.field_words()[name]]
+    for state, row, fields in zip(states, np.hstack(parts), words[:, places], strict=True):
         if (score := simulator.score(state)) is not None:
             yield np.sign(score)
         else:
             sees_moves = getattr(value, "playable", False) and not simulator.outcomes(state)
             moves = simulator.legal_moves(state) if sees_moves else ()
-            yield hash((simulator.to_move(state), row.tobytes(), frozenset(moves))), None
+            yield (
+                hash((simulator.to_move(state), row.tobytes(), fields.tobytes(), frozenset(moves))),
+                None,
+            )

@@ -81,16 +81,6 @@ def _best_value(
 
 
 @inline
-def sample_outcome(rules: Rules, state: State, draw: float) -> int:
-    last = rules.outcomes(state) - 1
-    for outcome in range(last):
-        draw -= rules.probability(state, outcome)
-        if draw < 0:
-            return outcome
-    return last
-
-
-@inline
 def is_draw(rules: Rules, state: State) -> bool:
     return rules.is_drawn(state) and not rules.is_over(state)
 

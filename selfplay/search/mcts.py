@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from selfplay.search.draws import ends_in_draw, recall_game
-from selfplay.search.expectimax import is_draw, sample_outcome
+from selfplay.search.expectimax import is_draw
 from selfplay.search.interface import Player, Turn
 from selfplay_common.compiler.array_types import Doubles, Ints, Structs, Words
 from selfplay_common.compiler.interrupts import is_interrupted, new_interrupt
@@ -22,6 +22,7 @@ from selfplay_common.compiler.intrinsics import unsigned
 from selfplay_common.compiler.jit import compiled, inline
 from selfplay_common.compiler.rng import below, split, uniform
 from selfplay_common.games.interface import Game, Rules, State
+from selfplay_common.games.tools.simulator import sample_outcome
 
 MAX_NODES = 1 << 24  # then the tree stops growing, and the simulations go on
 _MAX_PATH = 1024

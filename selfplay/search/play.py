@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from selfplay.search.choice import ASK_OUTSIDE, choose
-from selfplay.search.expectimax import sample_outcome
 from selfplay.search.interface import Player, Turn
 from selfplay_common.compiler.array_types import Bytes, Flags, Floats, Ints, Structs, Words
 from selfplay_common.compiler.intrinsics import load, store, words_of
@@ -15,6 +14,7 @@ from selfplay_common.episodes.arrays import Episodes, offsets_of
 from selfplay_common.episodes.search_trace import TRACE_NODE
 from selfplay_common.games.interface import PASS, Game, Rules, State
 from selfplay_common.games.tools.repetition import is_repetition
+from selfplay_common.games.tools.simulator import sample_outcome
 
 
 class GameBuffers(NamedTuple):

@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 from llvmlite import ir
@@ -65,7 +66,8 @@ def _box(kind: CellsType, value: Any, c: Any) -> Any:
     return cells
 
 
-typeof_impl.register(Cells)(lambda cells, _: CellsType(cells.packing))
+_type_of = cache(CellsType)
+typeof_impl.register(Cells)(lambda cells, _: _type_of(cells.packing))
 unbox(CellsType)(_unbox)
 box(CellsType)(_box)
 lower_constant(CellsType)(
@@ -222,4 +224,16 @@ overload(len, jit_options=INLINE, strict=False)(_length)
 def has_constant_attributes(kind: Class) -> Class:
     """Let compiled code read the attributes of a global of this class, as it reads a module's."""
     typeof_impl.register(kind)(lambda value, _: types.Module(value))
+    return kind
+
+
+def has_one_type(kind: Class) -> Class:
+    """For a NamedTuple whose type is slow to find, as numba would at each call of a kernel."""
+    find, found = typeof_impl.dispatch(tuple), list[Any]()
+
+    def type_of(value: Any, context: Any) -> Any:
+        found[:] = found or [find(value, context)]
+        return found[0]
+
+    typeof_impl.register(kind)(type_of)
     return kind

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import islice
+from itertools import accumulate, islice, pairwise, starmap
 from typing import Any, Literal, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
@@ -351,6 +351,13 @@ class Game:
     @property
     def words(self) -> int:
         return sum(one.word_count if one else 1 for one in self._packings)
+
+    def field_words(self) -> dict[str, range]:
+        """For each field of the state but a grid's cells, the places of its words."""
+        counts = [one.word_count if one else 1 for one in self._packings]
+        places = starmap(range, pairwise(accumulate(counts, initial=0)))
+        fields = dict(zip(self.state_type._fields, places, strict=True))
+        return {name: fields[name] for name in fields if name != "cells" or not self.packing}
 
     def state_of(self, words: Sequence[int]) -> State:
         """The reverse of `words_of`."""

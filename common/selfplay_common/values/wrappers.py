@@ -94,33 +94,6 @@ class WithPoints(NamedTuple):
         self.model.backward(steps, sink)
 
 
-class WithFeatures(NamedTuple):
-    """A model with one output, plus a linear function."""
-
-    weights: Floats
-    model: Any
-    linear: Any
-    offset: int  # of the linear function's weights
-    term: Floats  # [1]: its value
-
-    def anchor(self, rules: Rules, state: State, side: int) -> None:
-        self.model.anchor(rules, state, side)
-        self.linear.anchor(rules, state, side)
-
-    def move_anchor(self, rules: Rules, state: State, side: int) -> None:
-        self.model.move_anchor(rules, state, side)
-        self.linear.move_anchor(rules, state, side)
-
-    def forward(self, rules: Rules, state: State, sums: Floats) -> None:
-        self.model.forward(rules, state, sums)
-        self.linear.forward(rules, state, self.term)
-        sums[0] += self.term[0]
-
-    def backward(self, steps: Floats, sink: GradientSink) -> None:
-        self.model.backward(steps, sink)
-        self.linear.backward(steps, Shifted(sink, self.offset))
-
-
 class WithWinInOne(NamedTuple):
     """One more input: whether the side to move can win with its next move.
 

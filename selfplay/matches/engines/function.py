@@ -32,8 +32,8 @@ class FunctionEngine(Engine):
         self._interrupted = True
 
     def _position(self, request: MoveRequest) -> Position:
-        """With its past, so that the function can foresee a repetition. A request has no rolls."""
-        if not self._game.defines("reversible_plies") or self._game.defines("outcomes"):
+        """With its past, except in a game with chance, since a request has no rolls."""
+        if self._game.defines("outcomes"):
             return Position.at(self._game, request.state)
         if self._start != request.start or request.moves[: len(self._moves)] != self._moves:
             self._moves, self._last = (), Position.at(self._game, request.start)

@@ -2,6 +2,7 @@
 
 import json
 from contextlib import suppress
+from itertools import combinations
 from typing import Any
 
 from selfplay.service.setup.traits import Traits, traits_of
@@ -9,6 +10,7 @@ from selfplay_common.errors import SelfplayError
 from selfplay_common.games.interface import Game
 from selfplay_common.games.tools.fields import FIELDS
 from selfplay_common.games.tools.grid import Grid
+from selfplay_common.games.tools.interpreted.rules import NUMBERS
 from selfplay_common.values.inputs.tuple_entries import expand
 from selfplay_common.values.inputs.tuples import Tuples
 
@@ -16,6 +18,7 @@ Table = dict[str, Any]
 _SMALL = 100  # cells; on a larger grid, a shape has the same weights wherever it is
 _PATTERNS, _PLAYABLE_PATTERNS = 20_000, 300_000  # at most, in one tuple's table of a sum
 _ROWS, _SHARED_ROWS = 100, 1000  # the same in a network, where each pattern has a row of weights
+_MOST_PAIRED = 6  # fields
 _REPLAY, _REPLAY_WORDS = 200_000, 25_000_000  # positions; and the most that they may fill
 _written: dict[int, tuple[Game, str]] = {}  # by the game's id, which its place here keeps its own
 
@@ -43,30 +46,34 @@ def _sections(game: Game, traits: Traits) -> dict[str, Table]:
 
 def _value_and_learner(game: Game, traits: Traits) -> tuple[Table, Table]:
     """Where games are cheap, a sum of n-tuples is best. A network makes more of each game."""
-    board, has_own = game.board, game.is_compiled and [*game.feature_sets] not in ([], [FIELDS])
-    beside: Table = {"features": FIELDS} if traits.field_bits and not has_own else {}
-    if has_own and not isinstance(board, Grid):
-        return {"kind": "mlp"}, {"step_size": [0.005, 0.0005]}
+    board, first = game.board, next(iter(game.feature_sets), FIELDS)
+    has_own = game.is_compiled and first != FIELDS
+    name = first if game.is_compiled else NUMBERS
+    features = {"features": name} if has_own or traits.fields else {}
     if isinstance(board, Grid):
-        is_cheap = (game.is_compiled and not has_own) or game.players == 1
-        if is_cheap and board.size <= _SMALL:
-            return _sum_of_tuples(game, board, traits, beside)
-        return _network(game, _on_tuples(game, board) | (beside or _features(game, has_own)))
+        if board.size <= _SMALL and not has_own and (game.is_compiled or game.players == 1):
+            return _sum_of_tuples(game, board, traits)
+        return _network(game, _on_tuples(game, board) | features)
+    if has_own:
+        return {"kind": "mlp"}, {"step_size": [0.005, 0.0005]}
     if board:
-        value = {"kind": "ntuple", "tuples": ["walks 32x4"]} | beside
+        value = {"kind": "ntuple", "tuples": ["walks 32x4"]} | _field_tuples(traits)
         return value, {"step_size": [0.005, 0.0005]}
-    if game.is_compiled and traits.is_small:
+    if game.is_compiled and (traits.is_small or not features):
         return {"kind": "table", "capacity": 4_000_000}, {"step_size": [0.1, 0.0005]}
-    if inputs := beside or _features(game, has_own):
-        return _network(game, inputs | {"sides": game.players, "hidden": [128, 32]})
+    if features:
+        sides = 1 if game.is_compiled else game.players  # the fields are by side already
+        return _network(game, features | {"sides": sides, "hidden": [128, 32]})
     # An observation that is too long for a state to keep, on any scale.
     learner = {"step_size": [0.01, 0.0005], "standardise": True}
     return {"kind": "mlp", "sides": game.players}, learner
 
 
-def _features(game: Game, has_own: bool) -> Table:
-    name = next(iter(game.feature_sets)) if has_own else "numbers"
-    return {"features": name} if game.feature_sets.get(name) else {}
+def _field_tuples(traits: Traits) -> Table:
+    """Each field alone; and those that take few values in pairs, and all together."""
+    small = traits.small_fields[:_MOST_PAIRED]
+    together = [*combinations(small, 2), *[small] * (len(small) > 2)]
+    return {"fields": [*traits.fields, *map(" ".join, together)]} if traits.fields else {}
 
 
 def _sides(game: Game, board: Grid) -> Table:
@@ -81,8 +88,8 @@ def _shapes(board: Grid, digits: int, patterns: int) -> tuple[int, str, str]:
     return most, f"rectangles {min(long, most // high)}x{high}", f"lines {min(most, long)}"
 
 
-def _sum_of_tuples(game: Game, board: Grid, traits: Traits, beside: Table) -> tuple[Table, Table]:
-    value = {"kind": "ntuple"} | _sides(game, board) | beside
+def _sum_of_tuples(game: Game, board: Grid, traits: Traits) -> tuple[Table, Table]:
+    value = {"kind": "ntuple"} | _sides(game, board) | _field_tuples(traits)
     if traits.restricts_cells:  # a move changes many cells, so few large tuples are the quickest
         tuples = [_shapes(board, len(board.pieces) + 1, _PLAYABLE_PATTERNS)[1]]
         value["playable"] = True
@@ -91,7 +98,7 @@ def _sum_of_tuples(game: Game, board: Grid, traits: Traits, beside: Table) -> tu
         with suppress(SelfplayError):  # a tiny board has too few
             walks = f"walks {max(64 // len(board.symmetries), 8)}x{min(most, 8)}"
             tuples += [walks] * bool(expand(board, (walks,)))
-    step = 0.4 / (len(Tuples(board, tuples).images) + traits.field_bits)
+    step = 0.4 / (len(Tuples(board, tuples).images) + 2 * len(value.get("fields", ())))
     steps = [float(f"{one:.2g}") for one in (step, step / 30)]
     return value | {"tuples": tuples}, {"step_size": steps, "lag": 4000}
 

@@ -7,14 +7,13 @@ from dataclasses import dataclass
 from statistics import fmean
 from typing import NamedTuple
 
-from selfplay_common.compiler.intrinsics import words_of
 from selfplay_common.games.interface import Game, State
-from selfplay_common.games.tools.fields import field_places
 from selfplay_common.games.tools.simulator import Simulator
 
 _PLIES, _MOST_IN_A_GAME = 2000, 1000
 _NEARLY_ALWAYS = 0.9
 _FEW_PLAYABLE = 0.6  # of the empty cells
+_FEW_VALUES = 0.1  # of the positions
 _REPEATS = 5  # among some 700 positions of the middle game, which then has under about 50,000
 
 
@@ -28,12 +27,11 @@ class _Turn(NamedTuple):
 
 @dataclass(frozen=True)
 class Traits:
-    plies: float  # in a game
-    moves: float  # in a turn
     is_small: bool  # a table could hold all its positions
     ends_by_a_win: bool  # the sides alternate, and the winner makes the last move
     restricts_cells: bool  # a move fills the cell of its number, but few empty cells are playable
-    field_bits: float  # that are set in a state, in the fields that vary for one side to move
+    fields: list[str]  # of the state, which vary for one side to move
+    small_fields: list[str]  # those of them that take few values
 
 
 def traits_of(game: Game) -> Traits:
@@ -42,24 +40,23 @@ def traits_of(game: Game) -> Traits:
     while sum(len(one) or 1 for one in games) < _PLIES:
         games.append(list(_random_game(simulator, rng)))
     if not (turns := [turn for one in games for turn in one]):  # a run says what is wrong
-        return Traits(1, 1, True, False, False, 0)
+        return Traits(True, False, False, [], [])
     middle = [turn.state for one in games for turn in one[len(one) // 3 : 1 + 2 * len(one) // 3]]
+    counts = _values_of_fields(game, turns)
     return Traits(
-        plies=len(turns) / len(games),
-        moves=fmean(len(turn.legal) for turn in turns),
         is_small=len(middle) - len(set(middle)) >= _REPEATS,
         ends_by_a_win=_ends_by_a_win(simulator, [one for one in games if one]),
         restricts_cells=bool(game.is_compiled and game.packing) and _restricts_cells(turns),
-        field_bits=_field_bits(game, turns) if game.is_compiled else 0,
+        fields=[name for name in counts if counts[name] > 1],
+        small_fields=[name for name in counts if 1 < counts[name] <= _FEW_VALUES * len(turns)],
     )
 
 
 def _random_game(simulator: Simulator, rng: random.Random) -> Iterator[_Turn]:
     state = simulator.initial()
     for _ in range(min(simulator.game.max_plies, _MOST_IN_A_GAME)):
-        if chances := simulator.chances(state):
-            weights, states = zip(*chances, strict=True)
-            state = rng.choices(states, weights)[0]
+        if simulator.game.defines("outcomes"):
+            state = simulator.roll_at_random(state, rng.random())
         if not (legal := simulator.legal_moves(state)):
             return
         after = simulator.play(state, move := rng.choice(legal))
@@ -87,11 +84,10 @@ def _restricts_cells(turns: list[_Turn]) -> bool:
     return few and fmean(map(fills, sample)) >= _NEARLY_ALWAYS
 
 
-def _field_bits(game: Game, turns: list[_Turn]) -> float:
-    """0 if no field varies."""
-    rows, bits = [(turn.side, words_of(turn.state)) for turn in turns], 0.0
-    for place in field_places(game).values():
-        values = Counter(side for side, _ in {(side, words[place]) for side, words in rows})
-        if max(values.values()) > 1:
-            bits += 1 + fmean(words[place].bit_count() for _, words in rows)
-    return bits
+def _values_of_fields(game: Game, turns: list[_Turn]) -> dict[str, int]:
+    """How many each takes for one side to move. Most fields of a line of play are no inputs."""
+    counts = {}
+    for name in game.field_words() if game.is_compiled else ["levels"]:
+        pairs = {(turn.side, getattr(turn.state, name)) for turn in turns}
+        counts[name] = max(Counter(side for side, _ in pairs).values())
+    return counts

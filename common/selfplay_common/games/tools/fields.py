@@ -11,24 +11,13 @@ from selfplay_common.compiler.intrinsics import lowest_bit, words_of
 from selfplay_common.games.interface import FeatureSink, Game, State
 
 FIELDS = "fields"  # the name of the set
-_BITS, _LEAST, _END = 64, -16, 512  # the small values are from −16 to 511
+_BITS, _LEAST, _END = 64, -16, 16  # the small values are from −16 to 15
 _EACH = _BITS + _END - _LEAST
-
-
-def field_places(game: Game) -> dict[str, int]:
-    """The place among a state's words of each field but a grid's cells."""
-    places, at = {}, 0
-    for name in game.state_type._fields:
-        if name == "cells" and game.packing:
-            at += game.packing.word_count
-        else:
-            places[name], at = at, at + 1
-    return places
 
 
 def field_features(game: Game) -> Iterator[str]:
     for side in range(game.players):
-        for name in field_places(game):
+        for name in game.field_words():
             yield from (f"{name} bit {bit}, side {side + 1}" for bit in range(_BITS))
             yield from (f"{name} = {value}, side {side + 1}" for value in range(_LEAST, _END))
 

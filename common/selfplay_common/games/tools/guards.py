@@ -19,7 +19,7 @@ from selfplay_common.compiler.user_code.calls import call, refuse
 from selfplay_common.compiler.user_code.errors import describe_exception
 from selfplay_common.errors import GameError, SelfplayError, excerpt
 from selfplay_common.games.interface import METHODS, PASS, Changes, Game, Rules, State
-from selfplay_common.games.tools.fields import FIELDS, field_features, field_places, list_fields
+from selfplay_common.games.tools.fields import FIELDS, field_features, list_fields
 
 MAX_OUTCOMES = 255  # a roll is stored in a byte
 _HUGE = 1e30  # in place of an infinite heuristic, which a search keeps for "no move yet"
@@ -211,7 +211,7 @@ def guarded(game: Game, module: str, attribute: str) -> Game:
     }
     if game.packing and "is_sound" in methods:
         methods["is_sound"] = _is_sound_on_grid
-    places = tuple(field_places(game).values())
+    places = tuple(one.start for one in game.field_words().values())
     if places and not (game.feature_sets or game.defines("features", "list_features")):
         game = replace(game, feature_sets={FIELDS: tuple(field_features(game))})
         methods["list_features"] = list_fields

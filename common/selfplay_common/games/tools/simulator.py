@@ -6,7 +6,7 @@ import numpy as np
 
 from selfplay_common.compiler.array_types import Ints, Structs, Words
 from selfplay_common.compiler.interrupts import is_interrupted, new_interrupt
-from selfplay_common.compiler.jit import compiled, kernel
+from selfplay_common.compiler.jit import compiled, inline, kernel
 from selfplay_common.errors import SelfplayError, excerpt
 from selfplay_common.games.interface import Game, Rules, State, as_points
 from selfplay_common.games.tools.repetition import REPEATS
@@ -60,6 +60,10 @@ class Simulator:
         """The state as it is, if chance has no part in this turn."""
         return _roll(self.game.rules, state, outcome)[1] if self.outcomes(state) else state
 
+    def roll_at_random(self, state: State, draw: float) -> State:
+        """`draw` is from 0 to 1."""
+        return _roll_at_random(self.game.rules, state, draw)
+
     def legal_moves(self, state: State) -> list[int]:
         """No moves in a finished game; PASS alone for a side that cannot move."""
         out = np.empty(self.game.max_moves, np.int32)
@@ -90,6 +94,16 @@ class Simulator:
         buffers = np.empty((depth + 1, self.game.max_moves), np.int32)
         end = int(self.game.perft_counts_ends)
         return _perft(self.game.rules, state, depth, end, buffers, new_interrupt())
+
+
+@inline
+def sample_outcome(rules: Rules, state: State, draw: float) -> int:
+    last = rules.outcomes(state) - 1
+    for outcome in range(last):
+        draw -= rules.probability(state, outcome)
+        if draw < 0:
+            return outcome
+    return last
 
 
 @kernel
@@ -126,6 +140,13 @@ def _history(rules: Rules, state: State) -> tuple[int, int, bool]:
 @kernel
 def _roll(rules: Rules, state: State, outcome: int) -> tuple[float, State]:
     return rules.probability(state, outcome), rules.roll(state, outcome)
+
+
+@kernel
+def _roll_at_random(rules: Rules, state: State, draw: float) -> State:
+    if rules.is_over(state) or not rules.outcomes(state):
+        return state
+    return rules.roll(state, sample_outcome(rules, state, draw))
 
 
 @kernel

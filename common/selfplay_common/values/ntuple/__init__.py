@@ -21,11 +21,11 @@ from selfplay_common.needs import Choice, Need
 from selfplay_common.values.inputs.tuple_entries import MAX_TUPLES
 from selfplay_common.values.inputs.tuple_images import images_of
 from selfplay_common.values.inputs.tuples import Tuples
-from selfplay_common.values.linear import LinearSpec
 from selfplay_common.values.ntuple.dense import NTuple, dense_ntuple
+from selfplay_common.values.ntuple.fields import FieldTuples, WithFields
 from selfplay_common.values.ntuple.sparse import sparse_ntuple
 from selfplay_common.values.spec import ValueSpec
-from selfplay_common.values.wrappers import WithFeatures, WithWinInOne
+from selfplay_common.values.wrappers import WithWinInOne
 
 _SPARSE = 3.5  # times as many images as a cell is in, from which the sparse model is the faster
 
@@ -43,8 +43,8 @@ class NTupleSpec(ValueSpec):
     """A cell where the mover could play has a digit of its own, after the others."""
     digits: Annotated[int, Field(ge=2, le=64)] | None = None
     """On a grid: a cell has at most this many digits, and the pieces after those share the last."""
-    features: str = ""
-    """A set of the game's features. Their weights, and a bias, come after the tables."""
+    fields: Annotated[tuple[str, ...], Field(max_length=MAX_TUPLES)] = ()
+    """More tuples, of the state's fields: one alone, as in `"ko"`, or several, as in `"x y"`."""
 
     def choices(self, game: Game) -> Iterator[Choice]:
         yield from super().choices(game)
@@ -59,7 +59,9 @@ class NTupleSpec(ValueSpec):
         return self.win_in_one and not game.defines("has_win_in_one")
 
     def layout(self, game: Game) -> dict[str, Any]:
-        return self._inputs(game).layout() | (self._linear.layout(game) if self.features else {})
+        tuples = self._inputs(game)
+        fields = FieldTuples(game, self.fields).layout(self.stages * tuples.size)
+        return tuples.layout() | (fields if self.fields else {})
 
     def _copy_to_mirror_images(self, game: Game, weights: Floats) -> None:
         canonical = self._inputs(game).canonical_indices()
@@ -67,15 +69,11 @@ class NTupleSpec(ValueSpec):
         stages[:] = stages.take(canonical, axis=1)
 
     def _size(self, game: Game) -> int:
-        features = self._linear.size(game) if self.features else 0
-        return self.stages * self._inputs(game).size + features + self._weighs_wins(game)
+        fields = FieldTuples(game, self.fields).size
+        return self.stages * self._inputs(game).size + fields + self._weighs_wins(game)
 
     def _weighs_wins(self, game: Game) -> bool:
         return self.win_in_one and not self.tries_moves(game)
-
-    @property
-    def _linear(self) -> LinearSpec:
-        return LinearSpec(features=self.features)
 
     def _model(self, game: Game, weights: Floats) -> Any:
         tuples = self._inputs(game)
@@ -86,16 +84,16 @@ class NTupleSpec(ValueSpec):
             if _is_sparse(tuples) and not self.playable
             else dense_ntuple(weights, tuples, starts, game.max_moves if self.playable else 0)
         )
-        if self.features:
-            offset = self.stages * tuples.size
-            linear = self._linear.model(game, weights[offset:])
-            model = WithFeatures(weights, model, linear, offset, np.zeros(1, np.float32))
+        if self.fields:
+            model = FieldTuples(game, self.fields).added_to(
+                model, weights, self.stages * tuples.size
+            )
         if self._weighs_wins(game):
             model = WithWinInOne(weights, model, np.zeros(1, np.float32))
         return model
 
     def _for_training(self, model: Any) -> Any:
-        if isinstance(model, WithFeatures | WithWinInOne):
+        if isinstance(model, WithFields | WithWinInOne):
             return model._replace(model=self._for_training(model.model))
         return model._replace(precise=False) if isinstance(model, NTuple) else model
 

@@ -27,7 +27,7 @@ from selfplay_common.games.tools.interpreted.tree import (
     SIDE,
 )
 
-FEATURE_SETS = "observation", "numbers"
+FEATURE_SETS = _, NUMBERS = "observation", "numbers"
 
 
 class Line(NamedTuple):

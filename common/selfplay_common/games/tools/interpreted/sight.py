@@ -15,6 +15,7 @@ import numpy as np
 
 from selfplay_common.compiler.array_types import Floats, Ints, Structs, Words
 from selfplay_common.compiler.cells import Cells, Packing
+from selfplay_common.compiler.cells_type import has_one_type
 from selfplay_common.compiler.intrinsics import unsigned
 from selfplay_common.compiler.jit import inline
 from selfplay_common.compiler.user_code.scratch import MAX_SCRATCH, scratch
@@ -39,6 +40,7 @@ _NUMBER = np.dtype(
 )
 
 
+@has_one_type
 class Sight(NamedTuple):
     symbols: Floats  # [piece, plane], the commonest first; none if the observation is no board
     planes: Ints  # [plane]: which of the observation's it is
@@ -110,7 +112,7 @@ def sight_of(observations: Floats) -> Sight:
     kept = kept if len(kept) <= _MOST_NUMBERS else kept[:0]
     numbers = _numbers(entries[:, kept])
     numbers["start"], numbers["span"] = kept * span, span
-    return Sight(symbols, planes, numbers)
+    return Sight(np.ascontiguousarray(symbols), planes, numbers)
 
 
 def find_pieces(observations: Floats) -> tuple[Floats, Ints]:

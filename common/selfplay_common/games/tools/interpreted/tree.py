@@ -8,6 +8,7 @@ import threading
 from array import array
 from collections.abc import Callable
 from functools import cache
+from operator import itemgetter
 from typing import Any
 
 from selfplay_common.errors import GameError
@@ -27,6 +28,7 @@ def _floats(*numbers: float) -> bytes:
 
 _TO_MOVE = _floats(0, 0, 0, 0), _floats(1, 0, 0, 0)
 _number = cache(_floats)
+_CHANCE_OF = itemgetter(1)
 
 
 class Node:
@@ -116,7 +118,8 @@ class Tree:
             return self._before_roll(node.position, node.side, choice)
         if node.player == CHANCE:
             return self._arrive(self.source.after(node.position, choice[0]), node.side, rolled=True)
-        return self._made(node.position, PASSING, node.side, [choice[0]])
+        group = [(outcome, chance / choice[1]) for outcome, chance in choice[0]]
+        return self._made(node.position, PASSING, node.side, [group])
 
     def _arrive(self, position: Any, side: int, *, rolled: bool) -> Node:
         """Where no side is to move, values are seen by `side`."""
@@ -139,12 +142,7 @@ class Tree:
             return self._made(position, CHANCE, side, chances)
         size = -(-len(chances) // MAX_OUTCOMES)
         groups = [chances[at : at + size] for at in range(0, len(chances), size)]
-        totals = [sum(chance for _, chance in group) for group in groups]
-        choices = [
-            ([(outcome, chance / total) for outcome, chance in group], total)
-            for group, total in zip(groups, totals, strict=True)
-            if total
-        ]
+        choices = [(group, total) for group in groups if (total := sum(map(_CHANCE_OF, group)))]
         return self._made(position, GROUPED, side, choices)
 
     def _made(self, position: Any, player: int, side: int, choices: Any) -> Node:
@@ -175,7 +173,7 @@ class Trees(threading.local):
 
     def probabilities(self, line: bytes) -> bytes:
         node = self.tree.node(line)
-        node.odds = node.odds or _floats(*(chance for _, chance in node.choices))
+        node.odds = node.odds or _floats(*map(_CHANCE_OF, node.choices))
         return node.odds
 
     def observation(self, line: bytes) -> bytes:
