@@ -2,7 +2,6 @@
 
 import time
 from functools import partial
-from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 import selfplay as library
 from benchmarks import harness
 from benchmarks.harness import ratio, selfplay, show, with_interval
+from benchmarks.openspiel_search import SIMULATIONS, in_our_game
 from selfplay.matches.players.spec import parse_player
 from selfplay.search.play import empty_buffers, play_games
 from selfplay.search.player import RANDOM, make_player
@@ -18,7 +18,7 @@ from selfplay_common.games.tools.simulator import Simulator
 from selfplay_common.values.interface import Heuristic
 
 HEX = str(Path(__file__).parents[1] / "examples/hex.py")
-SEED, SIMULATIONS = 1, 1000
+SEED = 1
 
 
 def compare_with_openspiel(ours: str, theirs: str, games: int) -> int:
@@ -93,25 +93,7 @@ def hex_() -> None:
 
 
 def _beside_openspiel(ours: str, theirs: str) -> None:
-    import pyspiel
-
-    other, playouts = pyspiel.load_game(theirs), pyspiel.RandomRolloutEvaluator(1, SEED)
-    # The constant 2 and the solver are the defaults of OpenSpiel's own example.
-    bot = pyspiel.MCTSBot(other, playouts, 2.0, SIMULATIONS, 1000, True, SEED, False)
-
-    def choose(position: library.Position) -> str:
-        text, board = str(position), other.new_initial_state()
-        if ours == "connect4":
-            actions = [int(column) - 1 for column in text.strip("-")]
-        else:
-            stones = ([cell for cell, mark in enumerate(text) if mark == side] for side in "XO")
-            actions = [cell for pair in zip_longest(*stones) for cell in pair if cell is not None]
-        for action in actions:
-            board.apply_action(action)
-        return name(bot.step(board))
-
-    game, start = load_game(ours), library.new_game(ours)
-    name = (lambda action: str(action + 1)) if ours == "connect4" else game.board.cells.__getitem__  # type: ignore[union-attr]
+    game, start, choose = load_game(ours), library.new_game(ours), in_our_game(theirs, SEED)
     result = library.evaluate(ours, "mcts", choose, games=200, seed=SEED)
     show(f"{theirs}: our score", with_interval(result.model_dump()))
     agent = library.Agent(game, parse_player(game, "mcts"))

@@ -31,7 +31,7 @@ def in_its_own_game(name: str, seed: int) -> Player:
     return choose
 
 
-def on_a_grid(name: str, seed: int) -> Player:
+def in_our_game(name: str, seed: int) -> Player:
     """For a compiled game whose moves are its actions."""
     game, bot = _game_and_bot(name, seed)
 

@@ -40,7 +40,10 @@ def _sections(game: Game, traits: Traits) -> dict[str, Table]:
         value |= {"reward": "score", "reward_scale": scale}
     elif value["kind"] != "table":
         value |= {"output": "tanh"} | ({"win_in_one": True} if traits.ends_by_a_win else {})
-    play, evaluation = _exploration(game, traits), _evaluation(game)
+    is_network = "replay" in learner
+    if is_network and traits.ends_by_a_win:  # so that a lost game is still defended
+        learner["discount"] = round(1 - 0.5 / max(traits.plies, 10), 4)
+    play, evaluation = _exploration(game, traits, is_network), _evaluation(game)
     return {"value": value, "learner": learner, "play": play, "evaluation": evaluation}
 
 
@@ -63,7 +66,8 @@ def _value_and_learner(game: Game, traits: Traits) -> tuple[Table, Table]:
         return {"kind": "table", "capacity": 4_000_000}, {"step_size": [0.1, 0.0005]}
     if features:
         sides = 1 if game.is_compiled else game.players  # the fields are by side already
-        return _network(game, features | {"sides": sides, "hidden": [128, 32]})
+        value = {"sides": sides, "hidden": [256, 32], "initial_spread": [0.05, 0.1]}
+        return _network(game, features | value)
     # An observation that is too long for a state to keep, on any scale.
     learner = {"step_size": [0.01, 0.0005], "standardise": True}
     return {"kind": "mlp", "sides": game.players}, learner
@@ -116,18 +120,21 @@ def _on_tuples(game: Game, board: Grid) -> Table:
 def _network(game: Game, inputs: Table) -> tuple[Table, Table]:
     replay = min(_REPLAY, _REPLAY_WORDS // game.words)
     adam = {"step_size": [0.003, 0.0001], "replay": replay, "minibatch": 512, "reuse": 4}
-    return {"kind": "mlp"} | inputs, adam | {"lambda": [0.8, 0.5], "lag": 1000}
+    return {"kind": "mlp"} | inputs, adam | {"lambda": [0.7, 0.4], "lag": 1000}
 
 
-def _exploration(game: Game, traits: Traits) -> Table:
+def _exploration(game: Game, traits: Traits, is_network: bool) -> Table:
     if game.players == 1:  # chance explores enough
         return {"epsilon": 0 if game.defines("outcomes") else [0.1, 0.01]}
     if isinstance(game.board, Grid):
-        return {
-            "epsilon": [0.1, 0.05],
-            "random_plies": min(game.max_plies // 4, game.board.size // 4, 30),
-        }
-    return {"epsilon": [0.2, 0.05]}
+        opening = min(game.max_plies // 4, game.board.size // 4, 30)
+    elif is_network:
+        opening = min(round(traits.plies / 5), 10)
+    else:
+        return {"epsilon": [0.2, 0.05]}
+    if is_network:  # a random move cuts the return, where noise does not
+        return {"epsilon": [0.05, 0.02], "noise": 0.15, "random_plies": opening}
+    return {"epsilon": [0.1, 0.05], "random_plies": opening}
 
 
 def _evaluation(game: Game) -> Table:

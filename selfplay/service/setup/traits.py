@@ -27,6 +27,7 @@ class _Turn(NamedTuple):
 
 @dataclass(frozen=True)
 class Traits:
+    plies: float  # in a game
     is_small: bool  # a table could hold all its positions
     ends_by_a_win: bool  # the sides alternate, and the winner makes the last move
     restricts_cells: bool  # a move fills the cell of its number, but few empty cells are playable
@@ -40,10 +41,11 @@ def traits_of(game: Game) -> Traits:
     while sum(len(one) or 1 for one in games) < _PLIES:
         games.append(list(_random_game(simulator, rng)))
     if not (turns := [turn for one in games for turn in one]):  # a run says what is wrong
-        return Traits(True, False, False, [], [])
+        return Traits(1, True, False, False, [], [])
     middle = [turn.state for one in games for turn in one[len(one) // 3 : 1 + 2 * len(one) // 3]]
     counts = _values_of_fields(game, turns)
     return Traits(
+        plies=len(turns) / len(games),
         is_small=len(middle) - len(set(middle)) >= _REPEATS,
         ends_by_a_win=_ends_by_a_win(simulator, [one for one in games if one]),
         restricts_cells=bool(game.is_compiled and game.packing) and _restricts_cells(turns),
