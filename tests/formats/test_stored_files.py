@@ -46,7 +46,7 @@ def test_a_run_of_a_numbered_preset_resumes_with_its_own_settings(tmp_path, name
     stored = folder.read_settings()["config"]
     run = selfplay.train(name, run=folder.path, games=60, serial=True, quiet=True)
     assert run.status["games"] == 60
-    assert folder.read_settings()["config"]["value"] == stored["value"]
+    assert folder.read_settings()["config"]["value"] == stored["value"] | {"fields": []}
     assert not stored["value"]["symmetric"]
 
 

@@ -14,11 +14,14 @@ import pytest
 import selfplay
 from selfplay import SelfplayError
 from selfplay.frontends.web.boards import board_for
+from selfplay.matches.conformance import Conformance
 from selfplay.matches.players.agent import Agent
 from selfplay.matches.players.spec import parse_player
+from selfplay.service.setup.configure import configure
 from selfplay_common.compiler.intrinsics import words_of
 from selfplay_common.games import find_game, load_game
 from selfplay_common.games.tools.simulator import Simulator
+from selfplay_common.values.inputs.rows import feature_rows
 from tests.end_to_end.service import training
 from tests.selfplay.frontends.web.support import answer, serving
 from tests.support import cli, cli_json, oracle
@@ -110,7 +113,6 @@ def written(folder, text, old="", new=""):
         ('{"one", "two"}', "[object()]", "or have a __str__"),
         ("return 1 if", "return [1, -1] if", "line 20: `score` must give one number"),
         ("return 1 if", "return 5 if", "line 20: `score` gives 5: raise max_score"),
-        ("return 1 if", "return 0.5 if", "line 20: `score` gives 0.5: multiply it"),
         ("[len(self.log) / 10]", "[1] * len(self.log)", r"one shape: \(10,\) became \(11,\)"),
         ("len(self.log) / 10", "float('nan')", "not finite"),
         ("self.log.append(move)", FICKLE, "chance belongs in `chances`"),
@@ -290,7 +292,7 @@ def test_a_state_outlives_what_is_remembered_and_serves_any_thread(tmp_path):
         for thread in threads:
             getattr(thread, step)()
     assert counts == [simulator.perft(state, 20)] * 3 == [lines[-1]] * 3
-    assert len(game.notation._tree._nodes) < lines[-1]
+    assert len(game.notation._tree.nodes) < lines[-1]
     assert game.notation.format_position(simulator.play(state, 1)) == "one,two,two"
 
 
@@ -304,3 +306,63 @@ def test_words_from_outside_are_checked_against_the_rules(tmp_path):
     for text in "", "one,three", "one," * 11 + "one", "one," * 10**5:
         with pytest.raises(SelfplayError, match="a position "):
             game.notation.parse_position(text)
+
+
+BOARD = """
+import numpy as np
+
+class Board:
+    def __init__(self):
+        self.cells, self.side, self.spare = np.zeros((3, 4), int), 0, 0
+
+    def to_move(self):
+        return self.side
+
+    def legal_moves(self):
+        return [*np.flatnonzero(self.cells == 0).tolist(), "spare"]
+
+    def play(self, move):
+        if move == "spare":
+            self.spare += 1
+        else:
+            self.cells.flat[move] = 1 + self.side
+        self.side = 1 - self.side
+
+    def is_over(self):
+        return self.cells.all() or self.spare == 4
+
+    def score(self):
+        return 0.25 if self.side else -0.75
+
+    def observation(self):
+        return np.stack([self.cells == 1, self.cells == 2, np.full((3, 4), self.spare / 7)], 0)
+
+GAME = Board
+"""
+
+
+@pytest.mark.parametrize("axis", [0, -1])
+def test_planes_come_first_or_last_and_a_constant_one_is_a_number(tmp_path, axis):
+    game = load_game(written(tmp_path, BOARD, "], 0)", f"], {axis})"), afresh=True)
+    assert (game.board.columns, game.board.rows, len(game.board.pieces)) == (4, 3, 3)
+    assert game.feature_sets["numbers"] == ("entry 24", *(f"entry 24, bin {k}" for k in range(4)))
+
+
+@pytest.mark.slow
+def test_a_number_beside_the_board_reaches_the_agent(tmp_path):
+    game = load_game(path := written(tmp_path, BOARD), afresh=True)
+    states = [game.notation.parse_position(",".join(["5", *["spare"] * n])) for n in range(4)]
+    rows = feature_rows(game, "numbers", np.array(list(map(words_of, states))))
+    assert rows[:, 1:].tolist() == np.eye(4).tolist()
+    assert np.diff(rows[:, 0]) == pytest.approx([rows[1, 0] - rows[0, 0]] * 3)
+    assert selfplay.new_game(path, "spare,spare,spare,spare").result == -0.75
+    assert Conformance(game).look_alikes(configure(path, {}).value) == []
+    blind = load_game(written(tmp_path, BOARD, "self.spare / 7", "0"), afresh=True)
+    (warning,) = Conformance(blind).look_alikes(configure(path, {}).value)
+    assert "spare" in warning
+
+
+def test_a_series_of_pieces_goes_on_past_those_of_random_games():
+    oracle("pyspiel")
+    tiles = sorted(load_game("openspiel:2048").rules.sight.symbols[:, 0])
+    assert tiles[:12] == [0, *(2**n for n in range(1, 12))]

@@ -55,8 +55,6 @@ def test_the_last_weight_of_each_side_counts_only_where_the_mover_can_win_in_one
         state = OTHELLO.notation.parse_position(row + "-" * 56 + " O")
         assert output(OTHELLO, value, state, state) == expected / 4
         assert gradient(OTHELLO, value, state)[-1] == expected
-    with pytest.raises(SelfplayError, match="needs rules with the method `has_win_in_one`"):
-        NTupleSpec(tuples=["lines 3"], win_in_one=True).check(SMALL)
 
 
 @pytest.mark.parametrize(

@@ -40,3 +40,17 @@ def test_a_slow_first_round_is_spread_out_and_gives_the_same_results(tmp_path, m
         assert busy[0] <= max(evaluator.ADVANCE_SECONDS, 0.1 * (now[0] - began)) + 2
     assert (busy[0], now[0] - began) == (80, pytest.approx(800, rel=0.05))
     assert json.loads(results[0][0]) == json.loads(unhurried.channel.collect()[0][0])
+
+
+@pytest.mark.slow
+def test_a_ladder_is_climbed_only_as_far_as_it_is_earned(tmp_path):
+    rungs = [f"mcts:simulations={count}" for count in (400, 100, 1)]
+    settings = {"evaluation.opponents": [*rungs, "random"], "evaluation.ladder": True}
+    config, channel = configure("tictactoe", settings), SerialChannel()
+    channel.publish(EXPORTED, 1, 10, first_weights(config))  # they take a win, and know no more
+    baselines = Opponents.load(config).evaluation
+    evaluator.Evaluator(Job(config, tmp_path), channel, 0, baselines).close()
+    evaluation, searching = (json.loads(text) for text, _ in channel.collect())
+    assert (list(evaluation["matches"]), evaluation["unplayed"]) == ([*rungs[1:], "random"], 1)
+    assert (searching["search"], searching["opponent"]) == ("simulations=100", rungs[1])
+    assert searching["score_interval"][0] > evaluation["matches"][rungs[1]]["score_interval"][1]

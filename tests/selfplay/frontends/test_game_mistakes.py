@@ -179,7 +179,7 @@ def test_one_in_what_the_agent_sees(tmp_path, words, edits):
         "lists a move twice": ("= 1, 2", "= 1, 1"),
         "past max_plies": ("max_plies=10", "max_plies=3"),
         "max_score is 1": ("2 * state.side - 1", "4 * state.side - 2"),
-        "gives 0.5 .* must be whole": ("2 * state.side - 1", "0.5"),
+        "gives 1.5 .* max_score is 1": ("2 * state.side - 1", "1.5"),
         "chance belongs in `roll`": (
             GOAL,
             GOAL + "\nimport random\nadd = kit.inline(lambda: random.randint(1, 2))",

@@ -137,8 +137,8 @@ def test_a_stored_run_learns_from_bounds_only_if_it_did(tmp_path, rule, stored, 
 
 
 def test_a_setting_of_another_kind_of_value_function_is_named_as_that():
-    with pytest.raises(SelfplayError, match="`win_in_one` is for the kind ntuple, not for mlp"):
-        configure("backgammon", {"value.win_in_one": True})
+    with pytest.raises(SelfplayError, match="`playable` is for the kind ntuple, not for mlp"):
+        configure("backgammon", {"value.playable": True})
 
 
 def test_a_run_takes_its_value_settings_from_the_weights_that_it_starts_from():
