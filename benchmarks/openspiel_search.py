@@ -10,7 +10,7 @@ Player = Callable[[Position], str]
 SIMULATIONS = 1000
 
 
-def _game_and_bot(name: str, seed: int) -> tuple[Any, Any]:
+def game_and_bot(name: str, seed: int) -> tuple[Any, Any]:
     """The solver and the constant 2 are the defaults of OpenSpiel's own example."""
     pyspiel = importlib.import_module("pyspiel")
     game, playouts = pyspiel.load_game(name), pyspiel.RandomRolloutEvaluator(1, seed)
@@ -19,7 +19,7 @@ def _game_and_bot(name: str, seed: int) -> tuple[Any, Any]:
 
 def in_its_own_game(name: str, seed: int) -> Player:
     """For `openspiel:NAME`."""
-    game, bot = _game_and_bot(name, seed)
+    game, bot = game_and_bot(name, seed)
 
     def choose(position: Position) -> str:
         state = game.new_initial_state()
@@ -33,7 +33,7 @@ def in_its_own_game(name: str, seed: int) -> Player:
 
 def in_our_game(name: str, seed: int) -> Player:
     """For a compiled game whose moves are its actions."""
-    game, bot = _game_and_bot(name, seed)
+    game, bot = game_and_bot(name, seed)
 
     def choose(position: Position) -> str:
         state = game.new_initial_state()
@@ -47,7 +47,7 @@ def in_our_game(name: str, seed: int) -> Player:
 
 def in_ultimate_tic_tac_toe(seed: int) -> Player:
     """For moves that are the cells of 9 × 9. A free choice of board is an action of its own."""
-    game, bot = _game_and_bot("ultimate_tic_tac_toe", seed)
+    game, bot = game_and_bot("ultimate_tic_tac_toe", seed)
     places = [(cell // 27 * 3 + cell % 9 // 3, cell // 9 % 3 * 3 + cell % 3) for cell in range(81)]
 
     def is_free(state: Any) -> bool:

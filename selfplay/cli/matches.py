@@ -100,7 +100,7 @@ def evaluate(
 
     facts = result.model_dump()
     lines = [_describe(first, second, result), describe_games(result)]
-    if game.max_score > 1:
+    if game.max_score > 1 or result.has_margins:
         lines.append(describe_points(result))
     for points, win in enumerate(() if cube else game.big_wins, start=2):
         won, lost = result.rate(points), result.rate(-points)

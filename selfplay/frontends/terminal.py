@@ -218,7 +218,7 @@ class Terminal:
             self._say(f"Your moves: {', '.join(names[:_MOST_LISTED])}{more}", "legal")
             return
         points = result * (1 - 2 * self._seat)
-        margin = f" by {abs(points)}" if self._game.max_score > 1 else ""
+        margin = f" by {abs(points)}" if self._game.max_score > 1 or abs(points) != 1 else ""
         verdict = "It is a draw" if not points else f"You {'win' if points > 0 else 'lose'}{margin}"
         if self._game.players == 1:
             verdict = f"The game ends with {result:,} points"

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from selfplay.matches.grid_symmetries import check_symmetries
-from selfplay.matches.look_alikes import find_look_alikes
+from selfplay.matches.look_alikes import LookAlikes
 from selfplay.matches.match import MatchSetup, play_alone, play_match
 from selfplay.matches.players.spec import parse_player
 from selfplay.search.play import GameBuffers
@@ -49,7 +49,7 @@ class Conformance:
             lines = [f"random games scored from {min(results)} to {max(results)}"]
         if not game.is_compiled and isinstance(board := game.board, Grid):
             lines.append(
-                f"the agent sees {board.columns} × {board.rows} cells; kinds of cell: "
+                f"the agent sees {board.rows} rows of {board.columns} cells; kinds of cell: "
                 f"{len(board.pieces)}; mirror images and rotations: {len(board.symmetries) - 1}"
             )
         return lines
@@ -57,14 +57,15 @@ class Conformance:
     def look_alikes(self, value: ValueSpec) -> list[str]:
         """A warning, if this value function cannot see all that matters."""
         played = [self._simulator.play(*turn) for turn in self._turns]
-        if (pair := find_look_alikes(self._game, value, played)) is None:
+        if (found := LookAlikes(self._game, value).find(played)) is None:
             return []
+        *pair, difference = found
         one, other = (" ".join(self._game.notation.format_position(each).split()) for each in pair)
         one, other = map(str, pair) if one == other else (one, other)
-        inputs = "the board, the features" if self._game.is_compiled else "the observation"
+        inputs = "the features or the preset" if self._game.is_compiled else "the observation"
         return [
-            f"warning: {one} and {other} play differently, but look the same to the agent: "
-            f"add what tells them apart to {inputs}" + " or the preset" * self._game.is_compiled
+            f"warning: {one} and {other} look the same to the agent, but {difference}: "
+            f"add what tells them apart to {inputs}"
         ]
 
     def checks(self) -> dict[str, Callable[[], None]]:

@@ -1,12 +1,14 @@
 """Finding two positions that look the same to an agent, but play differently.
 
-Such a pair usually comes from the same moves in another order. So every line is followed for a few
-plies, from the start and from some positions of random games.
+Such twins come from the same moves in another order, or from two moves that leave the same mark. So
+every line is followed for a few plies. A difference may show only later, as when a reserve runs
+out, so some twins are then played on with the same moves.
 """
 
+import random
 from collections import Counter, deque
-from collections.abc import Hashable, Iterator, Sequence
-from itertools import islice
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from itertools import chain, islice, starmap
 
 import numpy as np
 
@@ -18,84 +20,94 @@ from selfplay_common.values.mlp import MLPSpec
 from selfplay_common.values.ntuple import NTupleSpec
 from selfplay_common.values.spec import ValueSpec
 
-_FROM_THE_START, _FROM_OTHERS, _OTHERS = 20_000, 500, 10  # positions
-_MOST_COMPARED = 300  # pairs, from each of those
-_AT_ONCE = 1000
+_SEARCHED, _SEARCHED_IN_PYTHON = 20_000, 5000  # positions
+_FOLLOWED, _PLIES = 50, 40  # twins, and for how long
+Seen = tuple[State, Hashable]  # a state, and its look
+Found = tuple[State, State, str]  # twins, and how they differ
 
 
-def find_look_alikes(
-    game: Game, value: ValueSpec, played: Sequence[State]
-) -> tuple[State, State] | None:
-    """`played` are afterstates, as are the two that are found."""
-    if value.has_tags and game.is_compiled:  # a table tells all states apart
+class LookAlikes:
+    def __init__(self, game: Game, value: ValueSpec) -> None:
+        self._game, self._value, self._simulator = game, value, Simulator(game)
+        self._rng = random.Random(0)
+
+    def find(self, played: Sequence[State]) -> Found | None:
+        """`played` are the afterstates of random games."""
+        if self._value.has_tags and self._game.is_compiled:  # a table tells all states apart
+            return None
+        most = _SEARCHED if self._game.is_compiled else _SEARCHED_IN_PYTHON
+        for seen in (self._looks(played), islice(self._search(), most)):
+            twins = list(_twins(seen))
+            followed = self._rng.sample(twins, min(len(twins), _FOLLOWED))
+            found = chain(starmap(self._count_moves, twins), starmap(self._follow, followed))
+            if first := next(filter(None, found), None):
+                return first
         return None
-    simulator, spacing = Simulator(game), len(played) // _OTHERS + 1
-    roots = [
-        (simulator.initial(), _FROM_THE_START),
-        *((one, _FROM_OTHERS) for one in played[::spacing]),
-    ]
-    near = (list(islice(_following(simulator, root), count)) for root, count in roots)
-    for states in (played, *near):
-        for pair in islice(_alike(simulator, value, states), _MOST_COMPARED):
-            one, other = (
-                Counter(_looks(simulator, value, _afterstates(simulator, state))) for state in pair
-            )
-            if one != other:
-                return pair
-    return None
+
+    def _count_moves(self, one: State, other: State) -> Found | None:
+        counts = len(self._moves(one)), len(self._moves(other))
+        words = "they have {} and {} legal moves".format(*counts)
+        return (one, other, words) if counts[0] != counts[1] else None
+
+    def _follow(self, one: State, other: State) -> Found | None:
+        for _ in range(_PLIES):
+            own, others = self._afterstates(one), self._afterstates(other)
+            place = self._rng.randrange(len(own))
+            if len(own) == len(others):
+                (_, look), (_, twin) = self._looks([own[place], others[place]])
+            if len(own) != len(others) or look != twin:  # unless the moves are in another order
+                looks = [Counter(look for _, look in self._looks(each)) for each in (own, others)]
+                words = "their moves lead to other positions or results"
+                found = self._count_moves(one, other) or (one, other, words)
+                return found if looks[0] != looks[1] else None
+            if isinstance(look, float):
+                break
+            one, other = own[place], others[place]
+        return None
+
+    def _search(self) -> Iterator[Seen]:
+        """Breadth first."""
+        waiting = deque([self._simulator.initial()])
+        known = set(waiting)
+        while waiting:
+            for state, look in self._looks(self._afterstates(waiting.popleft())):
+                if state not in known and not isinstance(look, float):
+                    known.add(state)
+                    waiting.append(state)
+                    yield state, look
+
+    def _moves(self, state: State) -> list[int]:
+        return [] if self._simulator.outcomes(state) else self._simulator.legal_moves(state)
+
+    def _afterstates(self, state: State) -> list[State]:
+        """Of the next ply. A roll that ends the game counts as one."""
+        simulator, states = self._simulator, list[State]()
+        for rolled in [one for _, one in simulator.chances(state)] or [state]:
+            moves = simulator.legal_moves(rolled)
+            states += [simulator.play(rolled, move) for move in moves] if moves else [rolled]
+        return states
+
+    def _looks(self, states: Sequence[State]) -> Iterator[Seen]:
+        """A hash of what the value function is given; or who has won, as a float."""
+        game, value, features = self._game, self._value, getattr(self._value, "features", "")
+        words = np.array(list(map(words_of, states)), np.int64)
+        has_cells = isinstance(value, MLPSpec) and bool(value.tuples or value.view == "both")
+        has_cells |= isinstance(value, NTupleSpec)
+        parts = [digit_rows(game, words)] if has_cells else []
+        parts += [feature_rows(game, features, words)] if features or not has_cells else []
+        named = {name for entry in getattr(value, "fields", ()) for name in entry.split()}
+        places = [at for name in sorted(named) for at in game.field_words()[name]]
+        for state, row, fields in zip(states, np.hstack(parts), words[:, places], strict=True):
+            if (score := self._simulator.score(state)) is not None:
+                yield state, float(np.sign(score))
+                continue
+            moves = frozenset(self._moves(state) if getattr(value, "playable", False) else ())
+            side = self._simulator.to_move(state)
+            yield state, hash((side, row.tobytes(), fields.tobytes(), moves))
 
 
-def _afterstates(simulator: Simulator, state: State) -> list[State]:
-    """Of the next ply. A roll that ends the game counts as one."""
-    found: list[State] = []
-    if simulator.score(state) is not None:
-        return found
-    for rolled in [one for _, one in simulator.chances(state)] or [state]:
-        found += [simulator.play(rolled, move) for move in simulator.legal_moves(rolled)] or [
-            rolled
-        ]
-    return found
-
-
-def _following(simulator: Simulator, root: State) -> Iterator[State]:
-    """Breadth first."""
-    waiting, seen = deque([root]), {root}
-    while waiting:
-        for state in _afterstates(simulator, waiting.popleft()):
-            if state not in seen:
-                seen.add(state)
-                waiting.append(state)
-                yield state
-
-
-def _alike(
-    simulator: Simulator, value: ValueSpec, states: Sequence[State]
-) -> Iterator[tuple[State, State]]:
+def _twins(seen: Iterable[Seen]) -> Iterator[tuple[State, State]]:
     first: dict[Hashable, State] = {}
-    for at in range(0, len(states), _AT_ONCE):
-        part = [one for one in states[at : at + _AT_ONCE] if simulator.score(one) is None]
-        for state, look in zip(part, _looks(simulator, value, part), strict=True):
-            if first.setdefault(look, state) != state:
-                yield first[look], state
-
-
-def _looks(simulator: Simulator, value: ValueSpec, states: list[State]) -> Iterator[Hashable]:
-    """What the value function is given of each state; or of a finished game, who has won."""
-    game, features = simulator.game, getattr(value, "features", "")
-    words = np.array(list(map(words_of, states)), np.int64).reshape(-1, game.words)
-    has_cells = isinstance(value, MLPSpec) and bool(value.tuples or value.view == "both")
-    has_cells |= isinstance(value, NTupleSpec)
-    parts = [digit_rows(game, words)] if has_cells else []
-    parts += [feature_rows(game, features, words)] if features or not has_cells else []
-    named = {name for entry in getattr(value, "fields", ()) for name in entry.split()}
-    places = [at for name in named for at in game.field_words()[name]]
-    for state, row, fields in zip(states, np.hstack(parts), words[:, places], strict=True):
-        if (score := simulator.score(state)) is not None:
-            yield np.sign(score)
-        else:
-            sees_moves = getattr(value, "playable", False) and not simulator.outcomes(state)
-            moves = simulator.legal_moves(state) if sees_moves else ()
-            yield (
-                hash((simulator.to_move(state), row.tobytes(), fields.tobytes(), frozenset(moves))),
-                None,
-            )
+    for state, look in seen:
+        if not isinstance(look, float) and first.setdefault(look, state) != state:
+            yield first[look], state

@@ -244,7 +244,7 @@ class Position:
         elif self._game.players == 1:
             title = f"{result:,} points"
         else:
-            margin = f" by {abs(result)}" if self._game.max_score > 1 else ""
+            margin = f" by {abs(result)}" if self._game.max_score > 1 or abs(result) != 1 else ""
             title = f"{sides[result < 0]} wins{margin}" if result else "a draw"
         board = board_html(picture(self._game, self.state, legal))
         return card_html(f"{self.game}: {title}", board, lines_html([str(self)]))

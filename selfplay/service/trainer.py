@@ -130,7 +130,8 @@ def run_configured(
         try:
             display.show(monitor.publish("starting"))
             with _open_runtime(job, opponents, where, stop) as runtime:
-                _supervise(runtime, monitor, display, stop, callback)
+                climbs = config.evaluation.ladder and config.evaluation.actors > 0
+                _supervise(runtime, monitor, display, stop, callback, climbs)
             if monitor.totals.finished and not folder.checkpoint(monitor.totals.version).exists():
                 raise SelfplayError("the last weights were not saved: the same command resumes")
         except (SelfplayError, OSError) as error:
@@ -169,6 +170,7 @@ def _supervise(
     display: Display,
     stop: StopRequest,
     callback: Callback | None,
+    is_slow_to_end: bool,
 ) -> None:
     try:
         while not monitor.totals.finished and stop.signal is None:
@@ -184,5 +186,7 @@ def _supervise(
         raise
     monitor.add_report(runtime.close(Learner.name))
     if stop.signal is None:
+        if is_slow_to_end:
+            display.say("the budget is spent: the last weights now play their matches")
         monitor.add_report(runtime.close(Evaluator.name))
     monitor.poll(runtime)

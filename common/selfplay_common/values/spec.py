@@ -142,7 +142,7 @@ class ValueSpec(Settings):
             yield Choice("value.output", [Need.ONLY_WINS])
         if self._cap(game) < game.max_score:
             yield Choice("value.reward", [Need.TWO_PLAYERS])
-        if self._cap(game) > 1:
+        if self._cap(game) > 1 or (self.reward == "score" and self.tries_moves(game)):
             yield Choice("value.reward", lacks=[Need.ONLY_WINS])
         if self.adds_points(game):
             yield Choice("game", lacks=[Need.DISCOUNTING])

@@ -91,6 +91,10 @@ class MatchResult(Settings):
     """How many independent games, each won or lost, would say as much about the score."""
     sprt: SprtResult | None = None
 
+    @property
+    def has_margins(self) -> bool:
+        return not {*self.points} <= {-1, 0, 1}
+
     def rate(self, points: int) -> float:
         """The share of games won by at least this many points; lost, for a negative number."""
         return sum(count for end, count in self.points.items() if end / points >= 1) / self.games
@@ -100,7 +104,7 @@ class MatchResult(Settings):
 
         counts = (self.wins, BLUE), (self.draws, GREY), (self.losses, ORANGE)
         lines = [describe_games(self)]
-        lines += [describe_points(self)] if max(map(abs, self.points)) > 1 else []
+        lines += [describe_points(self)] if self.has_margins else []
         lines += [self.sprt.describe()] if self.sprt else []
         return card_html(
             f"The first player {describe_score(self)}",
@@ -193,7 +197,8 @@ def summarise(played: Scores, paired: bool, max_score: float = math.inf) -> Matc
         pairs = hashes[::2] * _PAIR_MIX
         pairs[: len(hashes) // 2] += hashes[1::2]
         independent = _distinct(pairs)
-    games, ends = len(played.points), Counter(played.points)
+    games = len(played.points)
+    ends = Counter({as_points(end): count for end, count in Counter(played.points).items()})
     wins, draws = sum(count for end, count in ends.items() if end > 0), ends[0]
     scores, margins = _samples(played.points, 2 if paired else 1)
     low, high = interval(scores, independent, 0, 1)
@@ -209,7 +214,7 @@ def summarise(played: Scores, paired: bool, max_score: float = math.inf) -> Matc
         distinct_games=distinct_games,
         ppg=_mean(ends),
         ppg_interval=(max(least, -max_score), min(most, max_score)),
-        points={as_points(end): ends[end] for end in sorted(ends)},
+        points={end: ends[end] for end in sorted(ends)},
         cut_off=played.cut_off,
         effective_games=_effective_games(scores, independent),
     )

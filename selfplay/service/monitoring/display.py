@@ -105,7 +105,8 @@ def _points(mean: float, low: float, high: float) -> str:
 def _scores(scores: dict[str, list[float]]) -> str:
     """Each with the ends of its interval, if they are known."""
     texts = (
-        f"{printable(name)} {score:.2f}" + (" ({:.2f} to {:.2f})".format(*ends) if ends else "")
+        f"{printable(name)}{':' * name[-1:].isdigit()} {score:.2f}"
+        + (" ({:.2f} to {:.2f})".format(*ends) if ends else "")
         for name, (score, *ends) in scores.items()
     )
     return f"scores against {', '.join(texts)}"

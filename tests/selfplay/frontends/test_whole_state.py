@@ -182,7 +182,7 @@ def test_positions_that_look_alike_are_found_only_if_the_agent_is_blind(path):
 
     assert warnings({}) == warnings({"value.playable": False}) == []
     (warning,) = warnings({"value.playable": False, "value.fields": []})
-    one, other = (text.split() for text in warning[9:].split(" play ")[0].split(" and "))
+    one, other = (text.split() for text in warning[9:].split(" look ")[0].split(" and "))
     assert one[:2] == other[:2]
     assert one[2] != other[2]
 

@@ -43,7 +43,7 @@ class NTupleSpec(ValueSpec):
     """A cell where the mover could play has a digit of its own, after the others."""
     digits: Annotated[int, Field(ge=2, le=64)] | None = None
     """On a grid: a cell has at most this many digits, and the pieces after those share the last."""
-    fields: Annotated[tuple[str, ...], Field(max_length=MAX_TUPLES)] = ()
+    fields: Annotated[list[str], Field(default=[], max_length=MAX_TUPLES)]
     """More tuples, of the state's fields: one alone, as in `"ko"`, or several, as in `"x y"`."""
 
     def choices(self, game: Game) -> Iterator[Choice]:

@@ -34,6 +34,9 @@ class FieldTuples:
         self.alone: list[int] = []
         self.together: list[list[int]] = []
         for entry in entries:
+            if "," in entry or entries.count(entry) > 1:
+                wrong = "takes spaces between its fields" if "," in entry else "is given twice"
+                raise SelfplayError(f"value.fields: {excerpt(entry)} {wrong}")
             for name in entry.split() or [entry]:
                 if name not in places:
                     hint = suggestion(name, places)

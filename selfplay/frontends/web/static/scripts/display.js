@@ -91,7 +91,8 @@ function turn() {
   if (result !== null) {
     const winner = Number(result < 0);
     const verdict = seat === null ? `${source.sides[winner]} wins` : winner === seat ? "You win" : "The agent wins";
-    return explained(verdict + (source.has_points && (view.result !== null || Math.abs(result) > 1) ? ` by ${Math.abs(result)}` : ""));
+    const hasMargin = Math.abs(result) !== 1 || (source.has_points && view.result !== null);
+    return explained(verdict + (hasMargin ? ` by ${Math.abs(result)}` : ""));
   }
   if (!moves.length) return "The game is cut off";
   if (isAgentsTurn() && !progress.versions.length) return isLive(progress) ? "Waiting for the first weights…" : "The run has no weights";
