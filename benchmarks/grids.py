@@ -82,16 +82,6 @@ def gomoku() -> None:
     )
 
 
-def hex_() -> None:
-    """Five minutes of Hex with no settings, against `mcts`; then its own tree search against it."""
-    folder, setup = _train("hex", HEX, "--minutes", 5), ("--seed", SEED, "--games", 400)
-    for plies in (0, 2):
-        result = selfplay("eval", HEX, folder, "mcts", "--random-plies", plies, *setup)
-        show(f"Against mcts, after {plies} random plies", with_interval(result))
-    result = selfplay("eval", HEX, f"{folder}:simulations=200", folder, "--random-plies", 2, *setup)
-    show("With 200 simulations, against 1 ply", with_interval(result))
-
-
 def _beside_openspiel(ours: str, theirs: str) -> None:
     game, start, choose = load_game(ours), library.new_game(ours), in_our_game(theirs, SEED)
     result = library.evaluate(ours, "mcts", choose, games=200, seed=SEED)
@@ -108,4 +98,4 @@ def mcts() -> None:
 
 
 if __name__ == "__main__":
-    harness.main(rules, tiles, gomoku, hex_, mcts)
+    harness.main(rules, tiles, gomoku, mcts)

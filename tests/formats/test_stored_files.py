@@ -15,6 +15,7 @@ from selfplay_common.games import load_game
 from selfplay_common.run.folder import RunFolder
 from selfplay_learner import checkpoints
 from tests.selfplay.records.samples import read_paths
+from tests.support import oracle
 
 HERE = Path(__file__).parent
 # For each weights file: a position, and its moves' values when the file was written.
@@ -25,6 +26,8 @@ RANKINGS = json.loads((HERE / "rankings.json").read_text())
 @pytest.mark.parametrize("path", sorted(HERE.glob("weights_v*.safetensors")), ids=lambda p: p.stem)
 def test_stored_weights_value_moves_as_they_did(path):
     position, values = RANKINGS[path.name]
+    if "openspiel" in path.name:  # what random play finds of an observation lays out its weights
+        oracle("pyspiel")
     ranked = selfplay.load(path).rank(position)
     assert {one["move"]: one["value"] for one in ranked} == pytest.approx(values, abs=1e-4)
     assert len(set(values.values())) > 1
