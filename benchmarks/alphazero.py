@@ -146,7 +146,9 @@ class AlphaZero:
             step = jax.vmap(auto_reset(self._env.step, self._env.init))
             after = step(states, found.action, jax.random.split(key, _BATCH))
             reward = _movers_reward(states, after)
-            return after, (states.observation, found.action_weights, reward, after.terminated)
+            # A game that has restarted keeps its flag, and a search would not go on from it.
+            going = after.replace(terminated=jnp.zeros_like(after.terminated))
+            return going, (states.observation, found.action_weights, reward, after.terminated)
 
         return jax.lax.scan(ply, states, jax.random.split(key, _PLIES))
 

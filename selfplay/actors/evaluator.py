@@ -54,7 +54,7 @@ class Evaluator(Role):
         self._baselines: dict[str, MeanScore] = {}  # in a game for one player; measured once
         rungs = [name for name, one in opponents.items() if one.playouts and settings.ladder]
         self._ladder = sorted(rungs, key=lambda name: opponents[name].simulations)
-        self._last: tuple[Weights, Round] | None = None  # to be evaluated
+        self._last: tuple[Weights, Round] | None = None  # the latest that were evaluated
         self._due = time.monotonic() + settings.seconds * index / settings.actors
         self._age, self._spent, self._last_cost = Stopwatch(), 0.0, 0.0
         self._round: Iterator[None] | None = None  # of matches, which is under way
@@ -98,12 +98,8 @@ class Evaluator(Role):
         self._round = None
         for _ in self._evaluate(weights) if (weights := self._new_weights()) else ():
             pass
-        for _ in (
-            self._play_with_search(*self._last)
-            if self._last and self.config.evaluation.ladder
-            else ()
-        ):
-            pass
+        if self._last and self.config.evaluation.ladder:
+            list(self._play_with_search(*self._last))
 
     def _new_weights(self) -> Weights | None:
         vector = np.empty(self.config.value.size(self.game), np.float32)

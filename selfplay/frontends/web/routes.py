@@ -143,8 +143,7 @@ class _Api:
 
     def progress(self, index: int) -> Response:
         source = self._source(index)
-        if "wait" in request.args:
-            current_app.extensions["closing"].hold()
+        current_app.extensions["closing"].follow(waits="wait" in request.args)
         return _json(source.progress())
 
     def weights(self, index: int, version: str) -> Response:

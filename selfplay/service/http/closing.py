@@ -14,10 +14,10 @@ class Closing:
         self._begun, self._places = threading.Event(), threading.Semaphore(_MOST_HELD)
         self._asked = -math.inf
 
-    def hold(self) -> None:
-        """Keep a follower's request for a while, or until the server begins to close."""
+    def follow(self, *, waits: bool) -> None:
+        """Note a page's request. One that `waits` is kept a while, or until closing begins."""
         self._asked = time.monotonic()
-        if self._places.acquire(blocking=False):
+        if waits and self._places.acquire(blocking=False):
             self._begun.wait(_HOLD_SECONDS)
             self._places.release()
 

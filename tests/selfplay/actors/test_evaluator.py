@@ -43,7 +43,8 @@ def test_a_slow_first_round_is_spread_out_and_gives_the_same_results(tmp_path, m
 
 
 @pytest.mark.slow
-def test_a_ladder_is_climbed_only_as_far_as_it_is_earned(tmp_path):
+def test_a_ladder_is_climbed_only_as_far_as_it_is_earned(tmp_path, monkeypatch):
+    monkeypatch.setattr(evaluator, "_LADDER_SECONDS", 1e9)
     rungs = [f"mcts:simulations={count}" for count in (400, 100, 1)]
     settings = {"evaluation.opponents": [*rungs, "random"], "evaluation.ladder": True}
     config, channel = configure("tictactoe", settings), SerialChannel()

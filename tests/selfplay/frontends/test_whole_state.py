@@ -142,11 +142,9 @@ def test_a_match_plays_the_best_move_though_it_checks_only_some(path, tmp_path):
             if position.side == 0:
                 ranked = agent.rank(position)
                 values = {one["move"]: one["value"] for one in ranked}
-                assert (
-                    values[position.legal_moves[position.legal.index(move)]] == ranked[0]["value"]
-                )
+                assert values[move] == ranked[0]["value"]
                 avoided += ranked[-1]["value"] == -1 < ranked[0]["value"]
-            position = position.after(move)
+            position = position.play(move)
     assert avoided > 20
 
 
