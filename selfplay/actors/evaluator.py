@@ -104,11 +104,8 @@ class Evaluator(Role):
     def _new_weights(self) -> Weights | None:
         vector = np.empty(self.config.value.size(self.game), np.float32)
         label = self.channel.fetch(EXPORTED, vector)
-        if (
-            label is None
-            or label[1] == 0
-            or (self._last and label[0] == self._last[0].about.version)
-        ):
+        evaluated = self._last[0].about.version if self._last else None
+        if label is None or label[0] == evaluated or label[1] == 0:
             return None
         version, games = label
         about = Description(
@@ -177,11 +174,8 @@ class Evaluator(Role):
 
     def _play_with_search(self, weights: Weights, played: Round) -> Iterator[None]:
         """With as many simulations as the highest rung that was reached; or else a ply deeper."""
-        name = [
-            None,
-            *reversed(played.matches),
-            *filter(played.matches.__contains__, self._ladder),
-        ][-1]
+        reached = [name for name in self._ladder if name in played.matches]
+        name = reached[-1] if reached else next(iter(played.matches), None)
         opponent = self._opponents[name] if name else None
         simulations = opponent.simulations if opponent else 0
         depth = self.config.evaluation.depth + 1
