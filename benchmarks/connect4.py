@@ -1,4 +1,4 @@
-"""Connect-4: a run's speed and lag, and its strength against perfect play."""
+"""Connect-4: a run's games and lag, and its strength against perfect play."""
 
 import argparse
 from functools import cache
@@ -17,17 +17,10 @@ PONS = {"opening": "Test_L1_R1", "middle game": "Test_L2_R1", "endgame": "Test_L
 
 
 def train(preset: str, seed: int) -> None:
-    """A run of the preset, between two timings of OpenSpiel's random games."""
-    before = harness.openspiel_rate("connect_four")
+    """A run of the preset."""
     run = harness.train(f"{preset}-{seed}", preset, "--seed", seed)
-    peer = mean([before, harness.openspiel_rate("connect_four")])
-    rate = run.status["games_per_second"]
     lags = [page["selfplay_lag_games"] for page in run.metrics if "selfplay_lag_games" in page]
     show(f"Seed {seed}: games learned", f"{run.status['games']:,}")
-    show(
-        f"Seed {seed}: service ÷ OpenSpiel's random games",
-        f"{rate / peer:.2f}× ({rate:,.0f} and {peer:,.0f} a second)",
-    )
     show(f"Seed {seed}: lag in games, mean and highest", f"{mean(lags):,.0f} and {max(lags):,.0f}")
 
 

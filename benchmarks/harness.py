@@ -4,7 +4,6 @@ import argparse
 import json
 import math
 import os
-import random
 import shutil
 import subprocess
 import sys
@@ -105,20 +104,6 @@ def seconds_for(work: Callable[[], object], least: float = 1.0) -> float:
         work()
         calls += 1
     return spent / calls
-
-
-def openspiel_rate(game_name: str, seconds: float = 5) -> float:
-    """Random games a second, played from Python."""
-    import pyspiel
-
-    game, choose = pyspiel.load_game(game_name), random.Random(0).choice
-    games, started = 0, time.perf_counter()
-    while (spent := time.perf_counter() - started) < seconds:
-        state = game.new_initial_state()
-        while not state.is_terminal():
-            state.apply_action(choose(state.legal_actions()))
-        games += 1
-    return games / spent
 
 
 def data_folder() -> Path:

@@ -5,11 +5,13 @@ for those that play.
 """
 
 import importlib
+import multiprocessing
 import os
 import pickle
 import random
 import shutil
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from itertools import product
 from typing import Any
@@ -19,21 +21,24 @@ from benchmarks import harness
 from benchmarks.alphazero import AlphaZero, Shape
 from benchmarks.harness import RUNS, show, with_interval
 from benchmarks.openspiel_search import game_and_bot
+from selfplay.frontends.reports.charts import COLOURS, Curve, chart
 from selfplay.matches.players.spec import parse_player
 from selfplay.matches.statistics.scores import Scores, summarise
 from selfplay_common.games import load_game
+from selfplay_common.machine import cpu_count
 
 SEED, SIMULATIONS = 1, 100  # of each agent's own search
-GAMES = int(os.environ.get("SELFPLAY_MATCH_GAMES", 100))
+GAMES = 100  # in a match
+SEARCH_GAMES = {"connect_four": 100, "othello": 40}  # against OpenSpiel's search, which may be slow
 SCALE = float(os.environ.get("SELFPLAY_TIME_SCALE", 1))  # of every budget, for a quick trial
-MINUTES = 1, 2, 5, 10, 20, 30  # the points of a curve
+MINUTES = 1, 5, 10, 30  # the points of a curve
 NAMES = "connect_four", "othello"
 # A dense network plays five times as many games, and so starts faster than a convolutional one.
 SHAPES = {5: Shape(False, 256, 1, 16), 30: Shape(True, 32, 2, 16)}  # by budget
 Player = Callable[[list[list[int]]], list[int]]  # an action after each line of actions
 
 
-def play(name: str, first: Player, second: Player, games: int) -> str:
+def play(name: str, first: Player, second: Player, games: int) -> dict[str, Any]:
     """In pairs, after two random plies. The games go in step, so that a player can batch them."""
     game, rng = importlib.import_module("pyspiel").load_game(name), random.Random(SEED)
     openings = [game.new_initial_state() for _ in range(games // 2)]
@@ -49,7 +54,7 @@ def play(name: str, first: Player, second: Player, games: int) -> str:
     ends = [(seat, one) for pair in zip(*halves, strict=True) for seat, one in enumerate(pair)]
     points = [one.returns()[seat] for seat, one in ends]
     scores = Scores(points, [hash(tuple(one.history())) for _, one in ends])
-    return with_interval(summarise(scores, paired=True).model_dump())
+    return summarise(scores, paired=True).model_dump()
 
 
 def mcts(name: str) -> Player:
@@ -115,23 +120,12 @@ def _train_theirs(name: str) -> None:
         show(f"{name}: AlphaZero's games in {budget} minutes", f"{peer.games:,}")
 
 
-def _compare(name: str) -> None:
-    peers = {budget: AlphaZero(name, shape, SEED) for budget, shape in SHAPES.items()}
-
-    def pair(budget: int, minutes: int, simulations: int) -> tuple[Player, Player]:
-        weights = pickle.loads((RUNS / f"alphazero-{name}-{budget}/{minutes}.pickle").read_bytes())
-        own = ours(name, f"{name}-{budget}/{minutes}.safetensors", simulations)
-        return own, theirs(peers[budget], weights, simulations)
-
-    for minutes in MINUTES[:-1]:
-        scores = (play(name, one, mcts(name), GAMES) for one in pair(MINUTES[-1], minutes, 0))
-        show(f"{name}, on the way at {minutes} minutes: ours | AlphaZero", " | ".join(scores))
-    for budget, simulations in product(SHAPES, (0, SIMULATIONS)):
-        players = pair(budget, budget, simulations)
-        label = f"{name}, {budget} minutes, {simulations} simulations"
-        scores = (play(name, one, mcts(name), GAMES) for one in players)
-        show(f"{label}: ours | AlphaZero", " | ".join(scores))
-        show(f"{label}: ours against AlphaZero", play(name, *players, GAMES))
+def _three_matches(name: str, budget: int, minutes: int, simulations: int) -> list[dict[str, Any]]:
+    weights = pickle.loads((RUNS / f"alphazero-{name}-{budget}/{minutes}.pickle").read_bytes())
+    own = ours(name, f"{name}-{budget}/{minutes}.safetensors", simulations)
+    players = own, theirs(AlphaZero(name, SHAPES[budget], SEED), weights, simulations)
+    results = [play(name, one, mcts(name), SEARCH_GAMES[name]) for one in players]
+    return [*results, play(name, *players, GAMES)]
 
 
 def train_ours() -> None:
@@ -147,9 +141,26 @@ def train_alphazero() -> None:
 
 
 def matches() -> None:
-    """Each against OpenSpiel's search with 1,000 simulations, and against the other."""
+    """Ours against OpenSpiel's search, AlphaZero against it, and ours against AlphaZero.
+
+    It draws the long runs' curves in runs/benchmarks.
+    """
+    ends = [(budget, budget, n) for n, budget in product((SIMULATIONS, 0), SHAPES)]
+    on_the_way = [(MINUTES[-1], minutes, 0) for minutes in MINUTES[:-1]]
+    rows = [(name, *one) for name, one in product(NAMES, ends + on_the_way)]
+    with ProcessPoolExecutor(cpu_count(), multiprocessing.get_context("spawn")) as pool:
+        played = {row: pool.submit(_three_matches, *row) for row in rows}
+        for row in rows:
+            figures = " | ".join(map(with_interval, played[row].result()))
+            show("{}, a run of {} minutes at {}, {} simulations".format(*row), figures)
     for name in NAMES:
-        _compare(name)
+        points = [(one, played[name, MINUTES[-1], one, 0].result()) for one in MINUTES]
+        curves = [
+            Curve(colour, [(x, one[k]["score"], *one[k]["score_interval"]) for x, one in points])
+            for k, colour in enumerate(COLOURS[:2])
+        ]
+        drawn = chart(curves, "Minutes on two cores", "Score against MCTS")
+        (RUNS / f"{name}.svg").write_bytes(drawn)
 
 
 if __name__ == "__main__":

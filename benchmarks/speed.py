@@ -29,7 +29,6 @@ from selfplay_common.values.interface import Heuristic
 SECONDS = 16  # of each run
 PEER_SECONDS = 2
 ROUNDS = 3  # of the service, its peer and the serial loop in turn; a shared machine slows in bursts
-OPENSPIEL = {"connect4": "connect_four"}  # where its name differs
 
 
 def row(subject: str, measure: str, ours: float, theirs: float = 0, peer: str = "") -> None:
@@ -114,19 +113,17 @@ def _round(name: str, peer: Callable[[], float]) -> dict[str, float]:
     return figures | {"serial": _steady_rate(serial), "stolen": stolen}
 
 
-def _game(name: str) -> None:
-    peer = partial(harness.openspiel_rate, OPENSPIEL.get(name, name), PEER_SECONDS)
-    peer_name = "OpenSpiel"
-    row(name, "Random games a second", _random_games(name), peer(), peer_name)
-    if name == "backgammon":
-        peer, peer_name = partial(backgammon.gnubg_rate, PEER_SECONDS), "gnubg-nn"
+def _game(name: str, peer: Callable[[], float] = float, peer_name: str = "") -> None:
+    """`peer` times another program's games, if one plays them by a value function too."""
+    row(name, "Random games a second", _random_games(name))
     with _empty_cache():
         cold = harness.train("bench", name, "--minutes", 0.1, watch_seconds=1)
         rounds = [_round(name, peer) for _ in range(ROUNDS)]
     median = {key: float(np.median([one[key] for one in rounds])) for key in rounds[0]}
     for role in ("actor", "learner"):
         row(name, f"One {role}, games a second", median[role], median["peer"], peer_name)
-    row(name, "The service, games a second", median["service"], median["peer"], peer_name)
+    if peer_name:
+        row(name, "The service, games a second", median["service"], median["peer"], peer_name)
     row(name, "The service, games a second", median["service"], median["serial"], "`--serial`")
     row(name, "CPU time outside the kernels, %", median["outside"])
     row(name, "Seconds to the first game, warm cache", median["first game"])
@@ -152,7 +149,7 @@ def checkers() -> None:
 
 def backgammon_() -> None:
     """The same, and the network beside a matrix product of its shape."""
-    _game("backgammon")
+    _game("backgammon", partial(backgammon.gnubg_rate, PEER_SECONDS), "gnubg-nn")
     weights, game = load_weights(RUNS / "bench"), load_game("backgammon")
     play = Play(weights, "backgammon", 200)
     ours = sum(len(children) for _, children in play.choices) / seconds_for(play)
