@@ -15,6 +15,7 @@ if TYPE_CHECKING:
         evaluate,
         history,
         load,
+        new_batch,
         new_game,
         read_games,
         read_positions,
@@ -23,6 +24,9 @@ if TYPE_CHECKING:
         train_in_background,
     )
     from selfplay.frontends.runs import Run, Training
+    from selfplay.matches.batches.batch import Batch
+    from selfplay.matches.batches.states import States
+    from selfplay.matches.engines.batched import BatchPlayer
     from selfplay.matches.players.agent import Agent
     from selfplay.matches.position import Position
     from selfplay.matches.statistics.means import MeanScore
@@ -31,17 +35,21 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Agent",
+    "Batch",
+    "BatchPlayer",
     "MatchResult",
     "MeanScore",
     "Position",
     "Run",
     "SelfplayError",
+    "States",
     "Sweep",
     "Training",
     "evaluate",
     "history",
     "kit",
     "load",
+    "new_batch",
     "new_game",
     "read_games",
     "read_positions",

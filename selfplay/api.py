@@ -11,6 +11,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ParamSpec, overload
 
 from selfplay.frontends.runs import Run, Training
+from selfplay.matches.batches.batch import Batch, BatchOptions
+from selfplay.matches.batches.states import States as States
+from selfplay.matches.engines.batched import BatchPlayer
 from selfplay.matches.options import PlayerOptions
 from selfplay.matches.players.agent import Agent
 from selfplay.matches.players.spec import PlayerSpec, open_weights
@@ -155,7 +158,18 @@ def new_game(game: StrPath, position: str | Sequence[int] | None = None) -> Posi
         return first_position(load_game(os.fspath(game), afresh=True), position)
 
 
-_Player = StrPath | Callable[[Position], str | None]
+def new_batch(game: StrPath, size: int, *, observation: str | None = None, seed: int = 0) -> Batch:
+    """Many games that are played at once, on NumPy arrays. Begin with its `reset`.
+
+    `observation` is `"planes"`, or one of the game's sets of features. By default it is the planes
+    if the game has them, and otherwise its first set. `seed` is for chance.
+    """
+    options = BatchOptions.parse({"size": size, "seed": seed})
+    with _explaining_os_errors():
+        return Batch(load_game(os.fspath(game), afresh=True), options, observation)
+
+
+_Player = StrPath | Callable[[Position], str | None] | BatchPlayer
 
 
 @overload
@@ -180,13 +194,13 @@ def evaluate(  # type: ignore[misc]
 ) -> MatchResult | MeanScore:
     """Play a match, and return the first player's result. A game for one has no `second`.
 
-    The arguments are those of `selfplay eval`. A player is a PLAYER, a path, a Run, or a function
-    that returns one of a position's `legal_moves`. `sprt` is `(elo0, elo1)`.
+    The arguments are those of `selfplay eval`. A player is a PLAYER, a path, a Run, a BatchPlayer,
+    or a function that returns one of a position's `legal_moves`. `sprt` is `(elo0, elo1)`.
     """
     from selfplay.matches.run_match import MatchOptions, run_match
 
     for player in (first, first if second is None else second):
-        if not (callable(player) or isinstance(player, str | os.PathLike)):
+        if not (callable(player) or isinstance(player, str | os.PathLike | BatchPlayer)):
             raise SelfplayError(
                 "a player is a PLAYER, a path, a Run, or a function such as an agent's best_move, "
                 f"not {type(player).__name__}"
@@ -206,8 +220,8 @@ def evaluate(  # type: ignore[misc]
         }
     )
     with _explaining_os_errors(), cleaning_up_on_signals():
-        one = first if callable(first) else os.fspath(first)
-        other = second if second is None or callable(second) else os.fspath(second)
+        one = os.fspath(first) if isinstance(first, os.PathLike) else first
+        other = os.fspath(second) if isinstance(second, os.PathLike) else second
         return run_match(os.fspath(game), one, other, options, warnings.warn)[1]
 
 

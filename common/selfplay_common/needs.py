@@ -22,6 +22,7 @@ class Need(Enum):
     NO_STACKS = "a board of cells without stacks"
     NO_GRID = "a board of bit planes, not a Grid"
     PLAYABLE_CELLS = "compiled rules on a grid, or with the method `playable_cells`"
+    MIRRORED_PLANES = "a game that mirrors its planes, as chess does"
     MOVES_LEFT = "rules with the method `moves_left`"
     # Of the inputs
     SOLE_INPUTS = "to be the only choice of inputs"
@@ -85,6 +86,7 @@ def game_choice(game: Game) -> Choice:
         Need.NO_STACKS: game.board and not game.board.stacks,
         Need.NO_GRID: not game.packing,
         Need.PLAYABLE_CELLS: game.defines("playable_cells") or (game.packing and game.is_compiled),
+        Need.MIRRORED_PLANES: game.defines("unmirrored_planes"),
         Need.MOVES_LEFT: game.defines("moves_left"),
     }
     return Choice("game", lacks=[need for need in has if not has[need]])

@@ -28,6 +28,7 @@ VERBS: dict[str, dict[str, Callable[..., None]]] = {
         "report": runs.report,
         "pull": runs.pull,
         "weights": agents.weights,
+        "export": agents.export,
     },
     "Measure strength": {
         "eval": matches.evaluate,

@@ -7,12 +7,13 @@ import threading
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, Option
 
 from selfplay.cli.output import (
     AsJson,
+    GameFile,
     GameName,
     PlayerName,
     WithCube,
@@ -32,6 +33,7 @@ MAX_COMMAND = 1 << 16  # a UCI position lists every move of the game
 SaveFolder = Annotated[
     Path | None, Option(metavar="FOLDER", help="Save each game there, to learn from later.")
 ]
+WeightsPath = Annotated[Path, Argument(metavar="FILE|RUN", help="A weights file or a run folder.")]
 
 
 def analyze(name: GameName, player: PlayerName, as_json: AsJson = True) -> None:
@@ -171,11 +173,9 @@ def play(
 
 
 def weights(
-    path: Annotated[Path, Argument(metavar="FILE|RUN", help="A weights file or a run folder.")],
+    path: WeightsPath,
     matching: Annotated[str, Option(metavar="TEXT", help="Only the names that hold this.")] = "",
-    game: Annotated[
-        Path | None, Option(metavar="FILE", help="The game's file, if it is your own.")
-    ] = None,
+    game: GameFile = None,
     as_json: AsJson = False,
 ) -> None:
     """Print a linear function's weights by the names of its features."""
@@ -196,3 +196,20 @@ def weights(
     width = max(map(len, named), default=0)
     lines = [f"{name:<{width}} {weight:+9.4f}" for name, weight in named.items()]
     print_result(as_json, {"game": loaded.about.game, "weights": named}, *lines)
+
+
+def export(
+    path: WeightsPath,
+    output: Annotated[Path, Option("-o", "--output", metavar="FILE", help="The file to write.")],
+    kind: Annotated[
+        Literal["onnx", "bullet"] | None,
+        Option("--format", help="onnx for a FILE that ends in .onnx; bullet is for chess engines."),
+    ] = None,
+    game: GameFile = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write the value function in a format that other programs run."""
+    from selfplay.frontends.export import export_weights
+
+    facts, lines = export_weights(user_path(path), user_path(output), kind, game)
+    print_result(as_json, facts, *lines)

@@ -4,6 +4,7 @@ import json
 import os
 import sys
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -14,6 +15,9 @@ INTERRUPTED = 130  # the shell's code for Ctrl-C
 
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
 GameName = Annotated[str, Argument(metavar="GAME", help="A game's name, or your own game's file.")]
+GameFile = Annotated[
+    Path | None, Option(metavar="FILE", help="The game's file, if it is your own.")
+]
 WithCube = Annotated[bool, Option("--cube", help="In backgammon: money play with the cube.")]
 PlayerName = Annotated[
     str,

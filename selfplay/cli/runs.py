@@ -13,7 +13,7 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 import selfplay
-from selfplay.cli.output import INTERRUPTED, AsJson, print_result, to_stderr
+from selfplay.cli.output import INTERRUPTED, AsJson, GameFile, print_result, to_stderr
 from selfplay.service.monitoring.display import describe, describe_budget, describe_copy, heading
 from selfplay_common.errors import SelfplayError
 from selfplay_common.files.atomic import write_whole
@@ -170,9 +170,7 @@ def serve(
     ],
     port: Annotated[int, Option(help="0 picks a port.")] = 8000,
     host: Annotated[str, Option(help="Where to listen.")] = "127.0.0.1",
-    game: Annotated[
-        Path | None, Option(metavar="FILE", help="The game's file, if it is your own.")
-    ] = None,
+    game: GameFile = None,
     as_json: AsJson = False,
 ) -> None:
     """Serve a web page on which to see the curves and play the weights."""

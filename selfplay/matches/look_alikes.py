@@ -8,6 +8,7 @@ out, so some twins are then played on with the same moves.
 import random
 from collections import Counter, deque
 from collections.abc import Hashable, Iterable, Iterator, Sequence
+from functools import cached_property
 from itertools import chain, islice, starmap
 
 import numpy as np
@@ -15,9 +16,8 @@ import numpy as np
 from selfplay_common.compiler.intrinsics import words_of
 from selfplay_common.games.interface import Game, State
 from selfplay_common.games.tools.simulator import Simulator
-from selfplay_common.values.inputs.rows import digit_rows, feature_rows
-from selfplay_common.values.mlp import MLPSpec
-from selfplay_common.values.ntuple import NTupleSpec
+from selfplay_common.values.inputs.features import Features
+from selfplay_common.values.inputs.rows import Columns, feature_columns, read_rows, side_column
 from selfplay_common.values.spec import ValueSpec
 
 _SEARCHED, _SEARCHED_IN_PYTHON = 20_000, 5000  # positions
@@ -89,21 +89,17 @@ class LookAlikes:
 
     def _looks(self, states: Sequence[State]) -> Iterator[Seen]:
         """A hash of what the value function is given; or who has won, as a float."""
-        game, value, features = self._game, self._value, getattr(self._value, "features", "")
-        words = np.array(list(map(words_of, states)), np.int64)
-        has_cells = isinstance(value, MLPSpec) and bool(value.tuples or value.view == "both")
-        has_cells |= isinstance(value, NTupleSpec)
-        parts = [digit_rows(game, words)] if has_cells else []
-        parts += [feature_rows(game, features, words)] if features or not has_cells else []
-        named = {name for entry in getattr(value, "fields", ()) for name in entry.split()}
-        places = [at for name in sorted(named) for at in game.field_words()[name]]
-        for state, row, fields in zip(states, np.hstack(parts), words[:, places], strict=True):
-            if (score := self._simulator.score(state)) is not None:
-                yield state, float(np.sign(score))
-                continue
-            moves = frozenset(self._moves(state) if getattr(value, "playable", False) else ())
-            side = self._simulator.to_move(state)
-            yield state, hash((side, row.tobytes(), fields.tobytes(), moves))
+        rows = read_rows(self._columns, np.array(list(map(words_of, states)), np.int64))
+        for state, row in zip(states, rows, strict=True):
+            score = self._simulator.score(state)
+            yield state, hash(row.tobytes()) if score is None else float(np.sign(score))
+
+    @cached_property
+    def _columns(self) -> list[Columns]:
+        game, value = self._game, self._value
+        if value.has_tags:  # it hashes the observation, which is the first set of features
+            return [side_column(game), feature_columns(game, Features(game, ""))]
+        return [side_column(game), *value.position_columns(game).values()]
 
 
 def _twins(seen: Iterable[Seen]) -> Iterator[tuple[State, State]]:

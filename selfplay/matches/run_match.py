@@ -4,10 +4,11 @@ from collections.abc import Callable
 from contextlib import closing, nullcontext, suppress
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from selfplay.matches.engines.batched import BatchEngine, BatchPlayer
 from selfplay.matches.engines.function import FunctionEngine, PlayerFunction
 from selfplay.matches.match import MatchSetup, play_alone, play_match
 from selfplay.matches.openings import read_openings
@@ -27,6 +28,8 @@ from selfplay_common.games.interface import Game
 from selfplay_common.machine import cpu_count
 from selfplay_common.run.outputs import check_writable
 from selfplay_common.settings import Settings
+
+GivenPlayer = str | PlayerFunction | BatchPlayer
 
 
 class MatchOptions(Settings):
@@ -69,17 +72,19 @@ def _check_players(game: Game, second: object, options: MatchOptions) -> None:
         raise SelfplayError(f"{game.name} has one player, so there is no {what}")
 
 
-def _player(game: Game, given: str | PlayerFunction) -> PlayerSpec:
+def _player(game: Game, given: GivenPlayer) -> PlayerSpec:
     if isinstance(given, str):
         return parse_player(game, given)
-    name = f"{getattr(given, '__name__', type(given).__name__)}()"
-    return PlayerSpec(name, OUTSIDE, make_engine=partial(FunctionEngine, name, given))
+    function = given.function if isinstance(given, BatchPlayer) else given
+    name = f"{getattr(function, '__name__', type(function).__name__)}()"
+    kind: Any = BatchEngine if isinstance(given, BatchPlayer) else FunctionEngine
+    return PlayerSpec(name, OUTSIDE, make_engine=partial(kind, name, given))
 
 
 def run_match(
     name: str,
-    first: str | PlayerFunction,
-    second: str | PlayerFunction | None,
+    first: GivenPlayer,
+    second: GivenPlayer | None,
     options: MatchOptions,
     warn: Callable[[str], None],
     advance: Callable[[int], None] = lambda _: None,

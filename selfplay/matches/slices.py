@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from selfplay.matches.engines.batched import GAMES_A_BATCH, BatchEngine, finish_together
 from selfplay.matches.engines.interface import Engine, finish_game
 from selfplay.matches.players.cube import CubePlayer, apply_cube
 from selfplay.search.play import GameBuffers, play_games
@@ -27,6 +28,10 @@ class MatchWorker:
     engines: Sequence[Engine | None] = (None, None)
     cube_players: Sequence[CubePlayer] = ()  # both, if the match has the doubling cube
 
+    @property
+    def takes_batches(self) -> bool:
+        return {type(one) for one in self.engines if one} == {BatchEngine}
+
     def play(self, game: Game, buffers: GameBuffers) -> None:
         if not self.cube_players:
             self._play_moves(game, buffers)
@@ -40,6 +45,9 @@ class MatchWorker:
 
     def _play_moves(self, game: Game, buffers: GameBuffers) -> None:
         play_games(game.rules, *self.players, buffers, 0, len(buffers.results))
+        if self.takes_batches:
+            finish_together(game, self.players, self.engines, buffers)
+            return
         for g in range(len(buffers.results)) if any(self.engines) else ():
             finish_game(game, self.players, self.engines, buffers, g)
 
@@ -65,7 +73,8 @@ def play_slices(
     idle: SimpleQueue[MatchWorker] = SimpleQueue()
     for worker in workers:
         idle.put(worker)
-    width, waiting = 2, deque[tuple[GameBuffers, Future[float]]]()
+    width = GAMES_A_BATCH if workers[0].takes_batches else 2
+    waiting = deque[tuple[GameBuffers, Future[float]]]()
 
     def play(part: GameBuffers) -> float:
         worker, started = idle.get(), time.monotonic()

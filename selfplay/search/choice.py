@@ -24,7 +24,7 @@ def _explores(exploration: Exploration, ply: int, key: int) -> bool:
 
 
 @inline
-def _best(move_values: Doubles, count: int, random_ties: bool, key: int) -> int:
+def best_index(move_values: Doubles, count: int, random_ties: bool, key: int) -> int:
     """The index of the highest value; of equal ones, the first or any with equal chance."""
     best, ties = 0, 1
     for i in range(1, count):
@@ -74,7 +74,7 @@ def choose(
             values[i] = player.value.with_noise(values[i], amount)
     first = -1
     while True:
-        chosen = best = _best(values, count, player.exploration.random_ties, split(key, _TIES))
+        chosen = best = best_index(values, count, player.exploration.random_ties, split(key, _TIES))
         if temperature > 0:
             chosen = _softmax(values, count, temperature, split(key, _SOFTMAX))
         if first >= 0 and values[chosen] == -math.inf:  # they all lose

@@ -14,6 +14,7 @@ from selfplay_common.errors import SelfplayError, excerpt, suggestion
 from selfplay_common.games.interface import Changes, DotProduct, Game, Rules, State
 from selfplay_common.needs import Choice, Need
 from selfplay_common.values.inputs.features import Features, Inputs, anchor_inputs, changed_inputs
+from selfplay_common.values.inputs.rows import Columns, feature_columns
 from selfplay_common.values.interface import GradientSink
 from selfplay_common.values.spec import ValueSpec
 
@@ -111,6 +112,9 @@ class LinearSpec(ValueSpec):
 
     def layout(self, game: Game) -> dict[str, Any]:
         return Features(game, self.features).layout()
+
+    def position_columns(self, game: Game) -> dict[str, Columns]:
+        return {"features": feature_columns(game, Features(game, self.features))}
 
     def input_names(self, game: Game) -> tuple[str, ...]:
         return Features(game, self.features).names

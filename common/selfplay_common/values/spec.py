@@ -14,7 +14,8 @@ from selfplay_common.machine import allocate_weights
 from selfplay_common.needs import Choice, Need, conflicts, game_choice
 from selfplay_common.settings import Settings
 from selfplay_common.values.head import LINEAR, PROBABILITIES, TANH, WIN_AND_LOSS, Head
-from selfplay_common.values.inputs.wins import tried_moves
+from selfplay_common.values.inputs.rows import Columns, bound_columns, points_column, side_column, win_column
+from selfplay_common.values.inputs.wins import ToldWins, tried_moves
 from selfplay_common.values.interface import LearnedValue
 from selfplay_common.values.wrappers import Pair, PlayerPair, WithPoints
 
@@ -100,7 +101,24 @@ class ValueSpec(Settings):
             self._copy_to_mirror_images(game, half)
         return halves.ravel()
 
+    def columns(self, game: Game) -> dict[str, Columns]:
+        """All that an unfinished state's value depends on, in the order of `Agent.inputs`."""
+        columns = self.position_columns(game)
+        if self.sides == 2:
+            columns["side"] = side_column(game)
+        if self.win_in_one:
+            finder = tried_moves(game) if self.tries_moves(game) else ToldWins()
+            columns["win"] = win_column(game, finder)
+        if self.adds_points(game):
+            columns["points"] = points_column(game)
+        if game.defines("final_score_bounds"):
+            columns["bounds"] = bound_columns(game)
+        return columns
+
     # Each kind answers the same questions for one side's function.
+
+    @abstractmethod
+    def position_columns(self, game: Game) -> dict[str, Columns]: ...
 
     @abstractmethod
     def _size(self, game: Game) -> int: ...

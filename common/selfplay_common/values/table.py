@@ -18,6 +18,7 @@ from selfplay_common.errors import SelfplayError
 from selfplay_common.games.interface import Board, Game, Rules, State
 from selfplay_common.needs import Choice, Need
 from selfplay_common.values.head import activate, equity
+from selfplay_common.values.inputs.rows import Columns
 from selfplay_common.values.interface import GradientSink, LearnedValue
 from selfplay_common.values.spec import ValueSpec
 
@@ -152,6 +153,12 @@ class TableSpec(ValueSpec):
             yield Choice("value.symmetric", [Need.NO_GRID])
         if self.model_free:
             yield Choice("value.model_free", [Need.MOVE_VALUES], [Need.MODEL])
+
+    def position_columns(self, game: Game) -> dict[str, Columns]:
+        raise SelfplayError(
+            "a table has no inputs, since it finds a value by selfplay's hash of the position: "
+            "train n-tuples, a linear function or a network, with value.kind"
+        )
 
     def _size(self, game: Game) -> int:
         return 2 * self.capacity

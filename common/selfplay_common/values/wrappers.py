@@ -9,7 +9,7 @@ from selfplay_common.values.head import Head, turn_change
 from selfplay_common.values.interface import GradientSink
 
 # The input is seldom on, and must then outweigh all the others. Its square multiplies its step.
-_WIN_IN_ONE = 8.0
+WIN_IN_ONE = 8.0
 
 
 class Shifted(NamedTuple):
@@ -112,7 +112,7 @@ class WithWinInOne(NamedTuple):
 
     def forward(self, rules: Rules, state: State, sums: Floats) -> None:
         self.model.forward(rules, state, sums)
-        self.input[0] = _WIN_IN_ONE if rules.has_win_in_one(state) else 0
+        self.input[0] = WIN_IN_ONE if rules.has_win_in_one(state) else 0
         sums[0] += self.input[0] * self.weights[-1]
 
     def backward(self, steps: Floats, sink: GradientSink) -> None:

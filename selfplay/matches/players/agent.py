@@ -1,6 +1,7 @@
 """A player that answers questions about positions."""
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import NotRequired, TypedDict
 
 import numpy as np
@@ -22,6 +23,7 @@ from selfplay_common.games.backgammon.notation import parse_with_cube
 from selfplay_common.games.interface import PASS, Batched, Game, Rules, State, Transcribed
 from selfplay_common.games.tools.simulator import Simulator
 from selfplay_common.values.head import turn_around
+from selfplay_common.values.inputs.rows import Columns, read_rows
 from selfplay_common.values.interface import LearnedValue
 
 _DECIMALS = 6
@@ -95,6 +97,23 @@ class Agent:
         fastest input is the column `state` of `read_positions`, or an array of such rows.
         """
         return value_states(self._game, self._player, state_array(self._game, positions), search)
+
+    def inputs(self, positions: Iterable[str | Position | Sequence[int]]) -> NDArray[np.float32]:
+        """A row for each position, of all that its value depends on while the game goes on.
+
+        It is the input of the model that `selfplay export` writes. A table has no inputs.
+        """
+        return read_rows(self._columns, state_array(self._game, positions))
+
+    @property
+    def input_names(self) -> list[str]:
+        """Of the columns of `inputs`."""
+        return [name for one in self._columns for name in one.names]
+
+    @cached_property
+    def _columns(self) -> list[Columns]:
+        assert self._player_spec.weights
+        return list(self._player_spec.weights.about.value.columns(self._game).values())
 
     def cube(self, position: str | Position) -> CubeAdvice:
         """In backgammon, for a position with no roll: the cube decision in money play."""

@@ -21,7 +21,8 @@ from selfplay.service.setup.configure import configure
 from selfplay_common.compiler.intrinsics import words_of
 from selfplay_common.games import find_game, load_game
 from selfplay_common.games.tools.simulator import Simulator
-from selfplay_common.values.inputs.rows import feature_rows
+from selfplay_common.values.inputs.features import Features
+from selfplay_common.values.inputs.rows import feature_columns
 from tests.end_to_end.service import training
 from tests.selfplay.frontends.web.support import answer, serving
 from tests.support import cli, cli_json, oracle
@@ -352,7 +353,7 @@ def test_planes_come_first_or_last_and_a_constant_one_is_a_number(tmp_path, axis
 def test_a_number_beside_the_board_reaches_the_agent(tmp_path):
     game = load_game(path := written(tmp_path, BOARD), afresh=True)
     states = [game.notation.parse_position(",".join(["5", *["spare"] * n])) for n in range(4)]
-    rows = feature_rows(game, "numbers", np.array(list(map(words_of, states))))
+    rows = feature_columns(game, Features(game, "numbers")).read(np.array(list(map(words_of, states))))
     assert rows[:, 1:].tolist() == np.eye(4).tolist()
     assert np.diff(rows[:, 0]) == pytest.approx([rows[1, 0] - rows[0, 0]] * 3)
     assert selfplay.new_game(path, "spare,spare,spare,spare").result == -0.75

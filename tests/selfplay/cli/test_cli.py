@@ -100,10 +100,11 @@ def test_help_and_status_import_nothing_heavy(tictactoe_run):
 
 
 def test_the_public_names_are_few_and_all_there():
-    types = ["Agent", "MatchResult", "MeanScore", "Position", "Run", "SelfplayError", "Sweep"]
-    types += ["Training"]
-    functions = ["evaluate", "history", "kit", "load", "new_game", "read_games", "read_positions"]
-    assert selfplay.__all__ == [*types, *functions, "sweep", "train", "train_in_background"]
+    types = ["Agent", "Batch", "BatchPlayer", "MatchResult", "MeanScore", "Position", "Run"]
+    types += ["SelfplayError", "States", "Sweep", "Training"]
+    functions = ["evaluate", "history", "kit", "load", "new_batch", "new_game", "read_games"]
+    functions += ["read_positions", "sweep", "train", "train_in_background"]
+    assert selfplay.__all__ == [*types, *functions]
     assert all(getattr(selfplay, name).__doc__ for name in selfplay.__all__)
 
 

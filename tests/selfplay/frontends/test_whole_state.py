@@ -13,7 +13,8 @@ from selfplay.service.setup.configure import configure
 from selfplay.service.setup.presets import preset_text
 from selfplay_common.compiler.intrinsics import words_of
 from selfplay_common.games import load_game
-from selfplay_common.values.inputs.rows import feature_rows
+from selfplay_common.values.inputs.features import Features
+from selfplay_common.values.inputs.rows import feature_columns
 from selfplay_common.values.weights import Description, Weights
 from tests.common.values.support import gradient, output
 from tests.formats.test_layout import manual  # noqa: F401
@@ -160,7 +161,7 @@ def test_a_network_on_tuples_and_fields(path, tmp_path, manual):  # noqa: F811
         for one in layout["tuples"]:
             pairs = zip(one["cells"], one["worths"], strict=True)
             inputs[one["table"] + sum(worths[digits[cell]] for cell, worths in pairs)] += 1
-        fields = feature_rows(game, "fields", np.array([words_of(state)]))[0]
+        fields = feature_columns(game, Features(game, "fields")).read(np.array([words_of(state)]))[0]
         inputs = np.append(inputs, fields)
         (expected,) = manual["mlp_sums"](value, layout, weights, inputs)
         assert output(game, learned, anchor, state) == pytest.approx(expected, abs=1e-4)
@@ -169,7 +170,7 @@ def test_a_network_on_tuples_and_fields(path, tmp_path, manual):  # noqa: F811
         slope = gradient(game, learned, state) @ direction
         assert moved - expected == pytest.approx(slope, rel=0.01)
     state = state._replace(side=1, row=-1, won=1 << 40 | 2)
-    (fields,) = feature_rows(game, "fields", np.array([words_of(state)]))
+    (fields,) = feature_columns(game, Features(game, "fields")).read(np.array([words_of(state)]))
     names = {layout["inputs"][i].removesuffix(", side 2") for i in np.flatnonzero(fields)}
     assert names == {"side bit 0", "side = 1", "row = -1", "won bit 1", "won bit 40"}
 

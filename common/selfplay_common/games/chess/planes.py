@@ -1,4 +1,4 @@
-"""The board as each side sees it: playing up the board, with its own king on files a to d."""
+"""The board as each side sees it: playing up the board, and mirrored to put its king on a to d."""
 
 from selfplay_common.compiler.intrinsics import reverse_bits, swap_bytes, word
 from selfplay_common.compiler.jit import inline
@@ -11,10 +11,10 @@ _FILES_E_TO_H = word(0xF0F0F0F0F0F0F0F0)
 
 
 @inline
-def planes(position: Position, side: int) -> tuple[int, ...]:
+def planes(position: Position, side: int, mirror: bool) -> tuple[int, ...]:
     """Its pawns, knights, bishops, rooks, queens and king, and then the other side's."""
     own = position.mine if side == position.side else position.theirs
-    mirrored = kings(position) & own & _FILES_E_TO_H != 0
+    mirrored = mirror and kings(position) & own & _FILES_E_TO_H != 0
     other = _seen((position.mine | position.theirs) ^ own, side, mirrored)
     own, pawns = _seen(own, side, mirrored), _seen(position.pawns, side, mirrored)
     knights = _seen(position.knights, side, mirrored)

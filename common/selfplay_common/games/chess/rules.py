@@ -211,7 +211,10 @@ class Chess(NamedTuple):
         return Position(*pieces, 1 - side, castling, 0, 0, number)
 
     def planes(self, state: Position, side: int) -> tuple[int, ...]:
-        return planes(state, side)
+        return planes(state, side, True)
+
+    def unmirrored_planes(self, state: Position, side: int) -> tuple[int, ...]:
+        return planes(state, side, False)
 
     def heuristic(self, state: Position, which: int) -> float:
         if self.is_over(state):

@@ -94,8 +94,8 @@ class Features:
         if name and name not in sets:
             hint = suggestion(name, sets)
             raise SelfplayError(f"value.features: {game.name} has no set {excerpt(name)}: {hint}")
-        self._which, self._words = list(sets).index(name) if name else 0, game.words
-        self.names = (*list(sets.values())[self._which], *extra, "bias")
+        self.which, self._words = list(sets).index(name) if name else 0, game.words
+        self.names = (*list(sets.values())[self.which], *extra, "bias")
         self.size = len(self.names) - 1
 
     def layout(self) -> dict[str, Any]:
@@ -104,7 +104,7 @@ class Features:
     def buffers(self) -> Inputs:
         size = len(self.names)
         return Inputs(
-            which=self._which,
+            which=self.which,
             size=size,
             anchor_state=np.zeros(self._words, np.int64),
             anchor_side=np.full(1, -1),

@@ -17,15 +17,47 @@ from selfplay_common.games.tools.grid import Grid
 CELL, OLD, NEW = range(3)  # the columns of `changes`
 
 
+@interface
+class PlaneSource(Protocol):
+    def input_planes(self, rules: Rules, state: State, side: int) -> tuple[int, ...]:
+        return rules.planes(state, side)
+
+
+class Pieces(NamedTuple):
+    """The PlaneSource of the game's own planes."""
+
+
+class PiecesAndMoves(NamedTuple):
+    def input_planes(self, rules: Rules, state: State, side: int) -> tuple[int, ...]:
+        return rules.planes(state, side) + (rules.playable_cells(state, side),)  # noqa: RUF005
+
+
+@interface
+class MirroringRules(Protocol):
+    """Rules whose `planes` mirror the board in some states, as those of chess do."""
+
+    @abstractmethod
+    def unmirrored_planes(self, state: State, side: int) -> tuple[int, ...]: ...
+
+
+class UnmirroredPieces(NamedTuple):
+    def input_planes(self, rules: MirroringRules, state: State, side: int) -> tuple[int, ...]:
+        return rules.unmirrored_planes(state, side)
+
+
 class Planes:
     """An input for each cell of each plane."""
 
-    def __init__(self, board: Board) -> None:
+    def __init__(self, board: Board, *, mirror: bool = True) -> None:
         self.board, self.size = board, board.planes * len(board.cells)
+        self.source = Pieces() if mirror else UnmirroredPieces()
+
+    @property
+    def names(self) -> list[str]:
+        return [f"plane {k}, {cell}" for k in range(self.board.planes) for cell in self.board.cells]
 
     def layout(self) -> dict[str, Any]:
-        planes, cells = range(self.board.planes), self.board.cells
-        return {"inputs": (*(f"plane {k}, {cell}" for k in planes for cell in cells), "bias")}
+        return {"inputs": (*self.names, "bias")}
 
 
 @interface

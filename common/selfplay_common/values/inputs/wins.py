@@ -24,6 +24,13 @@ class NoWinFinder(NamedTuple):
     """For a value function that is not told."""
 
 
+class ToldWins(NamedTuple):
+    """For rules that have a quick test."""
+
+    def can_win(self, rules: Rules, state: State) -> bool:
+        return not rules.is_over(state) and rules.has_win_in_one(state)
+
+
 class TriedMoves(NamedTuple):
     moves: Ints
     last: Words  # [1]: the place among its moves of the last win that was found

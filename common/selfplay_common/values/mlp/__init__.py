@@ -19,6 +19,7 @@ from selfplay_common.games.interface import Game
 from selfplay_common.needs import Choice, Need
 from selfplay_common.values.inputs.features import Features, allocate_inputs, no_changes
 from selfplay_common.values.inputs.planes import Planes
+from selfplay_common.values.inputs.rows import FIRST_SIDE, MOVER, OTHER_SIDE, Columns, digit_columns, feature_columns, plane_columns
 from selfplay_common.values.inputs.tuple_entries import MAX_TUPLES
 from selfplay_common.values.inputs.tuple_images import images_of
 from selfplay_common.values.inputs.tuples import Tuples
@@ -55,6 +56,8 @@ class MLPSpec(ValueSpec):
 
     With `both`, the inputs are the game's planes, and the first layer sees them from each side.
     """
+    mirror: bool = True
+    """With `both`, in chess: each view has its own king on files a to d."""
     material: tuple[Annotated[float, Field(ge=-100, le=100)], ...] = ()
     """With `both`: what a piece of each plane adds to the output's sum before any learning."""
     tuples: Annotated[tuple[str, ...], Field(max_length=MAX_TUPLES)] = ()
@@ -81,6 +84,8 @@ class MLPSpec(ValueSpec):
             yield Choice("value.view" if self.view == "first" else "value.features", sole, sole)
         if self.material:
             yield Choice("value.material", [Need.BOTH_VIEWS, Need.ONE_OUTPUT])
+        if not self.mirror:
+            yield Choice("value.mirror", [Need.BOTH_VIEWS, Need.MIRRORED_PLANES])
 
     def check(self, game: Game) -> None:
         super().check(game)
@@ -103,8 +108,21 @@ class MLPSpec(ValueSpec):
         if game.board and self.tuples:
             return Tuples(game.board, self.tuples, symmetric=self.symmetric)
         if game.board and self.view == "both":
-            return Planes(game.board)
+            return Planes(game.board, mirror=self.mirror)
         return self._features(game)
+
+    def position_columns(self, game: Game) -> dict[str, Columns]:
+        match self.inputs(game):
+            case Planes() as planes:
+                other = plane_columns(game, planes, OTHER_SIDE)
+                return {"planes": plane_columns(game, planes), "other planes": other}
+            case Tuples() as tuples if self._is_joint:
+                features = feature_columns(game, self._features(game))
+                return {"cells": digit_columns(game, tuples.board), "features": features}
+            case Tuples() as tuples:
+                return {"cells": digit_columns(game, tuples.board)}
+        view = FIRST_SIDE if self.view == "first" else MOVER
+        return {"features": feature_columns(game, self._features(game), view)}
 
     def _features(self, game: Game) -> Features:
         return Features(game, self.features, _TURN_INPUTS if self.view == "first" else ())
@@ -189,7 +207,7 @@ class MLPSpec(ValueSpec):
             case Features() as features:
                 return feature_layer(features.buffers(), self.hidden[0])
             case Planes() as planes:
-                return accumulator(planes.board, self.hidden[0])
+                return accumulator(planes, self.hidden[0])
             case Tuples() as tuples:
                 layer = tuple_layer(images_of(tuples), self.hidden[0])
                 if not self._is_joint:

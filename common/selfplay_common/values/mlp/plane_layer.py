@@ -10,8 +10,8 @@ from selfplay_common.compiler.array_types import Floats, Ints, Words
 from selfplay_common.compiler.intrinsics import lowest_bit, unsigned
 from selfplay_common.compiler.jit import inline, interface
 from selfplay_common.compiler.vectors import add_rows, padded
-from selfplay_common.games.interface import Board, Rules, State
-from selfplay_common.values.inputs.planes import CELL, NEW, OLD, cell_source
+from selfplay_common.games.interface import Rules, State
+from selfplay_common.values.inputs.planes import CELL, NEW, OLD, Planes, cell_source
 from selfplay_common.values.interface import GradientSink
 
 _MOST_UPDATES = 1000  # before the sums are computed afresh, since each one rounds them
@@ -87,11 +87,12 @@ class BoardInputs(Protocol):
 
 
 class PlaneInputs(NamedTuple):
+    source: Any  # a PlaneSource
     last_planes: Words  # [side, plane]
     differences: Words  # [plane]
 
     def list_changed_rows(self, layer: Accumulator, rules: Rules, state: State, side: int) -> int:
-        planes, last = rules.planes(state, side), self.last_planes[side]
+        planes, last = self.source.input_planes(rules, state, side), self.last_planes[side]
         changed_planes = count = 0
         for plane in range(len(planes)):  # with no branch, which the processor could not foresee
             self.differences[plane] = planes[plane] ^ last[plane]
@@ -151,16 +152,17 @@ def _add_row(layer: Accumulator, count: int, plane: int, cell: int, amount: int)
     return count + 1
 
 
-def accumulator(board: Board, units: int) -> Accumulator:
+def accumulator(planes: Planes, units: int) -> Accumulator:
+    board = planes.board
     most = 2 * len(board.cells)  # each cell may leave one plane and join another
     return Accumulator(
         cell_count=len(board.cells),
-        biases=board.planes * len(board.cells),
+        biases=planes.size,
         inputs=(
             CellInputs(cell_source(board), np.zeros((2, len(board.cells)), np.int32))
             if board.packing
             else PlaneInputs(
-                np.zeros((2, board.planes), np.int64), np.zeros(board.planes, np.int64)
+                planes.source, np.zeros((2, board.planes), np.int64), np.zeros(board.planes, np.int64)
             )
         ),
         sums=padded((2, units), np.float32),

@@ -18,6 +18,7 @@ from selfplay_common.errors import SelfplayError
 from selfplay_common.games.interface import Game
 from selfplay_common.games.tools.grid import Grid
 from selfplay_common.needs import Choice, Need
+from selfplay_common.values.inputs.rows import Columns, digit_columns, side_column
 from selfplay_common.values.inputs.tuple_entries import MAX_TUPLES
 from selfplay_common.values.inputs.tuple_images import images_of
 from selfplay_common.values.inputs.tuples import Tuples
@@ -62,6 +63,12 @@ class NTupleSpec(ValueSpec):
         tuples = self._inputs(game)
         fields = FieldTuples(game, self.fields).layout(self.stages * tuples.size)
         return tuples.layout() | (fields if self.fields else {})
+
+    def position_columns(self, game: Game) -> dict[str, Columns]:
+        columns = {"cells": digit_columns(game, self._inputs(game).board, playable=self.playable)}
+        if self.fields:
+            columns |= {"fields": FieldTuples(game, self.fields).columns(), "side": side_column(game)}
+        return columns
 
     def _copy_to_mirror_images(self, game: Game, weights: Floats) -> None:
         canonical = self._inputs(game).canonical_indices()

@@ -4,35 +4,20 @@ It suits a board on which a move changes many of the indices.
 """
 
 from itertools import accumulate
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from selfplay_common.compiler.array_types import Floats, Ints, Words
 from selfplay_common.compiler.gather import precise_sum_at, sum_at
 from selfplay_common.compiler.intrinsics import count_bits, lowest_bit, unsigned
-from selfplay_common.compiler.jit import inline, interface
+from selfplay_common.compiler.jit import inline
 from selfplay_common.compiler.vectors import add_rows, add_scaled, keep_least, padded, whole_vectors
 from selfplay_common.games.interface import Rules, State
 from selfplay_common.games.tools.grid import Grid
-from selfplay_common.values.inputs.planes import grid_views
+from selfplay_common.values.inputs.planes import Pieces, PiecesAndMoves, grid_views
 from selfplay_common.values.inputs.tuples import Image, Tuples
 from selfplay_common.values.interface import GradientSink
-
-
-@interface
-class PlaneSource(Protocol):
-    def input_planes(self, rules: Rules, state: State, side: int) -> tuple[int, ...]:
-        return rules.planes(state, side)
-
-
-class Pieces(NamedTuple):
-    """The PlaneSource of the game's own planes."""
-
-
-class PiecesAndMoves(NamedTuple):
-    def input_planes(self, rules: Rules, state: State, side: int) -> tuple[int, ...]:
-        return rules.planes(state, side) + (rules.playable_cells(state, side),)  # noqa: RUF005
 
 
 class NTuple(NamedTuple):

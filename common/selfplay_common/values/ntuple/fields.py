@@ -5,6 +5,7 @@ Several fields together have one table, whose index is a hash of the side to mov
 """
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,15 +23,16 @@ from selfplay_common.compiler.intrinsics import (
 from selfplay_common.compiler.jit import inline
 from selfplay_common.errors import SelfplayError, excerpt, suggestion
 from selfplay_common.games.interface import Game, Rules, State
+from selfplay_common.values.inputs.rows import SIDE, Columns, fact_rows
 from selfplay_common.values.interface import GradientSink
 
-_BYTES, _HASH_BITS = 8, 17
+BYTES, HASH_BITS = 8, 17
 _MULTIPLIER = word(0x9E3779B97F4A7C15)  # 2⁶⁴ divided by the golden ratio
 
 
 class FieldTuples:
     def __init__(self, game: Game, entries: Sequence[str]) -> None:
-        places, self._words = game.field_words(), game.words
+        places, self._game = game.field_words(), game
         self.alone: list[int] = []
         self.together: list[list[int]] = []
         for entry in entries:
@@ -43,10 +45,33 @@ class FieldTuples:
                     raise SelfplayError(f"value.fields: {excerpt(name)} is not a field: {hint}")
             words = [at for name in entry.split() for at in places[name]]
             self.together.append(words) if entry.split()[1:] else self.alone.extend(words)
-        self.size = len(self.alone) * 2 * _BYTES * 256 + (len(self.together) << _HASH_BITS)
+        self.size = len(self.alone) * 2 * BYTES * 256 + (len(self.together) << HASH_BITS)
 
     def layout(self, start: int) -> dict[str, Any]:
         return {"fields": {"start": start, "alone": self.alone, "together": self.together}}
+
+    def columns(self) -> Columns:
+        """Each byte of the fields that are alone, and then each hash."""
+        fields = self._game.field_words()
+        owners = {at: (name, k) for name in fields for k, at in enumerate(fields[name])}
+        names = [
+            f"{name}, byte {BYTES * k + byte}"
+            for name, k in map(owners.__getitem__, self.alone)
+            for byte in range(BYTES)
+        ]
+        names += [
+            " ".join(["hash of", *dict.fromkeys(owners[at][0] for at in one)])
+            for one in self.together
+        ]
+        return Columns(names, self._read)
+
+    def _read(self, states: Words) -> Words:
+        rows = [np.ascontiguousarray(states[:, self.alone]).view(np.uint8).astype(np.int64)]
+        sides = fact_rows(self._game, states)[:, [SIDE]].astype(np.int64)
+        for places in self.together:
+            key = reduce(lambda key, at: key * _MULTIPLIER + states[:, [at]], places, sides)
+            rows.append(key * _MULTIPLIER >> 64 - HASH_BITS & (1 << HASH_BITS) - 1)
+        return np.hstack(rows)
 
     def added_to(self, model: Any, weights: Floats, start: int) -> "WithFields":
         return WithFields(
@@ -55,8 +80,8 @@ class FieldTuples:
             start=start,
             alone=np.array(self.alone, np.int32),
             together=np.array([at for one in self.together for at in (*one, -1)], np.int32),
-            words=np.zeros(self._words, np.int64),
-            indices=np.zeros(_BYTES * len(self.alone) + len(self.together), np.int32),
+            words=np.zeros(self._game.words, np.int64),
+            indices=np.zeros(BYTES * len(self.alone) + len(self.together), np.int32),
             length=np.zeros(1, np.int64),
         )
 
@@ -94,17 +119,17 @@ class WithFields(NamedTuple):
 def _list_indices(net: WithFields, side: int) -> int:
     count = 0
     for k, at in enumerate(net.alone):
-        bits, table = net.words[unsigned(at)], (2 * k + side) * _BYTES * 256
+        bits, table = net.words[unsigned(at)], (2 * k + side) * BYTES * 256
         while bits:
             net.indices[unsigned(count)] = table + (bits & 255)
             count += bits & 255 != 0
             bits, table = shift_down(bits, 8), table + 256
-    table, key = len(net.alone) * 2 * _BYTES * 256, side
+    table, key = len(net.alone) * 2 * BYTES * 256, side
     for at in net.together:
         key = wrapping_multiply(key, _MULTIPLIER)
         if at >= 0:
             key = wrapping_add(key, net.words[unsigned(at)])
         else:
-            net.indices[unsigned(count)] = table + shift_down(key, 64 - _HASH_BITS)
-            count, table, key = count + 1, table + (1 << _HASH_BITS), side
+            net.indices[unsigned(count)] = table + shift_down(key, 64 - HASH_BITS)
+            count, table, key = count + 1, table + (1 << HASH_BITS), side
     return count
