@@ -14,7 +14,13 @@ from selfplay_common.machine import allocate_weights
 from selfplay_common.needs import Choice, Need, conflicts, game_choice
 from selfplay_common.settings import Settings
 from selfplay_common.values.head import LINEAR, PROBABILITIES, TANH, WIN_AND_LOSS, Head
-from selfplay_common.values.inputs.rows import Columns, bound_columns, points_column, side_column, win_column
+from selfplay_common.values.inputs.rows import (
+    Columns,
+    bound_columns,
+    points_column,
+    side_column,
+    win_column,
+)
 from selfplay_common.values.inputs.wins import ToldWins, tried_moves
 from selfplay_common.values.interface import LearnedValue
 from selfplay_common.values.wrappers import Pair, PlayerPair, WithPoints

@@ -102,7 +102,10 @@ def _overflowing(network: _Network) -> str | None:
 
 
 def _random_views(weights: Weights) -> list[Floats]:
-    batch, rng = Batch(weights.game, BatchOptions(size=_GAMES, seed=0), None), np.random.default_rng(0)
+    batch, rng = (
+        Batch(weights.game, BatchOptions(size=_GAMES, seed=0), None),
+        np.random.default_rng(0),
+    )
     now, seen = batch.reset(), []
     for _ in range(_PLIES):
         seen.append(now.state)

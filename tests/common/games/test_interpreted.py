@@ -353,7 +353,9 @@ def test_planes_come_first_or_last_and_a_constant_one_is_a_number(tmp_path, axis
 def test_a_number_beside_the_board_reaches_the_agent(tmp_path):
     game = load_game(path := written(tmp_path, BOARD), afresh=True)
     states = [game.notation.parse_position(",".join(["5", *["spare"] * n])) for n in range(4)]
-    rows = feature_columns(game, Features(game, "numbers")).read(np.array(list(map(words_of, states))))
+    rows = feature_columns(game, Features(game, "numbers")).read(
+        np.array(list(map(words_of, states)))
+    )
     assert rows[:, 1:].tolist() == np.eye(4).tolist()
     assert np.diff(rows[:, 0]) == pytest.approx([rows[1, 0] - rows[0, 0]] * 3)
     assert selfplay.new_game(path, "spare,spare,spare,spare").result == -0.75

@@ -161,7 +161,9 @@ def test_a_network_on_tuples_and_fields(path, tmp_path, manual):  # noqa: F811
         for one in layout["tuples"]:
             pairs = zip(one["cells"], one["worths"], strict=True)
             inputs[one["table"] + sum(worths[digits[cell]] for cell, worths in pairs)] += 1
-        fields = feature_columns(game, Features(game, "fields")).read(np.array([words_of(state)]))[0]
+        fields = feature_columns(game, Features(game, "fields")).read(np.array([words_of(state)]))[
+            0
+        ]
         inputs = np.append(inputs, fields)
         (expected,) = manual["mlp_sums"](value, layout, weights, inputs)
         assert output(game, learned, anchor, state) == pytest.approx(expected, abs=1e-4)

@@ -19,7 +19,15 @@ from selfplay_common.games.interface import Game
 from selfplay_common.needs import Choice, Need
 from selfplay_common.values.inputs.features import Features, allocate_inputs, no_changes
 from selfplay_common.values.inputs.planes import Planes
-from selfplay_common.values.inputs.rows import FIRST_SIDE, MOVER, OTHER_SIDE, Columns, digit_columns, feature_columns, plane_columns
+from selfplay_common.values.inputs.rows import (
+    FIRST_SIDE,
+    MOVER,
+    OTHER_SIDE,
+    Columns,
+    digit_columns,
+    feature_columns,
+    plane_columns,
+)
 from selfplay_common.values.inputs.tuple_entries import MAX_TUPLES
 from selfplay_common.values.inputs.tuple_images import images_of
 from selfplay_common.values.inputs.tuples import Tuples

@@ -162,7 +162,9 @@ def accumulator(planes: Planes, units: int) -> Accumulator:
             CellInputs(cell_source(board), np.zeros((2, len(board.cells)), np.int32))
             if board.packing
             else PlaneInputs(
-                planes.source, np.zeros((2, board.planes), np.int64), np.zeros(board.planes, np.int64)
+                planes.source,
+                np.zeros((2, board.planes), np.int64),
+                np.zeros(board.planes, np.int64),
             )
         ),
         sums=padded((2, units), np.float32),

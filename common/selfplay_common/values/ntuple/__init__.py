@@ -67,7 +67,10 @@ class NTupleSpec(ValueSpec):
     def position_columns(self, game: Game) -> dict[str, Columns]:
         columns = {"cells": digit_columns(game, self._inputs(game).board, playable=self.playable)}
         if self.fields:
-            columns |= {"fields": FieldTuples(game, self.fields).columns(), "side": side_column(game)}
+            columns |= {
+                "fields": FieldTuples(game, self.fields).columns(),
+                "side": side_column(game),
+            }
         return columns
 
     def _copy_to_mirror_images(self, game: Game, weights: Floats) -> None:

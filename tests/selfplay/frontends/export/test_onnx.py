@@ -73,6 +73,8 @@ def test_the_command_describes_the_model(tmp_path):
 
 def test_a_table_and_an_unclear_format_are_refused(tmp_path, tictactoe_run):
     oracle("onnx")
-    assert "a table has no inputs" in refusal("export", tictactoe_run.path, "-o", tmp_path / "a.onnx")
+    assert "a table has no inputs" in refusal(
+        "export", tictactoe_run.path, "-o", tmp_path / "a.onnx"
+    )
     assert "--format" in refusal("export", tictactoe_run.path, "-o", tmp_path / "a.bin")
     assert not list(tmp_path.iterdir())
