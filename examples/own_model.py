@@ -13,7 +13,7 @@ import selfplay
 
 Array = NDArray[np.float32]
 GAMES, PLIES, MINIBATCH, UNITS = 256, 32, 128, 128  # a round plays PLIES in each of GAMES
-LAMBDA, EPSILON, STEP_SIZE = 0.7, 0.1, 0.1
+LAMBDA, EPSILON, STEP_SIZE = 0.7, 0.1, 0.4
 rng = np.random.default_rng(0)
 
 
@@ -29,7 +29,7 @@ class Network:
         return np.maximum(observations.reshape(len(observations), -1) @ self.first + self.biases, 0)
 
     def __call__(self, observations: Array) -> Array:
-        return np.tanh(self.units(observations) @ self.last)
+        return np.asarray(np.tanh(self.units(observations) @ self.last))
 
     def fit(self, observations: Array, targets: Array) -> None:
         """One step of gradient descent on the cross-entropy."""
@@ -61,7 +61,7 @@ def play(
     return now, np.concatenate([ply[0] for ply in plies]), np.concatenate(targets[::-1])
 
 
-def main(game: str = "connect4", rounds: str = "200") -> None:
+def main(game: str = "connect4", rounds: str = "500") -> None:
     batch = selfplay.new_batch(game, GAMES)
     now = batch.reset()
     network = Network(now.observations[0].size)

@@ -38,7 +38,10 @@ def follow(game, size, plies):
             rolled = [position for _, position in one.rolls] or [one]
             one = positions[g] = next(each for each in rolled if words(each) == state[g])
             assert now.side[g] == one.side
-            assert one.result == (None if np.isnan(ends[g]) else ends[g])
+            if done[g] and np.isnan(ends[g]):
+                assert one.plies == one.simulator.game.max_plies
+            else:
+                assert one.result == (ends[g] if done[g] else None)
             assert now.moves[g][now.legal[g]].tolist() == ([] if done[g] else one.legal)
             for child in map(one.after, [] if done[g] else one.legal):
                 assert (next(children), next(sides)) == (words(child), child.side)
@@ -136,7 +139,7 @@ def test_mistakes_are_named_and_move_nothing():
 
 
 def centre(planes):
-    return planes[:, 0, 4] - planes[:, 1, 4]
+    return (planes[:, 0, 4] - planes[:, 1, 4]) / 2
 
 
 def test_a_batch_player_wins_if_it_can_and_else_follows_its_values(tmp_path):
@@ -192,8 +195,8 @@ def test_the_example_is_short_and_learns():
     assert len(EXAMPLE.read_text().splitlines()) < 100
 
     def scores(rounds):
-        command = [sys.executable, EXAMPLE, "tictactoe", str(rounds)]
+        command = [sys.executable, EXAMPLE, "connect4", str(rounds)]
         said = subprocess.run(command, capture_output=True, text=True, check=True).stdout
         return [float(one) for one in re.findall(r": (\S+) \(", said)]
 
-    assert scores(30)[1] > max(scores(0)[1] + 0.05, 0.5)
+    assert scores(60)[1] > scores(0)[1] + 0.07

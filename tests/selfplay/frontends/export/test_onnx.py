@@ -19,7 +19,7 @@ SETTINGS = [
     DEEP | {"value.activation": "sigmoid", "value.output": "win_and_loss", "value.view": "first"},
     DEEP | {"value.hidden": [16, 5], "value.view": "both", "value.output": "probabilities"},
     DEEP | {"value.tuples": ["lines 3"], "value.features": "lines", "value.win_in_one": True},
-    {"value.kind": "linear", "value.sides": 2, "value.per_player": True},
+    {"value.kind": "linear", "value.sides": 2},
 ]
 
 
