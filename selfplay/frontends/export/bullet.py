@@ -72,7 +72,7 @@ def bullet_file(weights: Weights) -> tuple[bytes, dict[str, Any], list[str]]:
 def _units(weights: Weights) -> int:
     """Or refuse a function that an engine would take for another."""
     spec = weights.about.value
-    if weights.about.game != "chess" or not isinstance(spec, MLPSpec):
+    if weights.game.protocol != "uci" or not isinstance(spec, MLPSpec):
         raise SelfplayError(f"bullet's format is for a chess network: `{_RECIPE}` trains one")
     wrong = [
         f"value.{key} = {json.dumps(wanted)}"
@@ -102,13 +102,10 @@ def _overflowing(network: _Network) -> str | None:
 
 
 def _random_views(weights: Weights) -> list[Floats]:
-    batch, rng = (
-        Batch(weights.game, BatchOptions(size=_GAMES, seed=0), None),
-        np.random.default_rng(0),
-    )
-    now, seen = batch.reset(), []
+    batch = Batch(weights.game, BatchOptions(size=_GAMES, seed=0), None)
+    now, seen, rng = batch.reset(), [], np.random.default_rng(0)
     for _ in range(_PLIES):
         seen.append(now.state)
         now = batch.reset(batch.step(rng.integers(now.move_counts)).done)
-    columns = weights.about.value.columns(weights.game).values()
-    return [one.read(np.vstack(seen)) for one in columns]
+    states = np.vstack(seen)
+    return [one.read(states) for one in weights.about.value.columns(weights.game).values()]
