@@ -3,13 +3,12 @@
 import random
 import time
 from itertools import islice
+from pathlib import Path
 
 import gnubg_nn
 
 from benchmarks import harness
 from benchmarks.harness import RUNS, selfplay, show, with_interval
-from benchmarks.luck import mean_and_margin, points_and_luck
-from selfplay.matches.match import MatchSetup
 from selfplay_common.games.backgammon import GAME
 from selfplay_common.games.backgammon.board import START, from_counts, outcome_of
 from tests.common.games.test_backgammon import compare_with_gnubg, scattered
@@ -80,17 +79,23 @@ def strong() -> None:
 
 def strong_strength() -> None:
     """The weights of `strong`, at 1 ply."""
-    for opponent, games in (("gnubg", 60_000), ("pubeval", 20_000)):
-        show_match(f"Against `{opponent}`", RUNS / STRONG_RUN, opponent, games)
+    for opponent in ("gnubg", "pubeval"):
+        show_without_luck(f"Against `{opponent}`", RUNS / STRONG_RUN, "", opponent, 10_000)
 
 
 def two_plies() -> None:
-    """The weights of `strong`, at depth 2, against gnubg at 2 plies. They also judge the luck."""
-    weights = RUNS / STRONG_RUN
-    setup = MatchSetup(200, SEED)
-    points, luck = points_and_luck(f"{weights}:depth=2", "gnubg:ply=2", weights, setup)
-    for label, values in (("As played", points), ("Without luck", points - luck)):
-        show(f"{label} (ppg)", "{:+.3f} ± {:.3f}".format(*mean_and_margin(values)))
+    """The weights of `strong`, at depth 2, against gnubg at 2 plies."""
+    show_without_luck(
+        "Against gnubg at 2 plies", RUNS / STRONG_RUN, ":depth=2", "gnubg:ply=2", 1000
+    )
+
+
+def show_without_luck(label: str, run: Path, options: str, opponent: str, games: int) -> None:
+    """The run also judges the luck."""
+    setup = "--games", games, "--seed", SEED, "--judge", run
+    result = selfplay("eval", "backgammon", f"{run}{options}", opponent, *setup)
+    show(f"{label}, {games:,} games, as played", with_interval(result, "ppg"))
+    show(f"{label}, without luck", with_interval(result["luck_free"], "ppg"))
 
 
 def td_gammon() -> None:

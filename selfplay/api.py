@@ -191,6 +191,7 @@ def evaluate(  # type: ignore[misc]
     save: StrPath | None = None,
     threads: int | None = None,
     cube: bool = False,
+    judge: StrPath | None = None,
 ) -> MatchResult | MeanScore:
     """Play a match, and return the first player's result. A game for one has no `second`.
 
@@ -217,6 +218,7 @@ def evaluate(  # type: ignore[misc]
             "save": save and os.fspath(save),
             "threads": threads,
             "cube": cube,
+            "judge": judge and user_path(judge),
         }
     )
     with _explaining_os_errors(), cleaning_up_on_signals():

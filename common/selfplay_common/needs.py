@@ -16,6 +16,7 @@ class Need(Enum):
 
     # Of the game
     NO_CHANCE = "a game without chance"
+    CHANCE = "a game with chance"
     TWO_PLAYERS = "a game of two players"
     SHORT_GAMES = f"games of at most {MAX_TRACED_PLIES:,} plies"
     BOARD = "a board of cells"
@@ -36,18 +37,21 @@ class Need(Enum):
     ONE_OUTPUT = "a function with one output"
     ONLY_WINS = 'value.reward = "win"'
     TWO_SIDES = "a function for each side"
+    ONE_SIDE = "one function for both sides"
     STATE_VALUES = "the values of positions, not of moves"
     MOVE_VALUES = "the values of moves"
     ONE_VALUE = "one value for a position, whoever is searching"
     MODEL = "to search with the rules"
     # Of the rule, and of the search that it learns from
     TRACES = "accumulating_traces or replacing_traces"
+    LUCK = "luck_free_return"
     DISCOUNTING = "rewards that can be discounted"
     LATE_CHANGES = "changes that can wait for the game's end"
     STATE_STEPS = "steps that each change the value of one position"
     ERROR_STEPS = "steps that each follow one error"
     EXACT_SEARCH = "an exact search"
     # Of the optimiser
+    REPLAY = "learner.replay"
     SOLE_STEP_SIZES = "to be the only optimiser"
 
 
@@ -80,6 +84,7 @@ def conflicts(choices: Sequence[Choice]) -> Iterator[Conflict]:
 def game_choice(game: Game) -> Choice:
     has = {
         Need.NO_CHANCE: not game.defines("outcomes"),
+        Need.CHANCE: game.defines("outcomes"),
         Need.TWO_PLAYERS: game.players == 2,
         Need.SHORT_GAMES: game.max_plies <= MAX_TRACED_PLIES,
         Need.BOARD: game.board,

@@ -72,7 +72,8 @@ def _rule_choices(config: Config) -> Iterator[Choice]:
         unread -= {*own.settings}
         yield Choice("records.rule", own.needs, {*own.lacks} - {Need.TRACES})
     ignores = [f"learner.{name}" for name in sorted(unread)]
-    yield Choice("learner.rule", rule.needs, rule.lacks, ignores)
+    lacks = rule.lacks if rule.wants_luck else (*rule.lacks, Need.LUCK)
+    yield Choice("learner.rule", rule.needs, lacks, ignores)
     if learner.discount < 1:
         yield Choice("learner.discount", [Need.DISCOUNTING])
     if learner.exploratory == "skip":
@@ -90,4 +91,4 @@ def _optimiser_choices(config: Config) -> Iterator[Choice]:
             sole = Need.SOLE_STEP_SIZES
             yield Choice(switch, [sole, *one.needs], [sole], one.ignores)
         else:
-            yield Choice(switch, ignores=others)
+            yield Choice(switch, lacks=one.gives, ignores=others)

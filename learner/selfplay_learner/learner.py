@@ -41,6 +41,11 @@ from selfplay_learner.updater import Updater, diverged, optimiser_memory
 SAVING_SHARE = 0.1  # of the learner's time, at most
 
 
+def _kind(batch: Batch) -> tuple[bool, int]:
+    """Batches of one kind can be learned as one."""
+    return batch.source == RECORDS, batch.episodes.luck.shape[1]
+
+
 class Learner(Role):
     name = "learner"
 
@@ -162,7 +167,7 @@ class Learner(Role):
         self._healthy = False
         errors = [
             self._updater.learn(join([one.episodes for one in run]), progress, recorded=recorded)
-            for recorded, run in groupby(batches, lambda batch: batch.source == RECORDS)
+            for (recorded, _), run in groupby(batches, _kind)
         ]
         squares, updates = zip(*errors, strict=True)
         self._make_version(sum(squares), sum(updates), max(one.seconds for one in batches))

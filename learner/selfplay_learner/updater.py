@@ -7,11 +7,13 @@ import numpy as np
 
 from selfplay_common.compiler.array_types import Floats
 from selfplay_common.config.schedules import scheduled
-from selfplay_common.config.sections import Config
+from selfplay_common.config.sections import Config, LearnerConfig
 from selfplay_common.episodes.arrays import Episodes
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
 from selfplay_common.machine import allocate_weights
+from selfplay_common.values.interface import proposer_of
+from selfplay_common.values.mlp import MLPSpec
 from selfplay_learner.optimisers import optimiser_of
 from selfplay_learner.rules import rules
 from selfplay_learner.rules.interface import Errors, Rates, UpdateRule, learn_episodes
@@ -20,6 +22,7 @@ from selfplay_learner.rules.summed import summed
 from selfplay_learner.rules.td_lambda_traces import Traces
 
 DIVERGED = 1000.0  # times the largest reward
+_PROPOSER_OUTPUT_STEP = 0.03
 HAS_DIVERGED = "training diverged"
 
 
@@ -36,6 +39,16 @@ def optimiser_memory(config: Config, saved: Mapping[str, Floats]) -> tuple[str, 
     if name in saved:
         memory[:] = saved[name]
     return name, memory
+
+
+def _proposer_config(config: Config) -> Config:
+    """It learns each game as it comes, by steps that suit standardised inputs."""
+    assert isinstance(config.value, MLPSpec)
+    value = config.value.networks()[1].model_copy(update={"output_step": _PROPOSER_OUTPUT_STEP})
+    own = config.proposer.model_dump(include={"step_size", "lam"})
+    shared = config.learner.model_dump(include={"rule", "discount"})
+    learner = LearnerConfig.parse(own | shared | {"standardise": True})
+    return Config(game=config.game, games=1, value=value, learner=learner)
 
 
 class Updater:
@@ -58,13 +71,23 @@ class Updater:
             for value in values
         ]
         self._rules = self._for_threads(config.learner.rule)
-        own = config.records.rule
-        self._for_records = self._for_threads(own) if own else self._rules
+        name = config.records.rule
+        self._for_records = self._for_threads(name) if name else self._rules
         self._pool = ThreadPoolExecutor(threads)
+        self._proposer = None
+        if config.has_proposer:
+            own = _proposer_config(config)
+            self._proposer = Updater(own, weights[-own.value.size(self._game) :], threads=threads)
 
     def learn(self, episodes: Episodes, progress: float, *, recorded: bool = False) -> Errors:
         """Returns the sum of the squared errors, and the number of updates."""
+        if self._proposer:
+            alone = self._config.proposer.alone
+            errors = self._proposer.learn(episodes, progress / alone if alone else 1.0)
+            if episodes.games and not (episodes.luck.size or recorded):
+                return errors
         rates, threads = self._rates(progress), len(self._optimisers)
+        leads = self._config.proposer_leads(progress)
         if self._config.learner.exploratory == "learn":
             episodes = episodes._replace(explored=np.zeros_like(episodes.explored))
 
@@ -75,7 +98,8 @@ class Updater:
                 self._optimisers[i],
             )
             sink = optimiser.sink(rates.step)
-            errors = learn_episodes(self._game.rules, rule, optimiser.value, sink, share, rates)
+            value = proposer_of(optimiser.value) if leads else optimiser.value
+            errors = learn_episodes(self._game.rules, rule, value, sink, share, rates)
             optimiser.finish_batch(rates.step)
             return errors
 

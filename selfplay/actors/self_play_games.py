@@ -11,6 +11,7 @@ from selfplay.actors.training_search import at_progress, training_player
 from selfplay.matches.players.spec import PlayerSpec
 from selfplay.search.deepening import AlphaBeta
 from selfplay.search.interface import Observer
+from selfplay.search.luck import with_luck
 from selfplay.search.play import empty_buffers, play_games
 from selfplay.search.player import Exploration, Player
 from selfplay.search.selective.root import Selective
@@ -24,9 +25,12 @@ from selfplay_common.games.tools.simulator import Simulator
 from selfplay_common.run.pacing import MAX_BATCH
 from selfplay_common.run.roles import Job, RoleReport
 from selfplay_common.run.stopwatch import Stopwatch
-from selfplay_learner.rules import tracing
+from selfplay_common.values.interface import proposer_of
+from selfplay_learner.rules import rules, tracing
 
 SLOW_BATCH = 32  # games, where there is a search or an engine, however quick they have been
+# While a proposer is alone, one game in so many has its luck found, so that the other can play.
+_EARLY_LUCK = 128
 _ENOUGH_TO_END = 50  # games, of which at least one should have ended
 _MANY_CUT_OFF = 0.1  # of the games
 
@@ -42,6 +46,7 @@ class SelfPlayGames:
             if isinstance(one, PlayerSpec) and one.is_engine
         }
         self._openings = job.openings
+        self._wants_luck, self._with_luck = rules()[job.config.learner.rule].wants_luck, 0
         self._start = Simulator(self._game).initial()
         self._rng: np.random.Generator | None = None
         self._producer = self._played = 0
@@ -73,11 +78,18 @@ class SelfPlayGames:
         if self._rng is None:  # seeded by the version too, so that a restart plays new games
             self._rng = np.random.default_rng([self._config.seed, self._index, version])
             self._producer = int(self._rng.integers(1 << 63))
-        slow = self._teachers or isinstance(self._agent.search, AlphaBeta | Selective)
+        finds_luck = self._wants_luck and not (
+            self._config.proposer_is_alone(progress)
+            and self._with_luck * _EARLY_LUCK > self._played
+        )
+        slow = finds_luck or self._teachers or isinstance(self._agent.search, AlphaBeta | Selective)
         games = min(most, games_at_once(self._game, SLOW_BATCH if slow else MAX_BATCH))
         games = games if self._serial else min(games, self._games_in_time)
         started, stopwatch = time.monotonic(), Stopwatch()
         episodes = self._play(games, progress, self._rng, report)
+        if finds_luck:
+            episodes = with_luck(self._game, self._at(self._agent, progress).value, episodes)
+            self._with_luck += games
         self._games_in_time = 1 + int(games * self._seconds / (time.monotonic() - started))
         self._played += games
         self._check_endings(episodes, report)
@@ -106,7 +118,7 @@ class SelfPlayGames:
     def _play(
         self, games: int, progress: float, rng: np.random.Generator, report: RoleReport
     ) -> Episodes:
-        play, rules = self._config.play, self._game.rules
+        play = self._config.play
         plies = self._game.max_plies if play.epsilon_plies is None else play.epsilon_plies
         exploration = Exploration(
             epsilon=scheduled(play.epsilon, progress),
@@ -116,7 +128,7 @@ class SelfPlayGames:
             epsilon_plies=plies,
             random_ties=play.ties == "random",
         )
-        agent = at_progress(play, self._agent, progress)._replace(exploration=exploration)
+        agent = self._at(self._agent, progress)._replace(exploration=exploration)
         buffers = empty_buffers(
             self._game, self._start, games, rng, MAX_TRACE_NODES[tracing(self._config)]
         )
@@ -130,11 +142,17 @@ class SelfPlayGames:
         counts = rng.multinomial(games, shares / shares.sum()).tolist()
         for who, opponent, count in zip(self._opponents, self._players, counts, strict=True):
             if isinstance(who, OwnWeights):
-                opponent = at_progress(play, opponent, progress)._replace(exploration=exploration)
+                opponent = self._at(opponent, progress)._replace(exploration=exploration)
             # Even for no games, so that all compiling is done before the run's clock starts.
-            play_games(rules, agent, opponent, buffers, begin, begin + count)
+            play_games(self._game.rules, agent, opponent, buffers, begin, begin + count)
             if isinstance(who, PlayerSpec) and who.is_engine:
                 for g in range(begin, begin + count):
                     self._teachers[who.name].finish((agent, opponent), buffers, g, report)
             begin += count
         return buffers.episodes()
+
+    def _at(self, player: Player, progress: float) -> Player:
+        """One that has the run's own weights, as it plays at this point of the budget."""
+        if self._config.proposer_leads(progress):
+            player = player._replace(value=proposer_of(player.value))
+        return at_progress(self._config.play, player, progress)

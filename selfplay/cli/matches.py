@@ -69,6 +69,10 @@ def evaluate(
     ] = None,
     threads: Threads = None,
     cube: WithCube = False,
+    judge: Annotated[
+        Path | None,
+        Option(metavar="WEIGHTS|RUN", help="Also give the points less the luck that it sees."),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Play a match, each opening from both sides, and give the first player's score."""
@@ -87,6 +91,7 @@ def evaluate(
             "sprt": (elo0, elo1) if sprt else None,
             "save": save,
             "cube": cube,
+            "judge": judge,
             "threads": threads,
         }
     )
@@ -102,6 +107,8 @@ def evaluate(
     lines = [_describe(first, second, result), describe_games(result)]
     if game.max_score > 1 or result.has_margins:
         lines.append(describe_points(result))
+    if result.luck_free:
+        lines.append(result.luck_free.describe())
     for points, win in enumerate(() if cube else game.big_wins, start=2):
         won, lost = result.rate(points), result.rate(-points)
         facts |= {f"{win}_rate": won, f"{win}_loss_rate": lost}
@@ -127,6 +134,7 @@ def _print_mean_scores(
             assert isinstance(result, MeanScore)
             facts.append(result.model_dump())
             lines += [f"{player} {describe_mean(result)}", describe_spread(result)]
+            lines += [result.luck_free.describe()] if result.luck_free else []
             options = options.model_copy(update={"save": None})
     print_result(as_json, facts[0] | ({"second": facts[1]} if facts[1:] else {}), *lines)
 

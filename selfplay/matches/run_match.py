@@ -10,6 +10,7 @@ from pydantic import Field
 
 from selfplay.matches.engines.batched import BatchEngine, BatchPlayer
 from selfplay.matches.engines.function import FunctionEngine, PlayerFunction
+from selfplay.matches.judge import Judge
 from selfplay.matches.match import MatchSetup, play_alone, play_match
 from selfplay.matches.openings import read_openings
 from selfplay.matches.options import split_options
@@ -43,6 +44,7 @@ class MatchOptions(Settings):
     save: Path | None = None
     threads: Annotated[int, Field(ge=1, le=1024)] | None = None
     cube: bool = False
+    judge: Path | None = None
 
     @property
     def thread_count(self) -> int:
@@ -99,10 +101,11 @@ def run_match(
     if options.cube:
         _check_cube(game, options)
     test = Sprt(*options.sprt) if options.sprt else None
+    judge = options.judge and Judge(game, options.judge, options.games, options.thread_count)
     setup = options.setup(game, warn)
     if options.save:
         files = [Path(split_options(one)[0]) for one in labels]
-        check_writable(options.save, [Path(name), options.openings, *files])
+        check_writable(options.save, [Path(name), options.openings, options.judge, *files])
     saved = game_file(game, options.save, setup.openings) if options.save else None
 
     def save(buffers: GameBuffers) -> None:
@@ -114,6 +117,8 @@ def run_match(
         last = test.watch(Scores.of(game, buffers)) if test else None
         buffers = buffers.between(0, last or len(buffers.results))
         save(buffers)
+        if judge:
+            judge.watch(buffers)
         advance(len(buffers.results))
         return last
 
@@ -134,4 +139,7 @@ def run_match(
         raise
     if result.cut_off:
         warn(describe_cut_off(game, result.cut_off, result.games))
-    return game, result.model_copy(update={"sprt": test.result}) if test else result
+    more: dict[str, Any] = {"sprt": test.result} if test else {}
+    if judge:
+        more["luck_free"] = judge.result(paired=second is not None and not options.seat)
+    return game, result.model_copy(update=more)

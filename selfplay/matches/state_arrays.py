@@ -9,8 +9,8 @@ import pyarrow as pa
 
 from selfplay.matches.position import Position
 from selfplay.search.choice import value_every_move
-from selfplay.search.expectimax import is_draw
 from selfplay.search.interface import Player, Turn
+from selfplay.search.static_values import is_draw
 from selfplay_common.compiler.array_types import Doubles, Words
 from selfplay_common.compiler.intrinsics import load, words_of
 from selfplay_common.compiler.jit import inline, kernel

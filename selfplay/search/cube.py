@@ -7,6 +7,7 @@ way, and Janowski's model values the positions at the end.
 from typing import NamedTuple
 
 from selfplay.search.interface import Player
+from selfplay.search.static_values import highest, value_statically
 from selfplay_common.compiler.array_types import Floats
 from selfplay_common.compiler.interrupts import is_interrupted
 from selfplay_common.compiler.jit import compiled, inline, kernel
@@ -37,24 +38,19 @@ def no_double_equities(rules: Rules, search: CubeSearch, state: Position) -> Equ
 def _after_rolls(rules: Rules, search: CubeSearch, state: Position, depth: int) -> Equities:
     centred = owned = unavailable = 0.0
     player = search.player
-    player.value.prepare_children(rules, state)
+    moves, values = player.moves[0], player.search.static_values[0]
     for outcome in range(rules.outcomes(state)):
         rolled = rules.roll(state, outcome)
-        count = rules.legal_moves(rolled, player.moves[0])
+        count = rules.legal_moves(rolled, moves)
         if is_interrupted(player.search.interrupt, count):
             break
-        after, lowest = state, 1e30
-        for i in range(count):
-            child = rules.play(rolled, player.moves[0, i])
-            value = player.value.state_value(rules, child)
-            if value < lowest:
-                after, lowest = child, value
+        value_statically(rules, player.value, rolled, moves[:count], player.search.width, values)
+        after = rules.play(rolled, moves[highest(values, count)])
         if rules.is_over(after):
             lost = -float(abs(rules.score(after)))
             reply = Equities(lost, lost, lost)
         elif depth > 1:
             reply = with_best_action(_after_rolls(rules, search, after, depth - 1))
-            player.value.prepare_children(rules, state)
         else:
             reply = with_best_action(_estimate(rules, search, after))
         chance = rules.probability(state, outcome)

@@ -2,7 +2,8 @@
 
 Every outcome of chance is followed. So is every move, in a game that never has more than a few. In
 any other, only those with the best static value are: `width` of them at the root, and half as
-many, down to one, with each ply below it.
+many, down to one, with each ply below it. A proposer's best `width` are the only moves that get
+a static value.
 """
 
 import math
@@ -11,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from selfplay.search.interface import Player, Turn
+from selfplay.search.static_values import highest, value_statically
 from selfplay_common.compiler.array_types import Floats, Structs
 from selfplay_common.compiler.interrupts import is_interrupted, new_interrupt
-from selfplay_common.compiler.jit import compiled, inline
+from selfplay_common.compiler.jit import compiled
 from selfplay_common.games.interface import Game, Rules, State
 
 WIDTH = 5
@@ -27,6 +29,8 @@ class Expectimax(NamedTuple):
     static_values: Floats  # [ply, move]: the value of each move with no look ahead
 
     def value_moves(self, rules: Rules, player: Player, turn: Turn, count: int, exact: bool) -> int:
+        explores = player.exploration.temperature > 0 or player.exploration.noise > 0
+        exact = exact and not (explores and player.value.has_proposer())  # among its candidates
         _best_value(rules, player, turn.state, player.depth, count, count if exact else self.width)
         return 0
 
@@ -49,18 +53,15 @@ def _best_value(
         return 0.0
     side, ply = rules.to_move(state), player.depth - depth
     moves, static_values = player.moves[ply], player.search.static_values[ply]
-    player.value.prepare_children(rules, state)
-    for i in range(count):
-        child = rules.play(state, moves[i])
-        value = 0.0 if is_draw(rules, child) else player.value.state_value(rules, child)
-        static_values[i] = value if rules.to_move(child) == side else -value
-        if ply == 0:
-            player.move_values[i] = static_values[i] if depth == 1 else -math.inf
+    candidates = max(width, player.search.width)
+    value_statically(rules, player.value, state, moves[:count], candidates, static_values)
+    for i in range(count if ply == 0 else 0):
+        player.move_values[i] = static_values[i] if depth == 1 else -math.inf
     if depth == 1:
-        return float(static_values[_highest(static_values, count)])
+        return float(static_values[highest(static_values, count)])
     best, narrower = -math.inf, max(player.search.width >> ply + 1, player.search.min_width)
     for _ in range(min(width, count)):
-        i = _highest(static_values, count)
+        i = highest(static_values, count)
         child, value = rules.play(state, moves[i]), float(static_values[i])
         static_values[i] = -math.inf
         if not (rules.is_over(child) or rules.is_drawn(child)):
@@ -77,17 +78,4 @@ def _best_value(
         if ply == 0:
             player.move_values[i] = value
         best = max(best, value)
-    return best
-
-
-@inline
-def is_draw(rules: Rules, state: State) -> bool:
-    return rules.is_drawn(state) and not rules.is_over(state)
-
-
-@inline
-def _highest(move_values: Floats, count: int) -> int:
-    best = 0
-    for i in range(1, count):
-        best = i if move_values[i] > move_values[best] else best
     return best

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from selfplay.search.draws import ends_in_draw, recall_game
-from selfplay.search.expectimax import is_draw
 from selfplay.search.interface import Player, Turn
+from selfplay.search.static_values import is_draw
 from selfplay_common.compiler.array_types import Doubles, Ints, Structs, Words
 from selfplay_common.compiler.interrupts import is_interrupted, new_interrupt
 from selfplay_common.compiler.intrinsics import unsigned

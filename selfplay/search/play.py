@@ -10,7 +10,7 @@ from selfplay_common.compiler.array_types import Bytes, Flags, Floats, Ints, Str
 from selfplay_common.compiler.intrinsics import load, store, words_of
 from selfplay_common.compiler.jit import kernel
 from selfplay_common.compiler.rng import split, uniform
-from selfplay_common.episodes.arrays import Episodes, offsets_of
+from selfplay_common.episodes.arrays import Episodes, offsets_of, plain_episodes
 from selfplay_common.episodes.search_trace import TRACE_NODE
 from selfplay_common.games.interface import PASS, Game, Rules, State
 from selfplay_common.games.tools.repetition import is_repetition
@@ -56,16 +56,16 @@ class GameBuffers(NamedTuple):
         longest = self.lengths.max()
         played = np.arange(longest) < self.lengths[:, None]
         traced = np.arange(self.trace_lengths.max()) < self.trace_lengths[:, None]
-        return Episodes(
+        games = plain_episodes(
             self.starts,
             self.results,
             offsets_of(self.lengths),
             self.moves[:, :longest][played],
             self.rolls[:, :longest][played],
             self.explored[:, :longest][played],
-            offsets_of(self.trace_lengths),
-            self.search_trace[:, : traced.shape[1]][traced],
         )
+        nodes = self.search_trace[:, : traced.shape[1]][traced]
+        return games._replace(trace_offsets=offsets_of(self.trace_lengths), search_trace=nodes)
 
 
 def empty_buffers(

@@ -5,12 +5,14 @@ import shutil
 from pathlib import Path
 from urllib.request import urlopen
 
+import pyarrow.parquet as pq
 import pytest
 
 import selfplay
 from deploy.state import State
 from selfplay.service.http.server import WebServer
 from selfplay.service.monitoring.metrics import Metrics
+from selfplay_common.episodes.batches import episodes_from_arrow
 from selfplay_common.games import load_game
 from selfplay_common.run.folder import RunFolder
 from selfplay_learner import checkpoints
@@ -88,6 +90,13 @@ def test_version_2_episodes_keep_their_notes():
     episodes = read_paths(load_game("nim"), HERE / "episodes_v2.parquet").episodes
     assert (episodes.games, len(episodes.search_trace)) == (8, 147)
     assert episodes.search_trace["level"][:3].tolist() == [0, 1, 2]
+
+
+def test_version_3_episodes_keep_their_luck():
+    game, path = load_game("backgammon"), HERE / "episodes_v3.parquet"
+    (table,) = pq.read_table(path).to_batches()
+    assert episodes_from_arrow(game, table).luck.shape == (151, 5)
+    assert len(read_paths(game, path).episodes.moves) == 151
 
 
 @pytest.mark.parametrize(

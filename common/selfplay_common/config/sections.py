@@ -17,6 +17,7 @@ Plies = Annotated[int, Field(ge=0, le=1000)]
 Ties = Literal["random", "first"]
 RuleName = Literal[
     "lambda_return",
+    "luck_free_return",
     "accumulating_traces",
     "replacing_traces",
     "true_online",
@@ -76,6 +77,17 @@ class LearnerConfig(Settings):
     """A weights file to start from, with the same value settings."""
     checkpoint_seconds: PositiveFloat = 10.0
     """The time between checkpoints."""
+
+
+class ProposerConfig(Settings):
+    alone: Fraction = 0.1
+    """Up to this part of the budget, few games have their luck found, and the proposer learns."""
+    leads: Fraction = 0.5
+    """Up to this part, it plays, judges the rolls and gives the values for the other's returns."""
+    step_size: Schedule = (0.03, 0.002)
+    """Its own α, over the part that it is alone."""
+    lam: Annotated[FractionSchedule, Field(alias="lambda")] = (0.4, 0.1)
+    """Its own λ, over the same part."""
 
 
 class PlayConfig(Settings):
@@ -192,6 +204,7 @@ class Config(Settings):
     """Go on improving after the budget, until stopped."""
     value: AnyValueSpec
     learner: LearnerConfig = LearnerConfig()
+    proposer: ProposerConfig = ProposerConfig()
     play: PlayConfig = PlayConfig()
     records: RecordsConfig = RecordsConfig()
     evaluation: EvaluationConfig = EvaluationConfig()
@@ -200,6 +213,16 @@ class Config(Settings):
     @property
     def plays(self) -> bool:
         return self.play.actors != 0
+
+    @property
+    def has_proposer(self) -> bool:
+        return bool(getattr(self.value, "proposer", 0))
+
+    def proposer_is_alone(self, progress: float) -> bool:
+        return self.has_proposer and progress < self.proposer.alone
+
+    def proposer_leads(self, progress: float) -> bool:
+        return self.has_proposer and progress < max(self.proposer.alone, self.proposer.leads)
 
     def step_size(self, progress: float) -> float:
         """When that many budgets are spent."""
@@ -211,8 +234,11 @@ class Config(Settings):
         return self.endless and self.learner.step_size[0] > self.learner.step_size[1]
 
     def choices(self) -> Iterator[Choice]:
-        """Those under `play` and `records`."""
+        """Those under `proposer`, `play` and `records`."""
         yield from self.play.choices()
+        if not self.has_proposer:
+            unread = [f"proposer.{name}" for name in self.proposer.model_dump()]
+            yield Choice("value.proposer", ignores=unread)
         if not self.records.files:
             names = RecordsConfig.model_fields.keys() - {"files"}
             yield Choice("records.files", ignores=[f"records.{name}" for name in sorted(names)])

@@ -27,6 +27,9 @@ class Episodes(NamedTuple):
     explored: Flags  # [ply]: the move was not the player's best guess
     trace_offsets: Ints  # [game + 1], from 0
     search_trace: Structs  # [node]: from the searches, if a rule learns from them
+    # [ply, output]: what the roll added to side 0's outputs, beyond the mean of all rolls.
+    # It has no columns unless a rule learns from it.
+    luck: Floats
 
     @property
     def games(self) -> int:
@@ -45,6 +48,7 @@ class Episodes(NamedTuple):
             self.explored[plies],
             trace_offsets - trace_offsets[0],
             self.search_trace[trace_offsets[0] : trace_offsets[-1]],
+            self.luck[plies],
         )
 
     def pick(self, games: Words) -> "Episodes":
@@ -60,6 +64,7 @@ class Episodes(NamedTuple):
             self.explored[plies],
             trace_offsets,
             self.search_trace[search_trace],
+            self.luck[plies],
         )
 
 
@@ -73,9 +78,9 @@ def _gather(offsets: Ints, games: Words) -> tuple[Ints, Words]:
 def plain_episodes(
     starts: Words, results: Floats, offsets: Ints, moves: Ints, rolls: Bytes, explored: Flags
 ) -> Episodes:
-    """Games with no search trace."""
-    none = np.zeros_like(offsets)
-    return Episodes(starts, results, offsets, moves, rolls, explored, none, empty_search_trace())
+    """Games with no search trace, and no luck."""
+    trace, luck = (np.zeros_like(offsets), empty_search_trace()), np.empty((len(moves), 0), "f4")
+    return Episodes(starts, results, offsets, moves, rolls, explored, *trace, luck)
 
 
 def one_episode(
@@ -126,4 +131,5 @@ def join(parts: Sequence[Episodes]) -> Episodes:
         np.concatenate([part.explored for part in parts]),
         offsets_of(np.concatenate([np.diff(part.trace_offsets) for part in parts])),
         np.concatenate([part.search_trace for part in parts], dtype=parts[0].search_trace.dtype),
+        np.concatenate([part.luck for part in parts]),
     )

@@ -10,7 +10,7 @@ from selfplay_common.episodes.search_trace import TRACE_NODE
 from selfplay_common.errors import SelfplayError, excerpt
 from selfplay_common.games.interface import Game
 
-FORMAT = 2
+FORMAT = 3
 RECORDS = "records"  # the source of games that were read from files
 SELFPLAY = "selfplay"  # the source of games that actors played
 
@@ -29,9 +29,11 @@ _COLUMNS = pa.schema(
         ("producer", pa.int64()),
         ("sequence", pa.int64()),
         ("notes", _TRACES),
+        ("luck", pa.list_(pa.float32())),
     ]
 )
-_READABLE = {"1": _COLUMNS.remove(_COLUMNS.get_field_index("notes")), "2": _COLUMNS}
+# Each format added one column.
+_READABLE = {str(version): pa.schema(list(_COLUMNS)[: 8 + version]) for version in (1, 2, FORMAT)}
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,7 @@ def to_arrow(game: Game, batch: Batch) -> pa.RecordBatch:
         np.full(games, batch.producer, np.int64),
         np.arange(batch.sequence, batch.sequence + games, dtype=np.int64),
         _trace_to_arrow(episodes),
+        _luck_to_arrow(episodes),
     ]
     return pa.RecordBatch.from_arrays(columns, schema=schema_for(game))
 
@@ -89,6 +92,22 @@ def _trace_to_arrow(episodes: Episodes) -> pa.Array:
         [episodes.search_trace[one.name] for one in fields], fields=fields
     )
     return pa.ListArray.from_arrays(episodes.trace_offsets, search_trace)
+
+
+def _luck_to_arrow(episodes: Episodes) -> pa.Array:
+    if not (outputs := episodes.luck.shape[1]):
+        return pa.nulls(episodes.games, _COLUMNS.field("luck").type)
+    return pa.ListArray.from_arrays(episodes.offsets * outputs, episodes.luck.ravel())
+
+
+def _with_luck(episodes: Episodes, column: pa.ListArray) -> Episodes:
+    luck, plies = column.flatten().to_numpy(zero_copy_only=False).copy(), len(episodes.moves)
+    outputs, lengths = len(luck) // max(plies, 1), column.value_lengths().fill_null(0).to_numpy()
+    if (lengths != outputs * np.diff(episodes.offsets)).any():
+        raise SelfplayError("the lengths of its lists disagree")
+    if not np.isfinite(luck).all():
+        raise SelfplayError("it has missing values")
+    return episodes._replace(luck=luck.reshape(plies, outputs))
 
 
 def _with_trace(episodes: Episodes, column: pa.ListArray) -> Episodes:
@@ -118,8 +137,9 @@ def episodes_from_arrow(game: Game, table: pa.RecordBatch) -> Episodes:
     )
     starts = starts.reshape(-1, game.words)
     episodes = plain_episodes(starts, results, plies, moves, rolls, explored)
-    if "notes" in table.schema.names and table.column("notes").null_count < table.num_rows:
-        return _with_trace(episodes, table.column("notes"))
+    for name, add in (("notes", _with_trace), ("luck", _with_luck)):
+        if name in table.schema.names and table.column(name).null_count < table.num_rows:
+            episodes = add(episodes, table.column(name))
     return episodes
 
 

@@ -26,6 +26,7 @@ from selfplay_common.games.interface import Game
 MAGIC = b"PAR1"
 GROUP_GAMES = 2048
 GROUP_VALUES = 1 << 21  # plies and trace nodes, after which a row group ends early
+# Not the luck: it is on the scale of one run's outputs, and a run finds its own.
 _EPISODE_COLUMNS = ["start", "moves", "rolls", "explored", "result", "notes"]
 
 
@@ -118,6 +119,7 @@ class EpisodeFile:
 def _checked_values(group: pq.RowGroupMetaData) -> int:
     """How many plies and trace nodes the group holds."""
     columns = [group.column(column) for column in range(group.num_columns)]
+    columns = [one for one in columns if not one.path_in_schema.startswith("luck.")]
     traces = [one.num_values for one in columns if one.path_in_schema.startswith("notes.")]
     others = [one.num_values for one in columns if not one.path_in_schema.startswith("notes.")]
     if not 0 <= group.num_rows <= min(traces + others, default=-1):

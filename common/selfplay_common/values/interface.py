@@ -67,6 +67,13 @@ class Model(Protocol):
     def select_player(self, side: int) -> None:
         """If each player has its own function, use this one's for all states from now on."""
 
+    def proposing_model(self) -> Any:
+        """A quicker model within the same weights, if there is one, and otherwise itself."""
+        return self
+
+    def is_proposed_to(self) -> bool:
+        return False
+
     def anchor(self, rules: Rules, state: State, side: int) -> None:
         """Prepare for states close to this one in which `side` is to move.
 
@@ -90,6 +97,13 @@ class Model(Protocol):
 class Value(Protocol):
     def take_side(self, side: int) -> None:
         """The states that follow are part of this side's search."""
+
+    def has_proposer(self) -> bool:
+        return False
+
+    def proposer(self) -> Any:
+        """A quicker Value, which finds the few moves that are worth this one's time."""
+        return self
 
     def prepare_children(self, rules: Rules, parent: State) -> None:
         """Prepare to evaluate the children of `parent`."""
@@ -144,6 +158,12 @@ class LearnedValue(NamedTuple):
     def take_side(self, side: int) -> None:
         self.model.select_player(side)
 
+    def has_proposer(self) -> bool:
+        return self.model.is_proposed_to()  # type: ignore[no-any-return]
+
+    def proposer(self) -> Any:
+        return LearnedValue(self.model.proposing_model(), self.head, self.outputs, self.wins)
+
     def prepare_children(self, rules: Rules, parent: State) -> None:
         self.model.anchor(rules, parent, 1 - rules.to_move(parent))
 
@@ -195,6 +215,11 @@ def _finish(rules: Rules, value: LearnedValue, state: State) -> None:
     if rules.to_move(state):
         lowest, highest = -highest, -lowest
     make_consistent(value.head, lowest, highest, value.outputs)
+
+
+def proposer_of(value: LearnedValue) -> LearnedValue:
+    """For plain Python, where a model has no default methods."""
+    return value._replace(model=getattr(value.model, "small", value.model))
 
 
 class Heuristic(NamedTuple):

@@ -171,7 +171,7 @@ class ValueSpec(Settings):
         if self.adds_points(game):
             yield Choice("game", lacks=[Need.DISCOUNTING])
         if self.sides == 2:
-            yield Choice("value.sides", [Need.TWO_PLAYERS])
+            yield Choice("value.sides", [Need.TWO_PLAYERS], [Need.ONE_SIDE])
         else:
             yield Choice("value.sides", lacks=[Need.TWO_SIDES])
         if self.per_player:

@@ -66,6 +66,29 @@ class PlayerPair(Pair):
         self.models[unsigned(self.side[0])].forward(rules, state, sums)
 
 
+class WithProposer(NamedTuple):
+    """A large model, which gives the values, and a small one that proposes moves to it."""
+
+    weights: Floats
+    large: Any
+    small: Any
+
+    def proposing_model(self) -> Any:
+        return self.small
+
+    def is_proposed_to(self) -> bool:
+        return True
+
+    def anchor(self, rules: Rules, state: State, side: int) -> None:
+        self.large.anchor(rules, state, side)
+
+    def forward(self, rules: Rules, state: State, sums: Floats) -> None:
+        self.large.forward(rules, state, sums)
+
+    def backward(self, steps: Floats, sink: GradientSink) -> None:
+        self.large.backward(steps, sink)
+
+
 class WithPoints(NamedTuple):
     """Rewards on the way: a state is worth its points so far, plus what the model expects to come.
 

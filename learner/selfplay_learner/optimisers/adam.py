@@ -70,6 +70,16 @@ class ReplayBuffer(NamedTuple):
         return True
 
 
+def empty_buffer(game: Game, value: LearnedValue, positions: int, seed: int) -> ReplayBuffer:
+    return ReplayBuffer(
+        states=np.empty((positions, game.words), np.int64),
+        targets=np.empty((positions, len(value.outputs)), np.float32),
+        counts=np.zeros(2, np.int64),
+        steps=np.empty_like(value.outputs),
+        seed=seed,
+    )
+
+
 @kernel
 def learn_minibatches(
     rules: Rules,
@@ -104,6 +114,7 @@ def learn_minibatches(
 class Replay(Optimiser):
     settings = "replay", "minibatch", "reuse"
     needs = Need.STATE_STEPS, Need.ERROR_STEPS, Need.STATE_VALUES, Need.ONE_VALUE
+    gives = (Need.REPLAY,)
     ignores = ("value.output_step",)  # Adam scales each weight's steps
 
     @staticmethod
@@ -113,13 +124,7 @@ class Replay(Optimiser):
     @cached_property
     def _buffer(self) -> ReplayBuffer:
         positions = -(-self.config.learner.replay // self.sharers)
-        return ReplayBuffer(
-            states=np.empty((positions, self.game.words), np.int64),
-            targets=np.empty((positions, len(self.value.outputs)), np.float32),
-            counts=np.zeros(2, np.int64),
-            steps=np.empty_like(self.value.outputs),
-            seed=self.config.seed,
-        )
+        return empty_buffer(self.game, self.value, positions, self.config.seed)
 
     @cached_property
     def _adam(self) -> Adam:

@@ -17,6 +17,7 @@ class Optimiser:
     # Under `learner`: the setting that turns it on, and then those that only it reads.
     settings: ClassVar[tuple[str, ...]]
     needs: ClassVar[tuple[Need, ...]] = ()
+    gives: ClassVar[tuple[Need, ...]] = ()  # which a run without it lacks
     ignores: ClassVar[tuple[str, ...]] = ()
 
     config: Config

@@ -30,15 +30,19 @@ class Series(NamedTuple):
 
     states: Words  # [ply, word]
     plies: Structs  # [ply]
+    luck: Floats  # [ply, output]: its mover's in the roll that followed, if the rule takes it out
     returns: NDArray[Any]  # [output]: G. It starts as the game's result, as side 0 sees it.
     target: Floats  # [output]
     steps: Floats  # [output]
 
 
-def empty_series(game: Game, value: LearnedValue, precision: type = np.float32) -> Series:
+def empty_series(
+    game: Game, value: LearnedValue, precision: type = np.float32, *, has_luck: bool = False
+) -> Series:
     return Series(
         states=np.empty((game.max_plies + 1, game.words), np.int64),
         plies=np.zeros(game.max_plies + 1, _PLY),
+        luck=np.zeros((game.max_plies + 1, has_luck * len(value.outputs)), np.float32),
         returns=np.zeros(len(value.outputs), precision),
         target=np.empty_like(value.outputs),
         steps=np.empty_like(value.outputs),
@@ -59,6 +63,7 @@ def learn_backward(
 
     U is a state's known worth, and it then learns G[t]. Otherwise U is its V, and it learns
     γ G[t+1]. Each V is computed just before its step: computing all first makes n-tuples diverge.
+    Any luck is taken out of G[t+1] first.
     """
     head, outputs, returns, target = value.head, value.outputs, series.returns, series.target
     squares, updates, side, cut = 0.0, 0, 0, False
@@ -72,6 +77,8 @@ def learn_backward(
         if rules.to_move(state) != side:
             turn_around(head, returns)
             side = 1 - side
+        for k in range(series.luck.shape[1]):
+            returns[k] -= rates.gamma * series.luck[at, k]
         if is_known:
             from_equity(head, ply.worth, outputs)
             _blend(returns, outputs, rates.lam, cut)

@@ -54,6 +54,7 @@ class Rule(NamedTuple):
     lacks: tuple[Need, ...] = (Need.TRACES,)
     settings: tuple[str, ...] = ("lambda", "exploratory")  # of those that only some rules read
     tracing: int = NO_TRACE  # what it must be told of the actors' searches
+    wants_luck: bool = False  # the actors must find that of each roll
 
 
 # A rule that learns from searches follows lines of play, and gets one number for each.

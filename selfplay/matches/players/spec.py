@@ -128,7 +128,7 @@ def parse_player(game: Game, text: str) -> PlayerSpec:
             raise SelfplayError(f"{path}: No such file or directory")
         hint = suggestion(name, ["random", MCTS, *game.heuristics, *ENGINES])
         raise SelfplayError(f"{excerpt(name)} is not a player, weights file or run folder: {hint}")
-    spec = replace(spec, weights=_weights_for(game.name, path))
+    spec = replace(spec, weights=weights_for(game.name, path))
     if (options.search == "selective" or options.simulations) and spec.values_moves:
         raise SelfplayError(f"{path}: these weights value moves, so their search must be exact")
     return replace(spec, selective=selective and not spec.values_moves)
@@ -172,10 +172,10 @@ def open_weights(path: Path, game: str | None) -> Weights:
                 f"{excerpt(game, 200)}: if you trust that code, name it with --game, "
                 "or with game= in Python"
             )
-    return _weights_for(load_game(game, afresh=True).name if game else None, path)
+    return weights_for(load_game(game, afresh=True).name if game else None, path)
 
 
-def _weights_for(game: str | None, path: Path) -> Weights:
+def weights_for(game: str | None, path: Path) -> Weights:
     weights = load_weights(path)
     if (game or weights.game.name) != weights.about.game:
         raise SelfplayError(f"{path}: these weights are for {weights.about.game}, not {game}")

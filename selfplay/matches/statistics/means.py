@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from selfplay.matches.statistics.scores import Samples, Scores, interval, student_t
+from selfplay.matches.statistics.scores import LuckFree, Samples, Scores, interval, student_t
 from selfplay_common.errors import points_text
 from selfplay_common.games.interface import as_points
 from selfplay_common.settings import Settings
@@ -25,11 +25,13 @@ class MeanScore(Settings):
     highest: int | float
     distinct_games: int  # a mirror image or a rotation of a game counts as a repeat
     cut_off: int = 0
+    luck_free: LuckFree | None = None
 
     def _repr_html_(self) -> str:
         from selfplay.drawing import card_html, lines_html
 
-        return card_html(f"The player {describe_mean(self)}", lines_html([describe_spread(self)]))
+        lines = [describe_spread(self), *([self.luck_free.describe()] if self.luck_free else [])]
+        return card_html(f"The player {describe_mean(self)}", lines_html(lines))
 
 
 def describe_mean(result: MeanScore) -> str:
@@ -44,7 +46,7 @@ def describe_spread(result: MeanScore) -> str:
     ) + f" and {result.cut_off:,} cut off" * bool(result.cut_off)
 
 
-def _student_margin(points: NDArray[np.float64]) -> float:
+def student_margin(points: NDArray[np.float64]) -> float:
     if (count := len(points)) == 1:
         return math.inf
     return float(student_t(count - 1) * points.std(ddof=1) / math.sqrt(count))
@@ -56,7 +58,7 @@ def mean_score(played: Scores, max_score: int) -> MeanScore:
     lowest, highest = as_points(points.min()), as_points(points.max())
     low, high = interval(Samples(played.points), len(points), min(lowest, 0), max(highest, 1))
     if len(points) < _FEW_GAMES:
-        margin = _student_margin(points)
+        margin = student_margin(points)
         low, high = min(low, points.mean() - margin), max(high, points.mean() + margin)
     return MeanScore(
         games=len(points),

@@ -72,6 +72,16 @@ class SprtResult(Settings):
         return f"SPRT: {words[self.verdict]} (LLR {self.llr:+.2f}, bounds ±{self.bounds[1]:.2f})"
 
 
+class LuckFree(Settings):
+    """The points a game, less the luck of the rolls as a judge saw it."""
+
+    ppg: float
+    ppg_interval: tuple[float, float]
+
+    def describe(self) -> str:
+        return f"without luck: {describe_points(self)}"
+
+
 class MatchResult(Settings):
     """All from the first player's side. A game that was cut off counts as a draw."""
 
@@ -90,6 +100,7 @@ class MatchResult(Settings):
     effective_games: float | None = None
     """How many independent games, each won or lost, would say as much about the score."""
     sprt: SprtResult | None = None
+    luck_free: LuckFree | None = None
 
     @property
     def has_margins(self) -> bool:
@@ -105,7 +116,7 @@ class MatchResult(Settings):
         counts = (self.wins, BLUE), (self.draws, GREY), (self.losses, ORANGE)
         lines = [describe_games(self)]
         lines += [describe_points(self)] if self.has_margins else []
-        lines += [self.sprt.describe()] if self.sprt else []
+        lines += [one.describe() for one in (self.luck_free, self.sprt) if one]
         return card_html(
             f"The first player {describe_score(self)}",
             bar_html((count / self.games, colour) for count, colour in counts),
@@ -132,7 +143,7 @@ def describe_cut_off(game: Game, cut_off: int, games: int) -> str:
     )
 
 
-def describe_points(result: MatchResult) -> str:
+def describe_points(result: MatchResult | LuckFree) -> str:
     low, high = result.ppg_interval
     return f"{result.ppg:+.3f} points a game (95%: {low:+.3f} to {high:+.3f})"
 

@@ -87,3 +87,22 @@ def test_play_takes_the_best_of_the_moves_that_survive_pruning(states):
         survivors = slow_worths(NETWORK, state, 2, WIDTH)
         chosen = pick(GAME.rules, player, Turn(state, np.empty(0, np.int64), empty_search_trace()))
         assert survivors[chosen] == pytest.approx(max(survivors.values()), abs=1e-5)
+
+
+PROPOSED = SPEC.model_copy(update={"hidden": (16, 16), "proposer": 16})
+
+
+@pytest.mark.slow
+def test_the_large_network_chooses_among_the_proposers_best_and_ranks_every_move(states):
+    weights, cut = PROPOSED.initial_weights(GAME, 0), PROPOSED.size(GAME) - SPEC.size(GAME)
+    large = SPEC.model_copy(update={"hidden": (16, 16)}).value(GAME, weights[:cut])
+    small, both = SPEC.value(GAME, weights[cut:]), PROPOSED.value(GAME, weights)
+    player, narrowed = make_player(GAME, both, 1), 0
+    for state in states[::4]:
+        check_ranking(large, state, 1, player, 1)
+        proposed, worths = (slow_worths(one, state, 1, 0) for one in (small, large))
+        best = max(worths[move] for move in sorted(proposed, key=proposed.get)[-WIDTH:])
+        chosen = pick(GAME.rules, player, Turn(state, np.empty(0, np.int64), empty_search_trace()))
+        assert worths[chosen] == pytest.approx(best, abs=1e-5)
+        narrowed += best < max(worths.values())
+    assert narrowed

@@ -37,7 +37,7 @@ from selfplay_common.values.mlp.passes import CLIPPED_SQUARE, MLP, RELU, SIGMOID
 from selfplay_common.values.mlp.plane_layer import accumulator
 from selfplay_common.values.mlp.tuple_layer import tuple_layer
 from selfplay_common.values.spec import ValueSpec
-from selfplay_common.values.wrappers import FirstSideView
+from selfplay_common.values.wrappers import FirstSideView, WithProposer
 
 _TURN_INPUTS = ("first side to move", "second side to move")
 _ACTIVATIONS = {"relu": RELU, "sigmoid": SIGMOID, "screlu": CLIPPED_SQUARE}
@@ -53,6 +53,8 @@ class MLPSpec(ValueSpec):
     """One of the game's sets of features. By default its first, or none beside `tuples`."""
     hidden: Annotated[tuple[_Units, ...], Field(min_length=1, max_length=16)] = (64,)
     """The number of units in each hidden layer."""
+    proposer: Annotated[int, Field(ge=0, le=65536)] = 0
+    """The hidden units of a second, small network, which proposes moves to this one."""
     activation: Literal["relu", "sigmoid", "screlu"] = "relu"
     """Of the hidden units. `screlu` clips a sum to between 0 and 1, and squares it."""
     output_step: PositiveFloat = 1.0
@@ -92,6 +94,9 @@ class MLPSpec(ValueSpec):
             yield Choice("value.view" if self.view == "first" else "value.features", sole, sole)
         if self.material:
             yield Choice("value.material", [Need.BOTH_VIEWS, Need.ONE_OUTPUT])
+        if self.proposer:
+            needs = Need.CHANCE, Need.FEATURE_NETWORK, Need.ONE_SIDE, Need.LUCK, Need.REPLAY
+            yield Choice("value.proposer", needs)
         if not self.mirror:
             yield Choice("value.mirror", [Need.BOTH_VIEWS, Need.MIRRORED_PLANES])
 
@@ -111,6 +116,19 @@ class MLPSpec(ValueSpec):
                 f"value.material needs a number for each of the {inputs.board.planes} planes, "
                 "and opposite numbers for the other side's pieces"
             )
+
+    def model(self, game: Game, weights: Floats, *, training: bool = False) -> Any:
+        if not self.proposer:
+            return super().model(game, weights, training=training)
+        large, small = self.networks()
+        offset = large.size(game)
+        proposer = small.model(game, weights[offset:])
+        return WithProposer(weights, large.model(game, weights[:offset]), proposer)
+
+    def networks(self) -> tuple["MLPSpec", "MLPSpec"]:
+        """The large one and the proposer, in the order of their weights, as if each were alone."""
+        large = self.model_copy(update={"proposer": 0})
+        return large, large.model_copy(update={"hidden": (self.proposer,)})
 
     def inputs(self, game: Game) -> Features | Planes | Tuples:
         if game.board and self.tuples:
@@ -143,7 +161,11 @@ class MLPSpec(ValueSpec):
         keys = "units", "width", "start", "biases"
         layers = [dict(zip(keys, layer, strict=True)) for layer in self._layers(game).tolist()]
         features = self._features(game).layout() if self._is_joint else {}
-        return self.inputs(game).layout() | features | {"layers": layers}
+        layout = self.inputs(game).layout() | features | {"layers": layers}
+        if self.proposer:
+            large, small = self.networks()
+            layout["proposer"] = {"start": large.size(game), "layers": small.layout(game)["layers"]}
+        return layout
 
     def _copy_to_mirror_images(self, game: Game, weights: Floats) -> None:
         if isinstance(inputs := self.inputs(game), Tuples):
@@ -151,10 +173,14 @@ class MLPSpec(ValueSpec):
             rows[:] = rows[inputs.canonical_indices()]
 
     def _size(self, game: Game) -> int:
+        if self.proposer:
+            return sum(one.size(game) for one in self.networks())
         _, width, _, biases = self._layers(game)[-1]
         return int(biases + width)
 
     def _initial_weights(self, game: Game, seed: int) -> Floats:
+        if self.proposer:
+            return np.concatenate([x._initial_weights(game, seed) for x in self.networks()])
         rng = np.random.default_rng(seed)
         weights = padded((self._size(game),), np.float32)
         layers = self._layers(game)
