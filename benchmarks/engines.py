@@ -76,9 +76,8 @@ def fast() -> None:
 
 
 def checkers() -> None:
-    """`checkers-strong` against `checkers` with the exact search."""
-    strong, linear = (WEIGHTS / f"{name}.safetensors" for name in ("checkers-strong", "checkers"))
-    players = str(strong), f"{linear}:search=exact"
+    """`checkers-strong` against `checkers`, both with the selective search."""
+    players = [str(WEIGHTS / f"{name}.safetensors") for name in ("checkers-strong", "checkers")]
     show("Against `checkers`", match(checkers_referee, players, GAMES, sharing=SHARING))
 
 

@@ -95,6 +95,7 @@ PROPOSED = SPEC.model_copy(update={"hidden": (16, 16), "proposer": 16})
 @pytest.mark.slow
 def test_the_large_network_chooses_among_the_proposers_best_and_ranks_every_move(states):
     weights, cut = PROPOSED.initial_weights(GAME, 0), PROPOSED.size(GAME) - SPEC.size(GAME)
+    weights[cut:] = SPEC.initial_weights(GAME, 1)
     large = SPEC.model_copy(update={"hidden": (16, 16)}).value(GAME, weights[:cut])
     small, both = SPEC.value(GAME, weights[cut:]), PROPOSED.value(GAME, weights)
     player, narrowed = make_player(GAME, both, 1), 0
