@@ -18,7 +18,7 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*
 SHORT = {
     "train": "--serial --games 40 --set evaluation.actors=0",
     "sweep": "--serial --games 40 --seeds 2",
-    "eval": "--games 2",
+    "eval": "--games 4",
     "tournament": "--games 2",
 }
 
