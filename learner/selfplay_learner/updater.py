@@ -12,7 +12,6 @@ from selfplay_common.episodes.arrays import Episodes
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
 from selfplay_common.machine import allocate_weights
-from selfplay_common.values.interface import proposer_of
 from selfplay_common.values.mlp import MLPSpec
 from selfplay_learner.optimisers import optimiser_of
 from selfplay_learner.rules import rules
@@ -98,7 +97,7 @@ class Updater:
                 self._optimisers[i],
             )
             sink = optimiser.sink(rates.step)
-            value = proposer_of(optimiser.value) if leads else optimiser.value
+            value = optimiser.value.proposer() if leads else optimiser.value
             errors = learn_episodes(self._game.rules, rule, value, sink, share, rates)
             optimiser.finish_batch(rates.step)
             return errors

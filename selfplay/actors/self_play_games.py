@@ -25,7 +25,6 @@ from selfplay_common.games.tools.simulator import Simulator
 from selfplay_common.run.pacing import MAX_BATCH
 from selfplay_common.run.roles import Job, RoleReport
 from selfplay_common.run.stopwatch import Stopwatch
-from selfplay_common.values.interface import proposer_of
 from selfplay_learner.rules import rules, tracing
 
 SLOW_BATCH = 32  # games, where there is a search or an engine, however quick they have been
@@ -154,5 +153,5 @@ class SelfPlayGames:
     def _at(self, player: Player, progress: float) -> Player:
         """One that has the run's own weights, as it plays at this point of the budget."""
         if self._config.proposer_leads(progress):
-            player = player._replace(value=proposer_of(player.value))
+            player = player._replace(value=player.value.proposer())
         return at_progress(self._config.play, player, progress)

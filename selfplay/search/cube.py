@@ -7,7 +7,7 @@ way, and Janowski's model values the positions at the end.
 from typing import NamedTuple
 
 from selfplay.search.interface import Player
-from selfplay.search.static_values import highest, value_statically
+from selfplay.search.static_values import highest, prepare_both, value_statically
 from selfplay_common.compiler.array_types import Floats
 from selfplay_common.compiler.interrupts import is_interrupted
 from selfplay_common.compiler.jit import compiled, inline, kernel
@@ -39,6 +39,7 @@ def _after_rolls(rules: Rules, search: CubeSearch, state: Position, depth: int) 
     centred = owned = unavailable = 0.0
     player = search.player
     moves, values = player.moves[0], player.search.static_values[0]
+    prepare_both(rules, player.value, state)
     for outcome in range(rules.outcomes(state)):
         rolled = rules.roll(state, outcome)
         count = rules.legal_moves(rolled, moves)
@@ -51,6 +52,7 @@ def _after_rolls(rules: Rules, search: CubeSearch, state: Position, depth: int) 
             reply = Equities(lost, lost, lost)
         elif depth > 1:
             reply = with_best_action(_after_rolls(rules, search, after, depth - 1))
+            prepare_both(rules, player.value, state)
         else:
             reply = with_best_action(_estimate(rules, search, after))
         chance = rules.probability(state, outcome)

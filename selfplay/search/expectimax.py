@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from selfplay.search.interface import Player, Turn
-from selfplay.search.static_values import highest, value_statically
+from selfplay.search.static_values import highest, prepare_both, value_statically
 from selfplay_common.compiler.array_types import Floats, Structs
 from selfplay_common.compiler.interrupts import is_interrupted, new_interrupt
 from selfplay_common.compiler.jit import compiled
@@ -54,6 +54,7 @@ def _best_value(
     side, ply = rules.to_move(state), player.depth - depth
     moves, static_values = player.moves[ply], player.search.static_values[ply]
     candidates = max(width, player.search.width)
+    prepare_both(rules, player.value, state)
     value_statically(rules, player.value, state, moves[:count], candidates, static_values)
     for i in range(count if ply == 0 else 0):
         player.move_values[i] = static_values[i] if depth == 1 else -math.inf

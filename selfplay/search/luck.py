@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from selfplay.search.static_values import highest, is_draw, value_each
+from selfplay.search.static_values import highest, is_draw, prepare_both, value_each
 from selfplay_common.compiler.array_types import Floats, Ints
 from selfplay_common.compiler.intrinsics import load
 from selfplay_common.compiler.jit import compiled, inline, kernel
@@ -16,12 +16,11 @@ from selfplay_common.episodes.arrays import Episodes
 from selfplay_common.episodes.plies import afterstate
 from selfplay_common.games.interface import Game, Rules, State
 from selfplay_common.values.head import terminal_outputs, turn_around
-from selfplay_common.values.interface import LearnedValue, proposer_of
+from selfplay_common.values.interface import LearnedValue
 
 
 class _Judge(NamedTuple):
-    value: LearnedValue
-    proposer: LearnedValue  # it finds each roll's best play
+    value: LearnedValue  # its proposer finds each roll's best play
     moves: Ints  # [move]
     move_values: Floats  # [move]
 
@@ -30,7 +29,7 @@ def with_luck(game: Game, value: LearnedValue, episodes: Episodes) -> Episodes:
     """An exploratory move counts as part of its roll, so the luck includes what it gave away."""
     moves, move_values = np.empty(game.max_moves, np.int32), np.empty(game.max_moves, np.float32)
     episodes = episodes._replace(luck=np.zeros((len(episodes.moves), len(value.outputs)), "f4"))
-    _write_luck(game.rules, _Judge(value, proposer_of(value), moves, move_values), episodes)
+    _write_luck(game.rules, _Judge(value, moves, move_values), episodes)
     return episodes
 
 
@@ -41,8 +40,7 @@ def _write_luck(rules: Rules, judge: _Judge, episodes: Episodes) -> None:
         for ply in range(episodes.offsets[g], episodes.offsets[g + 1]):
             after, luck = afterstate(rules, state, episodes, ply), episodes.luck[ply]
             outcomes, explored = rules.outcomes(state), episodes.explored[ply]
-            judge.value.prepare_children(rules, state)
-            judge.proposer.prepare_children(rules, state)
+            prepare_both(rules, judge.value, state)
             for outcome in range(max(outcomes, int(explored))):
                 best = _best_afterstate(
                     rules, judge, rules.roll(state, outcome) if outcomes else state
@@ -61,7 +59,7 @@ def _best_afterstate(rules: Rules, judge: _Judge, state: State) -> State:
         return state
     count = rules.legal_moves(state, judge.moves)
     if count > 1:
-        value_each(rules, judge.proposer, state, judge.moves[:count], judge.move_values)
+        value_each(rules, judge.value.proposer(), state, judge.moves[:count], judge.move_values)
     return rules.play(state, judge.moves[highest(judge.move_values, count)])
 
 

@@ -8,24 +8,28 @@ from selfplay_common.games.interface import Rules, State
 from selfplay_common.values.interface import Value
 
 
+@inline
+def prepare_both(rules: Rules, value: Value, parent: State) -> None:
+    """As `Value.prepare_children`, for its proposer too. Once serves all the rolls of a state."""
+    value.prepare_children(rules, parent)
+    if value.has_proposer():
+        value.proposer().prepare_children(rules, parent)
+
+
 @compiled
 def value_statically(
     rules: Rules, value: Value, state: State, moves: Ints, candidates: int, out: Floats
 ) -> None:
-    """To the mover. With a proposer, all moves but its best `candidates` get −∞."""
+    """To the mover, after `prepare_both`. All but a proposer's best `candidates` get −∞."""
     count = len(moves)
     if value.has_proposer() and count > candidates:
-        proposer = value.proposer()
-        proposer.prepare_children(rules, state)
-        value_each(rules, proposer, state, moves, out)
+        value_each(rules, value.proposer(), state, moves, out)
         for _ in range(candidates):
             out[highest(out, count)] = -math.inf
-        value.prepare_children(rules, state)
         for i in range(count):
             is_candidate = out[i] == -math.inf
             out[i] = move_value(rules, value, state, moves[i]) if is_candidate else -math.inf
     else:
-        value.prepare_children(rules, state)
         value_each(rules, value, state, moves, out)
 
 

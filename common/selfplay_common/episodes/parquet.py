@@ -26,7 +26,7 @@ from selfplay_common.games.interface import Game
 MAGIC = b"PAR1"
 GROUP_GAMES = 2048
 GROUP_VALUES = 1 << 21  # plies and trace nodes, after which a row group ends early
-# Not the luck: it is on the scale of one run's outputs, and a run finds its own.
+# Not the luck: it is on the scale of the outputs of the run that wrote it.
 _EPISODE_COLUMNS = ["start", "moves", "rolls", "explored", "result", "notes"]
 
 

@@ -217,11 +217,6 @@ def _finish(rules: Rules, value: LearnedValue, state: State) -> None:
     make_consistent(value.head, lowest, highest, value.outputs)
 
 
-def proposer_of(value: LearnedValue) -> LearnedValue:
-    """For plain Python, where a model has no default methods."""
-    return value._replace(model=getattr(value.model, "small", value.model))
-
-
 class Heuristic(NamedTuple):
     which: int
 
