@@ -7,6 +7,7 @@ import selfplay
 from selfplay.matches.statistics.means import mean_score
 from selfplay.matches.statistics.scores import Scores
 from selfplay.service.setup.configure import configure
+from selfplay_common.compiler.jit import kernel
 from selfplay_common.games import load_game
 from selfplay_common.values.interface import SGD
 from selfplay_common.values.table import TableSpec
@@ -82,6 +83,24 @@ def test_an_empty_table_of_moves_values_the_points_so_far(tmp_path):
     (tmp_path / "q.safetensors").write_bytes(weights.encode())
     agent = selfplay.load(tmp_path / "q.safetensors", game=tmp_path / "race.py")
     assert {one["move"]: one["value"] for one in agent.rank("0")} == {"1": 1, "2": 3}
+
+
+@kernel
+def write_features(rules, state, side, which, out):
+    rules.features(state, side, which, out)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("side", [0, 1])
+def test_the_fields_stay_within_their_set_from_either_side(tmp_path, side):
+    """A search anchors a network on the side that does not move, even if there is none."""
+    game = load_game(str(race(tmp_path, *CLIMB)))
+    names = game.feature_sets["fields"]
+    out = np.zeros(2 * len(names), np.float32)
+    write_features(game.rules, game.state_type(3, 4), side, 0, out)
+    assert not out[len(names) :].any()
+    found = {names[i].removesuffix(", side 1") for i in np.flatnonzero(out)}
+    assert found == {"total bit 0", "total bit 1", "total = 3", "points bit 2", "points = 4"}
 
 
 @pytest.mark.slow

@@ -25,8 +25,9 @@ def field_features(game: Game) -> Iterator[str]:
 def list_fields(self: Any, state: State, side: int, which: int, tally: FeatureSink) -> float:
     """`Rules.list_features`, for rules that have `field_places`."""
     words, total = words_of(state), 0.0
+    first = min(side, self.players - 1) * len(self.field_places)  # one player has only side 0
     for k in range(len(self.field_places)):
-        bits, start = words[self.field_places[k]], (side * len(self.field_places) + k) * _EACH
+        bits, start = words[self.field_places[k]], (first + k) * _EACH
         if _LEAST <= bits < _END:
             total += tally.term(start + _BITS + bits - _LEAST, 1.0)
             bits = max(bits, 0)
