@@ -144,7 +144,7 @@ class TableSpec(ValueSpec):
         images = _byte_images(board) if board else np.empty((0, 0, 0), np.int64)
         table = Rekeyed(weights, value.model, images, np.zeros(1, np.int64))
         kind = ModelFreeValues if self.model_free else MoveValues if self.per_move else LearnedValue
-        return kind(table, value.head, value.outputs)
+        return kind(table, value.head, value.outputs, value.wins)
 
     def choices(self, game: Game) -> Iterator[Choice]:
         yield from super().choices(game)

@@ -73,3 +73,16 @@ def test_a_run_that_fills_its_table_stops_with_the_cause_and_its_weights(tmp_pat
     with pytest.raises(SelfplayError, match=r"table is full.*value\.capacity"):
         selfplay.train("tictactoe", run=tmp_path, games=500, serial=True, settings=settings)
     assert np.count_nonzero(load_weights(tmp_path).vector[::2]) > 90
+
+
+@kernel
+def loses_at_once(rules, value, state, move):
+    return value.loses_at_once(rules, state, move)
+
+
+@pytest.mark.parametrize("symmetric", [False, True])
+def test_a_table_sees_which_moves_allow_a_win_in_one(symmetric):
+    spec = TableSpec(capacity=16, symmetric=symmetric, win_in_one=True)
+    value = spec.value(GAME, spec.initial_weights(GAME, 0))
+    state = GAME.notation.parse_position("XX-O-----")
+    assert [loses_at_once(GAME.rules, value, state, move) for move in (2, 8)] == [False, True]
