@@ -40,7 +40,13 @@ _SLOT = np.dtype(
         ("handed_in", np.float64, len(COUNTS)),
     ]
 )
-_TABLE_BYTES = -(-(_ORDERS.itemsize + MAX_ACTORS * _SLOT.itemsize) // _PAGE) * _PAGE
+
+
+def _whole_pages(size: int) -> int:
+    return -(-size // _PAGE) * _PAGE
+
+
+_TABLE_BYTES = _whole_pages(_ORDERS.itemsize + MAX_ACTORS * _SLOT.itemsize)
 
 
 class NodeMemory:
@@ -91,7 +97,3 @@ class NodeMemory:
             np.frombuffer(memory, np.float32, length, k * self._vector_bytes)
             for k, length in enumerate(lengths)
         ]
-
-
-def _whole_pages(size: int) -> int:
-    return -(-size // _PAGE) * _PAGE
