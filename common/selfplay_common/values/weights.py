@@ -26,9 +26,8 @@ from selfplay_common.values.spec import MAX_WEIGHTS
 
 FORMAT = 2
 MAX_BYTES = 4 * 4 * MAX_WEIGHTS  # of a download
-MAX_FILE_BYTES = (
-    80 * 4 * MAX_WEIGHTS
-)  # a checkpoint may hold a league of 64, and a few vectors more
+# A checkpoint may hold a league of 64, and a few vectors more.
+MAX_FILE_BYTES = 80 * 4 * MAX_WEIGHTS
 _OPTIONAL = ("training", "origin", "evaluation")
 
 

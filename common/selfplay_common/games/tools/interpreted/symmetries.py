@@ -10,10 +10,8 @@ import numpy as np
 from selfplay_common.games.tools.grid import TRANSFORMS
 from selfplay_common.games.tools.interpreted.source import OVER, Source
 
-_GAMES, _MOST_TRIED = (
-    10,
-    10_000,
-)  # it must hold in these games, or in those that so many moves allow
+# A symmetry must hold in this many games, or in those that so many tried moves allow.
+_GAMES, _MOST_TRIED = 10, 10_000
 
 
 def find_symmetries(source: Source) -> list[str]:
