@@ -1,1 +1,1 @@
-"""How roles talk: through Redis, or within one process."""
+"""How roles talk: through Redis, through shared memory, or within one process."""
