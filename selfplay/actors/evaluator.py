@@ -99,7 +99,10 @@ class Evaluator(Role):
         for _ in self._evaluate(weights) if (weights := self._new_weights()) else ():
             pass
         if self._last and self.config.evaluation.ladder:
-            list(self._play_with_search(*self._last))
+            try:
+                list(self._play_with_search(*self._last))
+            except SelfplayError as error:  # an outside engine failed, which must not fail the run
+                self.report.warn(f"{error}; the match with search is lost")
 
     def _new_weights(self) -> Weights | None:
         vector = np.empty(self.config.value.size(self.game), np.float32)

@@ -7,10 +7,14 @@ import pytest
 
 from selfplay.actors import evaluator
 from selfplay.matches import match
+from selfplay.matches.engines.function import FunctionEngine
+from selfplay.matches.players.spec import PlayerSpec
+from selfplay.search.player import OUTSIDE
 from selfplay.service.runtime.interface import Opponents
 from selfplay.service.setup.configure import configure
 from selfplay_common.channels.interface import EXPORTED
 from selfplay_common.channels.serial import SerialChannel
+from selfplay_common.errors import SelfplayError
 from selfplay_common.run.roles import Job
 from selfplay_learner.past_weights import first_weights
 
@@ -40,6 +44,24 @@ def test_a_slow_first_round_is_spread_out_and_gives_the_same_results(tmp_path, m
         assert busy[0] <= max(evaluator.ADVANCE_SECONDS, 0.1 * (now[0] - began)) + 2
     assert (busy[0], now[0] - began) == (80, pytest.approx(800, rel=0.05))
     assert json.loads(results[0][0]) == json.loads(unhurried.channel.collect()[0][0])
+
+
+def test_an_engine_that_fails_in_the_match_with_search_loses_only_that_match(tmp_path):
+    config = configure("tictactoe", {"evaluation.games": 2, "evaluation.ladder": True})
+    channel, submitted = SerialChannel(), []
+    channel.publish(EXPORTED, 1, 10, first_weights(config))
+
+    def start(game):
+        submitted.extend(channel.collect())
+        if submitted:
+            raise SelfplayError("it crashed")
+        return FunctionEngine("engine", lambda position: position.legal_moves[0], game)
+
+    baselines = {"engine": PlayerSpec("engine", OUTSIDE, make_engine=start)}
+    role = evaluator.Evaluator(Job(config, tmp_path), channel, 0, baselines)
+    role.close()
+    assert role.report.warnings == ["it crashed; the match with search is lost"]
+    assert (len(submitted), channel.collect()) == (1, [])
 
 
 @pytest.mark.slow
