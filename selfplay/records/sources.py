@@ -163,12 +163,11 @@ def walk(path: Path) -> Iterator[Path]:
     seen = set()
     unreadable: list[OSError] = []
     for folder, folders, names in os.walk(path, onerror=unreadable.append, followlinks=True):
-        seen.add(Path(folder).resolve())
-        folders[:] = sorted(
-            name
-            for name in folders
-            if not _NEVER_RECORDS.fullmatch(name) and Path(folder, name).resolve() not in seen
-        )
+        if (real := Path(folder).resolve()) in seen:  # by way of a link
+            folders.clear()
+            continue
+        seen.add(real)
+        folders[:] = sorted(name for name in folders if not _NEVER_RECORDS.fullmatch(name))
         files = (Path(folder, name) for name in sorted(names) if not _NEVER_RECORDS.fullmatch(name))
         # A pipe would never end. Opening a broken link will say what it is.
         yield from (one for one in files if os.path.isfile(one) or not os.path.exists(one))  # noqa: PTH110, PTH113

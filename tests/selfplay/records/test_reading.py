@@ -60,6 +60,7 @@ def test_folders_and_archives_give_their_records_in_order_and_nothing_else(tmp_p
     members = {"a": wthor([WIPEOUT]), "b/c": gzip.compress(pgn([OPENING]).encode()), **NOT_RECORDS}
     folder = write_folder(tmp_path / "folder", members)
     (folder / "b/loop").symlink_to(folder)
+    (folder / "latest").symlink_to(folder / "b")
     os.mkfifo(folder / "pipe")
     for reading in (read_paths(OTHELLO, folder), read(zipped(members))):
         assert reading.games == [WIPEOUT, OPENING]
