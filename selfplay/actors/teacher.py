@@ -11,7 +11,7 @@ from selfplay_common.errors import SelfplayError
 from selfplay_common.games.interface import Game
 from selfplay_common.run.roles import RoleReport
 
-TIMEOUT_SECONDS = 20  # seconds for a move, unless the player has its own `timeout`
+TIMEOUT_SECONDS = 20  # for a move, unless the player has its own `timeout`
 MAX_PAUSE = 60.0  # seconds between starts of an engine that keeps failing
 
 

@@ -35,7 +35,7 @@ class PlayerOptions(SearchOptions):
 
 class ProgramOptions(Settings):
     timeout: Annotated[float, Field(gt=0, le=10**6)] = 300.0
-    """The seconds for which an outside engine may be silent."""
+    """The seconds within which an outside engine must answer, beyond any `movetime`."""
 
 
 def parse_options(text: str) -> dict[str, Any]:
