@@ -12,8 +12,9 @@ from typing import Self
 import numpy as np
 
 from selfplay.matches.statistics.means import MeanScore
-from selfplay.matches.statistics.ratings import Doubles, PlayedMatch, Rating, fit_with_covariance
+from selfplay.matches.statistics.ratings import PlayedMatch, Rating, fit_with_covariance
 from selfplay.matches.statistics.scores import LEVEL, Z, student_t
+from selfplay_common.compiler.array_types import Doubles
 
 Groups = Sequence[Sequence[str]]  # the names of the players in each
 

@@ -4,14 +4,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from selfplay.matches.statistics.scores import ELO, MatchResult, Z
+from selfplay_common.compiler.array_types import Doubles
 
 # The prior's standard deviation, about the players' mean. It keeps a clean sweep's rating finite.
 PRIOR_ELO = 1000.0
 
-Doubles = NDArray[np.float64]
 PlayedMatch = tuple[str, str, MatchResult]  # two players, and the first one's result
 
 
