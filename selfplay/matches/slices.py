@@ -95,7 +95,7 @@ def play_slices(
             waiting.popleft()
             yield part
             if max(playing, (time.monotonic() - started) * len(workers)) < _SLICE_SECONDS:
-                width = max(width, 2 * len(part.results) & ~1)
+                width = max(width, 2 * len(part.results))
 
     pool = ThreadPoolExecutor(len(workers))
     try:
