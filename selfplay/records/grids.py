@@ -63,9 +63,8 @@ def _require_size(shape: Shape, stated: str) -> None:
 
 _USUAL_SIZES = {"go": "19", "gomoku": "15", "hex": "11"}
 _SWAPS = ("swap", "swap-sides", "swap-pieces")
-_SGF_RESULT = re.compile(
-    r"(?:(b|w|black|white|draw)(?:\+(?![tf]).*)?|0|jigo)"
-)  # not time or forfeit
+# A win on time or by forfeit does not match.
+_SGF_RESULT = re.compile(r"(?:(b|w|black|white|draw)(?:\+(?![tf]).*)?|0|jigo)")
 
 
 def _parse_sgf(referee: Referee, shape: Shape, properties: Properties) -> NamedGame:

@@ -113,9 +113,7 @@ Writer = Callable[[Transcript], str]
 class Readers:
     formats: Sequence[Format]  # tried in this order
     describe: Callable[[int], str] = str  # a written move, for messages
-    matcher: Any = field(
-        default_factory=ExactMatcher
-    )  # a NamedTuple with the methods of MoveMatcher
+    matcher: Any = field(default_factory=ExactMatcher)  # a NamedTuple with MoveMatcher's methods
     keeps_positions: bool = False  # a set-up position with no moves is kept, as an opening
     # Where a move has many spellings: from any of them to a written move, or to NO_SUCH_MOVE.
     encode_move: Callable[[str], int] | None = None

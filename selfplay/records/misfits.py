@@ -114,10 +114,8 @@ class _File:
         used = {name for line in lines for name in line} & {*shape.cells}
         if len(lines) < _TELLING or not used:
             return
-        columns, rows = (
-            {ord(name[0]) - ord("a") + 1 for name in used},
-            {int(name[1:]) for name in used},
-        )
+        columns = {ord(name[0]) - ord("a") + 1 for name in used}
+        rows = {int(name[1:]) for name in used}
         if all(
             min(places) <= 2 and size - max(places) > min(places)
             for places, size in ((columns, shape.columns), (rows, shape.rows))

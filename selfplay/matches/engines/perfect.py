@@ -21,11 +21,8 @@ class BitBully:
             raise SelfplayError(
                 f"perfect play of {game.name} needs bitbully: pip install bitbully"
             ) from None
-        self._notation, self._board, self._solver = (
-            game.notation,
-            bitbully.Board,
-            bitbully.BitBully(),
-        )
+        self._notation = game.notation
+        self._board, self._solver = bitbully.Board, bitbully.BitBully()
 
     def move_values(self, state: State) -> dict[int, int]:
         columns = self._notation.format_position(state).removeprefix("-")

@@ -54,10 +54,8 @@ class GroupRatings:
         own = members if len(members) > 1 else everyone
         spread = self._size(freedom) * math.sqrt(max(pooled, self._elos[own].var(ddof=1)))
         least = self._size(math.inf) * math.sqrt(self._spread_by_games(own))
-        elo, margin = (
-            float(self._elos[members].mean()),
-            max(spread, least) / math.sqrt(len(members)),
-        )
+        elo = float(self._elos[members].mean())
+        margin = max(spread, least) / math.sqrt(len(members))
         return Rating(elo, elo - margin, elo + margin)
 
     def differing(self) -> set[tuple[int, int]]:
