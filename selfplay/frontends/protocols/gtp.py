@@ -4,13 +4,13 @@ import math
 import re
 from collections.abc import Callable, Iterable
 from contextlib import closing
-from importlib import metadata
 
 from selfplay.frontends.game_folder import EngineGames, GameFolder
 from selfplay.frontends.protocols.searcher import Searcher
 from selfplay.frontends.protocols.time_control import MoveLimits, on_clock
 from selfplay.matches.players.spec import PlayerSpec
 from selfplay.matches.position import Position
+from selfplay_common import __version__
 from selfplay_common.errors import SelfplayError
 from selfplay_common.games.interface import PASS, Game
 
@@ -43,7 +43,7 @@ class GtpServer:
         self._commands: dict[str, tuple[int, Callable[..., object]]] = {  # arguments, and action
             "protocol_version": (0, lambda: 2),
             "name": (0, lambda: "selfplay"),
-            "version": (0, _version),
+            "version": (0, lambda: __version__),
             "known_command": (1, lambda name: str(name in self._commands).lower()),
             "list_commands": (0, lambda: "\n".join(self._commands)),
             "quit": (0, lambda: None),
@@ -162,10 +162,3 @@ def _number(text: str) -> float:
     if not re.fullmatch(r"[0-9]{1,12}(\.[0-9]*)?", text):
         raise SelfplayError(_SYNTAX)
     return float(text)
-
-
-def _version() -> str:
-    try:
-        return metadata.version("td-selfplay")
-    except metadata.PackageNotFoundError:
-        return ""
