@@ -15,7 +15,7 @@ from deploy import FILES
 from deploy.daemon import Daemon
 from deploy.settings import USUAL_PORTS, Settings
 from deploy.state import GRAFANA_PASSWORD, TOKEN, State
-from deploy.targets.interface import LOG_LINES, SEE_LOG, Target, call
+from deploy.targets.interface import LOG_LINES, SEE_LOG, Target, call, own_error
 from selfplay.service.network import is_loopback
 from selfplay.service.runtime.scaling import ACTORS_FILE
 from selfplay_common.errors import SelfplayError
@@ -71,8 +71,8 @@ class Machine(Target):
         if self.is_up():
             return None
         last = self._trainer.log.read_text(errors="replace").strip().rpartition("\n")[2]
-        if last.startswith("selfplay: "):
-            return last.removeprefix("selfplay: ")
+        if cause := own_error(last):
+            return cause
         self.show_log()
         return SEE_LOG
 
