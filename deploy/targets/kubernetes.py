@@ -4,6 +4,7 @@ import base64
 import json
 import os
 import re
+import shlex
 import time
 from contextlib import suppress
 from dataclasses import replace
@@ -115,7 +116,7 @@ class Kubernetes(Containers):
         return super().status() if self._is_ours() else {}
 
     def addresses(self) -> dict[str, str]:
-        place = f"--context {self.settings.context} -n {self.settings.namespace}"
+        place = f"--context {shlex.quote(self.settings.context)} -n {self.settings.namespace}"
         forward = f"kubectl {place} port-forward service"
         services = {"Grafana": "grafana", "Prometheus": "prometheus"}
         lines = {}
