@@ -20,7 +20,7 @@ from selfplay_common.files.text import read_text
 from selfplay_common.games import game_names, is_file
 from selfplay_common.games.interface import NAME
 
-TIMEOUT_SECONDS = 300.0  # seconds for one check, with its compiling
+TIMEOUT_SECONDS = 300.0  # for one check, with its compiling
 _MARK = "selfplay-check:"  # the game's own code may print too
 
 

@@ -39,9 +39,8 @@ _Doubles = dict[int, list[CubeAction]]  # by the number of moves before them
 
 class About(Settings):
     players: tuple[Text, Text] | None = None
-    result: int | float | None = (
-        None  # as it is stated, which counts only if the moves do not reach one
-    )
+    # As it is stated, which counts only if the moves do not reach one.
+    result: int | float | None = None
     cause: Text = ""
 
 

@@ -20,7 +20,7 @@ _PATTERNS, _PLAYABLE_PATTERNS = 20_000, 300_000  # at most, in one tuple's table
 _ROWS, _SHARED_ROWS = 100, 1000  # the same in a network, where each pattern has a row of weights
 _MOST_PAIRED = 6  # fields
 _REPLAY, _REPLAY_WORDS = 200_000, 25_000_000  # positions; and the most that they may fill
-_written: dict[int, tuple[Game, str]] = {}  # by the game's id, which its place here keeps its own
+_written: dict[int, tuple[Game, str]] = {}  # by id, which is not reused while the game is held
 
 
 def starter_text(game: Game) -> str:
