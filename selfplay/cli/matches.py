@@ -182,10 +182,8 @@ def tournament(
         "threads": threads,
     }
     options = MatchOptions.parse(given | {"random_plies": random_plies})
-    player_specs, setup = (
-        [parse_player(game, one) for one in players],
-        options.setup(game, to_stderr),
-    )
+    player_specs = [parse_player(game, one) for one in players]
+    setup = options.setup(game, to_stderr)
     played: list[PlayedMatch] = []
     matches = len(players) * (len(players) - 1) // 2
     with cleaning_up_on_signals():

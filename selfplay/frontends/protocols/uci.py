@@ -208,10 +208,8 @@ class UciServer:
             self._games.follow(position, move)
 
     def _search(self, position: Position, limits: MoveLimits, among: list[int]) -> list[Analysis]:
-        searching, reported = (
-            self._threads.submit(self._searcher.choose, position, limits, among),
-            0,
-        )
+        searching = self._threads.submit(self._searcher.choose, position, limits, among)
+        reported = 0
         while not wait([searching], _REPORT_SECONDS).done:
             if (so_far := self._searcher.analysis()) and so_far[0].depth > reported:
                 self._report(position, so_far)
