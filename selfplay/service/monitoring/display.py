@@ -53,7 +53,8 @@ def describe(status: dict[str, Any]) -> list[str]:
     if running and status["seconds_left"] is not None:
         parts.append(f"{clock(status['seconds_left'])} left")
     if status.get("elo") is not None:
-        parts.append(f"Elo {status['elo']:+.0f}")
+        low, high = status["elo_interval"]
+        parts.append(f"Elo {status['elo']:+.0f} ({low:+.0f} to {high:+.0f})")
     if status.get("mean_score") is not None:
         parts.append(f"mean score {_points(status['mean_score'], *status['mean_score_interval'])}")
     lines, intervals = [", ".join(parts)], status.get("score_intervals", {})

@@ -30,6 +30,12 @@ def test_status_pull_and_eval_follow_a_run(tictactoe_run, tmp_path):
     assert result["score_interval"][0] < result["score"] < result["score_interval"][1]
 
 
+def test_status_gives_the_rating_with_its_interval(tictactoe_run):
+    elo, (low, high) = tictactoe_run.status["elo"], tictactoe_run.status["elo_interval"]
+    shown = cli("status", "--run", tictactoe_run.path).stdout
+    assert f"Elo {elo:+.0f} ({low:+.0f} to {high:+.0f})" in shown
+
+
 def test_import_reports_a_bad_game_and_keeps_the_rest(tmp_path):
     (tmp_path / "games.txt").write_text("f5d6c3\nf5a1\nf5f6e6\n")
     done = cli(
