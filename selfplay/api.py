@@ -209,13 +209,13 @@ def evaluate(  # type: ignore[misc]
     options = MatchOptions.parse(
         {
             "games": games,
-            "openings": openings and os.fspath(openings),
+            "openings": openings and user_path(openings),
             "epsilon": epsilon,
             "random_plies": random_plies,
             "seat": seat,
             "seed": seed,
             "sprt": sprt,
-            "save": save and os.fspath(save),
+            "save": save and user_path(save),
             "threads": threads,
             "cube": cube,
             "judge": judge and user_path(judge),

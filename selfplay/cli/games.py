@@ -8,6 +8,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from selfplay.cli.output import AsJson, GameName, print_result, to_stderr
+from selfplay_common.files.paths import user_path
 from selfplay_common.run.outputs import check_writable
 
 
@@ -21,6 +22,7 @@ def import_(
     from selfplay.records.importing import import_records
     from selfplay_common.games import load_game
 
+    output = user_path(output)
     check_writable(output)
     summary = import_records(load_game(name), files, output, to_stderr)
     line = (

@@ -10,6 +10,7 @@ from typer import Argument, Option
 from selfplay.cli.output import AsJson, GameName, PlayerName, WithCube, print_result, to_stderr
 from selfplay.service.signals import cleaning_up_on_signals
 from selfplay_common.errors import SelfplayError
+from selfplay_common.files.paths import user_path
 
 if TYPE_CHECKING:
     from selfplay.matches.run_match import MatchOptions
@@ -89,7 +90,7 @@ def evaluate(
             "seat": seat,
             "seed": seed,
             "sprt": (elo0, elo1) if sprt else None,
-            "save": save,
+            "save": save and user_path(save),
             "cube": cube,
             "judge": judge,
             "threads": threads,

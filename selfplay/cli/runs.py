@@ -149,6 +149,7 @@ def pull(
     from selfplay.service.http.download import download, pull_weights
     from selfplay.service.monitoring.results import labelled_weights
 
+    output = user_path(output)
     if run and not url:
         weights = pull_weights(partial(labelled_weights, RunFolder(run), version, _warn), output)
     elif url and not run:
@@ -192,6 +193,7 @@ def report(
     """Write one HTML page of curves and settings, with several runs overlaid."""
     from selfplay.frontends.reports.page import render
 
+    output = user_path(output)
     check_writable(output)
     write_whole(output, render(runs).encode())
     print_result(as_json, {"file": str(output)}, str(output))

@@ -10,6 +10,7 @@ import pytest
 import selfplay
 from selfplay.cli import app
 from selfplay.service.setup.configure import configure
+from selfplay_common.compiler.pipeline.cache import cache_environment
 from tests.support import cli, cli_json, command, refusal
 
 
@@ -34,6 +35,12 @@ def test_status_gives_the_rating_with_its_interval(tictactoe_run):
     elo, (low, high) = tictactoe_run.status["elo"], tictactoe_run.status["elo_interval"]
     shown = cli("status", "--run", tictactoe_run.path).stdout
     assert f"Elo {elo:+.0f} ({low:+.0f} to {high:+.0f})" in shown
+
+
+def test_an_output_under_a_tilde_goes_to_the_home_folder(tictactoe_run, tmp_path):
+    environment = os.environ | cache_environment() | {"HOME": str(tmp_path)}
+    cli_json("pull", "--run", tictactoe_run.path, "--output=~/w.safetensors", env=environment)
+    assert (tmp_path / "w.safetensors").is_file()
 
 
 def test_import_reports_a_bad_game_and_keeps_the_rest(tmp_path):
