@@ -61,6 +61,17 @@ def test_minibatches_agree_with_a_slow_reference(capacity):
     assert updater.memory == pytest.approx([*mean, *square, steps], abs=1e-3)
 
 
+def test_the_weights_come_to_rest_once_their_probabilities_are_sure():
+    settings = {"step_size": 0.5, "lam": 1, "replay": 100, "minibatch": 4, "reuse": 500}
+    config = configured("nim", LINEAR | {"output": "probabilities"}, **settings)
+    updater, seen = Updater(config, weights := np.zeros(10, np.float32)), []
+    for _ in range(20):
+        updater.learn(episode((9, 0), [1] * 9, 1), 0.0)
+        seen.append(weights.copy())
+    assert (seen[-1] == seen[-5]).all()
+    assert all(8 < (-1) ** (left + 1) * weights @ pile(left) < 50 for left in range(1, 10))
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("copies", [1, 4])
 def test_checkers_strong_learns_to_beat_the_material_that_it_starts_from(tmp_path, copies):

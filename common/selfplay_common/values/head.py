@@ -18,6 +18,7 @@ from selfplay_common.games.interface import UNBOUNDED
 
 LINEAR, TANH, PROBABILITIES, WIN_AND_LOSS = range(4)
 ZERO, ONE = np.float32(0), np.float32(1)
+SURE = 3e-4  # a probability this near to 0 or 1
 
 
 class Head(NamedTuple):
@@ -47,6 +48,13 @@ def slope(head: Head, output: float) -> float:
     if head.kind == TANH:
         return 1 - output * output
     return output * (1 - output) if head.squared_error else 1.0
+
+
+@inline
+def is_surer_than_needed(head: Head, output: float, error: float) -> bool:
+    """Whether the error only pushes a sure probability further out."""
+    is_sure = output < SURE if error < 0 else output > 1 - SURE
+    return is_sure and head.kind in (PROBABILITIES, WIN_AND_LOSS)
 
 
 @inline

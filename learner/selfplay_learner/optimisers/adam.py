@@ -10,15 +10,16 @@ import numpy as np
 
 from selfplay_common.compiler.array_types import Floats, Words
 from selfplay_common.compiler.intrinsics import load, store, unsigned
-from selfplay_common.compiler.jit import compiled, kernel
+from selfplay_common.compiler.jit import compiled, inline, kernel
 from selfplay_common.compiler.rng import below, split
 from selfplay_common.config.sections import Config
 from selfplay_common.games.interface import Game, Rules, State
 from selfplay_common.machine import allocate_weights
 from selfplay_common.needs import Need
+from selfplay_common.values.head import is_surer_than_needed, slope
 from selfplay_common.values.interface import SGD, LearnedValue
 from selfplay_learner.optimisers.interface import Optimiser
-from selfplay_learner.rules.interface import evaluate, step_toward
+from selfplay_learner.rules.interface import evaluate
 
 BETA1, BETA2 = np.float32(0.9), np.float32(0.999)
 EPSILON = np.float32(1e-6)  # beside a minibatch's summed gradient
@@ -106,9 +107,22 @@ def learn_minibatches(
             slot = (added - 1 - age) % len(buffer.states)
             state = load(rules.initial(), buffer.states[slot])
             evaluate(rules, value, state)
-            step_toward(value, sink, state, buffer.targets[slot], 1.0, buffer.steps)  # type: ignore[arg-type]
+            _write_steps(value, buffer.targets[slot], buffer.steps)
+            value.model.backward(buffer.steps, sink)
             buffer.counts[1] += 1
         adam_step(adam, step)
+
+
+@inline
+def _write_steps(value: LearnedValue, target: Floats, out: Floats) -> None:
+    """A probability never reaches a target of 0 or 1, and a return without luck may lie beyond.
+
+    Adam follows a steady error at full speed, however small it is, until the weights are ruined.
+    """
+    for k, output in enumerate(value.outputs):
+        error = target[k] - output
+        is_settled = is_surer_than_needed(value.head, output, error)
+        out[k] = 0 if is_settled else error * slope(value.head, output)
 
 
 class Replay(Optimiser):
