@@ -61,14 +61,13 @@ def default() -> None:
 
 def strength() -> None:
     """The weights of `default`, at 1 ply."""
-    for opponent, games in (("pubeval", 20_000), ("gnubg", 40_000)):
-        show_match(f"Against `{opponent}`", RUNS / DEFAULT_RUN, opponent, games)
+    show_strength(RUNS / DEFAULT_RUN)
 
 
 def search() -> None:
     """What looking ahead adds to the weights of `default`."""
     weights = RUNS / DEFAULT_RUN
-    show_match("Depth 2 against depth 1", f"{weights}:depth=2", weights, 5000)
+    show_without_luck("Depth 2 against depth 1", weights, ":depth=2", weights, 1000)
 
 
 def strong() -> None:
@@ -79,8 +78,7 @@ def strong() -> None:
 
 def strong_strength() -> None:
     """The weights of `strong`, at 1 ply."""
-    for opponent in ("gnubg", "pubeval"):
-        show_without_luck(f"Against `{opponent}`", RUNS / STRONG_RUN, "", opponent, 10_000)
+    show_strength(RUNS / STRONG_RUN)
 
 
 def two_plies() -> None:
@@ -90,12 +88,17 @@ def two_plies() -> None:
     )
 
 
-def show_without_luck(label: str, run: Path, options: str, opponent: str, games: int) -> None:
+def show_strength(run: Path) -> None:
+    for opponent, games in (("gnubg", 10_000), ("pubeval", 2000)):
+        show_without_luck(f"Against `{opponent}`", run, "", opponent, games)
+
+
+def show_without_luck(label: str, run: Path, options: str, opponent: object, games: int) -> None:
     """The run also judges the luck."""
     setup = "--games", games, "--seed", SEED, "--judge", run
     result = selfplay("eval", "backgammon", f"{run}{options}", opponent, *setup)
-    show(f"{label}, {games:,} games, as played", with_interval(result, "ppg"))
-    show(f"{label}, without luck", with_interval(result["luck_free"], "ppg"))
+    show(f"{label}, as played", with_interval(result, "ppg"))
+    show(f"{label}, without luck", with_interval(result | result["luck_free"], "ppg"))
 
 
 def td_gammon() -> None:

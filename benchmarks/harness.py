@@ -23,6 +23,7 @@ from selfplay_common.run.folder import RunFolder
 
 RUNS = Path("runs/benchmarks")
 WEIGHTS = Path(__file__).with_name("weights")  # trained by this project, for the matches of engines
+POSITIONS, SECONDS = "selfplay_positions_total selfplay", "seconds"
 COMMAND = [sys.executable, "-m", "selfplay"]
 
 
@@ -30,6 +31,10 @@ def selfplay(*arguments: object) -> dict[str, Any]:
     """Run a command, and return its JSON."""
     command = [*COMMAND, *map(str, arguments), "--json"]
     return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+
+
+def setting(*assignments: str) -> tuple[str, ...]:
+    return tuple(word for one in assignments for word in ("--set", one))
 
 
 def scrape(url: str) -> dict[str, float]:
@@ -49,7 +54,20 @@ class Training:
     metrics: list[dict[str, float]] = field(default_factory=list)
     resident_megabytes: list[float] = field(default_factory=list)  # counts shared pages many times
     proportional_megabytes: list[float] = field(default_factory=list)  # counts them once
-    cpu_seconds: dict[int, tuple[str, float]] = field(default_factory=dict)  # by process, and name
+    cpu_seconds: list[dict[int, tuple[str, float]]] = field(default_factory=list)  # with its name
+
+    def late_rate(self, metric: str, per: str = SECONDS) -> float:
+        """Over the run's second half, when the lag budget has grown."""
+        middle, last = self.metrics[len(self.metrics) // 2], self.metrics[-1]
+        return (last[metric] - middle[metric]) / (last[per] - middle[per])
+
+    def late_cpu_seconds(self, name: str) -> float:
+        """Of the processes with this name, over the same half, which leaves out their start."""
+        middle, last = (
+            sum(seconds for its, seconds in sample.values() if its == name)
+            for sample in (self.cpu_seconds[len(self.cpu_seconds) // 2], self.cpu_seconds[-1])
+        )
+        return last - middle
 
 
 def train(
@@ -84,12 +102,13 @@ def train(
 
 
 def _sample(training: Training, status: dict[str, Any], pid: int) -> None:
-    training.metrics.append(scrape(status["url"]))
+    page, minutes = scrape(status["url"]), status["budget"]["minutes"] or math.nan
+    training.metrics.append(page | {SECONDS: 60 * minutes * page["selfplay_progress_ratio"]})
     family = [psutil.Process(pid), *psutil.Process(pid).children(recursive=True)]
     roles = {pid: "trainer"} | {process["pid"]: process["role"] for process in status["processes"]}
-    for member in family:
-        name = roles.get(member.pid) or member.name()
-        training.cpu_seconds[member.pid] = name, sum(member.cpu_times()[:2])
+    training.cpu_seconds.append(
+        {one.pid: (roles.get(one.pid) or one.name(), sum(one.cpu_times()[:2])) for one in family}
+    )
     memory = [member.memory_full_info() for member in family]
     training.resident_megabytes.append(sum(each.rss for each in memory) / 1e6)
     training.proportional_megabytes.append(

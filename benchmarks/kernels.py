@@ -23,6 +23,7 @@ from selfplay_common.games import load_game
 from selfplay_common.games.tools.simulator import Simulator
 from selfplay_common.values.inputs.features import changed_inputs
 from selfplay_common.values.weights import Weights
+from selfplay_common.values.wrappers import WithProposer
 from tests.support import turns
 
 ROUNDS = 5
@@ -35,6 +36,8 @@ class Play:
     def __init__(self, weights: Weights, name: str, games: int, epsilon: float = 0.0) -> None:
         self.game, self._games = load_game(name), games
         self.model = (value := weights.value()).model
+        if isinstance(self.model, WithProposer):
+            self.model = (value := value.proposer()).model
         self._player = make_player(self.game, value, 1, Exploration(epsilon))
         simulator = Simulator(self.game)
         self._start, self.choices = simulator.initial(), []
@@ -112,7 +115,7 @@ def tuples() -> None:
 
 
 def network() -> None:
-    """Multiply-adds of backgammon's network, for the inputs that each play changes."""
+    """Multiply-adds of backgammon's proposer, for the inputs that each play changes."""
     play = after_a_short_run("backgammon", 100)
     rules, net, rows, sums = play.game.rules, play.model, [], np.zeros(5, np.float32)
     changes = net.first.inputs.changes

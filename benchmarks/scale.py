@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks import harness
-from benchmarks.harness import RUNS, selfplay, show, with_interval
+from benchmarks.harness import RUNS, selfplay, setting, show, with_interval
 from selfplay import train
 from selfplay.matches.statistics.scores import student_t
 from selfplay.service.runtime.interface import Opponents
@@ -22,14 +22,22 @@ from selfplay_learner.learner import Learner
 from selfplay_learner.past_weights import first_weights
 
 # About what five minutes on two cores give.
-GAMES = {"othello": 3_000_000, "connect4": 6_000_000, "backgammon": 800_000}
+GAMES = {"othello": 3_000_000, "connect4": 6_000_000}
 # The games of a match, and the random plies that open them.
-MATCHES = {"othello": (20_000, 8), "connect4": (20_000, 6), "backgammon": (60_000, 0)}
+MATCHES = {"othello": (20_000, 8), "connect4": (20_000, 6)}
 SIMULATED_GAMES, MORE_GAMES = 2_400_000, 4_400_000
 PROJECTED_GAMES = 10_000_000
 ENDLESS_BUDGET = 400_000
 # Where it is stopped, and the games of its opponent. The second stop is just before a cycle ends.
 ENDLESS_STOPS = {SIMULATED_GAMES: SIMULATED_GAMES, 4_300_000: MORE_GAMES, MORE_GAMES: MORE_GAMES}
+LUCK_GAMES = 30_000
+LUCK_STAGES = (  # the preset's last two
+    "proposer.alone=0",
+    "proposer.leads=0.7",
+    "learner.step_size=[0.002, 0]",
+    "learner.copies=1",
+    "evaluation.actors=0",
+)
 NODES_GAMES = 1_000_000
 LARGE = (  # 6 × 10 × 3¹³ weights
     "value.stages=6",
@@ -59,7 +67,7 @@ def trained(name: str, game: str, games: int, *options: object) -> dict[str, Any
     record = RUNS / f"{name}.json"
     if not record.exists():
         run = harness.train(name, game, "--games", games, *SEED, *options, watch_seconds=5)
-        facts = {"metrics": run.metrics[-1], "cpu": list(run.cpu_seconds.values())}
+        facts = {"metrics": run.metrics[-1], "cpu": list(run.cpu_seconds[-1].values())}
         record.write_text(json.dumps({"folder": str(run.folder), "status": run.status, **facts}))
     return json.loads(record.read_text())
 
@@ -82,8 +90,7 @@ def match(game: str, first: object, second: object) -> dict[str, Any]:
 def compare(game: str) -> None:
     stream, copies = on_ray(game, GAMES[game], 2, 1), on_ray(game, GAMES[game], 16, 16)
     result = match(game, copies["folder"], stream["folder"])
-    key = "ppg" if game == "backgammon" else "score"
-    show(f"{game}: 16 copies against one learner", with_interval(result, key))
+    show(f"{game}: 16 copies against one learner", with_interval(result))
     actors = _cpu(copies, "actor")
     others = sorted(((s, name) for name, s in copies["cpu"] if name != "actor"), reverse=True)
     ratios = ", ".join(f"{name} {actors / seconds:.0f}" for seconds, name in others[:5])
@@ -105,8 +112,26 @@ def connect4() -> None:
 
 
 def backgammon() -> None:
-    """The same for backgammon."""
-    compare("backgammon")
+    """16 actors that find the luck of their games and stream them, against 2 with as many games."""
+    start = harness.train(
+        "proposer", "backgammon", "--minutes", 1, *SEED, *setting("proposer.alone=1")
+    )
+    settings = f"learner.start_from={RunFolder(start.folder).latest}", *LUCK_STAGES
+
+    def with_luck(actors: int, reuse: int) -> Path:
+        options = "--games", LUCK_GAMES, "--actors", actors, *SEED
+        options += setting(*settings, f"learner.reuse={reuse}")
+        run = harness.train(f"luck-{actors}-{reuse}", "backgammon", *options, watch_seconds=5)
+        room = run.late_cpu_seconds("actor") / run.late_cpu_seconds("learner")
+        show(f"{actors} actors, reuse {reuse}: their CPU time ÷ the learner's", f"{room:.1f}")
+        return run.folder
+
+    two = with_luck(2, 10)
+    for reuse in (10, 2):
+        setup = "--games", 5000, "--judge", two, *SEED
+        result = selfplay("eval", "backgammon", with_luck(16, reuse), two, *setup)
+        figure = with_interval(result | result["luck_free"], "ppg")
+        show(f"16 actors, reuse {reuse}: against 2 actors", figure)
 
 
 def simulated() -> None:
@@ -214,7 +239,7 @@ def large() -> None:
 
     folder = RUNS.absolute() / "large"
     shutil.rmtree(folder, ignore_errors=True)
-    options = [word for setting in LARGE for word in ("--set", setting)]
+    options = setting(*LARGE)
     with RedisServer(RUNS.absolute(), "--maxmemory", "4gb") as server:
         for games in LARGE_GAMES:
             arguments = "--games", games, "--redis", server.url, "--actors", 2, *SEED, *options

@@ -18,7 +18,6 @@ import psutil
 from benchmarks import backgammon, chess, harness
 from benchmarks.harness import COMMAND, RUNS, seconds_for
 from benchmarks.kernels import Play
-from selfplay import history
 from selfplay.matches.players.spec import load_weights
 from selfplay.search.play import empty_buffers, play_games
 from selfplay.search.player import RANDOM, make_player
@@ -26,6 +25,7 @@ from selfplay_common.games import load_game
 from selfplay_common.games.tools.simulator import Simulator
 from selfplay_common.values.interface import Heuristic
 
+GAMES = "selfplay_games_total selfplay"
 SECONDS = 16  # of each run
 PEER_SECONDS = 2
 ROUNDS = 3  # of the service, its peer and the serial loop in turn; a shared machine slows in bursts
@@ -82,21 +82,6 @@ def _outside_kernels(data: Path) -> float:
     return 100 - sum(map(float, shares)) if shares else math.nan
 
 
-def _steady_rate(run: harness.Training) -> float:
-    """Games a second over the run's second half, when the lag budget has grown."""
-    rows = history(run.folder).to_pylist()
-    middle, last = rows[len(rows) // 2], rows[-1]
-    return (last["games"] - middle["games"]) / (last["seconds"] - middle["seconds"])
-
-
-def _busy_rate(run: harness.Training, role: str) -> float:
-    """Games for each second that the role worked, over the run's second half."""
-    middle, last = run.metrics[len(run.metrics) // 2], run.metrics[-1]
-    keys = "selfplay_games_total selfplay", f"selfplay_busy_seconds_total {role}"
-    games, seconds = (last[key] - middle[key] for key in keys)
-    return games / seconds
-
-
 def _round(name: str, peer: Callable[[], float]) -> dict[str, float]:
     # In so short a run, an evaluator's first rounds would take far more than its usual share.
     brief = "--minutes", SECONDS / 60, "--set", "evaluation.actors=0"
@@ -105,12 +90,13 @@ def _round(name: str, peer: Callable[[], float]) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
         profile = Path(folder, "profile")
         service = train(during=partial(_profile, profile))
-        figures = {"service": _steady_rate(service), "outside": _outside_kernels(profile)}
+        figures = {"service": service.late_rate(GAMES), "outside": _outside_kernels(profile)}
     figures |= {"first game": service.first_game_seconds or math.nan, "peer": peer()}
     serial = train("--serial")
-    figures |= {role: _busy_rate(serial, role) for role in ("actor", "learner")}
+    for role in ("actor", "learner"):
+        figures[role] = serial.late_rate(GAMES, per=f"selfplay_busy_seconds_total {role}")
     stolen = getattr(psutil.cpu_times_percent(), "steal", math.nan)
-    return figures | {"serial": _steady_rate(serial), "stolen": stolen}
+    return figures | {"serial": serial.late_rate(GAMES), "stolen": stolen}
 
 
 def _game(name: str, peer: Callable[[], float] = float, peer_name: str = "") -> None:
@@ -148,12 +134,12 @@ def checkers() -> None:
 
 
 def backgammon_() -> None:
-    """The same, and the network beside a matrix product of its shape."""
+    """The same, and the proposer beside a matrix product of its shape."""
     _game("backgammon", partial(backgammon.gnubg_rate, PEER_SECONDS), "gnubg-nn")
     weights, game = load_weights(RUNS / "bench"), load_game("backgammon")
-    play = Play(weights, "backgammon", 200)
+    play = Play(weights, "backgammon", 200)  # of the proposer, which values most positions
     ours = sum(len(children) for _, children in play.choices) / seconds_for(play)
-    spec = weights.about.value
+    spec = weights.about.value.networks()[1]
     shapes = [
         (4096, spec.inputs(game).size + 1),
         (spec.inputs(game).size + 1, spec.hidden[0]),

@@ -48,10 +48,10 @@ def test_steps_are_plain_ones_on_the_standardised_inputs():
 
 
 def test_a_checkpoint_holds_the_moments_and_a_resumed_run_adds_to_them(tmp_path):
-    settings, counts = {"value.hidden": 16, "evaluation.actors": 0}, []
+    settings, counts = {"learner.standardise": True, "evaluation.actors": 0}, []
     for games in 20, 30:
         options = {"run": tmp_path, "games": games, "serial": True, "quiet": True}
-        selfplay.train("backgammon", settings=settings, **options)
+        selfplay.train("td-gammon", settings=settings, **options)
         newest = max((tmp_path / "checkpoints").glob("0*.safetensors"))
         counts.append(read_weights(newest).memory["moments"][-1])
     assert 20 * 10 < counts[0] < counts[1]
