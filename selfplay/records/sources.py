@@ -160,17 +160,23 @@ def walk(path: Path) -> Iterator[Path]:
     if not path.is_dir():
         yield path
         return
-    seen = set()
+    seen: set[str] = set()
+
+    def is_new(one: str | Path) -> bool:
+        """A link may lead to a file or a folder a second time."""
+        count = len(seen)
+        seen.add(os.path.realpath(one))
+        return len(seen) > count
+
     unreadable: list[OSError] = []
     for folder, folders, names in os.walk(path, onerror=unreadable.append, followlinks=True):
-        if (real := Path(folder).resolve()) in seen:  # by way of a link
+        if not is_new(folder):
             folders.clear()
             continue
-        seen.add(real)
         folders[:] = sorted(name for name in folders if not _NEVER_RECORDS.fullmatch(name))
         files = (Path(folder, name) for name in sorted(names) if not _NEVER_RECORDS.fullmatch(name))
         # A pipe would never end. Opening a broken link will say what it is.
-        yield from (one for one in files if os.path.isfile(one) or not os.path.exists(one))  # noqa: PTH110, PTH113
+        yield from filter(is_new, (x for x in files if os.path.isfile(x) or not os.path.exists(x)))  # noqa: PTH110, PTH113
     yield from (Path(error.filename) for error in unreadable)  # opening them will say why
 
 

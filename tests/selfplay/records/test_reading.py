@@ -61,6 +61,7 @@ def test_folders_and_archives_give_their_records_in_order_and_nothing_else(tmp_p
     folder = write_folder(tmp_path / "folder", members)
     (folder / "b/loop").symlink_to(folder)
     (folder / "latest").symlink_to(folder / "b")
+    (folder / "newest").symlink_to(folder / "a")
     os.mkfifo(folder / "pipe")
     for reading in (read_paths(OTHELLO, folder), read(zipped(members))):
         assert reading.games == [WIPEOUT, OPENING]
