@@ -61,7 +61,9 @@ def download(url: str, version: str, warn: Callable[[str], None] = lambda _: Non
             f"--from takes http://HOST:PORT, PORT up to 65535, with any token in {TOKEN_VARIABLE}"
         )
     base, _, named = parts.path.rstrip("/").partition("/weights")
-    path = f"{base}/weights/{quote(named.strip('/') or version, safe='')}"
+    if (named := named.strip("/") or version) != version != "latest":
+        raise SelfplayError("--from names a version already: leave out --version")
+    path = f"{base}/weights/{quote(named, safe='')}"
     service = f"{parts.scheme}://{parts.netloc}"
     try:
         body, headers = _get(service + path, direct=is_loopback(parts.hostname or ""))

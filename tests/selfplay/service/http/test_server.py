@@ -47,6 +47,8 @@ def test_every_kept_version_and_the_best_can_be_pulled(tictactoe_run):
         versions = json.loads(ask(server, "/weights")[2])["versions"]
         assert [download(server.url, str(n)).about.version for n in versions] == versions
         best = download(f"{server.url}/weights/best", "latest")
+        with pytest.raises(SelfplayError, match="names a version already"):
+            download(f"{server.url}/weights/best", "5")
         assert best.about.version == tictactoe_run.status["best"]["version"]
         with pytest.raises(SelfplayError, match="99999 is not kept"):
             download(server.url, "99999")
