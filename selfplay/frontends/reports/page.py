@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from html import escape
 from itertools import cycle
@@ -188,14 +188,21 @@ def _summary(run: _Run) -> list[str]:
     def last(column: str) -> Any:
         return next((one for one in reversed(run.columns[column]) if one is not None), 0)
 
+    def with_interval(column: str, show: Callable[[float], str]) -> str:
+        kind, space, name = column.partition(" ")
+        middle, low, high = (show(last(kind + end + space + name)) for end in ("", "_low", "_high"))
+        return f"{middle} ({low} to {high})"
+
     games, seconds = last("games"), last("seconds")
-    scores = [f"{last(f'score {name}'):.3f} against {_text(name)}" for name in _opponents([run])]
-    elo = (
-        f"{last('elo'):+.0f} ({last('elo_low'):+.0f} to {last('elo_high'):+.0f})" if scores else ""
-    )
+    scores = [
+        f"{with_interval(f'score {name}', '{:.3f}'.format)} against {_text(name)}"
+        for name in _opponents([run])
+    ]
+    elo = with_interval("elo", "{:+.0f}".format) if scores else ""
     means = (name for name in run.columns if name.startswith("mean "))
     scores += [
-        f"{points_text(last(name))} by {_text(name.removeprefix('mean '))}" for name in means
+        f"{with_interval(name, points_text)} by {_text(name.removeprefix('mean '))}"
+        for name in means
     ]
     game, state = (_text(run.status.get(key, "")) for key in ("game", "state"))
     if cause := run.status.get("error") or run.status.get("trouble"):

@@ -58,8 +58,9 @@ def read_history(folder: RunFolder) -> pa.Table:
     clock = [0, *rows], [0, *(row["seconds"] for row in rows.values())]
 
     evaluations, rating_history = list(read_evaluations(folder)), RatingHistory()
+    conditions = evaluations[-1][1].get("terms") if evaluations else None
     for evaluation, entry in evaluations:
-        if entry.get("terms") == evaluations[-1][1].get("terms"):
+        if entry.get("terms", conditions) == conditions:
             rating_history.add(evaluation)
     columns = dict.fromkeys((*_SAMPLED, "elo", "elo_low", "elo_high"))
     for evaluation, entry in evaluations:
