@@ -14,10 +14,12 @@ from selfplay.actors.replay import ReplayActor
 from selfplay.actors.self_play import SelfPlayActor
 from selfplay.matches.openings import training_openings
 from selfplay.matches.players.spec import PlayerSpec, parse_player
+from selfplay.matches.statistics.evaluations import AGENT
 from selfplay_common.channels.interface import Channel
 from selfplay_common.config.sections import Config
 from selfplay_common.episodes.arrays import Episodes
 from selfplay_common.episodes.search_trace import WHOLE_TREE
+from selfplay_common.errors import SelfplayError
 from selfplay_common.games import load_game
 from selfplay_common.run.roles import Job, Role, RoleReport
 from selfplay_learner.learner import Learner
@@ -89,6 +91,8 @@ class Opponents:
         warn: Callable[[str], None] = lambda line: None,
     ) -> "Opponents":
         game, book = load_game(config.game), config.plays and config.play.openings
+        if game.players == 1 and AGENT in config.evaluation.opponents:  # names its own score
+            raise SelfplayError(f"evaluation.opponents: write ./{AGENT} for the file of that name")
         return cls(
             [parse_opponent(config, name) for name in config.play.opponents],
             {name: parse_player(game, name) for name in config.evaluation.opponents},
