@@ -118,10 +118,10 @@ def test_of_two_optimisers_the_later_wins_and_two_at_once_are_refused(tmp_path, 
 @pytest.mark.parametrize(
     ("preset", "settings", "unset"),
     [
-        ("backgammon", {"learner.replay": 1000}, {"learner.standardise"}),
-        ("backgammon", {"learner.rule": "accumulating_traces"}, {"learner.standardise"}),
-        ("backgammon", {"learner.summed": True}, {"learner.standardise"}),
-        ("backgammon", {"learner.replay": 0, "value.sides": 2}, set()),
+        ("backgammon", {"learner.replay": 1000}, set()),
+        ("backgammon", {"learner.rule": "lambda_return"}, {"value.proposer"}),
+        ("backgammon", {"learner.summed": True}, {"learner.replay", "value.proposer"}),
+        ("backgammon", {"learner.standardise": True}, {"learner.replay", "value.proposer"}),
         ("2048", {"learner.adaptation": "autostep"}, {"learner.coherence"}),
         ("nim-konen", {"learner.rule": "lambda_return"}, {"learner.online", "learner.exploratory"}),
         ("gomoku", {"learner.rule": "root_strap"}, {"learner.discount"}),
@@ -136,6 +136,7 @@ def test_what_the_user_sets_wins_and_each_setting_that_gives_way_is_named(preset
 
 
 def test_no_rule_or_optimiser_changes_a_presets_function():
+    """A proposer only makes play quicker, and goes when it cannot be trained."""
     accepted = 0
     for preset, rule, (name, value) in itertools.product(
         ["backgammon", "chinook", "2048", "tictactoe-stegemann"],
@@ -144,7 +145,7 @@ def test_no_rule_or_optimiser_changes_a_presets_function():
     ):
         with suppress(SelfplayError):
             changed, _ = changes(preset, {"learner.rule": rule, f"learner.{name}": value})
-            assert all(key.startswith("learner.") for key in changed)
+            assert all(key.startswith("learner.") for key in changed - {"value.proposer"})
             accepted += 1
     assert accepted > 20
 
@@ -164,7 +165,7 @@ IN_VAIN = [
     ("gomoku", "value.output_step", 0.1),
     ("nim", "value.clip_reward", True),
     ("backgammon", "value.reward_scale", 3),
-    ("backgammon", "play.epsilon_decay", 1),
+    ("td-gammon", "play.epsilon_decay", 1),
     ("chess-strong", "play.depth", 3),
     ("othello", "play.league", 3),
     ("othello", "records.epochs", 2),

@@ -106,7 +106,10 @@ def test_a_value_stays_text_in_a_folder_and_in_the_report(tmp_path, tictactoe_ru
 
 def test_a_sweep_of_optimisers_compares_one_network_and_says_what_it_leaves_out(tmp_path):
     notes, vary = [], {"learner.replay": [0, 100_000]}
-    found = combinations("backgammon", vary, {"learner.reuse": 2}, 1, tmp_path, notes.append)
+    (preset := tmp_path / "mine.toml").write_text(
+        'preset = "td-gammon"\nlearner.standardise = true'
+    )
+    found = combinations(str(preset), vary, {"learner.reuse": 2}, 1, tmp_path, notes.append)
     plain, replayed = (one.trials[0].config for one in found)
     assert plain.value == replayed.value
     assert (plain.learner.standardise, replayed.learner.standardise) == (True, False)
