@@ -61,7 +61,8 @@ def download(url: str, version: str, warn: Callable[[str], None] = lambda _: Non
             f"--from takes http://HOST:PORT, PORT up to 65535, with any token in {TOKEN_VARIABLE}"
         )
     base, _, named = parts.path.rstrip("/").partition("/weights")
-    if (named := named.strip("/") or version) != version != "latest":
+    named = named.strip("/") or version
+    if version not in ("latest", named):
         raise SelfplayError("--from names a version already: leave out --version")
     path = f"{base}/weights/{quote(named, safe='')}"
     service = f"{parts.scheme}://{parts.netloc}"
