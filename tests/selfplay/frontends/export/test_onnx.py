@@ -13,7 +13,7 @@ from tests.selfplay.frontends.test_whole_state import SEEING, SENT
 from tests.support import cli_json, oracle, refusal
 
 PRESETS = ["othello", "backgammon", "chess", "checkers", "connect4", "gomoku", "2048", "nim"]
-PRESETS += ["tictactoe4", "checkers-strong", "backgammon-mauermann"]
+PRESETS += ["tictactoe4", "checkers-strong", "backgammon-mauermann", "backgammon-strong"]
 DEEP = {"value.kind": "mlp", "value.hidden": [20, 7], "value.initial_spread": [0.3, 0.5]}
 SETTINGS = [
     DEEP | {"value.activation": "sigmoid", "value.output": "win_and_loss", "value.view": "first"},
